@@ -1,0 +1,50 @@
+"""Response families: variance, deviance and link."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, kl_div, logit
+
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family whose response was multiplied by ``sign`` to make the curve rise.
+
+    ``gamma`` is internal: it is how squared residuals are distributed about their variance.
+    """
+
+    name: str = "gaussian"
+    sign: float = 1.0
+
+    @property
+    def counts(self) -> bool:
+        return self.name in ("binomial", "poisson")
+
+    def variance(self, mean: Any) -> Any:
+        mean = self.sign * mean
+        if self.name == "binomial":
+            return mean * (1 - mean)
+        return mean ** {"gaussian": 0, "poisson": 1, "gamma": 2}[self.name]
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        if not self.counts:
+            return (y - mean) ** 2
+        y, mean = self.sign * y, self.sign * mean
+        if self.name == "poisson":
+            return 2 * kl_div(y, mean)
+        return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
+
+    def link(self, mean: Any) -> Any:
+        if self.name == "gaussian":
+            return mean
+        return self.sign * (logit if self.name == "binomial" else np.log)(self.sign * mean)
+
+    def mean(self, linear: Any) -> Any:
+        if self.name == "gaussian":
+            return linear
+        return self.sign * (expit if self.name == "binomial" else np.exp)(self.sign * linear)

@@ -1,0 +1,85 @@
+"""Runs pooled by distinct x."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+
+FINE_GRID = 15  # distinct x: with fewer they are "a few doses"; the paper's Table 1 has 40 or more
+# Smoothers see at most about this many bins: far finer than any bandwidth or knot spacing.
+MOST_BINS = 2048
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The distinct x in rising order. An infinite x at either end is a zero dose under a log."""
+
+    x: Array
+    mean: Array
+    weight: Array
+    count: Array
+    scatter: Array  # weighted sum of squares about the mean
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, part: slice | Array) -> Levels:
+        return Levels(
+            self.x[part], self.mean[part], self.weight[part], self.count[part], self.scatter[part]
+        )
+
+    @cached_property
+    def finite(self) -> Levels:
+        """The levels that have a place on the axis."""
+        return self[int(self.x[0] == -np.inf) : len(self) - int(self.x[-1] == np.inf)]
+
+    @cached_property
+    def binned(self) -> Levels:
+        """The finite levels, merged into narrow bins when there are very many."""
+        finite = self.finite
+        if len(finite) <= MOST_BINS:
+            return finite
+        # Edges by rank resolve the dense parts, and edges by width the sparse tails.
+        by_rank = np.linspace(0, len(finite), MOST_BINS // 2, endpoint=False).astype(int)
+        edges = np.linspace(finite.x[0], finite.x[-1], MOST_BINS // 2, endpoint=False)
+        return finite.merged(np.union1d(by_rank, np.searchsorted(finite.x, edges)))
+
+    def merged(self, starts: Array) -> Levels:
+        """One level for each stretch that begins at an index in ``starts``."""
+        weight, mean, between = _pooled(self.mean, self.weight, starts)
+        return Levels(
+            np.add.reduceat(self.x * self.weight, starts) / weight,
+            mean,
+            weight,
+            np.add.reduceat(self.count, starts),
+            np.add.reduceat(self.scatter, starts) + between,
+        )
+
+
+def pool(x: Array, y: Array, weight: Array) -> Levels:
+    """Pool runs that are sorted by x."""
+    is_new = np.ones(len(x), dtype=bool)
+    np.not_equal(x[1:], x[:-1], out=is_new[1:])
+    if is_new.all():
+        return Levels(x, y, weight, np.broadcast_to(1, len(x)), np.broadcast_to(0.0, len(x)))
+    starts = np.flatnonzero(is_new)
+    total, mean, scatter = _pooled(y, weight, starts)
+    return Levels(x[starts], mean, total, _sizes(starts, len(x)), scatter)
+
+
+def _sizes(starts: Array, length: int) -> Array:
+    return np.concatenate((starts[1:], [length])) - starts
+
+
+def _pooled(y: Array, weight: Array, starts: Array) -> tuple[Array, Array, Array]:
+    total = np.add.reduceat(weight, starts)
+    mean = np.add.reduceat(weight * y, starts) / total
+    squares = np.repeat(mean, _sizes(starts, len(y)))
+    squares -= y
+    squares *= squares
+    squares *= weight
+    return total, mean, np.add.reduceat(squares, starts)

@@ -1,0 +1,31 @@
+"""Sums of draws with replacement, in pieces small enough to stay in the processor's cache."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array
+
+CHUNK = 1 << 14  # draws held at once: 256 kB with their indices
+MOST_PAIRED = 128  # values whose table of pairwise sums still fits in the cache
+
+
+def resampled_sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> Array:
+    """``n_boot`` draws of ``coef @ rng.choice(values, len(coef))``, for sorted ``coef``."""
+    if coef[0] == coef[-1] and 1 < len(coef) and len(values) <= MOST_PAIRED:
+        # One draw from the table of all pairwise sums stands for two draws from the values.
+        pairs, odd = divmod(len(coef), 2)
+        sums = _sums(np.add.outer(values, values).ravel(), coef[:pairs], n_boot, rng)
+        return sums + _sums(values, coef[:1], n_boot, rng) if odd else sums
+    return _sums(values, coef, n_boot, rng)
+
+
+def _sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> Array:
+    sums = np.zeros(n_boot)
+    for first in range(0, len(coef), CHUNK):
+        part = coef[first : first + CHUNK]
+        rows = CHUNK // len(part)
+        for start in range(0, n_boot, rows):
+            index = rng.integers(len(values), size=(min(rows, n_boot - start), len(part)))
+            sums[start : start + rows] += np.einsum("ij,j->i", values.take(index), part)
+    return sums
