@@ -1,0 +1,1 @@
+"""From what the user passed to a Sample: plain arrays, sorted, rising, on the unit scale."""

@@ -1,0 +1,155 @@
+"""Finding a column by name and reading it as numbers, or saying why that cannot be done."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._typing import Array
+
+# What text in a numeric column looks like, and the cure. The first match wins.
+TEXT_CURES = (
+    (
+        r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?",
+        'If the comma separates thousands, read the file with pd.read_csv(..., thousands=","); if '
+        'it is a decimal comma, with decimal=",".',
+    ),
+    (
+        r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?",
+        'If the file uses decimal commas, read it with pd.read_csv(..., decimal=",").',
+    ),
+    (
+        r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d+)?",
+        "If that separates thousands, read the file with pd.read_csv(..., thousands=...).",
+    ),
+    (
+        r"[<>\u2264\u2265]=?\s*[-+]?[\d.,]+.*",
+        "That is a censored value. Replace it with a number of your choice, or with NaN to drop "
+        "the row.",
+    ),
+    (
+        r"[-+]?[\d.,]+\s*%",
+        "Remove the percent sign; for proportions, also divide by 100.",
+    ),
+    (
+        r"(?i)n\.?[da]\.?|n/a|bdl|lo[dq]|missing|none|null|[-\u2013\u2014.?*]+|#.*",
+        "If it means that there is no value, read the file with pd.read_csv(..., "
+        "na_values=[{value!r}]).",
+    ),
+    (
+        r"[^\w\s]?\s*[-+(]?[\d.,]+\s*\D.*|[^\w\s]\s*[\d.,]+",
+        "Remove units and other marks, so that only the number is left.",
+    ),
+)
+OTHER_TEXT = (
+    "The column must be numeric, not categorical. Drop rows that are not data (a total, a second "
+    "header); for one curve per label use groups=; code a yes/no response as 1 and 0."
+)
+TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def describe(name: object, option: str | None = None) -> str:
+    return f"column {name!r}" if option is None else f"{option} (column {name!r})"
+
+
+def row_label(values: pd.Series, position: int) -> str:
+    label = values.index[position]
+    return f"row {label.item() if isinstance(label, np.generic) else label!r}"
+
+
+def find(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    if name not in frame.columns:
+        raise not_found(frame, name, role)
+    column = frame[name]
+    if isinstance(column, pd.DataFrame):
+        raise ValueError(f"the data have {column.shape[1]} columns named {name!r}. Rename or drop.")
+    return column
+
+
+def not_found(frame: pd.DataFrame, name: Any, role: str) -> ValueError:
+    return ValueError(f"{role} names {name!r}, which is not a column. {_why_absent(frame, name)}")
+
+
+def _plain(name: Any) -> str:
+    return unicodedata.normalize("NFKC", str(name)).strip(" \t\ufeff\u200b\"'").casefold()
+
+
+def _why_absent(frame: pd.DataFrame, name: Any) -> str:
+    wanted, headers = _plain(name), [str(header) for header in frame.columns]
+    for header in headers:
+        if _plain(header) == wanted:
+            if header != header.strip():
+                return (
+                    f"The header {header!r} has stray spaces: remove them with "
+                    "data.columns = data.columns.str.strip()."
+                )
+            how = "letter case" if header.casefold() == wanted else "hidden or quote characters"
+            return f"There is {header!r}, which differs in {how}: use that name, or rename it."
+    for header in headers:
+        for mark, called in ((";", "semicolons"), ("\t", "tabs"), ("|", "bars"), (",", "commas")):
+            if mark in header and wanted in map(_plain, header.split(mark)):
+                return (
+                    f"The header was read as one column, {header!r}: the file is separated by "
+                    f"{called}. Read it with pd.read_csv(..., sep={mark!r})."
+                )
+    if name in frame.index.names:
+        return "It is in the index: use data.reset_index()."
+    for position, (label, *cells) in enumerate(frame.head(10).itertuples(name=None)):
+        cells += label if isinstance(label, tuple) else [label]
+        words = (word for cell in cells for word in re.split("[;\t]", str(cell)))
+        if wanted in map(_plain, words):
+            return (
+                f"It appears in the data, under {headers[0]!r}: a title seems to stand above the "
+                f"header. Read the file with pd.read_csv(..., header={position + 1})."
+            )
+    close = get_close_matches(str(name), headers, n=1)
+    listed = ", ".join(map(repr, headers[:12])) + (", ..." if len(headers) > 12 else "")
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"The columns are {listed}."
+
+
+def numbers(values: pd.Series, what: str) -> Array:
+    """The column as floats, NaN where it is missing. The result may share the user's memory."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return numbers(values.astype(object), what)
+    if dtype.kind in "mMc":
+        raise ValueError(
+            f"{what} holds {dtype} values, not real numbers. Convert it; for dates, use "
+            "(column - start) / pd.Timedelta(days=1)."
+        )
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
+        return values.to_numpy(dtype=float)
+    if types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype):
+        return values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+    codes, distinct = pd.factorize(values.to_numpy(dtype=object))
+    parsed = np.full(len(distinct) + 1, np.nan)  # the last place is for code -1, missing
+    for code, value in enumerate(distinct):
+        try:
+            parsed[code] = _number(value)
+        except (TypeError, ValueError):
+            raise _holds_text(values, int(np.argmax(codes == code)), what) from None
+    return parsed[codes]
+
+
+def _number(value: Any) -> float:
+    if not isinstance(value, str):
+        return float(value)
+    text = value.strip().replace("\u2212", "-")
+    if "_" in text:  # Python would read the label "1_2" as twelve
+        raise ValueError(text)
+    return TRUTH[text.lower()] if text.lower() in TRUTH else float(text or "nan")
+
+
+def _holds_text(values: pd.Series, position: int, what: str) -> ValueError:
+    value = values.iloc[position]
+    cures = (cure for pattern, cure in TEXT_CURES if re.fullmatch(pattern, str(value).strip()))
+    cure = next(cures, OTHER_TEXT).format(value=value)
+    return ValueError(
+        f"{what} holds text such as {value!r} ({row_label(values, position)}). {cure}"
+    )

@@ -1,0 +1,178 @@
+"""Checks of scalar arguments. Each error names the argument, its value and what is allowed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from difflib import get_close_matches
+from functools import cache
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod.families import Family
+
+from .._planning.rules import RULES, Tuning
+from .._typing import Array, Seed
+
+FAMILIES = ("gaussian", "binomial", "poisson")
+DIRECTIONS = ("auto", "increasing", "decreasing")
+FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
+BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
+BYTES_PER_RUN = 400  # the design, the frame of results and a fit
+
+
+def suggestion(word: object, choices: Collection[str]) -> str:
+    close = get_close_matches(str(word).lower(), choices, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name}={value!r} is unknown: use {allowed}.{suggestion(value, choices)}")
+    return value
+
+
+def refuse_unknown(given: Collection[str], known: Collection[str], where: str) -> None:
+    for name in given:
+        if name not in known:
+            raise ValueError(
+                f"{name!r} is an unknown option for {where}, which takes {', '.join(known)}."
+                f"{suggestion(name, known)}"
+            )
+
+
+def between(name: str, value: Any, lower: float, upper: float) -> float:
+    """A number strictly between the two limits."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not lower < float(value) < upper:
+        limits = f"above {lower:g}" if upper == np.inf else f"between {lower:g} and {upper:g}"
+        raise ValueError(f"{name}={value!r} is not allowed: give a finite number {limits}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    return between(name, value, 0, np.inf)
+
+
+def alpha(value: Any) -> float:
+    return between("alpha", value, 0, 1)
+
+
+def share(value: Any) -> float:
+    """``p``, the share of the budget in stage one."""
+    return 1.0 if isinstance(value, Real) and value == 1 else between("p", value, 0, 1)
+
+
+def whole(name: str, value: Any, least: int, bytes_each: int = 0) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise ValueError(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
+    if int(value) * bytes_each > _memory():
+        raise ValueError(
+            f"{name}={int(value):,} cannot fit in memory: with this machine's "
+            f"{_memory() / 1e9:.0f} GB the limit is {_memory() // bytes_each:,}. Ask for fewer."
+        )
+    return int(value)
+
+
+@cache
+def _memory() -> int:
+    try:
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows has no sysconf: assume an ordinary desktop
+        return 16 * 10**9
+    try:  # a container's own limit
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory
+
+
+def finite_numbers(name: str, value: Any) -> Array:
+    """One number or several, as a vector."""
+    try:
+        numbers = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if numbers.ndim != 1 or len(numbers) == 0 or not np.isfinite(numbers).all():
+        raise ValueError(
+            f"{name}={value!r} is not allowed: give a finite number or a list of them."
+        )
+    return numbers
+
+
+def targets(value: Any, family: str) -> Array:
+    levels = finite_numbers("target", value)
+    if len(set(levels.tolist())) < len(levels):
+        raise ValueError(f"target={value!r} repeats a level. Give each once.")
+    if family == "binomial" and not ((levels > 0) & (levels < 1)).all():
+        cure = ""
+        if 1 < levels.max() < 100:
+            cure = f" For a percentage of {levels.max():g}, use {levels.max() / 100:g}."
+        raise ValueError(
+            f"target={value!r} is not allowed: for binomial data it is a proportion, strictly "
+            f"between 0 and 1.{cure}"
+        )
+    if family == "poisson" and levels.min() <= 0:
+        raise ValueError(f"target={value!r} is not allowed: a Poisson mean is above 0.")
+    return levels
+
+
+def bounds(value: Any, log: bool = False) -> tuple[float, float]:
+    ends = finite_numbers("bounds", value)
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"bounds={value!r} is not allowed: give (lower, upper), lower first.")
+    if log and ends[0] <= 0:
+        raise ValueError(f"bounds={value!r} is not allowed with log=True: both must be above 0.")
+    return float(ends[0]), float(ends[1])
+
+
+def levels(value: Any) -> Array | None:
+    return None if value is None else np.unique(finite_numbers("levels", value))
+
+
+def column_name(value: Any, taken: Collection[str]) -> str:
+    if not isinstance(value, str) or not value.strip() or value in taken:
+        raise ValueError(
+            f"name={value!r} is not allowed: give a column name other than {', '.join(taken)}."
+        )
+    return value
+
+
+def family(value: Any) -> str:
+    if isinstance(value, type) and issubclass(value, Family):
+        value = value.__name__.lower()
+    elif isinstance(value, Family):
+        value = type(value).__name__.lower()
+    return choice("family", value, FAMILIES)
+
+
+def seed(rng: Seed) -> int:
+    """One whole number that stands for ``rng``. A Generator is advanced, as by any other use."""
+    if isinstance(rng, Integral) and not isinstance(rng, bool) and 0 <= int(rng) < 2**64:
+        return int(rng)
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng={rng!r} is not allowed: give a whole number from 0, a numpy Generator or None."
+        ) from None
+
+
+def tuning(method: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
+    if (K is None) != (gamma is None):
+        raise ValueError("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
+    if K is not None and (beta is not None or rule not in (None, "wald")):
+        raise ValueError("K and gamma replace beta and rule. Give one or the other.")
+    if rule is None and method in ("lr", "spline") and (beta is not None or K is not None):
+        raise ValueError(
+            f"beta, K and gamma tune the paper's two-point design, and {method!r} has a design of "
+            'its own. Leave them out, or add rule="wald" to get the paper\'s.'
+        )
+    return Tuning(
+        None if rule is None else choice("rule", rule, RULES),
+        None if beta is None else between("beta", beta, 0, 0.5),
+        None if K is None else positive("K", K),
+        None if gamma is None else between("gamma", gamma, 0, 1),
+    )

@@ -1,0 +1,103 @@
+"""Lining up frames, per-row options and subsets. Nothing is ever matched up by guesswork."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from .._typing import Array
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "get_columns"):  # Polars, by way of numpy so that pyarrow is not needed
+        return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        return pd.DataFrame(data)
+    raise ValueError(
+        f"data is a {type(data).__name__}. Give a pandas or Polars DataFrame, or a dict of columns."
+    )
+
+
+def _from_polars(column: Any) -> Any:
+    if str(column.dtype).startswith(("Categorical", "Enum")):
+        return pd.Categorical(column.to_list())
+    return column.to_numpy()
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """One column, from anything that holds one."""
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    if isinstance(values, pd.api.extensions.ExtensionArray):
+        return pd.Series(values)
+    array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(
+            f"{name} has shape {array.shape}, and must be one column with a value for each run. "
+            "There is one predictor, and no constant is added to it."
+        )
+    series = pd.Series(array, copy=False)
+    return series.infer_objects() if array.dtype == object else series
+
+
+def aligned(values: Any, index: pd.Index, name: str, kept: Array | None = None) -> pd.Series:
+    """A value for each row of ``index`` (or of its ``kept`` positions): by label for a Series."""
+    rows = index if kept is None else index[kept]
+    series = as_series(values, name)
+    if isinstance(values, pd.Series | pd.DataFrame) and not series.index.equals(index):
+        if series.index.equals(rows):
+            return series
+        if not (series.index.is_unique and index.is_unique):
+            raise ValueError(
+                f"{name} is a Series whose index differs from the data's, and labels repeat, so "
+                "it cannot be aligned. Make it a column of the data, or pass .to_numpy() if its "
+                "rows are in the same order."
+            )
+        where = series.index.get_indexer(rows)
+        if (where < 0).any():
+            raise ValueError(
+                f"{name} is a Series (length {len(series)}) whose index lacks the data's row "
+                f"{rows[where < 0].tolist()[0]!r}. Give it the data's index, or pass .to_numpy() "
+                "if its rows are in the same order."
+            )
+        return series.iloc[where]
+    if len(series) != len(index):
+        raise ValueError(
+            f"{name} has length {len(series)}, but the data have {len(index)} rows. Give one value "
+            "for each row."
+        )
+    return (series if kept is None else series.iloc[kept]).set_axis(rows)
+
+
+def subset_positions(subset: Any, index: pd.Index) -> Array:
+    """The rows that ``subset`` picks: a mask, or labels of the index."""
+    if isinstance(subset, str):
+        raise ValueError(f"subset={subset!r} is text. Give a mask, such as data.eval({subset!r}).")
+    values = subset.to_series() if isinstance(subset, pd.Index) else as_series(subset, "subset")
+    if types.infer_dtype(values) == "boolean":
+        mask = aligned(subset, index, "subset").astype("boolean")
+        positions = np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False))
+    else:
+        if not (index.is_unique and values.is_unique):
+            raise ValueError(
+                "subset gives row labels, and labels repeat in it or in the data's index. Give a "
+                "mask of True and False."
+            )
+        positions = np.sort(index.get_indexer(values.tolist()))
+        if len(positions) and positions[0] < 0:
+            raise ValueError("subset has labels that are not in the data's index. Give a mask.")
+    if len(positions) == 0:
+        raise ValueError("subset selects no rows. Check its condition.")
+    return positions

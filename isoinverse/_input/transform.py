@@ -1,0 +1,104 @@
+"""The monotone function on the right of a formula, kept as plain numbers so that it pickles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from .._typing import Array
+
+TABLE_POINTS = 2049  # cubic interpolation between these is good to about 1e-9 of the range
+
+
+@dataclass(frozen=True)
+class Transform:
+    """``offset + factor * x``, or the same of ``log(x)``."""
+
+    log: bool = False
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, x: Any) -> Any:
+        if self.log:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                x = np.log(x)
+        return x if (self.factor, self.offset) == (1, 0) else self.offset + self.factor * x
+
+    def inverse(self, value: Any) -> Any:
+        value = (value - self.offset) / self.factor
+        with np.errstate(over="ignore"):
+            return np.exp(value) if self.log else value
+
+    def unbounded_at(self, x: float) -> bool:
+        return not np.isfinite(self(x))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tabulated(Transform):
+    """Any other monotone function. ``pole`` is a lowest x at which it is infinite."""
+
+    forward: PchipInterpolator
+    backward: PchipInterpolator
+    pole: float | None
+
+    def __call__(self, x: Any) -> Any:
+        value = self.forward(np.clip(x, self.forward.x[0], self.forward.x[-1]))
+        return self.factor * np.where(x == self.pole, -np.inf, value)
+
+    def inverse(self, value: Any) -> Any:
+        return self.backward(np.clip(self.factor * value, self.backward.x[0], self.backward.x[-1]))
+
+
+def identify(
+    function: Callable[[Array], Array],
+    x: Array,
+    value: Array,
+    bounds: tuple[float, float] | None,
+    code: str,
+) -> Transform:
+    """The transform that took ``x`` to ``value``, valid over the data and the bounds."""
+    finite = np.isfinite(value)
+    pole = None if finite.all() else float(x.min())
+    x, value = (x, value) if pole is None else (x[finite], value[finite])
+    ends = np.array([x.argmin(), x.argmax()])
+    rise = value[ends[1]] - value[ends[0]]
+    not_monotone = ValueError(
+        f"the right side {code} is not a strictly monotone function of its column over the data "
+        "and bounds, so an estimate could not be given in the column's units. Use the column "
+        "itself, or a function such as np.log or np.sqrt."
+    )
+    if rise == 0:
+        raise not_monotone
+    for log in (False, True):
+        if (log and x[ends[0]] <= 0) or (not log and pole is not None):
+            continue
+        base = np.log(x) if log else x
+        factor = rise / (base[ends[1]] - base[ends[0]])
+        offset = value[ends[0]] - factor * base[ends[0]]
+        if np.abs(offset + factor * base - value).max() <= 1e-11 * abs(rise):
+            return Transform(log, float(factor), float(offset))
+
+    reach = [*x[ends], *(bound for bound in bounds or () if bound != pole)]
+    sign = float(np.sign(rise))
+    grid = np.linspace(min(reach), max(reach), TABLE_POINTS)
+    for _ in range(3):  # move points to where the function is steep, and keep some everywhere
+        rising = sign * function(grid)
+        if not (np.isfinite(rising).all() and (np.diff(rising) > 0).all()):
+            raise not_monotone
+        table = grid, rising
+        length = (rising - rising[0]) / np.ptp(rising) + (grid - grid[0]) / np.ptp(grid)
+        grid = np.interp(np.linspace(0, 2, TABLE_POINTS), length, grid)
+    transform = Tabulated(
+        factor=sign,
+        forward=PchipInterpolator(*table),
+        backward=PchipInterpolator(*table[::-1]),
+        pole=pole,
+    )
+    some = slice(None, None, len(x) // TABLE_POINTS + 1)
+    if np.abs(transform(x[some]) - value[some]).max() > 1e-3 * abs(rise):
+        raise not_monotone
+    return transform
