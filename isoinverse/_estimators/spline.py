@@ -1,0 +1,70 @@
+"""The spline method: where the band of a penalised spline through all stages holds the target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from .._smoothing.isotonic import ROUNDING
+from .._smoothing.slope import Slope
+from .._smoothing.spline import Spline
+from .._typing import Array
+from .estimate import Estimate
+from .study import Nuisance, Study, Target
+
+ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))
+
+
+@dataclass(frozen=True)
+class Band:
+    spline: Spline
+    level: float  # the target on the link scale
+    df: float
+
+    def quantile(self, alpha: float) -> float:
+        return -float(stdtrit(min(self.df, 1e9), alpha / 2))
+
+    def half_height(self, alpha: float) -> Array:
+        return self.quantile(alpha) * self.spline.error + ROUNDING
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """The curve rises, so the nearest x on each side that the band rules out ends the search."""
+        x, distance = self.spline.x, self.spline.linear - self.level
+        half_height = self.half_height(alpha)
+        below, above = distance + half_height, distance - half_height
+        too_low, too_high = np.flatnonzero(below < 0), np.flatnonzero(above > 0)
+        lower = _zero(x, below, too_low[-1]) if len(too_low) else -np.inf
+        upper = _zero(x, above, too_high[0] - 1) if len(too_high) else np.inf
+        return lower, upper
+
+
+def _zero(x: Array, edge: Array, index: int) -> float:
+    """Where the edge of the band crosses zero after x[index], or the end of x."""
+    if not 0 <= index < len(x) - 1:
+        return float(x[max(index, 0)])
+    return float(np.interp(0.0, edge[index : index + 2], x[index : index + 2]))
+
+
+def band(study: Study, target: Target) -> Band:
+    spline, df = study.spline, study.spline.df
+    if study.options.local and (local := study.noise.local) is not None:
+        at = study.within_runs(spline.inverse(target.level))
+        df = min(df, float(np.interp(at, local.x, local.df)))
+    return Band(spline, study.family.link(target.level), df)
+
+
+def fit(study: Study, target: Target) -> Estimate:
+    spline, interval = study.spline, band(study, target)
+    point = spline.inverse(target.level)
+    at = study.within_runs(point)
+    variance, source = spline.scale * study.family.variance(target.level), "residuals"
+    if study.family.counts or study.options.variance is not None:
+        source = study.noise.source
+    elif study.options.local and study.noise.local is not None:
+        variance *= study.noise.at(at) / study.noise.variance
+    lower, upper = interval.limits(ONE_SIGMA_ALPHA)
+    std_err = (study.within_runs(upper) - study.within_runs(lower)) / 2
+    nuisance = Nuisance(float(variance), source, Slope(spline.slope(at)))
+    return Estimate(point, interval, std_err, nuisance, study, spline, len(study.sample))

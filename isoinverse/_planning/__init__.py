@@ -1,0 +1,1 @@
+"""Where the next runs go, and how many are needed."""

@@ -1,0 +1,69 @@
+"""From a stretch of the unit scale to runs in the user's units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._estimators.lr import FEWEST_SPREAD
+from .._input.sample import Scale
+from .._input.transform import Transform
+from .._typing import Array
+from .rules import Stretch
+
+
+def first_size(budget: int, p: float, multiple: int = 2) -> int:
+    """floor(budget p), raised until the remaining runs divide by ``multiple``."""
+    size = int(budget * p + 1e-9)  # 100 * 0.29 falls just short of 29
+    return size + (budget - size) % multiple
+
+
+def even_runs(
+    size: int, bounds: tuple[float, float], transform: Transform, levels: Array | None = None
+) -> Array:
+    """Runs spread evenly from bound to bound, or over the levels that can be run."""
+    if levels is not None:
+        return _repeated(_evenly_from(usable_levels(levels, bounds), size), size)
+    return (np.geomspace if transform.log else np.linspace)(*bounds, size)
+
+
+def place(stretch: Stretch, size: int, scale: Scale, levels: Array | None = None) -> Array:
+    points = min(stretch.points or size, size)
+    if levels is None:
+        return _repeated(scale.to_user(np.linspace(stretch.lower, stretch.upper, points)), size)
+    levels = usable_levels(levels, scale.bounds)
+    first, last = _nearest_ends(scale.to_unit(levels), stretch, min(points, FEWEST_SPREAD))
+    return _repeated(_evenly_from(levels[first : last + 1], points), size)
+
+
+def usable_levels(levels: Array, bounds: tuple[float, float]) -> Array:
+    inside = levels[(levels >= bounds[0]) & (levels <= bounds[1])]
+    if len(inside) < 2:
+        raise ValueError(
+            f"levels has {len(inside)} distinct value(s) within the bounds, {bounds[0]:g} to "
+            f"{bounds[1]:g}, and a design needs at least 2. Add levels, or widen bounds."
+        )
+    return inside
+
+
+def _nearest_ends(levels: Array, stretch: Stretch, fewest: int) -> tuple[int, int]:
+    """The levels nearest the ends, moved apart to straddle the middle and to hold ``fewest``."""
+    middle = (stretch.lower + stretch.upper) / 2
+    above = min(max(int(levels.searchsorted(middle)), 1), len(levels) - 1)
+    first = min(int(abs(levels - stretch.lower).argmin()), above - 1)
+    last = max(int(abs(levels - stretch.upper).argmin()), above)
+    padded = np.concatenate(([-np.inf], levels, [np.inf]))
+    while last - first + 1 < min(fewest, len(levels)):
+        if middle - padded[first] < padded[last + 2] - middle:
+            first -= 1
+        else:
+            last += 1
+    return first, last
+
+
+def _evenly_from(levels: Array, most: int) -> Array:
+    return levels[np.linspace(0, len(levels) - 1, min(most, len(levels))).round().astype(int)]
+
+
+def _repeated(points: Array, size: int) -> Array:
+    """``size`` runs shared among the points as evenly as they divide."""
+    return np.repeat(points, np.diff(np.linspace(0, size, len(points) + 1).round().astype(int)))
