@@ -1,0 +1,122 @@
+"""The figure of diagnostics: a row for each group."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._answers import Answer, Failure
+from .._estimators.lr import LikelihoodRatio, critical_value
+from .._estimators.pbtsp import Basic
+from .._estimators.spline import Band
+from .._input.table import Names
+from .._smoothing.variance import squared_residuals
+from . import canvas
+from .canvas import BLUE, GREY, VERMILION, position, text
+from .digits import plain
+
+MOST_GAPS = 200  # at which the profile is computed
+
+
+def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups: Any) -> Any:
+    panels = canvas.panels(answers, groups)
+    targets = len(next(iter(panels.values())))
+    figure, grid = canvas.grid(len(panels), 2 + targets, (3.6, 2.9))
+    for row, (group, found) in zip(grid, panels.items(), strict=True):
+        shared = next((answer for answer in found if isinstance(answer, Answer)), found[0])
+        drawings = [_residuals, _variance, *[_interval] * targets]
+        for ax, draw, answer in zip(row, drawings, [shared, shared, *found], strict=True):
+            title = ""
+            if isinstance(answer, Answer):
+                title = draw(ax, answer, names, alpha)
+            else:
+                canvas.show_failure(ax)
+            heading = "" if names.group is None else f"{names.group} = {group}\n"
+            ax.set_title(text(heading + title), fontsize="medium")
+    return figure
+
+
+def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+    family, observed = answer.study.family, canvas.observations(answer)
+    for stage, x, y, weight in observed:
+        fitted = answer.scale.y_to_unit(answer.predict(_user_x(answer, x)))
+        spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
+        residual = answer.scale.y_unit * (y - fitted) / spread
+        canvas.scatter(ax, position(answer, x), residual, stage, f"stage {stage}")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    if len(observed) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    canvas.finish_axes(ax, answer, names, "Pearson residual" if family.counts else "residual")
+    return "Residuals"
+
+
+def _user_x(answer: Answer, unit: Any) -> Any:
+    return np.where(unit == -np.inf, answer.scale.user_x[0], answer.scale.to_user(unit))
+
+
+def _variance(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+    estimate, unit = answer.estimate, answer.scale.y_unit**2
+    # The paper's two-stage procedures take their variance from stage one.
+    study = estimate.study if estimate.line is None else estimate.study.first
+    squares = squared_residuals(study.levels)
+    canvas.scatter(ax, position(answer, squares.x), unit * squares.mean, 1, "local estimates")
+    finite = study.levels.finite.x
+    x = np.linspace(finite[0], finite[-1], 200)
+    used = unit * study.noise.at(x) * study.family.variance(estimate.curve(x))
+    ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
+    if used.min() > 0 and study.noise.local is not None:
+        ax.set_yscale("log")
+    ax.legend(frameon=False, fontsize="small")
+    canvas.finish_axes(ax, answer, names, "variance", control=False)
+    return "Variance function"
+
+
+def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+    interval: Any = answer.estimate.interval
+    while hasattr(interval, "inner"):
+        interval = interval.inner
+    window = position(answer, answer.estimate.window(alpha))
+    label = f"{100 * (1 - alpha):g}% interval"
+    ax.axvspan(*window, color=VERMILION, alpha=0.15, linewidth=0, label=label)
+    if isinstance(interval, Basic):
+        ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
+        title, y_label = "Bootstrap", "resamples"
+    elif isinstance(interval, Band):
+        title, y_label = "Spline profile", "distance from target (s.e.)"
+        _band_profile(ax, answer, interval, alpha)
+    else:
+        if not isinstance(interval, LikelihoodRatio):
+            interval = LikelihoodRatio.of(answer.estimate.study, answer.target)
+        title, y_label = "LR profile", "LR statistic"
+        _lr_profile(ax, answer, interval, alpha)
+    ax.legend(fontsize="small", loc="upper right", edgecolor="none")
+    canvas.finish_axes(ax, answer, names, y_label, control=False)
+    return f"{title}, target {plain(answer.question.level)}"
+
+
+def _cut_off(ax: Any, value: float) -> None:
+    ax.axhline(value, color=GREY, linestyle="--", linewidth=0.8, label="cut-off")
+    ax.set_ylim(0, 3 * value)
+
+
+def _band_profile(ax: Any, answer: Answer, band: Band, alpha: float) -> None:
+    spline = band.spline
+    distance = abs(spline.linear - band.level) / spline.error
+    near = np.flatnonzero(distance <= max(3 * band.quantile(alpha), distance.min()))
+    shown = slice(max(near[0] - 1, 0), near[-1] + 2)
+    ax.plot(position(answer, spline.x[shown]), distance[shown], color="black", linewidth=1.2)
+    _cut_off(ax, band.quantile(alpha))
+
+
+def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, alpha: float) -> None:
+    x = ratio.isotonic.levels.x
+    first, last = x.searchsorted(ratio.limits(alpha / 1000))
+    lowest = 1 + int(x[0] == -np.inf)
+    first, last = min(max(first, lowest), len(x) - 1), max(min(last + 1, len(x) - 1), lowest)
+    gaps = np.unique(np.linspace(first, last, MOST_GAPS).round().astype(int))
+    statistic = np.array([ratio.excess(gap) for gap in gaps]) / max(ratio.variance, 1e-100)
+    edges = position(answer, x[np.r_[gaps[0] - 1, gaps]])
+    ax.stairs(statistic, edges, baseline=None, color="black", linewidth=1.2)
+    _cut_off(ax, critical_value(alpha))

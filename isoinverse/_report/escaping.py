@@ -1,0 +1,48 @@
+"""Keeping a user's names as text in LaTeX and in a spreadsheet."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
+LATEX = {
+    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{mark: "{" + mark + "}" for mark in "[]*-`"},  # else read as options or joined to ligatures
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "\u2264": r"$\leq$",
+    "\u2265": r"$\geq$",
+    "\u2212": "$-$",
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
+}
+GREEK_CAPITALS = "GAMMA DELTA THETA LAMDA XI PI SIGMA UPSILON PHI PSI OMEGA"  # those LaTeX names
+
+
+def latex(text: str) -> str:
+    if NUMBER.fullmatch(text):
+        return re.sub("^-", "$-$", text)
+    return "".join(LATEX.get(char) or _greek(char) for char in text)
+
+
+def _greek(char: str) -> str:
+    """pdfLaTeX reads accented Latin letters, but not the Greek ones common in units."""
+    match unicodedata.name(char, "").split():
+        case ["GREEK", "SMALL", "LETTER", name] if name != "OMICRON":
+            command = name.lower()
+        case ["GREEK", "CAPITAL", "LETTER", name] if name in GREEK_CAPITALS.split():
+            command = name.capitalize()
+        case _:
+            return char
+    return "$\\" + command.replace("amda", "ambda") + "$"  # Unicode spells it without the b
+
+
+def spreadsheet(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text)
+    return "'" + text if risky else text

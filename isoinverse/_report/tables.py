@@ -1,0 +1,168 @@
+"""statsmodels' Summary and SimpleTable, with renderers that escape text and keep to 80 columns."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import textwrap
+import unicodedata
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from . import escaping
+
+WIDTH = 78  # that of statsmodels' own summaries
+GUTTER = 2
+
+
+def _width(text: str) -> int:
+    """Columns on a terminal: two for a wide East Asian character, none for an accent."""
+    return sum(
+        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
+        for char in text
+    )
+
+
+def _wrap(text: str, indent: str = "") -> list[str]:
+    for width in range(WIDTH, 0, -2):
+        lines = textwrap.wrap(text, width, subsequent_indent=indent, break_on_hyphens=False)
+        if all(_width(line) <= WIDTH for line in lines):
+            break
+    return lines
+
+
+def _apart(left: str, right: str, width: int) -> str:
+    return left + " " * (width - _width(left) - _width(right)) + right
+
+
+def _one_line(text: Any) -> str:
+    return "".join(char if char.isprintable() else " " for char in str(text))
+
+
+def _csv(rows: list[list[str]]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(map(escaping.spreadsheet, row) for row in rows)
+    return out.getvalue()
+
+
+class Grid(SimpleTable):
+    """A row of headings, then rows that each begin with a label."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        self.cells = [[_one_line(cell) for cell in row] for row in rows]
+        super().__init__(self.cells)
+
+    def _is_heading(self, row: int, column: int) -> bool:
+        return row == 0 or column == 0
+
+    def as_text(self, **_: Any) -> str:
+        label, *widths = (max(map(_width, column)) for column in zip(*self.cells, strict=True))
+        room = WIDTH - sum(widths)
+        gutter = max((room - label) // len(widths), GUTTER)
+        label = max(room - gutter * len(widths), 0)
+        lines = []
+        for name, *values in self.cells:
+            if _width(name) > label:  # a long label gets a line of its own
+                lines += _wrap(name)
+                name = ""
+            numbers = "".join(
+                _apart("", v, w + gutter) for v, w in zip(values, widths, strict=True)
+            )
+            lines.append(_apart(name, "", label) + numbers)
+        return "\n".join([lines[0], "-" * WIDTH, *lines[1:]])
+
+    def as_html(self, **_: Any) -> str:
+        lines = ['<table class="simpletable">']
+        for i, row in enumerate(self.cells):
+            tags = ["th" if self._is_heading(i, j) else "td" for j in range(len(row))]
+            cells = (
+                # The span keeps a notebook from typesetting a name with dollar signs as maths.
+                f'<{tag} style="text-align: {"left" if side == "l" else "right"}; padding: 0.2em 0.6em">'
+                f"{html.escape(cell).replace('$', '<span>$</span>')}</{tag}>"
+                for tag, side, cell in zip(tags, self._sides(), row, strict=True)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def _sides(self) -> str:
+        return "l" + "r" * (len(self.cells[0]) - 1)
+
+    def as_latex_tabular(self, *_: Any, **__: Any) -> str:
+        lines = [rf"\begin{{tabular}}{{{self._sides()}}}", r"\toprule"]
+        for i, row in enumerate(self.cells):
+            lines.append(" & ".join(map(escaping.latex, row)) + r" \\")
+            if i == 0 and self._is_heading(0, 1):
+                lines.append(r"\midrule")
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
+
+    def as_csv(self, **_: Any) -> str:
+        return _csv(self.cells)
+
+    def _repr_html_(self, **_: Any) -> str:
+        return self.as_html()
+
+    def _repr_latex_(self, *_: Any, **__: Any) -> str:
+        return self.as_latex_tabular()
+
+
+class Facts(Grid):
+    """Rows of two names, each followed by its value."""
+
+    def _is_heading(self, row: int, column: int) -> bool:
+        return column % 2 == 0
+
+    def _sides(self) -> str:
+        return "lrlr"
+
+    def as_text(self, **_: Any) -> str:
+        half, lines = (WIDTH - GUTTER) // 2, []
+        for row in self.cells:
+            pairs = [(row[0], row[1]), (row[2], row[3])]
+            if all(_width(name + value) < half for name, value in pairs):
+                lines.append((" " * GUTTER).join(_apart(*pair, half) for pair in pairs))
+            else:
+                lines += [line for pair in pairs for line in _wrap(" ".join(pair), "    ")]
+        return "\n".join(lines)
+
+
+class Report(Summary):
+    def __init__(self, title: str, tables: list[Grid], notes: list[str]) -> None:
+        super().__init__()
+        self.title, self.tables = title, tables
+        self.notes = [f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1)]
+        wrapped = (line for note in self.notes for line in _wrap(note, "    "))
+        self.extra_txt = "\n".join(["Notes:", *wrapped])
+
+    def add_extra_txt(self, etext: list[str]) -> None:
+        self.notes += map(_one_line, etext)
+        self.extra_txt = "\n".join([self.extra_txt, *etext])
+
+    def as_text(self) -> str:
+        rule = "=" * WIDTH
+        parts = [self.title.center(WIDTH).rstrip(), *(table.as_text() for table in self.tables)]
+        return f"\n{rule}\n".join([*parts, "\n" + self.extra_txt])
+
+    def as_html(self) -> str:
+        notes = "<br/>\n".join(map(html.escape, ["Notes:", *self.notes])).replace(
+            "$", "<span>$</span>"
+        )
+        tables = "<br/>\n".join(table.as_html() for table in self.tables)
+        return f"<p><b>{html.escape(self.title)}</b></p>\n{tables}\n<p>{notes}</p>"
+
+    def as_latex(self) -> str:
+        tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self.tables)
+        notes = "\\\\\n".join(map(escaping.latex, ["Notes:", *self.notes]))
+        return (
+            f"\\begin{{center}}\n\\textbf{{{escaping.latex(self.title)}}}\n\n\\medskip\n{tables}\n"
+            f"\\end{{center}}\n{{\\small\\noindent {notes}\\par}}\n"
+        )
+
+    def as_csv(self) -> str:
+        parts = [_csv([[self.title]]), *(table.as_csv() for table in self.tables)]
+        return "\n".join([*parts, _csv([[note] for note in ["Notes:", *self.notes]])])
+
+    def __repr__(self) -> str:
+        return self.as_text()
