@@ -1,0 +1,1 @@
+"""Carrying out whole experiments: the plan, the workers and the checkpoint."""

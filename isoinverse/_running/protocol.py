@@ -1,0 +1,170 @@
+"""The plan of an experiment, and the loop over its stages that the driver and simulate share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _methods
+from .._estimators.study import Study, Target
+from .._input import options
+from .._input.sample import ANY_TARGET, FEWEST_X, Runs, Scale, standardise
+from .._input.settings import Settings
+from .._input.transform import Transform
+from .._planning import placement
+from .._planning.rules import Tuning
+from .._smoothing.levels import FINE_GRID
+from .._typing import Array
+
+FIT_OPTIONS = ("variance", "sigma", "slope", "n_boot")
+DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
+OPTIONS = ("log", "levels", "direction", "family", "trials", *FIT_OPTIONS, *DESIGN_OPTIONS)
+FEWEST_FIRST = 5  # runs: enough for a variance function
+
+# Given the stage, its x and the index of the target that each run is for, gives the responses.
+Respond = Callable[[int, Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    method: str
+    settings: Settings
+    bounds: tuple[float, float]
+    transform: Transform
+    direction: str
+    family: str
+    trials: int | None
+    first: Array  # the x of stage one
+    later: tuple[int, ...]  # the runs of each later stage, for each target
+    tuning: Tuning
+    levels: Array | None
+    p: float
+
+    @classmethod
+    def checked(
+        cls,
+        target: Any,
+        budget: Any,
+        bounds: Any,
+        method: Any,
+        stages: Any,
+        p: Any,
+        given: dict[str, Any],
+    ) -> Protocol:
+        """Every argument is checked here, before a run is spent."""
+        family = options.family(given.get("family", "gaussian"))
+        targets = options.targets(target, family)
+        fit_options = {name: given[name] for name in FIT_OPTIONS if name in given}
+        settings = Settings.checked(targets, family, **fit_options)
+        transform = Transform(log=bool(given.get("log", False)))
+        bounds = options.bounds(bounds, transform.log)
+        levels = options.levels(given.get("levels"))
+        trials = given.get("trials")
+        if trials is not None and family != "binomial":
+            raise ValueError(
+                f"trials applies to family='binomial', not {family!r}. Set the family."
+            )
+        budget = options.whole("budget", budget, FEWEST_FIRST, options.BYTES_PER_RUN)
+        stages = options.whole("stages", stages, 1)
+        p = None if p is None else options.share(p)
+
+        def split(name: str) -> tuple[float, Array, tuple[int, ...]]:
+            share, size, later = _split(name, budget, stages, p, len(targets))
+            return share, placement.even_runs(size, bounds, transform, levels), later
+
+        if options.choice("method", method, ("auto", *_methods.METHODS)) == "auto":
+            method = {1: "osp", 2: "pbtsp"}.get(stages, "spline")
+            if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
+                method = "spline"
+        share, first, later = split(method)
+        if len(np.unique(first)) < FEWEST_X:
+            raise ValueError(
+                f"levels needs at least {FEWEST_X} values within the bounds. Add some."
+            )
+        return cls(
+            method,
+            settings,
+            bounds,
+            transform,
+            options.choice("direction", given.get("direction", "auto"), options.DIRECTIONS),
+            family,
+            None if trials is None else options.whole("trials", trials, 1),
+            first,
+            later,
+            options.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
+            levels,
+            share,
+        )
+
+    @property
+    def budget(self) -> int:
+        return len(self.first) + len(self.settings.targets) * sum(self.later)
+
+    def impossible(self, y: Array) -> Array:
+        """Which responses the family cannot give."""
+        wrong = ~np.isfinite(y)
+        if self.family != "gaussian":
+            most = (self.trials or 1) if self.family == "binomial" else np.inf
+            wrong |= (y < 0) | (y > most) | (y != y.round())
+        return wrong
+
+    def run(self, respond: Respond) -> Runs:
+        x = self.first
+        stage, aim = np.ones(len(x), np.int16), np.full(len(x), ANY_TARGET, np.int16)
+        y = respond(1, x, aim)
+        for number, size in enumerate(self.later, 2):
+            new_x = self._next(self._runs(x, y, stage, aim), size)
+            new_aim = np.repeat(np.arange(len(self.settings.targets), dtype=np.int16), size)
+            y = np.concatenate((y, respond(number, new_x, new_aim)))
+            x, aim = np.concatenate((x, new_x)), np.concatenate((aim, new_aim))
+            stage = np.concatenate((stage, np.full(len(new_x), number, np.int16)))
+        return self._runs(x, y, stage, aim)
+
+    def _runs(self, x: Array, y: Array, stage: Array, aim: Array) -> Runs:
+        if self.trials is None:
+            return Runs(x, y, None, stage, aim)
+        return Runs(x, y / self.trials, np.full(len(x), float(self.trials)), stage, aim)
+
+    def study(self, runs: Runs, seed: int = 0) -> tuple[Study, list[Target], Scale]:
+        sample, scale = standardise(
+            runs, self.transform, self.bounds, self.direction, self.family, "x"
+        )
+        return self.settings.study(sample, scale, seed), self.settings.unit_targets(scale), scale
+
+    def _next(self, runs: Runs, size: int) -> Array:
+        study, targets, scale = self.study(runs)
+        pilot, designs = _methods.METHODS[self.method].pilot, []
+        for target in targets:
+            estimate = _methods.estimate(pilot, study, target)
+            stretch = _methods.next_stretch(pilot, estimate, study, target, self.tuning)
+            designs.append(placement.place(stretch, size, scale, self.levels))
+        return np.concatenate(designs)
+
+
+def _split(
+    method: str, budget: int, stages: int, p: float | None, targets: int
+) -> tuple[float, int, tuple[int, ...]]:
+    """The share and size of stage one, and the size of each later stage for each target."""
+    entry = _methods.METHODS[method]
+    if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
+        stages = 1
+    if stages not in entry.stages:
+        raise ValueError(
+            f"stages={stages} does not suit method={method!r}, which takes {entry.stages[-1]}. "
+            'The methods "spline" and "lr" take any number.'
+        )
+    if stages == 1:
+        return 1.0, budget, ()
+    share = entry.p if p is None else p
+    first = placement.first_size(budget, share, 2 * targets)
+    each, extra = divmod((budget - first) // targets, stages - 1)
+    if first < FEWEST_FIRST or each < entry.fewest_runs:
+        raise ValueError(
+            f"budget={budget} with p={share:g} gives {first} runs to stage one and {each} to each "
+            f"later stage and target; {method!r} needs at least {FEWEST_FIRST} and "
+            f"{entry.fewest_runs}. Raise budget, or change p or stages."
+        )
+    return share, first, tuple(each + (index < extra) for index in range(stages - 1))

@@ -1,0 +1,112 @@
+"""Simulated experiments on a known curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .. import _methods
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from .driver import child
+from .protocol import Protocol
+
+OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed")
+SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
+
+
+class BadTruth(ValueError):
+    """The user's curve or sampler is at fault, and not one replicate's luck."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    curve: Callable[[Array], Any]
+    noise: float | Callable[[Array, np.random.Generator], Any] | None
+
+    def mean(self, x: Array) -> Array:
+        try:
+            values = self.curve(x)
+        except (TypeError, ValueError):  # written for one x at a time
+            values = [self.curve(at) for at in x.tolist()]
+        return _checked(values, x, "curve")
+
+    def errors(self, x: Array, rng: np.random.Generator) -> Array:
+        if callable(self.noise):
+            return _checked(self.noise(x, rng), x, "noise")
+        return (self.noise or 0.0) * rng.standard_normal(len(x))
+
+    def draw(self, plan: Protocol, rng: np.random.Generator, _: int, x: Array, __: Array) -> Array:
+        mean = self.mean(x)
+        if plan.family == "gaussian":
+            return mean + self.errors(x, rng)
+        binomial = plan.family == "binomial"
+        if mean.min() < 0 or (binomial and mean.max() > 1):
+            raise BadTruth(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
+        return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
+
+    def answer(self, target: float, bounds: tuple[float, float]) -> float:
+        ends = self.mean(np.array(bounds))
+        if not ends.min() <= target <= ends.max():
+            raise BadTruth(
+                f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never reaches "
+                f"target={target:g} and there is no answer to cover. Change the target or bounds."
+            )
+        tolerance = 1e-14 * (bounds[1] - bounds[0])
+        return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)
+
+    def slope(self, at: float, plan: Protocol) -> float:
+        step = 1e-6 * (at if plan.transform.log else plan.bounds[1] - plan.bounds[0])
+        x = np.clip([at - step, at + step], *plan.bounds)
+        return float(np.diff(self.mean(x))[0] / np.diff(plan.transform(x))[0])
+
+    def sd(self, at: float, seed: int) -> float | None:
+        if callable(self.noise):
+            return float(self.errors(np.full(SAMPLER_DRAWS, at), child(seed)).std())
+        return self.noise
+
+
+def _checked(values: Any, x: Array, name: str) -> Array:
+    values = np.asarray(values, dtype=float)
+    if values.shape != x.shape:
+        raise BadTruth(f"{name} gave shape {values.shape} for {len(x)} x. Give one value for each.")
+    if not np.isfinite(values).all():
+        raise BadTruth(
+            f"{name} is not finite at x={x[~np.isfinite(values)][0]:g}. Narrow the bounds."
+        )
+    return values
+
+
+def run_block(
+    key: int, plan: Protocol, truth: Truth, alpha: float, seed: int, block: range
+) -> tuple[int, range, Array]:
+    """The OUTCOMES of each replicate in the block, for each target."""
+    return key, block, np.array([_replicate(plan, truth, alpha, child(seed, i)) for i in block])
+
+
+def _replicate(
+    plan: Protocol, truth: Truth, alpha: float, rng: np.random.Generator
+) -> list[tuple[float, ...]]:
+    try:
+        runs = plan.run(partial(truth.draw, plan, rng))
+        study, targets, scale = plan.study(runs, int(rng.integers(2**63)))
+        found = [_methods.checked(_methods.estimate(plan.method, study, t)) for t in targets]
+    except BadTruth:
+        raise
+    except ValueError:
+        lower, upper = plan.bounds
+        return [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
+    return [
+        (
+            *scale.to_user([min(max(estimate.point, 0.0), 1.0), *estimate.window(alpha)]),
+            any(note.warning is AssumptionWarning for note in estimate.notes),
+            estimate.beyond is not None,
+            0,
+        )
+        for estimate in found
+    ]

@@ -1,0 +1,153 @@
+"""A whole experiment from one call."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._input import options as check
+from ._running import protocol, workers
+from ._running.checkpoint import RESERVED, Checkpoint, Refusal
+from ._running.driver import FIT_STREAM, Driver, Simulator, child
+from ._typing import Seed
+from .model import InverseRegression, warn
+from .results import InverseRegressionResults
+
+
+def run_experiment(
+    simulator: Simulator,
+    *,
+    target: float | Sequence[float],
+    budget: int,
+    bounds: tuple[float, float],
+    method: str = "pbtsp",
+    stages: int = 2,
+    p: float | None = None,
+    vectorized: bool = False,
+    n_jobs: int = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    rng: Seed = None,
+    name: str = "x",
+    **options: Any,
+) -> InverseRegressionResults:
+    """Design each stage, call the simulator, and fit.
+
+    Parameters
+    ----------
+    simulator : callable
+        ``simulator(x, rng)`` gives the response of one run. Take all randomness from ``rng``.
+    target : float or sequence of float
+        Several targets share stage one and split the rest of the budget.
+    budget : int
+        The number of runs in all.
+    bounds : (float, float)
+        The range of x in which runs can be made.
+    method : {"pbtsp", "tsp", "osp", "lr", "spline", "auto"}
+        See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage.
+    stages : int
+        ``"spline"`` and ``"lr"`` take any number.
+    p : float, optional
+        The share of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
+        ``"lr"`` and 0.4 for ``"spline"``.
+    vectorized : bool
+        Call the simulator once for each stage, with an array of x.
+    n_jobs : int
+        joblib workers for the runs of a stage; -1 for all. It does not change the result.
+    checkpoint : path, optional
+        A CSV file that gets each run as it finishes. The same call resumes from it.
+    progress : bool
+        Show a progress bar on long work.
+    rng : int or numpy.random.Generator, optional
+        Seeds every run and the fit. Left out, a checkpoint's own seed is used.
+    name : str
+        The name of the x column. The response is ``y``.
+    **options
+        ``log`` as for :func:`first_stage`; ``direction``, ``family`` and ``trials`` (one number)
+        as for the model; ``variance``, ``sigma``, ``slope`` and ``n_boot`` as for ``fit``;
+        ``rule``, ``beta``, ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels``
+        binds stage one too.
+
+    Returns
+    -------
+    InverseRegressionResults
+        With every run in ``.data``.
+
+    Raises
+    ------
+    ExperimentError
+        The simulator raised, or gave NaN or the wrong shape. ``.data`` holds the finished runs.
+
+    Examples
+    --------
+    >>> from isoinverse import run_experiment
+    >>> def simulator(x, rng):
+    ...     return x**2 + rng.normal(0, 0.02)
+    >>> results = run_experiment(
+    ...     simulator, target=0.25, budget=100, bounds=(0, 1), method="spline", rng=1)
+    >>> len(results.data), round(float(results.params.iloc[0]), 2)
+    (100, 0.5)
+    """
+    if not callable(simulator):
+        raise ValueError(f"simulator={simulator!r} is not callable. Give a function of (x, rng).")
+    check.refuse_unknown(options, protocol.OPTIONS, "run_experiment")
+    plan = protocol.Protocol.checked(target, budget, bounds, method, stages, p, options)
+    name, n_jobs, seed = (
+        check.column_name(name, RESERVED),
+        workers.checked_jobs(n_jobs),
+        check.seed(rng),
+    )
+    whole_x = np.asarray(options.get("levels")).dtype.kind in "iu"
+
+    with ExitStack() as stack:
+        file = None
+        if checkpoint is not None:
+            file = stack.enter_context(
+                closing(Checkpoint(checkpoint, name, plan, bool(vectorized)))
+            )
+            if file.seed is None:
+                file.seed = seed
+            elif rng is not None and file.seed != seed:
+                raise file.refusal(
+                    "is from another experiment: its seed differs. Leave out rng to resume it, or "
+                    "choose another file."
+                )
+            seed = file.seed
+        bar = stack.enter_context(workers.progress_bar(plan.budget, "run", progress))
+        driver = Driver(simulator, plan, name, seed, vectorized, n_jobs, bar, file, whole_x)
+        try:
+            plan.run(driver.respond)
+            results = _fit(driver.frame(), plan, name, seed, options)
+        except KeyboardInterrupt as interrupt:
+            interrupt.data = driver.frame()  # type: ignore[attr-defined]
+            raise
+        except Refusal:
+            raise
+        except ValueError as error:
+            raise driver.failure(f"the runs cannot be fitted: {str(error).rstrip('.')}") from error
+    warn(results)
+    return results
+
+
+def _fit(
+    runs: pd.DataFrame, plan: protocol.Protocol, name: str, seed: int, options: dict[str, Any]
+) -> InverseRegressionResults:
+    column = name if name.isidentifier() and name != "np" else f"Q({name!r})"
+    model = InverseRegression.from_formula(
+        f"y ~ np.log({column})" if plan.transform.log else f"y ~ {column}",
+        runs,
+        target=plan.settings.targets.tolist(),
+        stage="stage",
+        aimed_at="aimed_at" if "aimed_at" in runs else None,
+        bounds=plan.bounds,
+        direction=plan.direction,
+        family=plan.family,
+        trials=plan.trials,
+    )
+    fit_options = {key: options[key] for key in protocol.FIT_OPTIONS if key in options}
+    return model._fit(plan.method, model._ask(rng=child(seed, FIT_STREAM), **fit_options))

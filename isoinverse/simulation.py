@@ -1,0 +1,184 @@
+"""What a method and a budget would deliver on a curve that you name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._input import options as check
+from ._planning.placement import even_runs
+from ._running import workers
+from ._running.protocol import OPTIONS, Protocol
+from ._running.replicates import OUTCOMES, Truth, run_block
+from ._typing import Array, Seed
+
+BLOCK = 50  # replicates in a task: long enough to hide the cost of sending it
+
+
+def simulate(
+    curve: Callable[[Array], Any],
+    *,
+    target: float | Sequence[float],
+    budget: int | Sequence[int],
+    bounds: tuple[float, float] = (0.0, 1.0),
+    noise: Any = None,
+    method: str | Sequence[str] = "pbtsp",
+    p: float | Sequence[float] | None = None,
+    stages: int = 2,
+    reps: int = 1000,
+    alpha: float = 0.05,
+    grid: str = "ends",
+    known: bool = False,
+    n_jobs: int = 1,
+    progress: bool = True,
+    rng: Seed = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Repeat an experiment on a known curve, and measure its intervals.
+
+    ``method``, ``noise``, ``budget`` and ``p`` each take one value or a list, and every
+    combination is run on the same random numbers.
+
+    Parameters
+    ----------
+    curve : callable
+        The true mean response at an array of x.
+    target, budget, bounds, method, p, stages
+        As for :func:`run_experiment`.
+    noise : float or callable
+        The standard deviation of normal errors, or ``noise(x, rng)``, which gives an error for
+        each x. Leave it out for ``family="binomial"`` or ``"poisson"``.
+    reps : int
+        Experiments for each combination.
+    alpha : float
+        The intervals are at level ``1 - alpha``.
+    grid : {"ends", "interior"}
+        Whether stage one includes the bounds, or is the paper's i / (n + 1).
+    known : bool
+        Use the true sigma and slope in place of estimates: the paper's OSP, TSP and BTSP.
+    n_jobs, progress, rng, **options
+        As for :func:`run_experiment`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each combination and target: ``method``, ``noise``, ``budget``, ``p``,
+        ``target``, the true ``answer``, ``reps``; ``coverage``, mean ``length`` and ``mse``, each
+        with its Monte Carlo error (``coverage_se`` and so on); and the shares of experiments that
+        ``warned`` of an assumption, missed with no such warning (``silent_miss``),
+        ``missed_range`` or ``failed``.
+
+    Notes
+    -----
+    Every replicate counts. One that misses the range has its estimate and open limit put at the
+    bound. One that cannot be fitted is a miss, with the whole range as its length and the middle
+    as its estimate.
+
+    Examples
+    --------
+    >>> from isoinverse import simulate
+    >>> table = simulate(lambda x: x**2, target=0.25, noise=0.1, budget=[50, 200], reps=50, rng=0)
+    >>> table[["budget", "length"]].round(1)
+       budget  length
+    0      50     0.1
+    1     200     0.0
+    """
+    if not callable(curve):
+        raise ValueError(f"curve={curve!r} is not callable. Give a function of x.")
+    check.refuse_unknown(options, OPTIONS, "simulate")
+    interior = check.choice("grid", grid, ("ends", "interior")) == "interior"
+    if interior and options.get("levels") is not None:
+        raise ValueError('grid="interior" and levels both set stage one. Give one of them.')
+    alpha, n_jobs, seed = check.alpha(alpha), workers.checked_jobs(n_jobs), check.seed(rng)
+
+    cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
+    choices = {"method": method, "noise": noise, "budget": budget, "p": p}
+    for name, spread, size, share in product(*(_listed(*item) for item in choices.items())):
+        plan = Protocol.checked(target, size, bounds, name, stages, share, options)
+        truth = Truth(curve, _checked_noise(spread, plan.family))
+        answers = [truth.answer(level, plan.bounds) for level in plan.settings.targets]
+        if interior:
+            first = even_runs(len(plan.first) + 2, plan.bounds, plan.transform)[1:-1]
+            plan = replace(plan, first=first)
+        if known:
+            plan = _with_true_values(plan, truth, answers, seed)
+        cases[name, spread, plan.budget, plan.p] = plan, truth, answers  # one stage has one p
+
+    shape = (len(cases), len(plan.settings.targets), len(OUTCOMES))
+    reps = check.whole("reps", reps, 2, 8 * int(np.prod(shape)))
+    outcomes = np.empty((shape[0], reps, *shape[1:]))
+    tasks = (
+        (key, plan, truth, alpha, seed, range(start, min(start + BLOCK, reps)))
+        for key, (plan, truth, _) in enumerate(cases.values())
+        for start in range(0, reps, BLOCK)
+    )
+    with workers.progress_bar(len(cases) * reps, "experiment", progress) as bar:
+        for key, block, found in workers.as_finished(run_block, tasks, n_jobs):
+            outcomes[key, block.start : block.stop] = found
+            bar.update(len(block))
+
+    rows = []
+    for (labels, (plan, _, answers)), found in zip(cases.items(), outcomes, strict=True):
+        case = dict(zip(choices, labels, strict=True)) | {"noise": _noise_label(labels[1])}
+        for index, (level, answer) in enumerate(zip(plan.settings.targets, answers, strict=True)):
+            figures = _figures(found[:, index], answer)
+            rows.append(case | {"target": level, "answer": answer, "reps": reps} | figures)
+    return pd.DataFrame(rows)
+
+
+def _listed(name: str, value: Any) -> list[Any]:
+    values = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    if not values:
+        raise ValueError(f"{name} is empty. Give at least one value.")
+    return values
+
+
+def _checked_noise(noise: Any, family: str) -> Any:
+    if family != "gaussian":
+        if noise is not None:
+            raise ValueError(f"noise does not apply to family={family!r}. Leave it out.")
+        return None
+    if noise is None:
+        raise ValueError("noise is needed: give a standard deviation, or a function of (x, rng).")
+    return noise if callable(noise) or noise == 0 else check.positive("noise", noise)
+
+
+def _noise_label(noise: Any) -> Any:
+    if callable(noise):
+        return getattr(noise, "__name__", repr(noise))
+    return np.nan if noise is None else noise
+
+
+def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: int) -> Protocol:
+    settings = plan.settings
+    if settings.local or settings.sigma is not None or settings.slopes is not None:
+        raise ValueError('known=True sets sigma and slope. Leave out those and variance="local".')
+    slopes = np.array([truth.slope(answer, plan) for answer in answers])
+    return replace(
+        plan, settings=replace(settings, sigma=truth.sd(answers[0], seed), slopes=slopes)
+    )
+
+
+def _figures(outcomes: Array, answer: float) -> dict[str, float]:
+    estimate, lower, upper, warned, missed_range, failed = outcomes.T
+    slack = 1e-12 * abs(answer)  # the answer itself is found only to rounding error
+    covered = (lower - slack <= answer) & (answer <= upper + slack) & (failed == 0)
+    figures = {}
+    for name, values in (
+        ("coverage", covered),
+        ("length", upper - lower),
+        ("mse", (estimate - answer) ** 2),
+    ):
+        figures[name] = values.mean()
+        figures[f"{name}_se"] = values.std(ddof=1) / np.sqrt(len(values))
+    return figures | {
+        "warned": warned.mean(),
+        "silent_miss": np.mean(~covered & (warned == 0)),
+        "missed_range": missed_range.mean(),
+        "failed": failed.mean(),
+    }
