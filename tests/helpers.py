@@ -1,0 +1,54 @@
+"""Data and short cuts that several test files share."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
+
+METHODS = ["osp", "tsp", "pbtsp", "lr", "spline"]
+ONE_STAGE = ["osp", "lr", "spline"]
+NUMBERS = ["estimate", "ci_lower", "ci_upper"]
+
+
+def quadratic(x):
+    return x * x + x / 5
+
+
+def one_stage(curve=quadratic, n=50, sd=0.1, seed=0):
+    x = np.linspace(0, 1, n)
+    return pd.DataFrame({"x": x, "y": curve(x) + np.random.default_rng(seed).normal(0, sd, n)})
+
+
+def two_stage(curve=quadratic, ends=(0.42, 0.58), each=25, sd=0.1, seed=0):
+    x = np.r_[np.linspace(0, 1, 50), np.repeat(ends, each)]
+    y = curve(x) + np.random.default_rng(seed).normal(0, sd, len(x))
+    return pd.DataFrame({"x": x, "y": y, "stage": np.where(np.arange(len(x)) < 50, 1, 2)})
+
+
+def model(data, target=0.35, formula="y ~ x", **options):
+    if "stage" in data:
+        options.setdefault("stage", "stage")
+    return InverseRegression.from_formula(formula, data, target=target, eval_env=1, **options)
+
+
+def quiet(function, *args, **kwargs):
+    """Call with our own warnings ignored. Any other warning still fails the test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssumptionWarning)
+        warnings.simplefilter("ignore", RangeWarning)
+        return function(*args, **kwargs)
+
+
+def numbers(results, alpha=0.05):
+    """The estimate and the two limits of the first row."""
+    return results.summary_frame(alpha)[NUMBERS].to_numpy()[0]
+
+
+def status(results):
+    return results.summary_frame()["status"].iloc[0]
+
+
+def noted(results, words):
+    return any(words in note for note in results.notes)
