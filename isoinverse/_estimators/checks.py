@@ -7,6 +7,7 @@ from scipy.special import fdtrc, stdtrit
 
 from .._smoothing.isotonic import ROUNDING
 from .._smoothing.levels import MOST_BINS
+from .._smoothing.slope import polynomial
 from .._smoothing.variance import pseudo_residuals, replicates_suffice
 from .._typing import Array
 from .estimate import Note, caution
@@ -43,10 +44,8 @@ def _unequal_variance(study: Study) -> list[Note]:
         return []
     size = np.sqrt(abs(residual))
     rank = 2 * rank / rank.max() - 1
-    basis = np.array([np.ones(len(rank)), rank, rank * rank])
-    fitted = (
-        np.linalg.lstsq((basis * worth) @ basis.T, basis @ (worth * size), rcond=None)[0] @ basis
-    )
+    constant, linear, square = polynomial(rank, size, worth, 2)
+    fitted = constant + rank * (linear + rank * square)
     explained = worth @ (fitted - worth @ size / worth.sum()) ** 2
     unexplained = worth @ (size - fitted) ** 2
     if explained <= ROUNDING * worth.sum() or fitted.max() ** 2 < SD_RATIO * fitted.min() ** 2:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
@@ -66,5 +67,5 @@ def fit(study: Study, target: Target) -> Estimate:
         variance *= study.noise.at(at) / study.noise.variance
     lower, upper = interval.limits(ONE_SIGMA_ALPHA)
     std_err = (study.within_runs(upper) - study.within_runs(lower)) / 2
-    nuisance = Nuisance(float(variance), source, Slope(spline.slope(at)))
+    nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(at)))
     return Estimate(point, interval, std_err, nuisance, study, spline, len(study.sample))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -38,8 +39,12 @@ class Nuisance:
 
     variance: float
     source: str
-    slope: Slope
+    find_slope: Callable[[], Slope]  # put off, since the bootstrap and LR intervals need none
     spacing: float = np.nan
+
+    @cached_property
+    def slope(self) -> Slope:
+        return self.find_slope()
 
     @property
     def chernoff_scale(self) -> float:
@@ -129,8 +134,7 @@ class Study:
         at = self.within_runs(self.isotonic.inverse(target.level))
         variance = float(self.noise.at(at) * self.family.variance(target.level))
         step = spacing(self.levels.finite, at)
-        if target.slope is None:
-            slope = local_slope(self.levels.binned, at, variance, step)
-        else:
-            slope = Slope(target.slope)
+        slope = partial(local_slope, self.levels, at, variance, step)
+        if target.slope is not None:
+            slope = partial(Slope, target.slope)
         return Nuisance(variance, self.noise.source, slope, step)

@@ -12,7 +12,7 @@ from .._smoothing.family import Family
 from .._smoothing.isotonic import rises
 from .._smoothing.levels import Levels, pool
 from .._typing import Array
-from .sorting import sort_order
+from .sorting import sort_with_order
 from .transform import Transform
 
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
@@ -31,8 +31,14 @@ class Runs:
     aim: Array | None = None  # index of the target that a run was placed for
 
     def __getitem__(self, rows: Array) -> Runs:
+        return self._taken(self.x[rows], rows)
+
+    def sorted(self) -> Runs:
+        return self._taken(*sort_with_order(self.x))
+
+    def _taken(self, x: Array, rows: Array) -> Runs:
         columns = (self.weight, self.stage, self.aim)
-        return Runs(self.x[rows], self.y[rows], *(c if c is None else c[rows] for c in columns))
+        return Runs(x, self.y.take(rows), *(c if c is None else c.take(rows) for c in columns))
 
 
 @dataclass(frozen=True)
@@ -129,9 +135,7 @@ def standardise(
     x_name: str,
 ) -> tuple[Sample, Scale]:
     """Deal with order, units, transform and direction, once."""
-    order = sort_order(runs.x)
-    runs = runs[order]
-    del order
+    runs = runs.sorted()
     placed = runs.x
     if transform.unbounded_at(placed[0]):
         placed = placed[placed.searchsorted(placed[0], side="right") :]

@@ -9,25 +9,43 @@ from scipy.optimize import isotonic_regression
 
 from .._typing import Array
 from .family import Family
-from .levels import Levels
+from .levels import CHUNK, FINE_GRID, MOST_BINS, Levels
 
 # A mean this close to the target has reached it, so that rounding cannot move an estimate.
 ROUNDING = 1e-10
+PLAIN_TREND = 0.6  # a rank correlation that settles the direction without two isotonic fits
 
 
 def rising_fit(y: Array, weight: Array) -> Array:
-    return isotonic_regression(y, weights=weight).x if len(y) > 1 else y
+    if len(y) <= CHUNK:
+        return isotonic_regression(y, weights=weight).x if len(y) > 1 else y
+    # Runs pooled within a piece stay pooled in the whole, so long series can be done in cache.
+    parts = (slice(start, start + CHUNK) for start in range(0, len(y), CHUNK))
+    blocks = [_blocks(y[part], weight[part]) for part in parts]
+    means, weights, sizes = map(np.concatenate, zip(*blocks, strict=True))
+    return np.repeat(isotonic_regression(means, weights=weights).x, sizes)
+
+
+def _blocks(y: Array, weight: Array) -> tuple[Array, Array, Array]:
+    found = isotonic_regression(y, weights=weight)
+    return found.x[found.blocks[:-1]], found.weights.copy(), np.diff(found.blocks)
 
 
 def rises(levels: Levels) -> bool:
     """Whether a rising curve fits the levels at least as well as a falling one."""
-    if len(levels.binned) < len(levels.finite):
+    if len(levels) > MOST_BINS:
         levels = levels.binned
     # Ranks, so that a wild run or a noisy end cannot outvote the rest.
     ordered = np.sort(levels.mean)
     ranks = ordered.searchsorted(levels.mean - ROUNDING) + ordered.searchsorted(
         levels.mean + ROUNDING
     )
+    place, centred = np.arange(len(ranks)) - (len(ranks) - 1) / 2, ranks - len(ranks)
+    trend = place @ centred
+    if len(ranks) >= FINE_GRID and trend**2 > PLAIN_TREND**2 * (place @ place) * (
+        centred @ centred
+    ):
+        return bool(trend > 0)
     up = ranks - rising_fit(ranks, levels.weight)
     down = ranks + rising_fit(-ranks, levels.weight)
     return bool(levels.weight @ (up * up - down * down) <= 0)

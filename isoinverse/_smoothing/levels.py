@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from .._typing import Array
 
 FINE_GRID = 15  # distinct x: with fewer they are "a few doses"; the paper's Table 1 has 40 or more
+CHUNK = 1 << 15  # long series are worked through in pieces that stay in the processor's cache
 # Smoothers see at most about this many bins: far finer than any bandwidth or knot spacing.
 MOST_BINS = 2048
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The distinct x in rising order. An infinite x at either end is a zero dose under a log."""
+    """The distinct x in rising order. A first x of minus infinity is a zero dose under a log."""
 
     x: Array
     mean: Array
@@ -35,7 +36,7 @@ class Levels:
     @cached_property
     def finite(self) -> Levels:
         """The levels that have a place on the axis."""
-        return self[int(self.x[0] == -np.inf) : len(self) - int(self.x[-1] == np.inf)]
+        return self[1:] if self.x[0] == -np.inf else replace(self)  # a copy: no cycle to collect
 
     @cached_property
     def binned(self) -> Levels:

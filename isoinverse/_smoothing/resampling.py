@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
+from .levels import CHUNK
 
-CHUNK = 1 << 14  # draws held at once: 256 kB with their indices
 MOST_PAIRED = 128  # values whose table of pairwise sums still fits in the cache
 
 
@@ -26,6 +26,17 @@ def _sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> 
         part = coef[first : first + CHUNK]
         rows = CHUNK // len(part)
         for start in range(0, n_boot, rows):
-            index = rng.integers(len(values), size=(min(rows, n_boot - start), len(part)))
-            sums[start : start + rows] += np.einsum("ij,j->i", values.take(index), part)
+            shape = min(rows, n_boot - start), len(part)
+            sums[start : start + rows] += values.take(_indices(len(values), shape, rng)) @ part
     return sums
+
+
+def _indices(size: int, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    if size > MOST_PAIRED**2:
+        return rng.integers(size, size=shape)
+    # Scaling raw 32-bit words is twice as fast, and at this size even to 4 parts in a million.
+    count = shape[0] * shape[1]
+    words = rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].astype(np.int64)
+    words *= size
+    words >>= 32
+    return words.reshape(shape)

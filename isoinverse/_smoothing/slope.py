@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._typing import Array
 from .levels import Levels
@@ -35,12 +36,13 @@ def spacing(levels: Levels, at: float) -> float:
 
 def local_slope(levels: Levels, at: float, variance: float, step: float) -> Slope:
     """The slope at ``at``, with the bandwidth 2.275 (variance * step / f3**2) ** (1/7)."""
+    levels = levels.binned
     offset = levels.x - at
     span = offset[-1] - offset[0]
     widest = WIDEST * span
     third = 0.0
     if len(levels) > 3:
-        quintic = _polynomial(offset / span, levels.mean, levels.weight, min(5, len(levels) - 1))
+        quintic = polynomial(offset / span, levels.mean, levels.weight, min(5, len(levels) - 1))
         third = 6 * quintic[3] / span**3
     planned = widest
     if abs(third) > FLAT:
@@ -54,16 +56,18 @@ def local_slope(levels: Levels, at: float, variance: float, step: float) -> Slop
         near = distance < bandwidth
         scaled = offset[near] / bandwidth
         kernel = levels.weight[near] * (1 - scaled * scaled)
-        slope = _polynomial(scaled, levels.mean[near], kernel, 2)[1] / bandwidth
+        slope = polynomial(scaled, levels.mean[near], kernel, 2)[1] / bandwidth
         if slope > FLAT:
             return Slope(slope, bandwidth, bandwidth > planned)
         if bandwidth >= widest:
-            overall = _polynomial(offset / span, levels.mean, levels.weight, 1)[1] / span
+            overall = polynomial(offset / span, levels.mean, levels.weight, 1)[1] / span
             return Slope(overall if overall > FLAT else 0.0, bandwidth, True)
         bandwidth = min(WIDENING * bandwidth, widest)
 
 
-def _polynomial(x: Array, y: Array, weight: Array, degree: int) -> Array:
+def polynomial(x: Array, y: Array, weight: Array, degree: int) -> Array:
+    """Weighted least-squares coefficients, the constant first."""
     root = np.sqrt(weight)
     basis = np.vander(x, degree + 1, increasing=True) * root[:, None]
-    return np.linalg.lstsq(basis, y * root, rcond=None)[0]
+    pivots = np.zeros(degree + 1, np.int32)  # LAPACK directly: numpy's wrapper triples the time
+    return lapack.dgelsy(basis, y * root, pivots, 1e-14, 64)[1][: degree + 1]

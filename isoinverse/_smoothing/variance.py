@@ -9,7 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from .family import Family
-from .levels import Levels
+from .levels import CHUNK, Levels
 from .penalised import basis
 from .spline import grid, smooth
 from .warp import Warp
@@ -19,7 +19,6 @@ PSEUDO_DF = 18 / 35
 NO_NOISE = 1e-20  # a smaller variance on the unit scale is rounding error
 SEGMENTS = 8  # squared residuals are too noisy to show finer detail
 SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
-CHUNK = 1 << 15  # long series are differenced in pieces that stay in the processor's cache
 
 
 @dataclass(frozen=True)
