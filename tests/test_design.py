@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from helpers import METHODS, model, noted, numbers, one_stage, quadratic, quiet, two_stage
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from isoinverse import AssumptionWarning, first_stage
 
@@ -54,8 +55,10 @@ def test_lr_spreads_stage_two_and_then_uses_it_alone():
     margin = (upper - lower) / 4
     assert_allclose(second["x"], np.linspace(lower - margin, upper + margin, 60))
     second["y"] = quadratic(second["x"]) + np.random.default_rng(1).normal(0, 0.05, 60)
-    alone = model(second.drop(columns="stage")).fit("lr")
     both = model(pd.concat([first, second])).fit("lr")
+    # 58 pseudo-residuals are worth 58 * 18 / 35 degrees of freedom.
+    sigma = np.sqrt(both.nuisance["sigma2"].iloc[0]) * stats.t.ppf(0.975, 58 * 18 / 35) / 1.959964
+    alone = model(second.drop(columns="stage")).fit("lr", sigma=sigma)
     for alpha in (0.05, 1e-12):  # at the second, both sides are open and stop at the ends
         assert_allclose(numbers(both, alpha), numbers(alone, alpha))
 

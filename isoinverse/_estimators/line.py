@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from .._input.sample import Sample
 from .._smoothing.slope import FLAT
+from .._smoothing.spline import SKETCH
 from .._smoothing.variance import NO_NOISE
 from .._typing import Array
 from . import osp
@@ -115,7 +116,7 @@ def _missed(point: float, interval: Interval, first: float, last: float) -> list
 
 def _bent(estimate: Estimate, line: Line, target: Target) -> list[Note]:
     """Compare where a spline through all stages crosses the target with where its chord does."""
-    spline = estimate.study.spline
+    spline = estimate.study.smoothed(SKETCH)
     chord = through(line.x, spline(line.x), line.weight, line.runs)
     bias = abs(crossing(chord, target.level) - spline.inverse(target.level))
     lower, upper = estimate.interval.limits(REFERENCE_ALPHA)

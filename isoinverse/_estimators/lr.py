@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from .._smoothing.family import Family
 from .._smoothing.isotonic import ROUNDING, Isotonic
 from ..distributions import lr_limit
-from .estimate import Estimate, Interval, Note, Widened, caution
+from .estimate import REFERENCE_ALPHA, Estimate, Interval, Note, Widened, caution
 from .study import Study, Target
 
 # The next stage covers the 99% interval and a quarter of its length more on each side
@@ -129,7 +130,11 @@ def _refined(previous: Estimate, stage: Study, study: Study, target: Target) -> 
     x = stage.levels.x
     lower, upper = search_window(previous)
     lower, upper = min(lower, x[0]), max(upper, x[-1])
-    interval: Interval = Closed(own.interval, lower, upper)
+    # The variance is estimated, which costs most of a point of coverage at usual sizes. The paper
+    # ignores that in one stage; here the cut-off grows as a t quantile does over a normal one.
+    tail, ratio = REFERENCE_ALPHA / 2, LikelihoodRatio.of(stage, target)
+    allowance = (stdtrit(min(stage.noise.df, 1e9), tail) / ndtri(tail)) ** 2
+    interval: Interval = Closed(replace(ratio, variance=allowance * ratio.variance), lower, upper)
     point, notes = own.point, own.notes
     if np.isinf(point):
         pooled = LikelihoodRatio.of(study, target)

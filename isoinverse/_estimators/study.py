@@ -13,7 +13,7 @@ from .._smoothing.dispersion import dispersion
 from .._smoothing.isotonic import Isotonic
 from .._smoothing.levels import Levels
 from .._smoothing.slope import Slope, local_slope, spacing
-from .._smoothing.spline import Spline, fit_spline
+from .._smoothing.spline import COUNTS, MEASUREMENTS, Prior, Spline, fit_spline
 from .._smoothing.variance import Noise, constant_noise, local_noise
 from .._smoothing.warp import Warp, evening_warp
 
@@ -115,15 +115,18 @@ class Study:
 
     @cached_property
     def spline(self) -> Spline:
+        return self.smoothed(COUNTS if self.family.counts else MEASUREMENTS)
+
+    def smoothed(self, prior: Prior) -> Spline:
         levels = self.levels.binned
         if self.family.counts or self.options.variance is not None:
-            return fit_spline(levels, self.warp, self.family, self.noise.variance, self.noise.df)
+            return fit_spline(levels, self.warp, self.family, prior, self.noise.variance, self.noise.df)
         if self.options.local and self.noise.local is not None:
             precision = self.noise.variance / self.noise.local(levels.x)
             levels = replace(
                 levels, weight=levels.weight * precision, scatter=levels.scatter * precision
             )
-        return fit_spline(levels, self.warp, self.family)
+        return fit_spline(levels, self.warp, self.family, prior)
 
     def within_runs(self, x: float) -> float:
         levels = self.levels.finite

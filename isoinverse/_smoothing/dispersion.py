@@ -7,13 +7,16 @@ from scipy.special import chdtrc, logsumexp, ndtr
 
 from .._typing import Array
 from .family import Family
+from .isotonic import rising_fit
 from .levels import Levels
-from .spline import smooth_twice
+from .spline import COUNTS, smooth
 from .variance import PSEUDO_DF, Noise, pseudo_residuals
 from .warp import Warp
 
 LEVEL = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
+FEWEST_LEVELS = 4
+JUMP_SHARE = 0.5  # of the whole rise: a gap that holds more is curve, however sharp, and not noise
 DISPERSIONS = np.geomspace(1, 1e4, 121)
 
 
@@ -25,14 +28,21 @@ def dispersion(y: Array, levels: Levels, warp: Warp, family: Family) -> Noise:
     # Rows of 0 and 1 cannot be overdispersed among themselves.
     single_trials = family.name == "binomial" and bool(np.all((y == 0) | (abs(y) == 1)))
     found = None if single_trials else _within_levels(levels, family)
-    if found is None:
-        finite = levels.finite
-        size = finite.weight if family.name == "binomial" else finite.weight * abs(finite.mean)
-        if np.median(size) >= AMPLE:
-            found = _about_the_spline(levels.binned, warp, family)
-        else:
-            found = _between_neighbours(finite, family)
-    return found or Noise(1.0, np.inf, family.name)
+    return found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, family.name)
+
+
+def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
+    # The ends where none or all respond have no scatter to show, only a sharp bend.
+    fit = rising_fit(levels.mean, levels.weight)
+    informative = family.variance(fit) > 1e-12
+    if np.count_nonzero(informative) < FEWEST_LEVELS:
+        return None
+    levels, rises = levels[informative], np.diff(fit[informative])
+    jump = int(rises.argmax()) if rises.max() > JUMP_SHARE * (fit[-1] - fit[0]) else None
+    size = levels.weight if family.name == "binomial" else levels.weight * abs(levels.mean)
+    if jump is None and np.median(size) >= AMPLE:
+        return _about_the_spline(levels.binned, warp, family)
+    return _between_neighbours(levels, family, jump)
 
 
 def _pearson(squares: float, df: float, worth: float = 1.0) -> Noise | None:
@@ -47,24 +57,22 @@ def _within_levels(levels: Levels, family: Family) -> Noise | None:
     return _pearson(np.sum(levels.scatter[use] / variance[use]), np.sum(levels.count[use] - 1))
 
 
-def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
-    if len(levels) < 3:
-        return None
+def _between_neighbours(levels: Levels, family: Family, jump: int | None) -> Noise | None:
     three = np.ones(3)
     total = np.convolve(levels.weight, three, "valid")
     variance = family.variance(np.convolve(levels.mean * levels.weight, three, "valid") / total)
     use = variance > 1e-12
     if family.name == "binomial":
         use &= np.convolve(levels.weight > 1, three, "valid") == 3
+    if jump is not None:
+        use[max(jump - 1, 0) : jump + 1] = False
     squares = np.sum(pseudo_residuals(levels)[use] ** 2 / variance[use])
     return _pearson(squares, np.count_nonzero(use), PSEUDO_DF)
 
 
 def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     """A likelihood-ratio test in which a bend in the curve competes with extra noise."""
-    if len(levels) < 4:
-        return None
-    smoother, _ = smooth_twice(levels, warp, family, 1.0)
+    smoother, _ = smooth(levels, warp, family, COUNTS, 1.0)
     evidence = logsumexp(smoother.log_likelihood(DISPERSIONS[:, None]), axis=1)
     best = int(evidence.argmax())
     if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= LEVEL:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -14,7 +14,6 @@ from .levels import FINE_GRID, Levels
 from .penalised import Posterior, Smoother, basis, roughness_penalty
 from .warp import Warp
 
-SEGMENTS = 24
 MOST_SEGMENTS = 96
 POINTS_PER_SEGMENT = 12  # of the grid on which the curve is tabulated
 SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat stretch may still bend
@@ -22,13 +21,22 @@ MOST_STEPS = 25
 SETTLED = 0.05  # scoring stops when no fitted value moves by this many standard errors
 LONGEST_STEP = 2.0  # on the link scale; it keeps early steps from overshooting
 
-# These two were chosen by simulation on random curves of eight shapes (vignettes/methods.md).
-# Curvature is taken to change over about this share of the range. That shortens intervals by a
-# tenth, but only a fine grid can show when it is wrong, so on few doses it is not assumed.
-BEND_LENGTH = 0.15
-# How hard the prior leans toward rough curves, which keeps a shoulder from being smoothed away.
-# A link function has done most of that work already.
-LEAN, LEAN_ON_LINK = 4.0, 1.0
+
+@dataclass(frozen=True)
+class Prior:
+    segments: int
+    # How hard it leans toward rough curves, which keeps a shoulder from being smoothed away.
+    lean: float
+    # The share of the range over which curvature is taken to change. That shortens intervals by a
+    # tenth, but only a fine grid can show when it is wrong, so on a few doses it is not assumed.
+    bend_length: float
+    adaptive: bool  # refit, letting steep parts bend more
+
+
+# Chosen by simulation, on random curves of the shapes that vignettes/methods.md lists.
+MEASUREMENTS = Prior(24, lean=4, bend_length=0.15, adaptive=True)
+COUNTS = Prior(24, lean=1, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
+SKETCH = Prior(12, lean=0, bend_length=0.15, adaptive=False)  # shows only bends that are plain
 
 
 @dataclass(frozen=True)
@@ -65,17 +73,21 @@ class Spline:
 
 
 def fit_spline(
-    levels: Levels, warp: Warp, family: Family, scale: float | None = None, df: float = np.inf
+    levels: Levels,
+    warp: Warp,
+    family: Family,
+    prior: Prior,
+    scale: float | None = None,
+    df: float = np.inf,
 ) -> Spline:
     """Fit the curve. ``scale`` is a known variance or dispersion, on ``df`` degrees of freedom."""
-    segments = SEGMENTS
     while True:
-        posterior = smooth_twice(levels, warp, family, scale, segments)[1]
+        _, posterior = smooth(levels, warp, family, prior, scale)
         # A fit that uses half its parameters is held back by the knots, not by the penalty.
-        if posterior.edf < segments / 2 or segments >= MOST_SEGMENTS:
+        if posterior.edf < prior.segments / 2 or prior.segments >= MOST_SEGMENTS:
             break
-        segments *= 2
-    u, matrix = grid(segments)
+        prior = replace(prior, segments=2 * prior.segments)
+    u, matrix = grid(prior.segments)
     linear, variance = matrix @ posterior.coef, posterior.variance(matrix)
     variance[1:-1] += (np.diff(linear, 2) / 8) ** 2  # the error of interpolating in the table
     x = warp.inverse(u)
@@ -86,31 +98,33 @@ def fit_spline(
     return Spline(x, monotone, np.sqrt(variance), family, posterior.scale, posterior.edf, df)
 
 
-def smooth_twice(
-    levels: Levels, warp: Warp, family: Family, scale: float | None, segments: int = SEGMENTS
-) -> tuple[Smoother, Posterior]:
-    """Smooth with an even penalty, then with one that lets steep parts bend more."""
-    matrix = basis(warp(levels.x), segments)
-    _, pilot = smooth(matrix, levels, family, scale)
-    rise = np.maximum(pilot.coef[2:] - pilot.coef[:-2], 0)
-    stiffness = (rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2
-    return smooth(matrix, levels, family, scale, stiffness, pilot)
-
-
 def smooth(
+    levels: Levels, warp: Warp, family: Family, prior: Prior, scale: float | None
+) -> tuple[Smoother, Posterior]:
+    matrix = basis(warp(levels.x), prior.segments)
+    bend_length = prior.bend_length if len(levels) >= FINE_GRID else 0.0
+    penalty = roughness_penalty(np.ones(prior.segments + 1), bend_length)
+    smoother, pilot = _smooth_once(matrix, levels, family, scale, penalty, prior.lean)
+    if not prior.adaptive:
+        return smoother, pilot
+    rise = np.maximum(pilot.coef[2:] - pilot.coef[:-2], 0)
+    penalty = roughness_penalty((rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, bend_length)
+    return _smooth_once(matrix, levels, family, scale, penalty, prior.lean, pilot)
+
+
+def _smooth_once(
     matrix: Array,
     levels: Levels,
     family: Family,
     scale: float | None,
-    stiffness: Array | None = None,
+    penalty: Array,
+    lean: float,
     start: Posterior | None = None,
 ) -> tuple[Smoother, Posterior]:
     """One penalised fit: least squares, or Fisher scoring on the link scale."""
-    stiffness = np.ones(matrix.shape[1] - 2) if stiffness is None else stiffness
-    penalty = roughness_penalty(stiffness, BEND_LENGTH if len(levels) >= FINE_GRID else 0.0)
     if family.name == "gaussian":
         scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
-        smoother = Smoother(matrix, levels.mean, levels.weight, penalty, LEAN, scatter, df)
+        smoother = Smoother(matrix, levels.mean, levels.weight, penalty, lean, scatter, df)
         return smoother, smoother.average(scale)
 
     if start is None:
@@ -127,7 +141,7 @@ def smooth(
             # Half of Firth's correction: it keeps the fit finite where none or all respond.
             leverage = np.minimum(weight * variance, 1.0)
             score += leverage / 2 * (family.sign / 2 - (mean if family.name == "binomial" else 0))
-        smoother = Smoother(matrix, linear + score / weight, weight, penalty, LEAN_ON_LINK)
+        smoother = Smoother(matrix, linear + score / weight, weight, penalty, lean)
         posterior = smoother.average(scale)
         step, variance = matrix @ posterior.coef - linear, posterior.variance(matrix)
         if np.all(step * step < SETTLED**2 * variance):

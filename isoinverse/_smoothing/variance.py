@@ -10,14 +10,13 @@ import numpy as np
 from .._typing import Array
 from .family import Family
 from .levels import CHUNK, Levels
-from .penalised import basis
-from .spline import grid, smooth
+from .spline import Prior, grid, smooth
 from .warp import Warp
 
 # Neighbouring pseudo-residuals are correlated: each is worth 18/35 of a degree of freedom.
 PSEUDO_DF = 18 / 35
 NO_NOISE = 1e-20  # a smaller variance on the unit scale is rounding error
-SEGMENTS = 8  # squared residuals are too noisy to show finer detail
+PRIOR = Prior(8, lean=1, bend_length=0.15, adaptive=False)  # squared residuals show no detail
 SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
 
 
@@ -108,8 +107,8 @@ def local_noise(levels: Levels, warp: Warp) -> Noise:
     squares = squares.binned
     relative = np.maximum(squares.mean / pooled.variance, SMALLEST_SHARE)
     squares = Levels(squares.x, relative, squares.weight / 2, squares.count, squares.scatter)
-    _, posterior = smooth(basis(warp(squares.x), SEGMENTS), squares, Family("gamma"), 1.0)
-    u, matrix = grid(SEGMENTS)
+    _, posterior = smooth(squares, warp, Family("gamma"), PRIOR, 1.0)
+    u, matrix = grid(PRIOR.segments)
     function = VarianceFunction(
         warp.inverse(u),
         np.maximum(matrix @ posterior.coef, np.log(SMALLEST_SHARE)) + np.log(pooled.variance),

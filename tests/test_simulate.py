@@ -1,0 +1,83 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import quadratic
+
+from isoinverse import simulate
+
+
+def study(curve=quadratic, **options):
+    arguments = {
+        "target": 0.35,
+        "noise": 0.1,
+        "budget": 60,
+        "reps": 60,
+        "progress": False,
+        "rng": 0,
+    }
+    return simulate(curve, **arguments | options)
+
+
+def test_a_row_for_each_combination():
+    table = study(method=["osp", "tsp"], noise=[0.1, 0.2], budget=[40, 80], p=[0.3, 0.5], reps=2)
+    assert table.groupby("method").size().to_dict() == {"osp": 4, "tsp": 8}
+    assert not table.duplicated(["method", "noise", "budget", "p"]).any()
+    assert table["answer"].tolist() == pytest.approx([0.5] * 12)
+
+
+def test_known_values_on_the_interior_grid_give_the_formulas_length():
+    row = study(method="osp", known=True, grid="interior", budget=99, reps=400).iloc[0]
+    scale = (4 * 0.1**2 / 100 / 1.2**2) ** (1 / 3)
+    assert row["length"] == pytest.approx(2 * 0.998181 * scale, rel=1e-5)
+    assert row["mse"] == pytest.approx(0.26356 * scale**2, abs=4 * row["mse_se"])
+    assert row["coverage_se"] == pytest.approx(
+        math.sqrt(row["coverage"] * (1 - row["coverage"]) / 399)
+    )
+
+
+def test_workers_and_neighbours_do_not_change_a_row():
+    table = study(method=["pbtsp", "spline"], reps=120)
+    pd.testing.assert_frame_equal(
+        table, study(lambda x: x * x + x / 5, method=["pbtsp", "spline"], reps=120, n_jobs=2)
+    )
+    pd.testing.assert_series_equal(
+        table.iloc[1], study(method="spline", reps=120).iloc[0], check_names=False
+    )
+
+
+def test_a_sampler_and_a_scalar_curve():
+    def normal(x, rng):
+        return rng.normal(0, 0.1, len(x))
+
+    table = study(lambda x: math.pow(x, 2) + x / 5, noise=[0.1, normal])
+    assert table["noise"].tolist() == [0.1, "normal"]
+    assert table["length"][0] == pytest.approx(table["length"][1])
+
+
+def test_replicates_that_miss_the_range_or_fail_are_counted():
+    edge = study(target=1.19, method="lr").iloc[0]
+    assert 0.05 < edge["missed_range"] < 0.8
+    assert np.isfinite([edge["length"], edge["mse"]]).all()
+    unfit = study(method="spline", levels=[0, 0.5, 1], stages=1, budget=5, variance="local").iloc[0]
+    assert (unfit["failed"], unfit["coverage"], unfit["length"]) == (1, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"target": 5}, "never reaches"),
+        ({"noise": None}, "noise is needed"),
+        ({"noise": -1}, "noise=-1"),
+        ({"noise": lambda x, rng: 0.1}, "noise gave shape"),
+        ({"curve": lambda x: np.where(x > 0.9, np.nan, x)}, "curve is not finite"),
+        ({"family": "binomial", "noise": None}, "leaves the range"),
+        ({"reps": 10**14}, "cannot fit in memory"),
+        ({"method": []}, "method is empty"),
+        ({"replicates": 5}, "unknown option"),
+    ],
+)
+def test_bad_arguments(options, words):
+    with pytest.raises(ValueError, match=words):
+        study(**options)
