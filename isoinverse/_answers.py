@@ -106,9 +106,8 @@ class Answer:
         return [(self._words(note), note.warning) for note in notes]
 
     def _words(self, note: Note) -> str:
-        at = self.scale.to_user(note.at).clip(
-            min=self.scale.user_x[0] if self.has_control else None
-        )
+        at = self.scale.to_user(note.at)
+        at = np.where(at == -np.inf, self.scale.user_x[0], at)  # the controls
         words = resolving(at, np.ptp(at if len(at) > 1 else self.scale.bounds), trim=True)
         return note.text.format(*words, x=self.names.x, y=self.names.y)
 
@@ -119,12 +118,15 @@ class Answer:
         above = beyond == "above_range"
         edge = self.estimate.study.within_runs(1.0 if above else 0.0)
         level = plain(self.question.level)
-        text = (
-            f"{{y}} does not reach {level} by {{x}}={{0}}, so there is no estimate, only a lower "
+        state, limit, way = (
+            (f"does not reach {level} by", "a lower", "higher")
             if above
-            else f"{{y}} is already past {level} at {{x}}={{0}}, so there is no estimate, only an upper "
+            else (f"is already past {level} at", "an upper", "lower")
         )
-        text += f"limit. Make runs at {'higher' if above else 'lower'} {{x}}, widening bounds if need be."
+        text = (
+            f"{{y}} {state} {{x}}={{0}}, so there is no estimate, only {limit} limit. Make runs at "
+            f"{way} {{x}}, widening bounds if need be."
+        )
         y = self.scale.y_to_user(self.study.isotonic.fit[[0, -1]])
         as_percent = abs(y).max() <= 1.05 and y.min() < self.question.level / 100 < y.max()
         as_proportion = 0 < self.question.level < 1 < y.min() < 100 * self.question.level < y.max()

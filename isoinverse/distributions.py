@@ -97,8 +97,8 @@ class _LrLimit(stats.rv_continuous):
     Notes
     -----
     There is no closed form (Banerjee and Wellner 2001). Quantiles are interpolated in a table of
-    600,000 simulated draws, good to about 1 percent between the 50th and 99th percentiles. Above the
-    99.95th the tail is extrapolated.
+    600,000 simulated draws, good to about 1 percent between the 50th and 99th percentiles. Above
+    the 99.95th the tail is extrapolated.
 
     Examples
     --------

@@ -21,7 +21,11 @@ def one_stage(curve=quadratic, n=50, sd=0.1, seed=0):
     return pd.DataFrame({"x": x, "y": curve(x) + np.random.default_rng(seed).normal(0, sd, n)})
 
 
-def two_stage(curve=quadratic, ends=(0.42, 0.58), each=25, sd=0.1, seed=0):
+def tangent(x):
+    return 0.35 + 1.2 * (x - 0.5)
+
+
+def two_stage(curve=tangent, ends=(0.42, 0.58), each=25, sd=0.1, seed=0):
     x = np.r_[np.linspace(0, 1, 50), np.repeat(ends, each)]
     y = curve(x) + np.random.default_rng(seed).normal(0, sd, len(x))
     return pd.DataFrame({"x": x, "y": y, "stage": np.where(np.arange(len(x)) < 50, 1, 2)})

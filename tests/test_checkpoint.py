@@ -104,9 +104,7 @@ def test_format_1_still_opens(tmp_path):
 
 
 def resave(file, change=lambda frame: frame, **options):
-    change(pd.read_csv(file)).to_csv(
-        file, **{"index": False} | options
-    )
+    change(pd.read_csv(file)).to_csv(file, **{"index": False} | options)
 
 
 @pytest.mark.parametrize(

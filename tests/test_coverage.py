@@ -9,7 +9,9 @@ from isoinverse import simulate
 REPS = 400  # a method that covers 95% falls below 0.915 about once in a thousand seeds
 CASES = {
     "falling pole": dict(curve=lambda x: 30 / (x - 8), target=5, bounds=(10, 40), noise=1.5),
-    "shoulder": dict(curve=lambda x: ndtr((x - 2005) / 3), target=0.8, bounds=(1995, 2020), noise=0.15),
+    "shoulder": dict(
+        curve=lambda x: ndtr((x - 2005) / 3), target=0.8, bounds=(1995, 2020), noise=0.15
+    ),
     "growing noise": dict(
         curve=np.exp, target=5, bounds=(0, 3), variance="local",
         noise=lambda x, rng: rng.normal(0, 0.3 * np.exp(x)),
@@ -23,7 +25,9 @@ CASES = {
         curve=lambda x: ndtr(5 * x - 2), target=0.6, family="binomial",
         levels=np.linspace(0, 1, 6), stages=1, budget=180, method="auto",
     ),
-    "kink by lr": dict(curve=lambda x: np.maximum(x, 3 * x - 0.8), target=0.37, noise=0.1, method="lr"),
+    "kink by lr": dict(
+        curve=lambda x: np.maximum(x, 3 * x - 0.8), target=0.37, noise=0.1, method="lr"
+    ),
 }  # fmt: skip
 
 

@@ -100,9 +100,22 @@ def test_jump_between_two_doses(method, sd):
     assert 4 < estimate < 8 if method == "spline" else estimate == 8
 
 
+@pytest.mark.parametrize("method", ONE_STAGE)
+def test_jump_on_a_rising_background(method):
+    results = model(one_stage(lambda x: x + 0.5 * (x > 0.5), sd=0.03), 0.6).fit(method)
+    assert_allclose(numbers(results)[1:], [24 / 49, 25 / 49])
+
+
 def test_a_lone_third_level_is_fitted():
     results = model(two_stage(ends=(0.42, 0.58, 0.5), each=(25, 24, 1))).fit("pbtsp", rng=0)
     assert_allclose(numbers(results), numbers(model(two_stage()).fit("pbtsp", rng=0)), atol=0.01)
+
+
+def test_doses_that_differ_by_rounding_error_are_one_dose():
+    data = pd.concat([one_stage(n=11, seed=seed) for seed in range(2)]).round(12)
+    computed = data.assign(x=np.r_[np.arange(11) / 10, np.arange(11) * 0.1])
+    assert computed["x"].nunique() > 11
+    assert_allclose(model(computed).fit("lr").nuisance, model(data).fit("lr").nuisance)
 
 
 def test_a_zero_weight_drops_the_row():

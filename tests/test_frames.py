@@ -174,7 +174,7 @@ def with_cell(text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (saved(decimal=","), r"column 'y' holds text such as '0,0126' \(row 0\).*decimal=\",\""),
+        (saved(decimal=","), r"column 'y' holds text such as '-0,2374' \(row 0\).*decimal=\",\""),
         (with_cell("<0.01"), r"'y' holds text such as '<0.01' \(row 3\).*censored"),
         (with_cell("n.d."), r"'n.d.' \(row 3\).*na_values=\['n.d.'\]"),
         (with_cell("45%"), "'45%'.*divide by 100"),

@@ -35,7 +35,9 @@ def test_diagnostics(method, title):
     results = model(two_stage()).fit(method, variance="local", rng=0)
     residuals, variance, interval = results.plot_diagnostics().axes
     assert_allclose(drawn(residuals, "stage 1")[0][:, 1], results.resid[:50], atol=1e-12)
-    assert np.median(drawn(variance, "assumed")[0][:, 1]) == pytest.approx(0.01, rel=0.4)
+    x, assumed = drawn(variance, "assumed")[0].T
+    at = results.model.fit("osp").params if method == "pbtsp" else results.params
+    assert_allclose(np.interp(at, x, assumed), results.nuisance["sigma2"], rtol=1e-3)
     assert interval.get_title().startswith(title)
 
 

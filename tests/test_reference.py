@@ -75,8 +75,8 @@ class TestOnPaper:
         assert_allclose(numbers(results), [4, 4 - half_width, 4 + half_width], atol=1e-6)
 
     def test_lr_interval(self):
-        # Excess RSS for crossing in (2, 3): 0 + 2 - 2/3 = 4/3. In (1, 2): the same. Below 1: 9 more.
-        # In (4, 5): 4. The cut-off is about 2.27 sigma2.
+        # Excess RSS for crossing in (2, 3): 0 + 2 - 2/3 = 4/3. In (1, 2): the same.
+        # Below 1: 9 more. In (4, 5): 4. The cut-off is about 2.27 sigma2.
         assert_allclose(numbers(model(self.data, 4).fit("lr", sigma=1))[1:], [1, 4])
         assert_allclose(numbers(model(self.data, 4).fit("lr", sigma=0.7))[1:], [3, 4])
         assert_allclose(numbers(model(self.data, 4).fit("lr", sigma=1.5))[1:], [1, 5])

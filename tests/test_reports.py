@@ -23,9 +23,8 @@ def test_summary_shows_the_reference_values(reference):
     results = model(reference, bounds=(0, 1)).fit(n_boot=100_000, rng=0)
     summary = results.summary()
     assert all(map(isinstance, (results.model, results, summary), (Model, Results, Summary)))
-    for shown in "PBTSP|50, 50|0.4902|0.466|0.519|Gasser-Sroka|0.008152|1.242|0.3773|0.4354|0.5842|-0.1768|1.075".split(
-        "|"
-    ):
+    nuisance, line = ["0.008152", "1.242", "0.3773"], ["0.4354", "0.5842", "-0.1768", "1.075"]
+    for shown in ["PBTSP", "50, 50", "0.4902", "0.466", "0.519", "Gasser-Sroka", *nuisance, *line]:
         for form in (str(summary), summary._repr_html_(), summary.as_csv()):
             assert shown in form
     assert results.summary(0.1).tables[1].data[0][3:5] == ["[0.05", "0.95]"]
@@ -49,7 +48,7 @@ def test_digits_suit_the_scale(method, shift, unit):
 @pytest.fixture
 def hostile():
     data = two_stage()
-    labels = ["<b>&amp;", r"[a^b] {c} \d_ 5% $e$ #~", "α-long, " * 15]
+    labels = ["<b>&amp;", r"[a^b] {c} \d_ 5% $e$ #~", "\N{GREEK SMALL LETTER ALPHA}-long, " * 15]
     data = pd.concat([data.assign(g=label) for label in labels])
     y, x = data["y"].rename("@y,\n<i>"), data["x"].rename("=cmd|$x$")
     return quiet(InverseRegression(y, x, target=[0.35, 9], groups=data["g"]).fit, "lr")

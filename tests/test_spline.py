@@ -6,7 +6,9 @@ from helpers import model, numbers, one_stage, quadratic, quiet, two_stage
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.optimize import isotonic_regression
 
+from isoinverse import AssumptionWarning
 from isoinverse._input.sorting import sort_with_order
 from isoinverse._smoothing.isotonic import rising_fit
 
@@ -43,6 +45,13 @@ def test_knots_are_added_for_a_sharp_curve():
     assert 0.519 < lower < 0.52 < upper < 0.521
 
 
+def test_a_curve_too_rough_for_it_falls_back_on_lr():
+    data = one_stage(lambda x: x + np.sin(900 * x) / 1000, n=2000, sd=1e-5)
+    with pytest.warns(AssumptionWarning, match="too rough"):
+        results = model(data, 0.5035).fit("spline")
+    assert_allclose(numbers(results), numbers(model(data, 0.5035).fit("lr")))
+
+
 @pytest.mark.parametrize("method", ["osp", "lr", "spline"])
 @pytest.mark.parametrize("variance", ["constant", "local"])
 def test_many_rows(method, variance):
@@ -66,8 +75,6 @@ def test_the_fast_sort_is_a_sort(spread):
 
 
 def test_the_isotonic_fit_in_pieces_is_scipys():
-    from scipy.optimize import isotonic_regression
-
     rng = np.random.default_rng(0)
     y, weight = rng.normal(np.linspace(0, 1, 100_000)), rng.uniform(1, 2, 100_000)
     assert_allclose(rising_fit(y, weight), isotonic_regression(y, weights=weight).x)

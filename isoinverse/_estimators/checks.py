@@ -63,7 +63,7 @@ def _unequal_variance(study: Study) -> list[Note]:
 def _residuals(study: Study) -> tuple[Array, Array, Array]:
     """Residuals that need no curve: each one's level, value and worth as an observation."""
     sample, levels = study.sample, study.levels
-    parts = [(np.empty(0), np.empty(0), np.empty(0))]
+    parts: list[tuple[Array, Array, Array]] = [(np.empty(0), np.empty(0), np.empty(0))]
     if len(levels) < len(sample):
         ends = np.cumsum(levels.count)
         rows = np.arange(0, len(sample), len(sample) // MOST_RESIDUALS + 1)

@@ -11,11 +11,12 @@ from .estimate import REFERENCE_ALPHA, Estimate, Note, Widened, caution
 from .lr import LikelihoodRatio
 from .study import Study, Target
 
-# A jump is one gap that holds this share of the whole rise, is this much steeper than the rest,
+# A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
 # and stands this many standard errors clear of the noise.
 JUMP_SHARE = 0.7
 JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
+NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
 
 
 def allow_for_jump(estimate: Estimate, target: Target) -> Estimate:
@@ -28,7 +29,7 @@ def allow_for_jump(estimate: Estimate, target: Target) -> Estimate:
     point = estimate.point if left <= estimate.point <= right else (left + right) / 2
     note = Note(
         "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
-        "crosses, so the interval is the likelihood-ratio one. Runs inside the gap would narrow it.",
+        "crosses, so the interval is the likelihood-ratio one. Runs in the gap would narrow it.",
         gap,
     )
     interval = LikelihoodRatio.of(study, target)
@@ -40,20 +41,26 @@ def _jump(study: Study, target: Target) -> tuple[float, float] | None:
     fit, weight = isotonic.fit, study.levels.weight
     index = isotonic.crossing(target.level)
     left, right = isotonic.gap(index)
-    if np.isinf(right - left):
+    if np.isinf(left) or np.isinf(right):
         return None
-    rise, total = fit[index] - fit[index - 1], fit[-1] - fit[0]
-    if rise < JUMP_SHARE * total:
-        return None
-    x = study.levels.finite.x
-    if rise * (x[-1] - x[0] - (right - left)) < JUMP_STEEPNESS * (total - rise) * (right - left):
-        return None
+    rise, x = fit[index] - fit[index - 1], study.levels.x
     variance = study.noise.at(right) * study.family.variance((fit[index] + fit[index - 1]) / 2)
-    blocks = weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum()
-    separated = study.family.name == "binomial" and rise > 1 - ROUNDING
-    if separated or rise * rise > JUMP_Z**2 * variance * (1 / blocks[0] + 1 / blocks[1]):
-        return float(left), float(right)
-    return None
+
+    def dominates(reach: int) -> bool:
+        first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
+        total, span = fit[last] - fit[first], x[last] - study.within_runs(x[first])
+        steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
+        return bool(steep and rise >= JUMP_SHARE * total)
+
+    def is_clear(below: float, above: float) -> bool:
+        return bool(rise * rise > JUMP_Z**2 * variance * (1 / below + 1 / above))
+
+    found = study.family.name == "binomial" and rise > 1 - ROUNDING  # perfect separation
+    if dominates(len(x)):
+        found |= is_clear(weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum())
+    # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
+    found = found or (is_clear(weight[index - 1], weight[index]) and dominates(NEIGHBOURS))
+    return (float(left), float(right)) if found else None
 
 
 def allow_for_plateau(estimate: Estimate, target: Target) -> Estimate:

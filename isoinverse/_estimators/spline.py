@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,10 +12,13 @@ from .._smoothing.isotonic import ROUNDING
 from .._smoothing.slope import Slope
 from .._smoothing.spline import Spline
 from .._typing import Array
-from .estimate import Estimate
+from .estimate import Estimate, Interval, caution
+from .lr import LikelihoodRatio
 from .study import Nuisance, Study, Target
 
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))
+CAP = 0.02  # the share of alpha that the cap may cost
+ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Band:
         return self.quantile(alpha) * self.spline.error + ROUNDING
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        """The curve rises, so the nearest x on each side that the band rules out ends the search."""
+        """The curve rises, so each limit is the nearest x that the band rules out."""
         x, distance = self.spline.x, self.spline.linear - self.level
         half_height = self.half_height(alpha)
         below, above = distance + half_height, distance - half_height
@@ -39,6 +42,20 @@ class Band:
         lower = _zero(x, below, too_low[-1]) if len(too_low) else -np.inf
         upper = _zero(x, above, too_high[0] - 1) if len(too_high) else np.inf
         return lower, upper
+
+
+@dataclass(frozen=True)
+class Capped:
+    """A band for counts flares where none or all respond, though such doses say plainly which side
+    the answer is on. A likelihood-ratio interval at a much stricter level cuts the flare off."""
+
+    inner: Band
+    ratio: LikelihoodRatio
+    point: float
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        (lower, upper), (least, most) = self.inner.limits(alpha), self.ratio.limits(CAP * alpha)
+        return min(max(lower, least), self.point), max(min(upper, most), self.point)
 
 
 def _zero(x: Array, edge: Array, index: int) -> float:
@@ -57,8 +74,9 @@ def band(study: Study, target: Target) -> Band:
 
 
 def fit(study: Study, target: Target) -> Estimate:
-    spline, interval = study.spline, band(study, target)
-    point = spline.inverse(target.level)
+    spline, ratio = study.spline, LikelihoodRatio.of(study, target)
+    point, held = spline.inverse(target.level), band(study, target)
+    interval: Interval = Capped(held, ratio, point) if study.family.counts else held
     at = study.within_runs(point)
     variance, source = spline.scale * study.family.variance(target.level), "residuals"
     if study.family.counts or study.options.variance is not None:
@@ -68,4 +86,18 @@ def fit(study: Study, target: Target) -> Estimate:
     lower, upper = interval.limits(ONE_SIGMA_ALPHA)
     std_err = (study.within_runs(upper) - study.within_runs(lower)) / 2
     nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(at)))
-    return Estimate(point, interval, std_err, nuisance, study, spline, len(study.sample))
+    estimate = Estimate(point, interval, std_err, nuisance, study, spline, len(study.sample))
+    return _unless_too_rough(estimate, ratio)
+
+
+def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
+    """Put the estimate to the likelihood-ratio test, which assumes no smoothness."""
+    lower, upper = ratio.limits(ROUGH_ALPHA)
+    if lower - ROUNDING <= estimate.point <= upper + ROUNDING or ratio.variance == 0:
+        return estimate
+    point = ratio.isotonic.inverse(ratio.target)
+    doubt = caution(
+        "The curve is too rough near the target for the spline to follow, so the estimate and "
+        'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
+    )
+    return replace(estimate, point=point, interval=ratio, std_err=np.nan, notes=(doubt,))

@@ -120,7 +120,9 @@ class Study:
     def smoothed(self, prior: Prior) -> Spline:
         levels = self.levels.binned
         if self.family.counts or self.options.variance is not None:
-            return fit_spline(levels, self.warp, self.family, prior, self.noise.variance, self.noise.df)
+            return fit_spline(
+                levels, self.warp, self.family, prior, self.noise.variance, self.noise.df
+            )
         if self.options.local and self.noise.local is not None:
             precision = self.noise.variance / self.noise.local(levels.x)
             levels = replace(

@@ -60,7 +60,9 @@ def _add_interval(estimate: Estimate, later: Sample, target: Target, fallback: f
     height = (
         1 / fitted.weight.sum() + tilt * ((fitted.x[0] + fitted.x[-1]) / 2 - fitted.centre) ** 2
     )
-    variance = first.noise.variance * first.family.variance(target.level)
+    # Stage one's variance, as in the paper, unless it shows no noise and stage two does.
+    variance = first.noise.variance or estimate.study.noise.variance
+    variance *= first.family.variance(target.level)
     slope = nuisance.slope.value
     scale = np.sqrt(variance * height) / slope if slope else np.inf
     ratio = nuisance.chernoff_scale * np.sqrt(tilt / height)

@@ -48,9 +48,11 @@ TEXT_CURES = (
     ),
 )
 OTHER_TEXT = (
-    "The column must be numeric, not categorical. Drop rows that are not data (a total, a second "
-    "header); for one curve per label use groups=; code a yes/no response as 1 and 0."
+    "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
+    "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and 0."
 )
+# The minus sign, and the full-width forms of East Asian keyboards.
+ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -140,7 +142,7 @@ def numbers(values: pd.Series, what: str) -> Array:
 def _number(value: Any) -> float:
     if not isinstance(value, str):
         return float(value)
-    text = value.strip().replace("\u2212", "-")
+    text = value.strip().translate(ASCII)
     if "_" in text:  # Python would read the label "1_2" as twelve
         raise ValueError(text)
     return TRUTH[text.lower()] if text.lower() in TRUTH else float(text or "nan")

@@ -23,6 +23,7 @@ class Side:
     code: str
     names: dict[str, Any]  # identifier in the code -> column
     environment: patsy.EvalEnvironment | None  # None for a bare column
+    has_text: bool = False  # as in I(outcome == "dead"), whose column is meant to hold text
     _state: dict[str, Any] | None = None
 
     def evaluate(self, data: dict[str, pd.Series]) -> pd.Series:
@@ -129,7 +130,8 @@ def _side(code: str, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> Side:
             raise columns.not_found(frame, name, "the formula")
     if not names:
         raise columns.not_found(frame, next((n for n in outside if n != "np"), code), "the formula")
-    return Side(code, code, names, scope)
+    literals = sum(isinstance(n, ast.Constant) and isinstance(n.value, str) for n in nodes)
+    return Side(code, code, names, scope, literals > sum(_quoted(n) is not None for n in nodes))
 
 
 _ABSENT = object()

@@ -37,7 +37,7 @@ def as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         return values.iloc[:, 0]
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, pd.api.extensions.ExtensionArray):
         return pd.Series(values)
     array = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)

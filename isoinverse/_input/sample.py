@@ -12,7 +12,7 @@ from .._smoothing.family import Family
 from .._smoothing.isotonic import rises
 from .._smoothing.levels import Levels, pool
 from .._typing import Array
-from .sorting import sort_with_order
+from .sorting import merge_near_ties, sort_with_order
 from .transform import Transform
 
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
@@ -126,6 +126,13 @@ class Scale:
         return self.y_unit / self.span
 
 
+def _too_few(name: str, x: Array) -> ValueError:
+    return ValueError(
+        f"{name!r} has {len(np.unique(x))} distinct usable value(s), and a curve needs at least "
+        f"{FEWEST_X}. Add runs at other values."
+    )
+
+
 def standardise(
     runs: Runs,
     transform: Transform,
@@ -136,15 +143,12 @@ def standardise(
 ) -> tuple[Sample, Scale]:
     """Deal with order, units, transform and direction, once."""
     runs = runs.sorted()
+    merge_near_ties(runs.x)
     placed = runs.x
     if transform.unbounded_at(placed[0]):
         placed = placed[placed.searchsorted(placed[0], side="right") :]
-    inner = placed[placed.searchsorted(placed[0], side="right") :] if len(placed) else placed
-    if len(inner) == 0 or inner[0] == inner[-1]:
-        raise ValueError(
-            f"{x_name!r} has {len(np.unique(placed))} distinct usable value(s), and a curve needs "
-            f"at least {FEWEST_X}. Add runs at other values."
-        )
+    if len(placed) == 0 or placed[0] == placed[-1]:
+        raise _too_few(x_name, placed)
     lower, upper = bounds or (placed[0], placed[-1])
     if transform.unbounded_at(lower):
         lower = placed[0]
@@ -166,8 +170,10 @@ def standardise(
         y /= spread
     size = len(x)
     weight = np.ones(size) if runs.weight is None else runs.weight
-    levels = pool(x, y, weight) if direction == "auto" else None
-    sign = 1.0 if direction == "increasing" or (levels is not None and rises(levels)) else -1.0
+    levels = pool(x, y, weight)
+    if len(levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
+        raise _too_few(x_name, levels.finite.x)
+    sign = 1.0 if direction == "increasing" or (direction == "auto" and rises(levels)) else -1.0
     if sign < 0:
         np.negative(y, out=y)
     sample = Sample(
@@ -178,7 +184,7 @@ def standardise(
         np.full(size, ANY_TARGET, np.int8) if runs.aim is None else runs.aim,
         Family(family, sign),
     )
-    if levels is not None and sign > 0:
+    if sign > 0:
         sample.__dict__["levels"] = levels  # already pooled: spare the cached property the work
     scale = Scale(
         transform, (float(lower), float(upper)), start, stop - start, centre, sign * spread, runs.x

@@ -1,4 +1,4 @@
-"""The order that sorts a column, in time nearly proportional to its length."""
+"""Sorting a column, in time nearly proportional to its length."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from .._smoothing.levels import CHUNK
 from .._typing import Array
+
+ROUNDING_ERROR = 4e-15  # relative: a few operations' worth, or a spreadsheet's fifteen digits
 
 
 def sort_with_order(x: Array) -> tuple[Array, Array]:
@@ -41,3 +43,14 @@ def sort_with_order(x: Array) -> tuple[Array, Array]:
         again = rows[np.argsort(ordered[rows])]
         ordered[rows], order[rows] = ordered[again], order[again]
     return ordered, order
+
+
+def merge_near_ties(ordered: Array) -> None:
+    """Make values that differ only by rounding, as 0.3 and 0.1 * 3 do, one value. In place."""
+    for start in range(0, len(ordered), CHUNK):
+        part = ordered[start : start + CHUNK + 1]
+        step = part[1:] - part[:-1]
+        near = step <= ROUNDING_ERROR * abs(part[1:])
+        if step[near].any():
+            leader = np.where(near, 0, np.arange(1, len(part)))
+            part[1:] = part[np.maximum.accumulate(leader)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from pandas.api import types
 
 from . import columns, formula, rows
 
@@ -86,13 +87,10 @@ def _response(side: formula.Side, frame: pd.DataFrame) -> Column:
         return Column(next(iter(raw.values())), side.label, columns.describe(side.label))
     data = {}
     for key, values in raw.items():
-        try:
-            data[key] = pd.Series(columns.numbers(values, columns.describe(values.name)))
-        except ValueError:
-            if "=" not in side.code and "." not in side.code.replace("np.", ""):
-                raise
-            # Text may be meant, as in I(outcome == "dead").
+        if side.has_text and not types.is_numeric_dtype(values):
             data[key] = pd.Series(values.to_numpy(dtype=object, na_value=np.nan))
+        else:
+            data[key] = pd.Series(columns.numbers(values, columns.describe(values.name)))
     what = f"the response {side.code}"
     absent = np.any([values.isna() for values in data.values()], axis=0)
     y = np.where(absent, np.nan, columns.numbers(side.evaluate(data).set_axis(frame.index), what))
@@ -100,8 +98,9 @@ def _response(side: formula.Side, frame: pd.DataFrame) -> Column:
     if undefined.any():
         position = int(undefined.argmax())
         given = ", ".join(f"{key}={values.iloc[position]}" for key, values in data.items())
+        row = columns.row_label(next(iter(raw.values())), position)
         raise ValueError(
-            f"{what} is undefined at {given} ({columns.row_label(next(iter(raw.values())), position)}"
-            "). Correct or drop such rows, or use another function."
+            f"{what} is undefined at {given} ({row}). Correct or drop such rows, or use another "
+            "function."
         )
     return Column(pd.Series(y, index=frame.index), side.label, what)

@@ -71,6 +71,8 @@ def identify(
         "and bounds, so an estimate could not be given in the column's units. Use the column "
         "itself, or a function such as np.log or np.sqrt."
     )
+    if np.ptp(x) <= 1e-12 * abs(x[0]):  # one x: nothing to identify, and the fit will refuse it
+        return Transform(log=pole is not None)
     if rise == 0:
         raise not_monotone
     for log in (False, True):
@@ -82,16 +84,22 @@ def identify(
         if np.abs(offset + factor * base - value).max() <= 1e-11 * abs(rise):
             return Transform(log, float(factor), float(offset))
 
+    if bounds is not None and pole is None and np.isinf(function(np.array(bounds))[0]):
+        pole = bounds[0]
     reach = [*x[ends], *(bound for bound in bounds or () if bound != pole)]
     sign = float(np.sign(rise))
-    grid = np.linspace(min(reach), max(reach), TABLE_POINTS)
-    for _ in range(3):  # move points to where the function is steep, and keep some everywhere
+    lowest, span = min(reach), max(reach) - min(reach)
+    nearest = max(x[x > lowest].min() - lowest, 1e-11 * span)
+    grid = lowest + np.geomspace(nearest, nearest + span, TABLE_POINTS) - nearest
+    grid[[0, -1]] = lowest, max(reach)
+    for _ in range(3):  # share the points evenly among x, its logarithm and the function
         rising = sign * function(grid)
         if not (np.isfinite(rising).all() and (np.diff(rising) > 0).all()):
             raise not_monotone
         table = grid, rising
-        length = (rising - rising[0]) / np.ptp(rising) + (grid - grid[0]) / np.ptp(grid)
-        grid = np.interp(np.linspace(0, 2, TABLE_POINTS), length, grid)
+        measures = (grid, np.log(grid - lowest + nearest), rising)
+        length = sum((measure - measure[0]) / np.ptp(measure) for measure in measures)
+        grid = np.interp(np.linspace(0, 3, TABLE_POINTS), length, grid)
     transform = Tabulated(
         factor=sign,
         forward=PchipInterpolator(*table),

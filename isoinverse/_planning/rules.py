@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._estimators import lr, osp
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._estimators.study import Study, Target
@@ -85,8 +83,8 @@ def _inside(estimate: Estimate, lower: float, upper: float, points: int | None) 
     """Cut a stretch at the bounds. Toward a target out of reach, span at least the last gap."""
     x = estimate.study.levels.finite.x
     if estimate.beyond == "above_range":
-        lower = min(lower, x[max(np.searchsorted(x, 1.0, side="right") - 2, 0)])
+        lower = min(lower, x[max(int(x.searchsorted(1.0, side="right")) - 2, 0)])
     elif estimate.beyond == "below_range":
-        upper = max(upper, x[min(np.searchsorted(x, 0.0) + 1, len(x) - 1)])
+        upper = max(upper, x[min(int(x.searchsorted(0.0)) + 1, len(x) - 1)])
     lower = min(max(lower, 0.0), 1 - NARROWEST)
     return Stretch(lower, min(max(upper, lower + NARROWEST), 1.0), points)

@@ -73,6 +73,7 @@ def finish_axes(ax: Any, answer: Answer, names: Names, y_label: str, control: bo
     ax.set(xlabel=text(names.x), ylabel=text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
     if not answer.scale.transform.log:
+        ax.locator_params(axis="x", nbins=5)
         return
     ax.set_xscale("log")
     lower, upper = ax.get_xlim()
@@ -81,9 +82,8 @@ def finish_axes(ax: Any, answer: Answer, names: Names, y_label: str, control: bo
         lower = np.sqrt(zero * position(answer, min(answer.study.levels.finite.x[0], 0.0)))
         ax.axvline(lower, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
     decades = np.log10(upper / lower)
-    locator = ticker.LogLocator(subs=(1,) if decades > 3 else (1, 3) if decades > 2 else (1, 2, 5))
-    if decades < 0.8:
-        locator = ticker.MaxNLocator(5)
+    steps = (1,) if decades > 3 else (1, 3) if decades > 2 else (1, 2, 5)
+    locator = ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.MaxNLocator(5)
     ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
     labels = [f"{tick:g}" for tick in ticks]
     ax.set_xticks(*((ticks, labels) if zero is None else ([zero, *ticks], ["0", *labels])))

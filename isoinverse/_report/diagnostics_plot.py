@@ -12,6 +12,7 @@ from .._estimators.lr import LikelihoodRatio, critical_value
 from .._estimators.pbtsp import Basic
 from .._estimators.spline import Band
 from .._input.table import Names
+from .._smoothing.spline import Spline
 from .._smoothing.variance import squared_residuals
 from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
@@ -65,6 +66,8 @@ def _variance(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
     finite = study.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
     used = unit * study.noise.at(x) * study.family.variance(estimate.curve(x))
+    if isinstance(estimate.curve, Spline) and study.noise.variance > 0:
+        used = used * estimate.curve.scale / study.noise.variance
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
     if used.min() > 0 and study.noise.local is not None:
         ax.set_yscale("log")
@@ -82,6 +85,7 @@ def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
     ax.axvspan(*window, color=VERMILION, alpha=0.15, linewidth=0, label=label)
     if isinstance(interval, Basic):
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
+        ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
     elif isinstance(interval, Band):
         title, y_label = "Spline profile", "distance from target (s.e.)"

@@ -1,9 +1,10 @@
-"""Keeping a user's names as text in LaTeX and in a spreadsheet."""
+"""Keeping a user's names as text in HTML, LaTeX and a spreadsheet."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
+from html import escape
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 LATEX = {
@@ -22,6 +23,11 @@ LATEX = {
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 GREEK_CAPITALS = "GAMMA DELTA THETA LAMDA XI PI SIGMA UPSILON PHI PSI OMEGA"  # those LaTeX names
+
+
+def html(text: str) -> str:
+    """The spans keep a notebook from typesetting a name with dollar signs as mathematics."""
+    return escape(text).replace("$", "<span>$</span>")
 
 
 def latex(text: str) -> str:

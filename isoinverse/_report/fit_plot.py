@@ -15,6 +15,8 @@ from .._smoothing.isotonic import Isotonic
 from . import canvas
 from .canvas import GREY, VERMILION, position, text
 
+BAND_ROOM = 0.3  # of the data's height: a band that flares at an end must not flatten the data
+
 
 def plot(
     answers: Sequence[Answer | Failure],
@@ -38,8 +40,8 @@ def plot(
         axes = list(np.ravel(ax))
         if len(axes) < len(panels):
             raise ValueError(
-                f"ax holds {len(axes)} Axes, and there are {len(panels)} groups. Give one for each, "
-                "choose some with groups=[...], or leave ax out."
+                f"ax holds {len(axes)} Axes, and there are {len(panels)} groups. Give one for "
+                "each, choose some with groups=[...], or leave ax out."
             )
     legend: dict[str, Any] = {}
     for panel, (group, found) in zip(axes, panels.items(), strict=False):
@@ -80,14 +82,16 @@ def _draw(ax: Any, answers: list[Answer], names: Names, method: str, alpha: floa
         spline = first.study.spline
         x, height = position(first, spline.x), band(first.study, first.target).half_height(alpha)
         ax.plot(x, to_y(spline(spline.x)), color="black", linewidth=1.2, label="spline")
-        limits = ax.get_ylim()  # a band that flares at an end must not flatten the data
-        edges = (to_y(spline.family.mean(spline.linear + side * height)) for side in (-1, 1))
-        ax.fill_between(
-            x, *edges, color=GREY, alpha=0.2, linewidth=0, label=f"{_level(alpha)} band"
+        low, high = ax.get_ylim()
+        margin = BAND_ROOM * (high - low)
+        edges = (
+            to_y(spline.family.mean(spline.linear + side * height)).clip(
+                low - margin, high + margin
+            )
+            for side in (-1, 1)
         )
-        levels = [answer.question.level for answer in answers]
-        margin = 0.05 * (limits[1] - limits[0])
-        ax.set_ylim(min(limits[0], min(levels) - margin), max(limits[1], max(levels) + margin))
+        label = f"{_level(alpha)} band"
+        ax.fill_between(x, *edges, color=GREY, alpha=0.2, linewidth=0, label=label)
 
     for answer in answers:
         _draw_answer(ax, answer, method, alpha)
@@ -106,9 +110,10 @@ def _draw_answer(ax: Any, answer: Answer, method: str, alpha: float) -> None:
         ends = estimate.line.x[[0, -1]]
         for x in position(answer, ends):
             ax.axvline(x, color=GREY, linestyle=":", linewidth=0.8, label="L and U")
-        along = np.linspace(*ends, 20)
+        along = np.linspace(ends[0], ends[1], 20)
         y = answer.scale.y_to_user(estimate.line(along))
         ax.plot(position(answer, along), y, "-.", color=canvas.GREEN, label="second-stage line")
+    _write_answer(ax, answer, alpha)
     lower, upper = position(answer, estimate.window(alpha))
     style = {"color": VERMILION, "zorder": 5}
     label = f"{_level(alpha)} interval"
@@ -121,3 +126,23 @@ def _draw_answer(ax: Any, answer: Answer, method: str, alpha: float) -> None:
         ax.plot(
             answer.point, level, "D", markersize=5, markerfacecolor="white", label=label, **style
         )
+
+
+def _write_answer(ax: Any, answer: Answer, alpha: float) -> None:
+    """The figures go on the target line, at the end and on the side that the curve leaves free."""
+    point, lower, upper = answer.words([answer.point, *answer.limits(alpha)[:2]])
+    words = f"{point} ({lower}, {upper})"
+    if answer.estimate.beyond:
+        words = f"above {lower}" if answer.estimate.point > 1 else f"below {upper}"
+    left = answer.estimate.point > 0.5
+    above = left == (answer.scale.y_unit > 0)
+    ax.annotate(
+        words,
+        (0 if left else 1, answer.question.level),
+        (4 if left else -4, 3 if above else -3),
+        xycoords=("axes fraction", "data"),
+        textcoords="offset points",
+        ha="left" if left else "right",
+        va="bottom" if above else "top",
+        fontsize="small",
+    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import html
 import io
 import textwrap
 import unicodedata
@@ -16,6 +15,7 @@ from . import escaping
 
 WIDTH = 78  # that of statsmodels' own summaries
 GUTTER = 2
+ALIGN = {"l": "left", "r": "right"}
 
 
 def _width(text: str) -> int:
@@ -79,9 +79,8 @@ class Grid(SimpleTable):
         for i, row in enumerate(self.cells):
             tags = ["th" if self._is_heading(i, j) else "td" for j in range(len(row))]
             cells = (
-                # The span keeps a notebook from typesetting a name with dollar signs as maths.
-                f'<{tag} style="text-align: {"left" if side == "l" else "right"}; padding: 0.2em 0.6em">'
-                f"{html.escape(cell).replace('$', '<span>$</span>')}</{tag}>"
+                f'<{tag} style="text-align: {ALIGN[side]}; padding: 0.2em 0.6em">'
+                f"{escaping.html(cell)}</{tag}>"
                 for tag, side, cell in zip(tags, self._sides(), row, strict=True)
             )
             lines.append(f"<tr>{''.join(cells)}</tr>")
@@ -146,11 +145,9 @@ class Report(Summary):
         return f"\n{rule}\n".join([*parts, "\n" + self.extra_txt])
 
     def as_html(self) -> str:
-        notes = "<br/>\n".join(map(html.escape, ["Notes:", *self.notes])).replace(
-            "$", "<span>$</span>"
-        )
+        notes = "<br/>\n".join(map(escaping.html, ["Notes:", *self.notes]))
         tables = "<br/>\n".join(table.as_html() for table in self.tables)
-        return f"<p><b>{html.escape(self.title)}</b></p>\n{tables}\n<p>{notes}</p>"
+        return f"<p><b>{escaping.html(self.title)}</b></p>\n{tables}\n<p>{notes}</p>"
 
     def as_latex(self) -> str:
         tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self.tables)

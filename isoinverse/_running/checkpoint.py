@@ -197,7 +197,7 @@ class Checkpoint:
         self.records[int(run)] = Record(int(run), int(stage), x, y, aimed_at)
 
 
-def _line(fields: list[object] | list[str]) -> str:
+def _line(fields: Iterable[object]) -> str:
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerow(fields)
     return out.getvalue()

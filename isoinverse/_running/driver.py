@@ -47,17 +47,23 @@ def call(
         return key[1], Fault(message, cause=error) if local else Fault(
             message, traceback.format_exc()
         )
-    try:
-        y = np.ma.filled(returned, np.nan) if np.ma.is_masked(returned) else np.asarray(returned)
-        y = y.astype(float) if y.dtype.kind in "biufO" else None
-    except (TypeError, ValueError):
-        y = None
-    if y is None or returned is None:
+    y = _numbers(returned)
+    if y is None:
         return key[1], Fault(f"returned {returned!r:.80}, which is not a number")
     if y.shape != np.shape(x) and not (np.ndim(x) == 0 and y.shape == (1,)):
         wanted = f"shape {np.shape(x)}" if np.ndim(x) else "one number"
         return key[1], Fault(f"returned shape {y.shape} where {wanted} was expected")
     return key[1], y.ravel()
+
+
+def _numbers(returned: Any) -> Array | None:
+    try:
+        values = np.ma.asarray(returned)
+        if returned is not None and values.dtype.kind in "biufO":
+            return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    except (TypeError, ValueError):
+        pass
+    return None
 
 
 @dataclass

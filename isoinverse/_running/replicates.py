@@ -54,8 +54,8 @@ class Truth:
         ends = self.mean(np.array(bounds))
         if not ends.min() <= target <= ends.max():
             raise BadTruth(
-                f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never reaches "
-                f"target={target:g} and there is no answer to cover. Change the target or bounds."
+                f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
+                f"reaches target={target:g} and there is no answer. Change the target or bounds."
             )
         tolerance = 1e-14 * (bounds[1] - bounds[0])
         return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)

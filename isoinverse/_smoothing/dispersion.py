@@ -16,7 +16,7 @@ from .warp import Warp
 LEVEL = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
 FEWEST_LEVELS = 4
-JUMP_SHARE = 0.5  # of the whole rise: a gap that holds more is curve, however sharp, and not noise
+JUMP_SHARE = 0.5  # of the whole rise: so sharp a bend could not be told from noise
 DISPERSIONS = np.geomspace(1, 1e4, 121)
 
 
@@ -37,12 +37,13 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     informative = family.variance(fit) > 1e-12
     if np.count_nonzero(informative) < FEWEST_LEVELS:
         return None
-    levels, rises = levels[informative], np.diff(fit[informative])
-    jump = int(rises.argmax()) if rises.max() > JUMP_SHARE * (fit[-1] - fit[0]) else None
+    levels, steepest = levels[informative], np.diff(fit).max()
     size = levels.weight if family.name == "binomial" else levels.weight * abs(levels.mean)
-    if jump is None and np.median(size) >= AMPLE:
-        return _about_the_spline(levels.binned, warp, family)
-    return _between_neighbours(levels, family, jump)
+    if np.median(size) < AMPLE:
+        return _between_neighbours(levels, family)
+    if steepest > JUMP_SHARE * (fit[-1] - fit[0]):
+        return None
+    return _about_the_spline(levels.binned, warp, family)
 
 
 def _pearson(squares: float, df: float, worth: float = 1.0) -> Noise | None:
@@ -57,17 +58,15 @@ def _within_levels(levels: Levels, family: Family) -> Noise | None:
     return _pearson(np.sum(levels.scatter[use] / variance[use]), np.sum(levels.count[use] - 1))
 
 
-def _between_neighbours(levels: Levels, family: Family, jump: int | None) -> Noise | None:
+def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
     three = np.ones(3)
     total = np.convolve(levels.weight, three, "valid")
     variance = family.variance(np.convolve(levels.mean * levels.weight, three, "valid") / total)
     use = variance > 1e-12
     if family.name == "binomial":
         use &= np.convolve(levels.weight > 1, three, "valid") == 3
-    if jump is not None:
-        use[max(jump - 1, 0) : jump + 1] = False
     squares = np.sum(pseudo_residuals(levels)[use] ** 2 / variance[use])
-    return _pearson(squares, np.count_nonzero(use), PSEUDO_DF)
+    return _pearson(squares, int(use.sum()), PSEUDO_DF)
 
 
 def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | None:

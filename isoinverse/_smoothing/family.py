@@ -47,4 +47,6 @@ class Family:
     def mean(self, linear: Any) -> Any:
         if self.name == "gaussian":
             return linear
-        return self.sign * (expit if self.name == "binomial" else np.exp)(self.sign * linear)
+        if self.name == "binomial":
+            return self.sign * expit(self.sign * linear)
+        return self.sign * np.exp(np.minimum(self.sign * linear, 300))  # which cannot overflow

@@ -12,7 +12,7 @@ MOST_PAIRED = 128  # values whose table of pairwise sums still fits in the cache
 
 def resampled_sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> Array:
     """``n_boot`` draws of ``coef @ rng.choice(values, len(coef))``, for sorted ``coef``."""
-    if coef[0] == coef[-1] and 1 < len(coef) and len(values) <= MOST_PAIRED:
+    if coef[0] == coef[-1] and len(coef) > 1 and len(values) <= MOST_PAIRED:
         # One draw from the table of all pairwise sums stands for two draws from the values.
         pairs, odd = divmod(len(coef), 2)
         sums = _sums(np.add.outer(values, values).ravel(), coef[:pairs], n_boot, rng)

@@ -15,11 +15,14 @@ from .penalised import Posterior, Smoother, basis, roughness_penalty
 from .warp import Warp
 
 MOST_SEGMENTS = 96
+STEEPEST = 0.25  # of the whole rise: if one segment holds more, the knots are too far apart
 POINTS_PER_SEGMENT = 12  # of the grid on which the curve is tabulated
 SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat stretch may still bend
 MOST_STEPS = 25
 SETTLED = 0.05  # scoring stops when no fitted value moves by this many standard errors
-LONGEST_STEP = 2.0  # on the link scale; it keeps early steps from overshooting
+FULL_STEPS = 8  # later ones are halved, which ends any cycling
+LONGEST_STEP = 10.0  # of a working residual, on the link scale
+FARTHEST = 30.0  # on the link scale: a probability any nearer to one would round to it
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,7 @@ def fit_spline(
     """Fit the curve. ``scale`` is a known variance or dispersion, on ``df`` degrees of freedom."""
     while True:
         _, posterior = smooth(levels, warp, family, prior, scale)
-        # A fit that uses half its parameters is held back by the knots, not by the penalty.
-        if posterior.edf < prior.segments / 2 or prior.segments >= MOST_SEGMENTS:
+        if prior.segments >= MOST_SEGMENTS or not _cramped(posterior, levels, family):
             break
         prior = replace(prior, segments=2 * prior.segments)
     u, matrix = grid(prior.segments)
@@ -98,9 +100,19 @@ def fit_spline(
     return Spline(x, monotone, np.sqrt(variance), family, posterior.scale, posterior.edf, df)
 
 
+def _cramped(posterior: Posterior, levels: Levels, family: Family) -> bool:
+    """Whether the knots hold the fit back, overall or where the curve is steepest."""
+    segments = len(posterior.coef) - 3
+    if posterior.edf > segments / 2:
+        return True
+    heights = family.mean(posterior.coef[1:-1].clip(-FARTHEST, FARTHEST))
+    return len(levels) > 2 * segments and np.diff(heights).max() > STEEPEST * np.ptp(heights)
+
+
 def smooth(
     levels: Levels, warp: Warp, family: Family, prior: Prior, scale: float | None
 ) -> tuple[Smoother, Posterior]:
+    levels = _off_the_edge(levels, family) if family.counts else levels
     matrix = basis(warp(levels.x), prior.segments)
     bend_length = prior.bend_length if len(levels) >= FINE_GRID else 0.0
     penalty = roughness_penalty(np.ones(prior.segments + 1), bend_length)
@@ -127,39 +139,43 @@ def _smooth_once(
         smoother = Smoother(matrix, levels.mean, levels.weight, penalty, lean, scatter, df)
         return smoother, smoother.average(scale)
 
-    if start is None:
-        linear, variance = family.link(_rough_mean(levels, family)), np.zeros(len(levels))
-    else:
-        linear, variance = matrix @ start.coef, start.variance(matrix)
-    for _ in range(MOST_STEPS):
+    linear = family.link(_rough_mean(levels, family)) if start is None else matrix @ start.coef
+    for count in range(MOST_STEPS):
         mean = family.mean(linear)
         spread = np.maximum(family.variance(mean), 1e-100)
         gradient = spread if family.counts else mean
-        weight = levels.weight * gradient**2 / spread
-        score = levels.weight * (levels.mean - mean) * gradient / spread
-        if family.counts:
-            # Half of Firth's correction: it keeps the fit finite where none or all respond.
-            leverage = np.minimum(weight * variance, 1.0)
-            score += leverage / 2 * (family.sign / 2 - (mean if family.name == "binomial" else 0))
-        smoother = Smoother(matrix, linear + score / weight, weight, penalty, lean)
+        # A fit far out in a tail would ask for a huge step at next to no weight. Trading the one
+        # for the other leaves the score, and so the solution, as it is.
+        pull = (levels.mean - mean) / gradient
+        excess = np.maximum(abs(pull) / LONGEST_STEP, 1.0)
+        weight = levels.weight * gradient**2 / spread * excess
+        smoother = Smoother(matrix, linear + pull / excess, weight, penalty, lean)
         posterior = smoother.average(scale)
-        step, variance = matrix @ posterior.coef - linear, posterior.variance(matrix)
-        if np.all(step * step < SETTLED**2 * variance):
+        step = matrix @ posterior.coef - linear
+        if np.all(step * step < SETTLED**2 * posterior.variance(matrix)):
             break
-        linear = linear + np.clip(step, -LONGEST_STEP, LONGEST_STEP)
+        linear = linear + (step if count < FULL_STEPS else step / 2)
+        linear = linear.clip(-FARTHEST, FARTHEST)
     return smoother, posterior
 
 
+def _off_the_edge(levels: Levels, family: Family) -> Levels:
+    """Spread one made-up run over all the levels, so that none or all responding stays finite."""
+    extra = 1 / len(levels)
+    total = levels.weight * levels.mean
+    if family.name == "poisson":
+        return replace(levels, mean=(total + family.sign * extra / 2) / levels.weight)
+    overall = (total.sum() + family.sign / 2) / (levels.weight.sum() + 1)
+    weight = levels.weight + extra
+    return replace(levels, mean=(total + extra * overall) / weight, weight=weight)
+
+
 def _rough_mean(levels: Levels, family: Family) -> Array:
-    """A starting curve that is strictly inside the range of the family."""
-    if not family.counts:
-        window = np.ones(min(5, len(levels)))
-        total = np.convolve(levels.mean * levels.weight, window, "same")
-        return total / np.convolve(levels.weight, window, "same")
-    fit = rising_fit(levels.mean, levels.weight)
-    _, block = np.unique(fit, return_inverse=True)
-    weight = np.bincount(block, levels.weight)[block]
-    return (fit * weight + family.sign / 2) / (weight + 1)
+    if family.counts:
+        return rising_fit(levels.mean, levels.weight)
+    window = np.ones(min(5, len(levels)))
+    total = np.convolve(levels.mean * levels.weight, window, "same")
+    return total / np.convolve(levels.weight, window, "same")
 
 
 @cache

@@ -111,7 +111,8 @@ def local_noise(levels: Levels, warp: Warp) -> Noise:
     u, matrix = grid(PRIOR.segments)
     function = VarianceFunction(
         warp.inverse(u),
-        np.maximum(matrix @ posterior.coef, np.log(SMALLEST_SHARE)) + np.log(pooled.variance),
+        np.clip(matrix @ posterior.coef, np.log(SMALLEST_SHARE), -np.log(SMALLEST_SHARE))
+        + np.log(pooled.variance),
         2 / posterior.variance(matrix),  # the log of a chi-squared on df has variance about 2 / df
     )
     return Noise(pooled.variance, pooled.df, f"{pooled.source}, local", function)
