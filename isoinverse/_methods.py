@@ -18,28 +18,37 @@ class Method:
     fit: Callable[[Study, Target], Estimate]
     design: Callable[[Estimate], Stretch]
     size: Callable[[Estimate, float, float], float]
-    title: str
     pilot: str  # the method that designs its later stages
     p: float  # the share of the budget that stage one gets by default
     stages: range
     fewest_runs: int  # in a later stage, for each target
+    title: str  # in the first note of every summary
 
 
 ONE, TWO, ANY = range(1, 2), range(2, 3), range(1, 1000)
-# fmt: off
 METHODS = {
-    "osp": Method(osp.fit, rules.after_osp, sizing.after_osp,
-                  "isotonic inverse, Wald interval", "osp", 1.0, ONE, 4),
-    "tsp": Method(tsp.fit, rules.after_line, sizing.after_line,
-                  "second-stage line, limit interval", "osp", 0.5, TWO, 2),
-    "pbtsp": Method(pbtsp.fit, rules.after_line, sizing.after_line,
-                    "second-stage line, bootstrap interval", "osp", 0.5, TWO, 4),
-    "lr": Method(lr.fit, rules.after_lr, sizing.after_lr,
-                 "isotonic inverse, likelihood-ratio interval", "lr", 0.25, ANY, lr.FEWEST_SPREAD),
-    "spline": Method(spline.fit, rules.after_spline, sizing.after_spline,
-                     "penalised spline, inverted band", "spline", 0.4, ANY, 2),
-}
-# fmt: on
+    "osp": Method(
+        osp.fit, rules.after_osp, sizing.after_osp, "osp", 1.0, ONE, 4,
+        "isotonic inverse with a Wald interval, which can be too short on a bent curve",
+    ),
+    "tsp": Method(
+        tsp.fit, rules.after_line, sizing.after_line, "osp", 0.5, TWO, 2,
+        "second-stage line with an asymptotic interval, which is too short in small studies",
+    ),
+    "pbtsp": Method(
+        pbtsp.fit, rules.after_line, sizing.after_line, "osp", 0.5, TWO, 4,
+        "second-stage line with a bootstrap interval, which takes the curve to be straight from L "
+        "to U",
+    ),
+    "lr": Method(
+        lr.fit, rules.after_lr, sizing.after_lr, "lr", 0.25, ANY, lr.FEWEST_SPREAD,
+        "isotonic inverse with a likelihood-ratio interval",
+    ),
+    "spline": Method(
+        spline.fit, rules.after_spline, sizing.after_spline, "spline", 0.4, ANY, 2,
+        "penalised spline, which assumes no kink or ripple near the target",
+    ),
+}  # fmt: skip
 
 
 def estimate(method: str, study: Study, target: Target) -> Estimate:

@@ -1,9 +1,9 @@
 """Table 1 of Tang, Banerjee and Michailidis (2011)."""
 
 import pandas as pd
-from scipy.special import expit
+from scipy import special
 
-CURVES = {"f1": lambda x: x * x + x / 5, "f2": lambda x: expit(4 * (x - 0.5))}
+CURVES = {"f1": lambda x: x * x + x / 5, "f2": lambda x: special.expit(4 * (x - 0.5))}
 PAPER = pd.DataFrame(
     [
         ("f1", 0.5, 0.1, 100, 0.944, 0.955, 0.06, 0.13, 2e-4, 1e-3),

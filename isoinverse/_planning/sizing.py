@@ -10,9 +10,8 @@ from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from . import rules
 
 # Each is the ratio of the median length reached to its first-order value, found by simulation.
-LINE_INFLATION = 0.95
-SPLINE_INFLATION = 1.1
-LR_INFLATION = 1.0
+SPLINE_INFLATION = 1.15
+LR_INFLATION = 0.96
 
 
 def _noise_in_x(estimate: Estimate) -> float:
@@ -26,7 +25,7 @@ def _noise_in_x(estimate: Estimate) -> float:
 def after_osp(estimate: Estimate, length: float, alpha: float) -> float:
     """Runs at L and U for a two-stage interval, which uses the second stage alone."""
     ratio = 1 / osp.chernoff_quantile(2 * rules.BETA)
-    return _noise_in_x(estimate) * (2 * LINE_INFLATION * tsp.quantile(alpha, ratio) / length) ** 2
+    return _noise_in_x(estimate) * (2 * tsp.quantile(alpha, ratio) / length) ** 2
 
 
 def after_line(estimate: Estimate, length: float, alpha: float) -> float:
