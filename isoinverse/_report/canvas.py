@@ -73,7 +73,6 @@ def finish_axes(ax: Any, answer: Answer, names: Names, y_label: str, control: bo
     ax.set(xlabel=text(names.x), ylabel=text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
     if not answer.scale.transform.log:
-        ax.locator_params(axis="x", nbins=5)
         return
     ax.set_xscale("log")
     lower, upper = ax.get_xlim()

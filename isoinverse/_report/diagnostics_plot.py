@@ -18,6 +18,7 @@ from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
 from .digits import plain
 
+PROFILE_REACH = 1e-4  # a profile spans the interval at this share of alpha
 MOST_GAPS = 200  # at which the profile is computed
 
 
@@ -95,6 +96,7 @@ def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
             interval = LikelihoodRatio.of(answer.estimate.study, answer.target)
         title, y_label = "LR profile", "LR statistic"
         _lr_profile(ax, answer, interval, alpha)
+    ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
     canvas.finish_axes(ax, answer, names, y_label, control=False)
     return f"{title}, target {plain(answer.question.level)}"
@@ -108,15 +110,15 @@ def _cut_off(ax: Any, value: float) -> None:
 def _band_profile(ax: Any, answer: Answer, band: Band, alpha: float) -> None:
     spline = band.spline
     distance = abs(spline.linear - band.level) / spline.error
-    near = np.flatnonzero(distance <= max(3 * band.quantile(alpha), distance.min()))
-    shown = slice(max(near[0] - 1, 0), near[-1] + 2)
+    first, last = spline.x.searchsorted(band.limits(alpha * PROFILE_REACH))
+    shown = slice(max(first - 2, 0), last + 2)
     ax.plot(position(answer, spline.x[shown]), distance[shown], color="black", linewidth=1.2)
     _cut_off(ax, band.quantile(alpha))
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, alpha: float) -> None:
     x = ratio.isotonic.levels.x
-    first, last = x.searchsorted(ratio.limits(alpha / 1000))
+    first, last = x.searchsorted(ratio.limits(alpha * PROFILE_REACH))
     lowest = 1 + int(x[0] == -np.inf)
     first, last = min(max(first, lowest), len(x) - 1), max(min(last + 1, len(x) - 1), lowest)
     gaps = np.unique(np.linspace(first, last, MOST_GAPS).round().astype(int))

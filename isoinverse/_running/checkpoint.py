@@ -1,7 +1,8 @@
 """The checkpoint file, format 1: a plain CSV with a line for each finished run.
 
 Stored files must open in every later release. That binds the columns, the experiment tag, the
-fingerprint, and the seed of each run. vignettes/experiments.md describes the format.
+fingerprint, the seed of each run, and the design that a file's runs are checked against.
+vignettes/experiments.md describes the format.
 """
 
 from __future__ import annotations
