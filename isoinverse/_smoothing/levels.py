@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -33,17 +33,20 @@ class Levels:
             self.x[part], self.mean[part], self.weight[part], self.count[part], self.scatter[part]
         )
 
-    @cached_property
+    @property
     def finite(self) -> Levels:
         """The levels that have a place on the axis."""
-        return self[1:] if self.x[0] == -np.inf else replace(self)  # a copy: no cycle to collect
+        return self[1:] if self.x[0] == -np.inf else self
 
-    @cached_property
+    @property
     def binned(self) -> Levels:
         """The finite levels, merged into narrow bins when there are very many."""
         finite = self.finite
-        if len(finite) <= MOST_BINS:
-            return finite
+        return finite if len(finite) <= MOST_BINS else self._bins
+
+    @cached_property
+    def _bins(self) -> Levels:
+        finite = self.finite
         # Edges by rank resolve the dense parts, and edges by width the sparse tails.
         by_rank = np.linspace(0, len(finite), MOST_BINS // 2, endpoint=False).astype(int)
         edges = np.linspace(finite.x[0], finite.x[-1], MOST_BINS // 2, endpoint=False)

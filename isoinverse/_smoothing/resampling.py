@@ -36,7 +36,7 @@ def _indices(size: int, shape: tuple[int, int], rng: np.random.Generator) -> Arr
         return rng.integers(size, size=shape)
     # Scaling raw 32-bit words is twice as fast, and at this size even to 4 parts in a million.
     count = shape[0] * shape[1]
-    words = rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count].astype(np.int64)
-    words *= size
+    words = rng.bit_generator.random_raw((count + 1) // 2).view(np.uint32)[:count]
+    words = np.multiply(words, size, dtype=np.int64)
     words >>= 32
     return words.reshape(shape)
