@@ -34,8 +34,8 @@ def publish(name, header, rows):
     table = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     print(table)
     for page in VIGNETTES.glob("*.md"):
-        pattern = rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-        text = re.sub(pattern, f"\n{table}\n", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        pattern = rf"(<!-- {name} -->\n).*?(?=<!-- end -->)"
+        text = re.sub(pattern, f"\\1\n{table}\n", page.read_text(encoding="utf-8"), flags=re.DOTALL)
         page.write_text(text, encoding="utf-8")
 
 
