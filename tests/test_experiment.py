@@ -87,7 +87,6 @@ def test_workers_do_not_change_the_result():
     assert not run(rng=1).data.equals(alone.data)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:distributed")
 def test_a_dask_cluster(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -99,7 +98,7 @@ def test_a_dask_cluster(tmp_path):
 
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
         ) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
