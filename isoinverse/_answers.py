@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _methods
-from ._estimators.estimate import REFERENCE_ALPHA, Estimate, Note
+from ._estimators.estimate import REFERENCE_ALPHA, Estimate, Note, within_bounds
 from ._estimators.study import Study, Target
 from ._input.curves import Curve
 from ._input.sample import Scale
@@ -56,7 +56,7 @@ class Answer:
     def point(self) -> float:
         if self.estimate.beyond:
             return np.nan
-        return float(self.scale.to_user(min(max(self.estimate.point, 0.0), 1.0)))
+        return float(self.scale.to_user(within_bounds(self.estimate.point)))
 
     @property
     def std_err(self) -> float:
@@ -106,8 +106,7 @@ class Answer:
         return [(self._words(note), note.warning) for note in notes]
 
     def _words(self, note: Note) -> str:
-        at = self.scale.to_user(note.at)
-        at = np.where(at == -np.inf, self.scale.user_x[0], at)  # the controls
+        at = self.scale.to_dose(note.at)
         words = resolving(at, np.ptp(at if len(at) > 1 else self.scale.bounds), trim=True)
         return note.text.format(*words, x=self.names.x, y=self.names.y)
 

@@ -40,7 +40,7 @@ def next_stage(
         else:
             designs.append(_start_again(table, bounds, size, allowed))
     x = np.concatenate(designs)
-    if levels is not None and np.asarray(levels).dtype.kind in "iu":
+    if options.are_integers(levels):
         x = x.astype(np.int64)
 
     names, stage = table.names, table.runs.stage

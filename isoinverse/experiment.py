@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ._input import options as check
+from ._input.settings import SETTINGS
 from ._running import protocol, workers
 from ._running.checkpoint import RESERVED, Checkpoint, Refusal
 from ._running.driver import FIT_STREAM, Driver, Simulator, child
@@ -102,7 +102,7 @@ def run_experiment(
         workers.checked_jobs(n_jobs),
         check.seed(rng),
     )
-    whole_x = np.asarray(options.get("levels")).dtype.kind in "iu"
+    whole_x = check.are_integers(options.get("levels"))
 
     with ExitStack() as stack:
         file = None
@@ -149,5 +149,5 @@ def _fit(
         family=plan.family,
         trials=plan.trials,
     )
-    fit_options = {key: options[key] for key in protocol.FIT_OPTIONS if key in options}
+    fit_options = {key: options[key] for key in SETTINGS if key in options}
     return model._fit(plan.method, model._ask(rng=child(seed, FIT_STREAM), **fit_options))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import fdtrc, stdtrit
+from scipy.special import fdtrc
 
 from .._smoothing.isotonic import ROUNDING
 from .._smoothing.levels import MOST_BINS
 from .._smoothing.slope import polynomial
-from .._smoothing.variance import pseudo_residuals, replicates_suffice
+from .._smoothing.variance import pseudo_residuals, replicates_suffice, t_quantile
 from .._typing import Array
 from .estimate import Note, caution
 from .study import Study
@@ -102,7 +102,7 @@ def _not_monotone(study: Study) -> list[Note]:
         own = parts.scatter / np.maximum(parts.count - 1, 1)
         variance = np.tile(np.maximum(noise.at(parts.x), own) / parts.weight, (size, 1))
     z = fall / np.sqrt(np.maximum(variance + variance.T, ROUNDING**2))
-    if z.max() < -stdtrit(min(noise.df, 1e9), FALSE_ALARMS / (size * (size - 1) / 2)):
+    if z.max() < t_quantile(FALSE_ALARMS / (size * (size - 1) / 2), noise.df):
         return []
     start, stop = (study.within_runs(parts.x[index]) for index in divmod(int(z.argmax()), size))
     return [

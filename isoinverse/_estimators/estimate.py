@@ -16,6 +16,10 @@ from .study import Nuisance, Study
 REFERENCE_ALPHA = 0.05  # choices are made at this level, so that intervals nest across levels
 
 
+def within_bounds(x: float) -> float:
+    return min(max(x, 0.0), 1.0)
+
+
 class Interval(Protocol):
     def limits(self, alpha: float) -> tuple[float, float]:
         """Not yet cut at the bounds; an open side is infinite."""
@@ -84,7 +88,7 @@ class Estimate:
         """The interval cut at the bounds, and the status."""
         lower, upper = self.interval.limits(alpha)
         cut = lower < -ROUNDING or upper > 1 + ROUNDING
-        lower, upper = (min(max(limit, 0.0), 1.0) for limit in (lower, upper))
+        lower, upper = within_bounds(lower), within_bounds(upper)
         if self.beyond == "above_range":
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":

@@ -10,11 +10,19 @@ from scipy.special import ndtri
 
 from .._input.sample import Sample
 from .._smoothing.slope import FLAT
-from .._smoothing.spline import SKETCH
 from .._smoothing.variance import NO_NOISE
 from .._typing import Array
 from . import osp
-from .estimate import REFERENCE_ALPHA, Estimate, Interval, Line, Note, Widened, caution
+from .estimate import (
+    REFERENCE_ALPHA,
+    Estimate,
+    Interval,
+    Line,
+    Note,
+    Widened,
+    caution,
+    within_bounds,
+)
 from .lr import LikelihoodRatio
 from .study import Study, Target
 
@@ -54,9 +62,7 @@ def crossing(line: Line, level: float) -> float:
 
 def fit(study: Study, target: Target, later: Sample, add_interval: AddInterval) -> Estimate:
     first, levels = study.first, later.levels
-    weight = levels.weight
-    if first.noise.local is not None:
-        weight = weight * first.noise.variance / first.noise.local(levels.x)
+    weight = levels.weight * first.noise.precision(levels.x)
     line = through(levels.x, levels.mean, weight, later.runs)
     point = crossing(line, target.level)
     pooled = LikelihoodRatio.of(study, target)
@@ -86,7 +92,7 @@ def fit(study: Study, target: Target, later: Sample, add_interval: AddInterval) 
         )
         return replace(estimate, interval=Widened(pooled, point, point), notes=(exact,))
 
-    fallback = min(max(first.isotonic.inverse(target.level), 0.0), 1.0)
+    fallback = within_bounds(first.isotonic.inverse(target.level))
     estimate = add_interval(estimate, later, target, fallback)
     doubts = _missed(point, estimate.interval, *ends) + _bent(estimate, line, target)
     return replace(estimate, notes=(*estimate.notes, *doubts))
@@ -116,7 +122,7 @@ def _missed(point: float, interval: Interval, first: float, last: float) -> list
 
 def _bent(estimate: Estimate, line: Line, target: Target) -> list[Note]:
     """Compare where a spline through all stages crosses the target with where its chord does."""
-    spline = estimate.study.smoothed(SKETCH)
+    spline = estimate.study.sketch
     chord = through(line.x, spline(line.x), line.weight, line.runs)
     bias = abs(crossing(chord, target.level) - spline.inverse(target.level))
     lower, upper = estimate.interval.limits(REFERENCE_ALPHA)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from .._smoothing.family import Family
 from .._smoothing.isotonic import ROUNDING, Isotonic
+from .._smoothing.variance import t_quantile
 from ..distributions import lr_limit
 from .estimate import REFERENCE_ALPHA, Estimate, Interval, Note, Widened, caution
 from .study import Study, Target
@@ -133,7 +134,7 @@ def _refined(previous: Estimate, stage: Study, study: Study, target: Target) -> 
     # The variance is estimated, which costs most of a point of coverage at usual sizes. The paper
     # ignores that in one stage; here the cut-off grows as a t quantile does over a normal one.
     tail, ratio = REFERENCE_ALPHA / 2, LikelihoodRatio.of(stage, target)
-    allowance = (stdtrit(min(stage.noise.df, 1e9), tail) / ndtri(tail)) ** 2
+    allowance = (t_quantile(tail, stage.noise.df) / ndtri(tail)) ** 2
     interval: Interval = Closed(replace(ratio, variance=allowance * ratio.variance), lower, upper)
     point, notes = own.point, own.notes
     if np.isinf(point):

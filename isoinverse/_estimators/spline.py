@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtr
 
 from .._smoothing.isotonic import ROUNDING
 from .._smoothing.slope import Slope
 from .._smoothing.spline import Spline
+from .._smoothing.variance import t_quantile
 from .._typing import Array
 from .estimate import Estimate, Interval, caution
 from .lr import LikelihoodRatio
@@ -28,7 +29,7 @@ class Band:
     df: float
 
     def quantile(self, alpha: float) -> float:
-        return -float(stdtrit(min(self.df, 1e9), alpha / 2))
+        return t_quantile(alpha / 2, self.df)
 
     def half_height(self, alpha: float) -> Array:
         return self.quantile(alpha) * self.spline.error + ROUNDING
@@ -67,7 +68,7 @@ def _zero(x: Array, edge: Array, index: int) -> float:
 
 def band(study: Study, target: Target) -> Band:
     spline, df = study.spline, study.spline.df
-    if study.options.local and (local := study.noise.local) is not None:
+    if (local := study.noise.local) is not None:
         at = study.within_runs(spline.inverse(target.level))
         df = min(df, float(np.interp(at, local.x, local.df)))
     return Band(spline, study.family.link(target.level), df)
@@ -81,7 +82,7 @@ def fit(study: Study, target: Target) -> Estimate:
     variance, source = spline.scale * study.family.variance(target.level), "residuals"
     if study.family.counts or study.options.variance is not None:
         source = study.noise.source
-    elif study.options.local and study.noise.local is not None:
+    elif study.noise.local is not None:
         variance *= study.noise.at(at) / study.noise.variance
     lower, upper = interval.limits(ONE_SIGMA_ALPHA)
     std_err = (study.within_runs(upper) - study.within_runs(lower)) / 2

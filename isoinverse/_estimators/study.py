@@ -13,7 +13,7 @@ from .._smoothing.dispersion import dispersion
 from .._smoothing.isotonic import Isotonic
 from .._smoothing.levels import Levels
 from .._smoothing.slope import Slope, local_slope, spacing
-from .._smoothing.spline import COUNTS, MEASUREMENTS, Prior, Spline, fit_spline
+from .._smoothing.spline import COUNTS, MEASUREMENTS, SKETCH, Prior, Spline, fit_spline
 from .._smoothing.variance import Noise, constant_noise, local_noise
 from .._smoothing.warp import Warp, evening_warp
 
@@ -23,7 +23,7 @@ class Options:
     local: bool = False
     variance: float | None = None  # known, on the unit scale
     n_boot: int = 3000
-    seed: int | np.random.SeedSequence = 0
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -115,16 +115,21 @@ class Study:
 
     @cached_property
     def spline(self) -> Spline:
-        return self.smoothed(COUNTS if self.family.counts else MEASUREMENTS)
+        return self._smoothed(COUNTS if self.family.counts else MEASUREMENTS)
 
-    def smoothed(self, prior: Prior) -> Spline:
+    @cached_property
+    def sketch(self) -> Spline:
+        """The lighter spline of the curvature check."""
+        return self._smoothed(SKETCH)
+
+    def _smoothed(self, prior: Prior) -> Spline:
         levels = self.levels.binned
         if self.family.counts or self.options.variance is not None:
             return fit_spline(
                 levels, self.warp, self.family, prior, self.noise.variance, self.noise.df
             )
         if self.options.local and self.noise.local is not None:
-            precision = self.noise.variance / self.noise.local(levels.x)
+            precision = self.noise.precision(levels.x)
             levels = replace(
                 levels, weight=levels.weight * precision, scatter=levels.scatter * precision
             )

@@ -132,6 +132,16 @@ def levels(value: Any) -> Array | None:
     return None if value is None else np.unique(finite_numbers("levels", value))
 
 
+def are_integers(value: Any) -> bool:
+    """Whether ``levels`` were given as integers, so that the design should be too."""
+    return np.asarray(value).dtype.kind in "iu"
+
+
+def allow_trials(family: str) -> None:
+    if family != "binomial":
+        raise ValueError(f"trials applies to family='binomial', not {family!r}. Set the family.")
+
+
 def column_name(value: Any, taken: Collection[str]) -> str:
     if not isinstance(value, str) or not value.strip() or value in taken:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -107,6 +107,11 @@ class Scale:
             unit == 0, lower, np.where(unit == 1, upper, np.where(np.isinf(unit), unit, x))
         )
 
+    def to_dose(self, unit: Any) -> Array:
+        """As ``to_user``, where minus infinity means the controls and not an open limit."""
+        x = self.to_user(unit)
+        return np.where(x == -np.inf, self.user_x[0], x)
+
     def stretch(self, unit: float) -> float:
         """User's x per unit of the unit scale, near a point within the bounds."""
         step = 1e-5 if self.transform != Transform() else 1.0
@@ -175,6 +180,7 @@ def standardise(
         raise _too_few(x_name, levels.finite.x)
     sign = 1.0 if direction == "increasing" or (direction == "auto" and rises(levels)) else -1.0
     if sign < 0:
+        levels = replace(levels, mean=-levels.mean)
         np.negative(y, out=y)
     sample = Sample(
         x,
@@ -184,8 +190,7 @@ def standardise(
         np.full(size, ANY_TARGET, np.int8) if runs.aim is None else runs.aim,
         Family(family, sign),
     )
-    if sign > 0:
-        sample.__dict__["levels"] = levels  # already pooled: spare the cached property the work
+    sample.__dict__["levels"] = levels  # already pooled: spare the cached property the work
     scale = Scale(
         transform, (float(lower), float(upper)), start, stop - start, centre, sign * spread, runs.x
     )

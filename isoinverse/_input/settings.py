@@ -12,7 +12,8 @@ from .._typing import Array
 from . import options
 from .sample import Sample, Scale
 
-FIT_OPTIONS = ("variance", "sigma", "slope", "n_boot", "rng")
+SETTINGS = ("variance", "sigma", "slope", "n_boot")
+FIT_OPTIONS = (*SETTINGS, "rng")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from . import columns
+from . import columns, options
 from .sample import ANY_TARGET, OTHER_TARGET, Runs
 from .source import Column, Source
 from .transform import Transform, identify
@@ -51,8 +51,8 @@ def check(
             f"{source.x.what} is categorical, and the predictor must be numeric. If its categories "
             "are numbers, use .astype(float); for one curve per label, use groups=."
         )
-    if "trials" in source.extra and family != "binomial":
-        raise ValueError(f"trials applies to family='binomial', not {family!r}. Set the family.")
+    if "trials" in source.extra:
+        options.allow_trials(family)
     given = {"y": source.y, "x": source.x, **source.extra}
     groups = given.pop("groups", None)
     values = {role: _finite(column) for role, column in given.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._estimators import lr, osp
-from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._estimators.study import Study, Target
 
 RULES = ("wald", "lr", "lr-centered")
@@ -41,7 +41,7 @@ def two_points(study: Study, target: Target, tuning: Tuning) -> Stretch:
 
 
 def _two_points(pilot: Estimate, alpha: float, tuning: Tuning) -> Stretch:
-    centre = min(max(pilot.study.within_runs(pilot.point), 0.0), 1.0)
+    centre = within_bounds(pilot.study.within_runs(pilot.point))
     if tuning.K is not None and tuning.gamma is not None:
         half_width = tuning.K * pilot.study.sample.runs**-tuning.gamma
         return _inside(pilot, centre - half_width, centre + half_width, 2)

@@ -57,7 +57,7 @@ def position(answer: Answer, unit: Any) -> Array:
     """Where on the axis a point of the unit scale is drawn."""
     unit = np.asarray(unit, dtype=float)
     if not answer.scale.transform.log:
-        return np.where(unit == -np.inf, answer.scale.user_x[0], answer.scale.to_user(unit))
+        return answer.scale.to_dose(unit)
     first = min(answer.study.levels.finite.x[0], 0.0)
     return answer.scale.to_user(np.where(unit == -np.inf, first - CONTROL_OFFSET, unit))
 

@@ -43,7 +43,7 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
 def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
     family, observed = answer.study.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
-        fitted = answer.scale.y_to_unit(answer.predict(_user_x(answer, x)))
+        fitted = answer.scale.y_to_unit(answer.predict(answer.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
         residual = answer.scale.y_unit * (y - fitted) / spread
         canvas.scatter(ax, position(answer, x), residual, stage, f"stage {stage}")
@@ -52,10 +52,6 @@ def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
         ax.legend(frameon=False, fontsize="small")
     canvas.finish_axes(ax, answer, names, "Pearson residual" if family.counts else "residual")
     return "Residuals"
-
-
-def _user_x(answer: Answer, unit: Any) -> Any:
-    return np.where(unit == -np.inf, answer.scale.user_x[0], answer.scale.to_user(unit))
 
 
 def _variance(ax: Any, answer: Answer, names: Names, alpha: float) -> str:

@@ -12,16 +12,15 @@ from .. import _methods
 from .._estimators.study import Study, Target
 from .._input import options
 from .._input.sample import ANY_TARGET, FEWEST_X, Runs, Scale, standardise
-from .._input.settings import Settings
+from .._input.settings import SETTINGS, Settings
 from .._input.transform import Transform
 from .._planning import placement
 from .._planning.rules import Tuning
 from .._smoothing.levels import FINE_GRID
 from .._typing import Array
 
-FIT_OPTIONS = ("variance", "sigma", "slope", "n_boot")
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
-OPTIONS = ("log", "levels", "direction", "family", "trials", *FIT_OPTIONS, *DESIGN_OPTIONS)
+OPTIONS = ("log", "levels", "direction", "family", "trials", *SETTINGS, *DESIGN_OPTIONS)
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
 # Given the stage, its x and the index of the target that each run is for, gives the responses.
@@ -57,16 +56,14 @@ class Protocol:
         """Every argument is checked here, before a run is spent."""
         family = options.family(given.get("family", "gaussian"))
         targets = options.targets(target, family)
-        fit_options = {name: given[name] for name in FIT_OPTIONS if name in given}
+        fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, **fit_options)
         transform = Transform(log=bool(given.get("log", False)))
         bounds = options.bounds(bounds, transform.log)
         levels = options.levels(given.get("levels"))
         trials = given.get("trials")
-        if trials is not None and family != "binomial":
-            raise ValueError(
-                f"trials applies to family='binomial', not {family!r}. Set the family."
-            )
+        if trials is not None:
+            options.allow_trials(family)
         budget = options.whole("budget", budget, FEWEST_FIRST, options.BYTES_PER_RUN)
         stages = options.whole("stages", stages, 1)
         p = None if p is None else options.share(p)

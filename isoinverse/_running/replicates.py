@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .. import _methods
+from .._estimators.estimate import within_bounds
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from .driver import child
@@ -103,7 +104,7 @@ def _replicate(
         return [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
     return [
         (
-            *scale.to_user([min(max(estimate.point, 0.0), 1.0), *estimate.window(alpha)]),
+            *scale.to_user([within_bounds(estimate.point), *estimate.window(alpha)]),
             any(note.warning is AssumptionWarning for note in estimate.notes),
             estimate.beyond is not None,
             0,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .._typing import Array
 from .family import Family
@@ -32,6 +33,10 @@ class Noise:
     def at(self, x: Any) -> Any:
         return self.variance if self.local is None else self.local(x)
 
+    def precision(self, x: Array) -> Any:
+        """What the weight of a run at ``x`` is multiplied by: one, unless the variance is local."""
+        return 1.0 if self.local is None else self.variance / self.local(x)
+
 
 @dataclass(frozen=True)
 class VarianceFunction:
@@ -41,6 +46,11 @@ class VarianceFunction:
 
     def __call__(self, x: Any) -> Any:
         return np.exp(np.interp(x, self.x, self.log_variance))
+
+
+def t_quantile(tail: float, df: float) -> float:
+    """The upper ``tail`` quantile of t. A known variance has infinite ``df``."""
+    return -float(stdtrit(min(df, 1e9), tail))
 
 
 def pseudo_residuals(levels: Levels) -> Array:
