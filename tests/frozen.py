@@ -1,0 +1,31 @@
+"""The calls behind the checkpoints in data/checkpoints_0.1, which release 0.1.0 wrote."""
+
+import numpy as np
+
+COMMON = {"target": 0.5, "budget": 60, "bounds": (0, 1), "progress": False, "rng": 11}
+
+
+def measured(x, rng):
+    return rng.normal(x * x + x / 5, 0.08)
+
+
+def counted(x, rng):
+    return rng.binomial(8, 0.05 + 0.9 * x)
+
+
+def dosed(x, rng):
+    return rng.normal(1 / (1 + np.divide(x, 20)), 0.05)
+
+
+# Name: the simulator, the arguments beyond COMMON, and the runs that the file holds.
+CALLS = {
+    "default": (measured, {}, 41),
+    "counts": (counted, {"family": "binomial", "trials": 8}, 37),
+    "spline_three_stages": (measured, {"method": "spline", "stages": 3}, 49),
+    "spline_midway": (measured, {"method": "spline", "stages": 3, "variance": "local"}, 33),
+    "targets": (measured, {"target": [0.3, 0.7], "method": "spline"}, 47),
+    "log": (dosed, {"bounds": (0.1, 1000), "log": True, "method": "spline", "name": "dose"}, 38),
+    "levels": (dosed, {"bounds": (1, 64), "levels": range(1, 65, 3), "method": "spline"}, 40),
+    "lr": (measured, {"method": "lr", "stages": 3}, 45),
+    "vectorized": (measured, {"method": "spline", "stages": 3, "vectorized": True}, 50),
+}
