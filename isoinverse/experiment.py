@@ -11,7 +11,8 @@ import pandas as pd
 
 from ._input import options as check
 from ._input.settings import SETTINGS
-from ._running import protocol, workers
+from ._machine import workers
+from ._running import protocol
 from ._running.checkpoint import RESERVED, Checkpoint, Refusal
 from ._running.driver import FIT_STREAM, Driver, Simulator, child
 from ._typing import Seed
@@ -150,4 +151,4 @@ def _fit(
         trials=plan.trials,
     )
     fit_options = {key: options[key] for key in SETTINGS if key in options}
-    return model._fit(plan.method, model._ask(rng=child(seed, FIT_STREAM), **fit_options))
+    return model._fit(plan.method, model._curves(rng=child(seed, FIT_STREAM), **fit_options))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -11,14 +12,17 @@ import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
 
-from . import _answers, _methods
-from ._estimators.estimate import REFERENCE_ALPHA
-from ._input import curves, options, source, table
+from ._curve.curve import Curve
+from ._inference.estimate import REFERENCE_ALPHA, Target
+from ._input import gather, options, table
+from ._input import groups as grouping
 from ._input.settings import FIT_OPTIONS, Settings
+from ._methods import table as methods_table
+from ._questions import levels
 from ._typing import Seed
 from .results import InverseRegressionResults
 
-MODEL_OPTIONS = ("target", *source.PER_ROW, "bounds", "direction", "family", "missing")
+MODEL_OPTIONS = ("target", *gather.PER_ROW, "bounds", "direction", "family", "missing")
 MOST_WARNINGS = 10  # of each kind in one fit; the notes keep them all
 
 
@@ -85,10 +89,10 @@ class InverseRegression(Model):
         **unknown: Any,
     ) -> None:
         options.refuse_unknown(unknown, MODEL_OPTIONS, "the model")
-        per_row = zip(source.PER_ROW, (stage, aimed_at, weights, trials, groups), strict=True)
+        per_row = zip(gather.PER_ROW, (stage, aimed_at, weights, trials, groups), strict=True)
         given = {name: value for name, value in per_row if value is not None}
         self._read(
-            source.from_arrays(endog, exog, given), target, bounds, direction, family, missing
+            gather.from_arrays(endog, exog, given), target, bounds, direction, family, missing
         )
 
     @classmethod
@@ -137,18 +141,18 @@ class InverseRegression(Model):
         """
         options.refuse_unknown(model_options, (*MODEL_OPTIONS, "subset"), "the model")
         scope = patsy.EvalEnvironment.capture(eval_env, reference=1)
-        per_row = {name: model_options.pop(name, None) for name in source.PER_ROW}
+        per_row = {name: model_options.pop(name, None) for name in gather.PER_ROW}
         given = {name: value for name, value in per_row.items() if value is not None}
         model = cls.__new__(cls)
         model._read(
-            source.from_formula(formula, data, subset, given, scope), target, **model_options
+            gather.from_formula(formula, data, subset, given, scope), target, **model_options
         )
         model.formula = formula
         return model
 
     def _read(
         self,
-        columns: source.Source,
+        columns: gather.Gathered,
         target: Any,
         bounds: Any = None,
         direction: str = "auto",
@@ -160,10 +164,10 @@ class InverseRegression(Model):
         self._bounds = None if bounds is None else options.bounds(bounds)
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
-        self._table = table.check(columns, self._targets, self._family, self._bounds, missing)
-        self._curves = curves.split(self._table, self._bounds, direction, self._family)
-        runs, names = self._table.runs, self._table.names
-        super().__init__(runs.y, runs.x[:, None], hasconst=False)
+        self._table = table.check(*columns, self._targets, self._family, self._bounds, missing)
+        self._samples = grouping.samples(self._table, self._bounds, direction, self._family)
+        arrays, names = self._table.columns, self._table.names
+        super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
 
     def fit(
@@ -221,7 +225,7 @@ class InverseRegression(Model):
         ('spline', 2.5)
         """
         options.refuse_unknown(unknown, FIT_OPTIONS, "fit")
-        results = self._fit(method, self._ask(variance, sigma, slope, n_boot, rng))
+        results = self._fit(method, self._curves(variance, sigma, slope, n_boot, rng))
         warn(results)
         return results
 
@@ -257,12 +261,12 @@ class InverseRegression(Model):
         ['osp', 'tsp', 'pbtsp', 'lr', 'spline']
         """
         options.refuse_unknown(fit_options, FIT_OPTIONS, "compare")
-        alpha, asked = options.alpha(alpha), self._ask(**fit_options)
+        alpha, curves = options.alpha(alpha), self._curves(**fit_options)
         wanted = [methods] if isinstance(methods, str) else methods
         frames, problem = [], ValueError("methods is empty. Name some, or leave it out for all.")
-        for method in _methods.METHODS if wanted is None else wanted:
+        for method in methods_table.METHODS if wanted is None else wanted:
             try:
-                results = self._fit(method, asked)
+                results = self._fit(method, curves)
             except ValueError as error:
                 if wanted is not None:
                     raise
@@ -277,34 +281,35 @@ class InverseRegression(Model):
             raise problem
         return pd.concat(frames)
 
-    def _ask(
+    def _curves(
         self,
         variance: str = "constant",
         sigma: Any = None,
         slope: Any = None,
         n_boot: int = 3000,
         rng: Seed = None,
-    ) -> list[_answers.Question]:
+    ) -> list[Curve | str]:
         settings = Settings.checked(self._targets, self._family, variance, sigma, slope, n_boot)
-        return _answers.questions(self._curves, settings, self._table.names, options.seed(rng))
+        settings = replace(settings, seed=options.seed(rng))
+        return [s if isinstance(s, str) else Curve(s, settings) for s in self._samples]
 
-    def _fit(self, method: str, asked: list[_answers.Question]) -> InverseRegressionResults:
-        automatic = options.choice("method", method, ("auto", *_methods.METHODS)) == "auto"
-        runs, names = self._table.runs, self._table.names
-        staged = runs.stage is not None and runs.stage.max() > 1
-        unassigned = staged and len(self._targets) > 1 and runs.aim is None
+    def _fit(self, method: str, curves: list[Curve | str]) -> InverseRegressionResults:
+        automatic = options.choice("method", method, ("auto", *methods_table.METHODS)) == "auto"
+        arrays = self._table.columns
+        staged = "stage" in arrays and arrays["stage"].max() > 1
+        unassigned = staged and len(self._targets) > 1 and "aim" not in arrays
         if automatic:
-            cases = [(q.study, q.target) for q in asked if q.study and q.target]
-            method = "spline" if unassigned else _methods.automatic(cases)
+            indices = range(len(self._targets))
+            cases = [(c, Target.of(c, i)) for c in curves if isinstance(c, Curve) for i in indices]
+            method = "spline" if unassigned else methods_table.automatic(cases)
         if unassigned and method not in ("osp", "spline"):
             raise ValueError(
                 f"with several targets, {method!r} must know which target each second-stage run "
                 'was placed for. Pass aimed_at=, or use fit("spline").'
             )
-        self.data.param_names = [question.label for question in asked]
-        return InverseRegressionResults(
-            self, _answers.answers(asked, method, names), method, automatic
-        )
+        answers = levels.answers(curves, self._table, self._targets, method)
+        self.data.param_names = [answer.label for answer in answers]
+        return InverseRegressionResults(self, answers, method, automatic)
 
 
 def warn(results: InverseRegressionResults) -> None:

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Results
 
-from . import _follow_up, _prediction
-from ._answers import Answer, Failure, gathered
 from ._input import options
-from ._methods import METHODS
+from ._methods.table import METHODS
+from ._questions import follow_up, prediction
+from ._questions.answer import Answer, Failure, gathered
 from ._report.summary import summarise
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class InverseRegressionResults(Results):
         automatic: bool,
     ) -> None:
         self._answers, self._table = answers, model._table
-        self._index = pd.Index([answer.question.label for answer in answers])
+        self._index = pd.Index([answer.label for answer in answers])
         super().__init__(model, pd.Series(self._each("point", np.nan), self._index))
         self._remarks = gathered(answers)
         self.method = method
@@ -105,11 +105,11 @@ class InverseRegressionResults(Results):
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
-        return pd.Series(_prediction.fitted(self._answers, self._table), self.data.index)
+        return pd.Series(prediction.fitted(self._answers, self._table), self.data.index)
 
     @property
     def resid(self) -> pd.Series:
-        return self._table.runs.y - self.fittedvalues
+        return self._table.columns["y"] - self.fittedvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence limits at level ``1 - alpha``, in columns 0 and 1.
@@ -152,22 +152,17 @@ class InverseRegressionResults(Results):
         load[delay=10]    10.0    osp     ok    41
         """
         lower, upper, status = zip(*self._limits(alpha), strict=True)
-        asked = [answer.question for answer in self._answers]
-        groups = (
-            {} if self._table.names.group is None else {"group": [q.curve.group for q in asked]}
-        )
+        asked = self._answers
+        groups = {} if self._table.names.group is None else {"group": [q.group for q in asked]}
         columns = {
-            "target": [question.level for question in asked],
+            "target": [question.target for question in asked],
             "method": self.method,
             "estimate": self.params.to_numpy(),
             "std_err": self.bse.to_numpy(),
             "ci_lower": lower,
             "ci_upper": upper,
             "status": status,
-            "nobs": [
-                a.estimate.nobs if isinstance(a, Answer) else a.question.curve.nobs
-                for a in self._answers
-            ],
+            "nobs": [answer.nobs for answer in asked],
         }
         return pd.DataFrame(groups | columns, self._index)
 
@@ -246,7 +241,7 @@ class InverseRegressionResults(Results):
         3   0.8      2
         """
         tuning = options.tuning(self.method, rule, beta, K, gamma)
-        return _follow_up.next_stage(
+        return follow_up.next_stage(
             self._answers, self._table, self.model._bounds, self.method, n, tuning, levels
         )
 
@@ -278,7 +273,7 @@ class InverseRegressionResults(Results):
         True
         """
         width, alpha = options.positive("width", width), options.alpha(alpha)
-        needed = [_follow_up.runs_needed(a, self.method, width, alpha) for a in self._answers]
+        needed = [follow_up.runs_needed(a, self.method, width, alpha) for a in self._answers]
         if len(needed) > 1:
             return pd.Series(needed, self._index, dtype="Int64", name="runs_needed")
         if needed[0] is None:
@@ -318,7 +313,7 @@ class InverseRegressionResults(Results):
         """
         if exog is None:
             return self.fittedvalues.copy()
-        return _prediction.predict(self._answers, self._table, exog)
+        return prediction.predict(self._answers, self._table, exog)
 
     def plot(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw the data, the fit, the target, L and U, and the estimate with its interval.

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ._input import options as check
+from ._machine import workers
 from ._planning.placement import even_runs
-from ._running import workers
 from ._running.protocol import OPTIONS, Protocol
 from ._running.replicates import OUTCOMES, Truth, run_block
 from ._typing import Array, Seed

@@ -13,7 +13,7 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 @pages
 def test_examples_print_what_the_page_shows(page, tmp_path):
-    assert rendered(page, tmp_path) == page.read_text(encoding="utf-8"), "run tests/manual.py"
+    assert rendered(page, tmp_path) == page.read_text(encoding="utf-8"), "run tests/tools/manual.py"
 
 
 @pages

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection
+from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from statsmodels.genmod.families import Family
 
-from .._planning.rules import RULES, Tuning
+from .._machine import memory
 from .._typing import Array, Seed
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 DIRECTIONS = ("auto", "increasing", "decreasing")
+RULES = ("wald", "lr", "lr-centered")
 FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
 BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
 BYTES_PER_RUN = 400  # the design, the frame of results and a fit
@@ -69,24 +68,12 @@ def whole(name: str, value: Any, least: int, bytes_each: int = 0) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or value < least:
         raise ValueError(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
-    if int(value) * bytes_each > _memory():
+    if int(value) * bytes_each > memory.limit():
         raise ValueError(
-            f"{name}={int(value):,} cannot fit in memory: with this machine's "
-            f"{_memory() / 1e9:.0f} GB the limit is {_memory() // bytes_each:,}. Ask for fewer."
+            f"{name}={int(value):,} cannot fit in memory: with the {memory.limit() / 1e9:.3g} GB "
+            f"at hand the limit is {memory.limit() // bytes_each:,}. Ask for fewer."
         )
     return int(value)
-
-
-@cache
-def _memory() -> int:
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):  # Windows has no sysconf: assume an ordinary desktop
-        return 16 * 10**9
-    try:  # a container's own limit
-        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return memory
 
 
 def finite_numbers(name: str, value: Any) -> Array:
@@ -168,6 +155,16 @@ def seed(rng: Seed) -> int:
         raise ValueError(
             f"rng={rng!r} is not allowed: give a whole number from 0, a numpy Generator or None."
         ) from None
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The user's choices for the paper's two-point design."""
+
+    rule: str | None = None
+    beta: float | None = None
+    K: float | None = None
+    gamma: float | None = None
 
 
 def tuning(method: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:

@@ -1,4 +1,4 @@
-"""The options of a fit: checked once, then put on the unit scale of each sample."""
+"""The options of a fit: checked once, and kept in the user's units."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.study import Options, Study, Target
 from .._typing import Array
 from . import options
-from .sample import Sample, Scale
 
 SETTINGS = ("variance", "sigma", "slope", "n_boot")
 FIT_OPTIONS = (*SETTINGS, "rng")
@@ -23,6 +21,7 @@ class Settings:
     sigma: float | None
     slopes: Array | None
     n_boot: int
+    seed: int = 0  # the same for every group, so that its answer is what it would be alone
 
     @classmethod
     def checked(
@@ -59,23 +58,3 @@ class Settings:
             slopes,
             options.whole("n_boot", n_boot, options.FEWEST_RESAMPLES, options.BYTES_PER_RESAMPLE),
         )
-
-    def study(self, sample: Sample, scale: Scale, seed: int) -> Study:
-        variance = None if self.sigma is None else (self.sigma / scale.y_unit) ** 2
-        return Study(sample, Options(self.local, variance, self.n_boot, seed))
-
-    def unit_targets(self, scale: Scale) -> list[Target]:
-        return [
-            Target(float(scale.y_to_unit(level)), index, self._unit_slope(index, scale))
-            for index, level in enumerate(self.targets)
-        ]
-
-    def _unit_slope(self, index: int, scale: Scale) -> float | None:
-        if self.slopes is None:
-            return None
-        slope = float(self.slopes[index])
-        if slope < 0 < scale.slope_unit:
-            raise ValueError(
-                f"slope={slope:g} is negative, but the response rises. Check its sign."
-            )
-        return abs(slope / scale.slope_unit)  # a falling curve's slope may be given by its size

@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._typing import Array
 from . import columns, options
-from .sample import ANY_TARGET, OTHER_TARGET, Runs
-from .source import Column, Source
+from .gather import Column
+from .sample import ANY_TARGET, OTHER_TARGET
 from .transform import Transform, identify
 
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -29,8 +29,12 @@ class Names:
 
 @dataclass(frozen=True)
 class Table:
+    """The user's rows once they are checked, in their own units and order."""
+
     frame: pd.DataFrame  # the rows used: our own copy
-    runs: Runs
+    # "x" and "y", and if given "weight", "stage" and "aim", the index of the target that a run was
+    # placed for. For binomial data y is a proportion, and the trials are in the weight.
+    columns: dict[str, Array]
     names: Names
     transform: Transform
     dropped_rows: int
@@ -40,20 +44,20 @@ class Table:
 
 
 def check(
-    source: Source,
+    whole: pd.DataFrame,
+    given: dict[str, Column],
     targets: Array,
     family: str,
     bounds: tuple[float, float] | None,
     missing: str,
 ) -> Table:
-    if isinstance(source.x.values.dtype, pd.CategoricalDtype):
+    if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
         raise ValueError(
-            f"{source.x.what} is categorical, and the predictor must be numeric. If its categories "
-            "are numbers, use .astype(float); for one curve per label, use groups=."
+            f"{given['x'].what} is categorical, and the predictor must be numeric. If its "
+            "categories are numbers, use .astype(float); for one curve per label, use groups=."
         )
-    if "trials" in source.extra:
+    if "trials" in given:
         options.allow_trials(family)
-    given = {"y": source.y, "x": source.x, **source.extra}
     groups = given.pop("groups", None)
     values = {role: _finite(column) for role, column in given.items()}
     labels = None if groups is None else _labels(groups)
@@ -71,29 +75,31 @@ def check(
     rows = _Rows(given, {role: kept(value) for role, value in values.items()}, used)
     y, weight = _response(rows, family)
     stage = _stage(rows)
-    runs = Runs(rows.values["x"], y, weight, stage, _aim(rows, stage, targets))
-    if runs.x.min() == runs.x.max():
+    x = rows.values["x"]
+    read = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": _aim(rows, stage, targets)}
+    if x.min() == x.max():
         raise ValueError(
-            f"{source.x.what} is constant ({runs.x[0]:g}), and a curve needs at least 3 distinct "
+            f"{given['x'].what} is constant ({x[0]:g}), and a curve needs at least 3 distinct "
             "values. Check the column, or add runs."
         )
-    if stage is None and source.frame.columns.tolist().count("stage") == 1:
-        notes += _unused_stage(source.frame["stage"])
+    if stage is None and whole.columns.tolist().count("stage") == 1:
+        notes += _unused_stage(whole["stage"])
     names = Names(
-        source.y.name,
-        source.x.name,
-        source.function.code if source.function else str(source.x.name),
+        given["y"].name,
+        given["x"].name,
+        given["x"].function.code if given["x"].function else str(given["x"].name),
         given["stage"].name if stage is not None else "stage",
         given["aimed_at"].name if "aimed_at" in given else None,
         None if groups is None else groups.name,
     )
-    frame = source.frame.copy(deep=not COPY_ON_WRITE) if used is None else source.frame.take(used)
+    frame = whole.copy(deep=not COPY_ON_WRITE) if used is None else whole.take(used)
     codes, group_labels = None, [None]
     if labels is not None:
         codes, group_labels = _numbered(labels if used is None else labels.iloc[used])
-    transform = _transform(source, rows, bounds)
-    dropped = len(source.frame) - len(frame)
-    return Table(frame, runs, names, transform, dropped, codes, group_labels, tuple(notes))
+    transform = _transform(rows, bounds)
+    dropped = len(whole) - len(frame)
+    arrays = {role: array for role, array in read.items() if array is not None}
+    return Table(frame, arrays, names, transform, dropped, codes, group_labels, tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -243,8 +249,8 @@ def _numbered(labels: pd.Series) -> tuple[Array, list[Any]]:
     return codes, distinct.tolist()
 
 
-def _transform(source: Source, rows: _Rows, bounds: tuple[float, float] | None) -> Transform:
-    side, x = source.function, rows.values["x"]
+def _transform(rows: _Rows, bounds: tuple[float, float] | None) -> Transform:
+    side, x = rows.given["x"].function, rows.values["x"]
     if side is None:
         return Transform()
     value = side.at(x)

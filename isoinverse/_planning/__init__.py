@@ -1,1 +1,1 @@
-"""Where the next runs go, and how many are needed."""
+"""Where the next runs go: a stretch of the unit scale, and the runs placed on it."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._estimators.lr import FEWEST_SPREAD
-from .._input.sample import Scale
+from .._input.scale import Scale
 from .._input.transform import Transform
 from .._typing import Array
-from .rules import Stretch
+from .stretch import FEWEST_SPREAD, Stretch
 
 
 def first_size(budget: int, p: float, multiple: int = 2) -> int:

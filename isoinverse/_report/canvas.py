@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._answers import Answer, Failure
 from .._input.table import Names
+from .._questions.answer import Answer, Failure
 from .._typing import Array
 
 try:
@@ -35,7 +35,7 @@ def text(value: Any) -> str:
 def panels(answers: Sequence[Answer | Failure], groups: Any) -> dict[Any, list[Answer | Failure]]:
     found: dict[Any, list[Answer | Failure]] = {}
     for answer in answers:
-        found.setdefault(answer.question.curve.group, []).append(answer)
+        found.setdefault(answer.group, []).append(answer)
     if groups is None:
         if len(found) > MOST_GROUPS:
             raise ValueError(
@@ -58,7 +58,7 @@ def position(answer: Answer, unit: Any) -> Array:
     unit = np.asarray(unit, dtype=float)
     if not answer.scale.transform.log:
         return answer.scale.to_dose(unit)
-    first = min(answer.study.levels.finite.x[0], 0.0)
+    first = min(answer.curve.levels.finite.x[0], 0.0)
     return answer.scale.to_user(np.where(unit == -np.inf, first - CONTROL_OFFSET, unit))
 
 
@@ -78,7 +78,7 @@ def finish_axes(ax: Any, answer: Answer, names: Names, y_label: str, control: bo
     lower, upper = ax.get_xlim()
     zero = float(position(answer, -np.inf)) if control and answer.has_control else None
     if zero is not None:
-        lower = np.sqrt(zero * position(answer, min(answer.study.levels.finite.x[0], 0.0)))
+        lower = np.sqrt(zero * position(answer, min(answer.curve.levels.finite.x[0], 0.0)))
         ax.axvline(lower, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
     decades = np.log10(upper / lower)
     steps = (1,) if decades > 3 else (1, 3) if decades > 2 else (1, 2, 5)
@@ -96,7 +96,7 @@ def show_failure(ax: Any) -> None:
 
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
     """Stage, x, y and weight on the unit scale. Binomial rows are pooled into proportions."""
-    sample, found = answer.study.sample, []
+    sample, found = answer.curve.sample, []
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
         if sample.family.name == "binomial":

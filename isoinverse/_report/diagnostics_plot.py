@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._answers import Answer, Failure
-from .._estimators.lr import LikelihoodRatio, critical_value
-from .._estimators.pbtsp import Basic
-from .._estimators.spline import Band
+from .._inference.ratio import LikelihoodRatio, critical_value
 from .._input.table import Names
-from .._smoothing.spline import Spline
-from .._smoothing.variance import squared_residuals
+from .._methods.pbtsp import Basic
+from .._methods.spline import Band
+from .._numerics.spline import Spline
+from .._numerics.variance import squared_residuals
+from .._questions.answer import Answer, Failure
+from .._text.digits import plain
 from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
-from .digits import plain
 
 PROFILE_REACH = 1e-4  # a profile spans the interval at this share of alpha
 MOST_GAPS = 200  # at which the profile is computed
@@ -41,7 +41,7 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
 
 
 def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
-    family, observed = answer.study.family, canvas.observations(answer)
+    family, observed = answer.curve.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
         fitted = answer.scale.y_to_unit(answer.predict(answer.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
@@ -57,16 +57,16 @@ def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
 def _variance(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
     estimate, unit = answer.estimate, answer.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
-    study = estimate.study if estimate.line is None else estimate.study.first
-    squares = squared_residuals(study.levels)
+    curve = estimate.curve if estimate.line is None else estimate.curve.first
+    squares = squared_residuals(curve.levels)
     canvas.scatter(ax, position(answer, squares.x), unit * squares.mean, 1, "local estimates")
-    finite = study.levels.finite.x
+    finite = curve.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
-    used = unit * study.noise.at(x) * study.family.variance(estimate.curve(x))
-    if isinstance(estimate.curve, Spline) and study.noise.variance > 0:
-        used = used * estimate.curve.scale / study.noise.variance
+    used = unit * curve.noise.at(x) * curve.family.variance(estimate.fitted(x))
+    if isinstance(estimate.fitted, Spline) and curve.noise.variance > 0:
+        used = used * estimate.fitted.scale / curve.noise.variance
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
-    if used.min() > 0 and study.noise.local is not None:
+    if used.min() > 0 and curve.noise.local is not None:
         ax.set_yscale("log")
     ax.legend(frameon=False, fontsize="small")
     canvas.finish_axes(ax, answer, names, "variance", control=False)
@@ -89,13 +89,13 @@ def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
         _band_profile(ax, answer, interval, alpha)
     else:
         if not isinstance(interval, LikelihoodRatio):
-            interval = LikelihoodRatio.of(answer.estimate.study, answer.target)
+            interval = LikelihoodRatio.of(answer.estimate.curve, answer.estimate.target)
         title, y_label = "LR profile", "LR statistic"
         _lr_profile(ax, answer, interval, alpha)
     ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
     canvas.finish_axes(ax, answer, names, y_label, control=False)
-    return f"{title}, target {plain(answer.question.level)}"
+    return f"{title}, target {plain(answer.target)}"
 
 
 def _cut_off(ax: Any, value: float) -> None:

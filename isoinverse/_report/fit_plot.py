@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._answers import Answer, Failure
-from .._estimators.spline import band
 from .._input.table import Names
-from .._smoothing.isotonic import Isotonic
+from .._methods.spline import band
+from .._numerics.isotonic import Isotonic
+from .._questions.answer import Answer, Failure
 from . import canvas
 from .canvas import GREY, VERMILION, position, text
 
@@ -71,7 +71,7 @@ def _draw(ax: Any, answers: list[Answer], names: Names, method: str, alpha: floa
         label = f"stage {stage}" if len(observed) > 1 else "data"
         canvas.scatter(ax, position(first, x), to_y(y), stage, label)
 
-    curve = first.estimate.curve
+    curve = first.estimate.fitted
     if isinstance(curve, Isotonic):
         x = curve.levels.finite.x
         fit = curve(x)
@@ -79,8 +79,11 @@ def _draw(ax: Any, answers: list[Answer], names: Names, method: str, alpha: floa
         style = {"where": "post", "color": "black", "linewidth": 1.2, "label": "isotonic fit"}
         ax.step(position(first, x[corners]), to_y(fit[corners]), **style)
     else:
-        spline = first.study.spline
-        x, height = position(first, spline.x), band(first.study, first.target).half_height(alpha)
+        spline = first.curve.spline
+        x, height = (
+            position(first, spline.x),
+            band(first.curve, first.estimate.target).half_height(alpha),
+        )
         ax.plot(x, to_y(spline(spline.x)), color="black", linewidth=1.2, label="spline")
         low, high = ax.get_ylim()
         margin = BAND_ROOM * (high - low)
@@ -95,7 +98,7 @@ def _draw(ax: Any, answers: list[Answer], names: Names, method: str, alpha: floa
 
     for answer in answers:
         _draw_answer(ax, answer, method, alpha)
-    binomial = first.study.family.name == "binomial"
+    binomial = first.curve.family.name == "binomial"
     canvas.finish_axes(ax, first, names, f"{names.y} (proportion)" if binomial else names.y)
 
 
@@ -104,7 +107,7 @@ def _level(alpha: float) -> str:
 
 
 def _draw_answer(ax: Any, answer: Answer, method: str, alpha: float) -> None:
-    level, estimate = answer.question.level, answer.estimate
+    level, estimate = answer.target, answer.estimate
     ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
     if estimate.line is not None:
         ends = estimate.line.x[[0, -1]]
@@ -138,7 +141,7 @@ def _write_answer(ax: Any, answer: Answer, alpha: float) -> None:
     above = left == (answer.scale.y_unit > 0)
     ax.annotate(
         words,
-        (0 if left else 1, answer.question.level),
+        (0 if left else 1, answer.target),
         (4 if left else -4, 3 if above else -3),
         xycoords=("axes fraction", "data"),
         textcoords="offset points",

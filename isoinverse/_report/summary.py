@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._answers import Answer, Failure
 from .._input.table import Table
-from .digits import resolving, significant
+from .._questions.answer import Answer, Failure
+from .._text.digits import resolving, significant
 from .tables import Facts, Grid, Report
 
 VARIANCE_HEADINGS = {
@@ -37,11 +37,11 @@ def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
 
 
 def _model(fitted: list[Answer], table: Table, method: str) -> Facts:
-    study, stage, size = fitted[0].study, table.runs.stage, len(table.frame)
+    curve, stage, size = fitted[0].curve, table.columns.get("stage"), len(table.frame)
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
-    variance = "local" if study.options.local else "constant"
-    if study.family.counts:
-        inflated = any(a.estimate.study.noise.source == "overdispersed" for a in fitted)
+    variance = "local" if curve.settings.local else "constant"
+    if curve.family.counts:
+        inflated = any(a.estimate.curve.noise.source == "overdispersed" for a in fitted)
         variance = "overdispersed" if inflated else "from family"
     bounds = {answer.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
@@ -52,7 +52,7 @@ def _model(fitted: list[Answer], table: Table, method: str) -> Facts:
             ["Predictor:", table.names.right_side, "No. Observations:", str(size)],
             ["Direction:", direction, "Runs per stage:", ", ".join(map(str, per_stage))],
             ["Bounds:", span, "Rows dropped:", str(table.dropped_rows)],
-            ["Family:", study.family.name, "Variance:", variance],
+            ["Family:", curve.family.name, "Variance:", variance],
         ]
     )
 
@@ -64,7 +64,7 @@ def _estimates(answers: Sequence[Answer | Failure], alpha: float) -> Grid:
         if isinstance(answer, Answer):
             lower, upper, status = answer.limits(alpha)
             cells = [*answer.words([answer.point, answer.std_err, lower, upper]), status]
-        rows.append([answer.question.label, *cells])
+        rows.append([answer.label, *cells])
     return Grid(rows)
 
 
@@ -73,17 +73,17 @@ def _nuisance(fitted: list[Answer], method: str) -> Grid:
     variance = _shared(
         (VARIANCE_HEADINGS.get(source, "variance") for source in sources), "variance"
     )
-    if fitted[0].study.options.local:
+    if fitted[0].curve.settings.local:
         gasser = method != "spline" and fitted[0].estimate.nuisance.source.startswith("Gasser")
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     if method == "spline":
         rows = [
-            [a.question.label, *map(significant, a.nuisance[:2]), f"{a.study.spline.edf:.1f}"]
+            [a.label, *map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"]
             for a in fitted
         ]
         return Grid([["", variance, "spline slope", "effective df"], *rows])
-    slope = "local-quadratic slope" if fitted[0].target.slope is None else "known slope"
-    rows = [[answer.question.label, *map(significant, answer.nuisance)] for answer in fitted]
+    slope = "local-quadratic slope" if fitted[0].estimate.target.slope is None else "known slope"
+    rows = [[answer.label, *map(significant, answer.nuisance)] for answer in fitted]
     return Grid([["", variance, slope, "bandwidth"], *rows])
 
 
@@ -98,4 +98,4 @@ def _line(answer: Answer) -> list[str]:
     digits = 4 + int(np.log10(max(abs(centre / scale.span), 1)))
     ends = answer.words(scale.to_user(line.x[[0, -1]]).tolist())
     coefficients = (significant(value, digits) for value in (intercept, slope))
-    return [answer.question.label, *ends, str(line.runs), *coefficients]
+    return [answer.label, *ends, str(line.runs), *coefficients]

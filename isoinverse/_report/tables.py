@@ -11,7 +11,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from . import escaping
+from .._text import escaping
 
 WIDTH = 78  # that of statsmodels' own summaries
 GUTTER = 2

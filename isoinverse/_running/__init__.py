@@ -1,1 +1,1 @@
-"""Carrying out whole experiments: the plan, the workers and the checkpoint."""
+"""Carrying out whole experiments, real or simulated: the protocol, driver and checkpoint."""

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._machine.workers import as_finished
 from .._typing import Array
 from ..exceptions import ExperimentError
 from .checkpoint import Checkpoint, Record
 from .protocol import Protocol
-from .workers import as_finished
 
 Simulator = Callable[[Any, np.random.Generator], Any]
 

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .. import _methods
-from .._estimators.study import Study, Target
+from .._curve.curve import Curve
+from .._inference.estimate import Target
 from .._input import options
-from .._input.sample import ANY_TARGET, FEWEST_X, Runs, Scale, standardise
+from .._input.options import Tuning
+from .._input.sample import ANY_TARGET, FEWEST_X, standardise
 from .._input.settings import SETTINGS, Settings
 from .._input.transform import Transform
+from .._methods import table as methods
+from .._numerics.levels import FINE_GRID
 from .._planning import placement
-from .._planning.rules import Tuning
-from .._smoothing.levels import FINE_GRID
 from .._typing import Array
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
@@ -72,7 +73,7 @@ class Protocol:
             share, size, later = _split(name, budget, stages, p, len(targets))
             return share, placement.even_runs(size, bounds, transform, levels), later
 
-        if options.choice("method", method, ("auto", *_methods.METHODS)) == "auto":
+        if options.choice("method", method, ("auto", *methods.METHODS)) == "auto":
             method = {1: "osp", 2: "pbtsp"}.get(stages, "spline")
             if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
                 method = "spline"
@@ -108,36 +109,35 @@ class Protocol:
             wrong |= (y < 0) | (y > most) | (y != y.round())
         return wrong
 
-    def run(self, respond: Respond) -> Runs:
+    def run(self, respond: Respond) -> dict[str, Array]:
+        """The runs of every stage, as the columns of a Table."""
         x = self.first
         stage, aim = np.ones(len(x), np.int16), np.full(len(x), ANY_TARGET, np.int16)
         y = respond(1, x, aim)
         for number, size in enumerate(self.later, 2):
-            new_x = self._next(self._runs(x, y, stage, aim), size)
+            new_x = self._next(self._columns(x, y, stage, aim), size)
             new_aim = np.repeat(np.arange(len(self.settings.targets), dtype=np.int16), size)
             y = np.concatenate((y, respond(number, new_x, new_aim)))
             x, aim = np.concatenate((x, new_x)), np.concatenate((aim, new_aim))
             stage = np.concatenate((stage, np.full(len(new_x), number, np.int16)))
-        return self._runs(x, y, stage, aim)
+        return self._columns(x, y, stage, aim)
 
-    def _runs(self, x: Array, y: Array, stage: Array, aim: Array) -> Runs:
-        if self.trials is None:
-            return Runs(x, y, None, stage, aim)
-        return Runs(x, y / self.trials, np.full(len(x), float(self.trials)), stage, aim)
+    def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:
+        columns = {"x": x, "y": y, "stage": stage, "aim": aim}
+        if self.trials is not None:
+            columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
+        return columns
 
-    def study(self, runs: Runs, seed: int = 0) -> tuple[Study, list[Target], Scale]:
-        sample, scale = standardise(
-            runs, self.transform, self.bounds, self.direction, self.family, "x"
-        )
-        return self.settings.study(sample, scale, seed), self.settings.unit_targets(scale), scale
+    def curve(self, columns: dict[str, Array], seed: int = 0) -> Curve:
+        sample = standardise(columns, self.transform, self.bounds, self.direction, self.family, "x")
+        return Curve(sample, replace(self.settings, seed=seed))
 
-    def _next(self, runs: Runs, size: int) -> Array:
-        study, targets, scale = self.study(runs)
-        pilot, designs = _methods.METHODS[self.method].pilot, []
-        for target in targets:
-            estimate = _methods.estimate(pilot, study, target)
-            stretch = _methods.next_stretch(pilot, estimate, study, target, self.tuning)
-            designs.append(placement.place(stretch, size, scale, self.levels))
+    def _next(self, columns: dict[str, Array], size: int) -> Array:
+        curve, pilot, designs = self.curve(columns), methods.METHODS[self.method].pilot, []
+        for index in range(len(self.settings.targets)):
+            estimate = methods.estimate(pilot, curve, Target.of(curve, index))
+            stretch = methods.next_stretch(pilot, estimate, self.tuning)
+            designs.append(placement.place(stretch, size, curve.scale, self.levels))
         return np.concatenate(designs)
 
 
@@ -145,7 +145,7 @@ def _split(
     method: str, budget: int, stages: int, p: float | None, targets: int
 ) -> tuple[float, int, tuple[int, ...]]:
     """The share and size of stage one, and the size of each later stage for each target."""
-    entry = _methods.METHODS[method]
+    entry = methods.METHODS[method]
     if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
         stages = 1
     if stages not in entry.stages:

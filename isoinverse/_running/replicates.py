@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .. import _methods
-from .._estimators.estimate import within_bounds
+from .._inference.estimate import Target, within_bounds
+from .._methods import table as methods
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from .driver import child
@@ -95,8 +95,9 @@ def _replicate(
 ) -> list[tuple[float, ...]]:
     try:
         runs = plan.run(partial(truth.draw, plan, rng))
-        study, targets, scale = plan.study(runs, int(rng.integers(2**63)))
-        found = [_methods.checked(_methods.estimate(plan.method, study, t)) for t in targets]
+        curve = plan.curve(runs, int(rng.integers(2**63)))
+        targets = (Target.of(curve, index) for index in range(len(plan.settings.targets)))
+        found = [methods.checked(methods.estimate(plan.method, curve, t)) for t in targets]
     except BadTruth:
         raise
     except ValueError:
@@ -104,7 +105,7 @@ def _replicate(
         return [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
     return [
         (
-            *scale.to_user([within_bounds(estimate.point), *estimate.window(alpha)]),
+            *curve.scale.to_user([within_bounds(estimate.point), *estimate.window(alpha)]),
             any(note.warning is AssumptionWarning for note in estimate.notes),
             estimate.beyond is not None,
             0,

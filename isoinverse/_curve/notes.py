@@ -1,0 +1,20 @@
+"""Remarks about a curve or an estimate, before they are put into the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..exceptions import AssumptionWarning
+
+
+@dataclass(frozen=True)
+class Note:
+    """A remark for the summary. ``{x}`` is the column's name, ``{0}``, ``{1}`` are ``at``."""
+
+    text: str
+    at: tuple[float, ...] = ()
+    warning: type[Warning] | None = None
+
+
+def caution(text: str, *at: float) -> Note:
+    return Note(text, at, AssumptionWarning)

@@ -1,0 +1,1 @@
+"""What the methods share: the Estimate, its kinds of interval, and the safeguards."""

@@ -1,0 +1,88 @@
+"""The table of methods, and the steps that every fit goes through."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from .._curve.curve import Curve
+from .._inference import safeguards
+from .._inference.estimate import (
+    Estimate,
+    Target,
+)
+from .._input.options import Tuning
+from .._numerics.levels import FINE_GRID
+from .._planning.stretch import FEWEST_SPREAD, Stretch
+from . import lr, osp, pbtsp, spline, tsp
+
+
+@dataclass(frozen=True)
+class Method:
+    fit: Callable[[Curve, Target], Estimate]
+    design: Callable[[Estimate], Stretch]
+    size: Callable[[Estimate, float, float], float]
+    pilot: str  # the method that designs its later stages
+    p: float  # the share of the budget that stage one gets by default
+    stages: range
+    fewest_runs: int  # in a later stage, for each target
+    title: str  # in the first note of every summary
+
+
+ONE, TWO, ANY = range(1, 2), range(2, 3), range(1, 1000)
+METHODS = {
+    "osp": Method(
+        osp.fit, osp.design, osp.size, "osp", 1.0, ONE, 4,
+        "isotonic inverse with a Wald interval, which can be too short on a bent curve",
+    ),
+    "tsp": Method(
+        tsp.fit, tsp.design, tsp.size, "osp", 0.5, TWO, 2,
+        "second-stage line with an asymptotic interval, which is too short in small studies",
+    ),
+    "pbtsp": Method(
+        pbtsp.fit, tsp.design, tsp.size, "osp", 0.5, TWO, 4,
+        "second-stage line with a bootstrap interval, which takes the curve to be straight from L "
+        "to U",
+    ),
+    "lr": Method(
+        lr.fit, lr.design, lr.size, "lr", 0.25, ANY, FEWEST_SPREAD,
+        "isotonic inverse with a likelihood-ratio interval",
+    ),
+    "spline": Method(
+        spline.fit, spline.design, spline.size, "spline", 0.4, ANY, 2,
+        "penalised spline, which assumes no kink or ripple near the target",
+    ),
+}  # fmt: skip
+
+
+def estimate(method: str, curve: Curve, target: Target) -> Estimate:
+    found = METHODS[method].fit(curve, target)
+    if method != "lr":  # which needs no smoothness
+        found = safeguards.allow_for_jump(found)
+    return safeguards.allow_for_plateau(found)
+
+
+def checked(found: Estimate) -> Estimate:
+    return replace(found, notes=(*found.notes, *found.curve.notes))
+
+
+def next_stretch(method: str, found: Estimate, tuning: Tuning) -> Stretch:
+    if tuning == Tuning():
+        return METHODS[method].design(found)
+    return osp.tuned_design(found.curve, found.target, tuning)
+
+
+def automatic(cases: Sequence[tuple[Curve, Target]]) -> str:
+    """The paper's procedure if every case is the paper's kind of data, and else the spline."""
+    choices = {_papers_choice(curve, target) for curve, target in cases}
+    return choices.pop() if len(choices) == 1 else "spline"
+
+
+def _papers_choice(curve: Curve, target: Target) -> str:
+    if curve.family.counts or curve.first_size < FINE_GRID or curve.sample.last_stage > 2:
+        return "spline"
+    if curve.sample.last_stage == 1:
+        return "osp"
+    later = curve.later(target.index)
+    two_points = len(later) > 0 and len(later.levels) == 2
+    return "pbtsp" if two_points and pbtsp.runs_at_ends(later) >= pbtsp.FEWEST_RUNS else "spline"

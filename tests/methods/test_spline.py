@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import model, numbers, one_stage, quadratic, quiet, two_stage
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.optimize import isotonic_regression
+
+from isoinverse import AssumptionWarning
+from isoinverse._numerics.isotonic import rising_fit
+from isoinverse._numerics.sorting import sort_with_order
+
+
+@given(st.integers(0, 10**6), st.integers(4, 60), st.floats(0.01, 1), st.sampled_from([1, -1]))
+def test_curve_is_monotone_and_passes_through_the_estimate(seed, n, sd, sign):
+    data = one_stage(lambda x: np.tanh(8 * x - 4), n, sd, seed).eval(f"y = {sign} * y")
+    direction = "increasing" if sign > 0 else "decreasing"
+    results = quiet(model(data, 0.1, direction=direction).fit, "spline")
+    assert np.all(sign * np.diff(results.predict(np.linspace(0, 1, 1001))) >= -1e-12)
+    estimate, lower, upper = numbers(results, 0.5)
+    if np.isfinite(estimate):
+        assert lower <= estimate <= upper
+        assert lower in data["x"].to_numpy() or results.predict(estimate)[0] == pytest.approx(0.1)
+
+
+def test_on_a_line_it_is_a_little_wider_than_least_squares():
+    data = one_stage(lambda x: x, n=400)
+    _, lower, upper = numbers(model(data, 0.5).fit("spline"))
+    assert 1 < (upper - lower) / (2 * 1.96 * 0.1 / np.sqrt(400)) < 2.5
+
+
+def test_strongly_skewed_x():
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(0, 2.5, 300)
+    data = pd.DataFrame({"x": x, "y": x / (x + 0.2) + rng.normal(0, 0.05, 300)})
+    _, lower, upper = numbers(quiet(model(data, 0.5).fit, "spline"))
+    assert 0.17 < lower < 0.2 < upper < 0.23
+
+
+def test_knots_are_added_for_a_sharp_curve():
+    data = one_stage(lambda x: np.tanh(40 * (x - 0.5)) + x, n=3000, sd=0.01)
+    _, lower, upper = numbers(model(data, np.tanh(0.8) + 0.52).fit("spline"), 0.01)
+    assert 0.519 < lower < 0.52 < upper < 0.521
+
+
+def test_a_curve_too_rough_for_it_falls_back_on_lr():
+    data = one_stage(lambda x: x + np.sin(900 * x) / 1000, n=2000, sd=1e-5)
+    with pytest.warns(AssumptionWarning, match="too rough"):
+        results = model(data, 0.5035).fit("spline")
+    assert_allclose(numbers(results), numbers(model(data, 0.5035).fit("lr")))
+
+
+@pytest.mark.parametrize("method", ["osp", "lr", "spline"])
+@pytest.mark.parametrize("variance", ["constant", "local"])
+def test_many_rows(method, variance):
+    rng = np.random.default_rng(1)
+    x = rng.random(100_000)
+    data = pd.DataFrame({"x": x, "y": quadratic(x) + rng.normal(0, 0.1, len(x))})
+    results = model(data).fit(method, variance=variance)
+    _, lower, upper = numbers(results, 0.01)
+    assert 0.48 < lower < 0.5 < upper < 0.52
+    assert_allclose(results.nuisance[["sigma2", "slope"]].iloc[0], [0.01, 1.2], rtol=0.06)
+
+
+@pytest.mark.parametrize("spread", [1e-3, 1e-8, 1e-14, 0])
+def test_the_fast_sort_is_a_sort(spread):
+    rng = np.random.default_rng(0)
+    x = rng.permutation(np.r_[-5, rng.normal(1, spread, 60_000), rng.random(20_000), 40])
+    ordered, order = sort_with_order(x)
+    assert np.array_equal(ordered, np.sort(x))
+    assert np.array_equal(x[order], ordered)
+    assert np.array_equal(np.sort(order), np.arange(len(x)))
+
+
+def test_the_isotonic_fit_in_pieces_is_scipys():
+    rng = np.random.default_rng(0)
+    y, weight = rng.normal(np.linspace(0, 1, 100_000)), rng.uniform(1, 2, 100_000)
+    assert_allclose(rising_fit(y, weight), isotonic_regression(y, weights=weight).x)
+
+
+@pytest.mark.parametrize("method", ["osp", "lr", "spline"])
+@pytest.mark.parametrize("answer", [0.2, 0.8])
+def test_local_variance_follows_the_noise(method, answer):
+    x = np.linspace(0, 1, 600)
+    data = pd.DataFrame({"x": x, "y": np.random.default_rng(0).normal(x, 0.01 * np.exp(3 * x))})
+    sigma2 = model(data, answer).fit(method, variance="local").nuisance["sigma2"].iloc[0]
+    assert np.sqrt(sigma2) == pytest.approx(0.01 * np.exp(3 * answer), rel=0.2)
+
+
+@pytest.mark.parametrize("method", ["auto", "lr", "spline"])
+def test_engel(method):
+    data = sm.datasets.engel.load_pandas().data
+    results = model(data, 600, "foodexp ~ income").fit(method, variance="local")
+    estimate, lower, upper = numbers(results)
+    slope, intercept = np.polyfit(np.log(data["income"]), np.log(data["foodexp"]), 1)
+    assert estimate == pytest.approx(np.exp((np.log(600) - intercept) / slope), rel=0.06)
+    assert 800 < lower < estimate < upper < 1030
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "method"),
+    [
+        (one_stage(), {}, "osp"),
+        (two_stage(), {}, "pbtsp"),
+        (two_stage(ends=(0.4, 0.5, 0.6)), {}, "spline"),
+        (pd.concat([one_stage(n=7, seed=seed) for seed in range(6)]), {}, "spline"),
+        (one_stage(sd=0.3).eval("y = y > 0.4"), {"family": "binomial"}, "spline"),
+    ],
+)
+def test_auto(data, options, method):
+    results = quiet(model(data, **options).fit)
+    assert results.method == method
+    assert f'{method}, chosen by "auto"' in str(results.summary())

@@ -1,0 +1,182 @@
+"""Speed and memory, as ratios to a yardstick measured in the same run (about three minutes).
+
+python tests/studies/benchmark.py [small counts groups large huge bootstrap replicate parallel]
+"""
+
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+from isoinverse import InverseRegression, first_stage, simulate
+
+METHODS = ("osp", "tsp", "pbtsp", "lr", "spline")
+UNRESAMPLED = ("osp", "tsp", "lr", "spline")
+N_BOOT = 3000
+
+
+def curve(x):
+    return x * x + x / 5
+
+
+def ratio(work, yardstick, repeats):
+    """Of the best times, taken in turn so that a busy machine slows both alike."""
+    times = np.empty((repeats, 2))
+    for row in times:
+        for index, task in enumerate((work, yardstick)):
+            start = time.perf_counter()
+            task()
+            row[index] = time.perf_counter() - start
+    return times[:, 0].min() / times[:, 1].min()
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def frame(rows, method):
+    """Unsorted rows: one stage of random x, or for TSP and PBTSP half of them at L and U."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.random(rows)})
+    if method in ("tsp", "pbtsp"):
+        data["stage"] = rng.permutation(np.arange(rows) % 2 + 1)
+        data.loc[data["stage"] == 2, "x"] = rng.choice([0.42, 0.58], rows // 2)
+    return data.assign(y=curve(data["x"]) + rng.normal(0, 0.1, rows))
+
+
+def fit(data, method, target=0.35, **options):
+    stage = "stage" if "stage" in data else None
+    model = InverseRegression.from_formula("y ~ x", data, target=target, stage=stage, **options)
+    return model.fit(method, n_boot=N_BOOT, rng=0).conf_int()
+
+
+def ols(data):
+    return smf.ols("y ~ x", data).fit().conf_int()
+
+
+def numpy_bootstrap(per_level, n_boot=N_BOOT):
+    """Draw, gather and average the indices of two levels, in chunks of at most 128 MB."""
+    rng, values = np.random.default_rng(0), np.arange(float(per_level))
+    rows = max(1, 8_000_000 // per_level)
+    for _ in range(2):
+        for start in range(0, n_boot, rows):
+            size = (min(rows, n_boot - start), per_level)
+            values[rng.integers(per_level, size=size)].mean(axis=1)
+
+
+def small():
+    for method in METHODS:
+        data = frame(100, method)
+        yield (
+            f"{method}, 100 rows / OLS",
+            ratio(partial(fit, data, method), partial(ols, data), 100),
+            2.5,
+        )
+
+
+def counts():
+    rng = np.random.default_rng(0)
+    for name, family in ("binomial", sm.families.Binomial()), ("poisson", sm.families.Poisson()):
+        for rows in (100, 1_000_000):
+            x = rng.random(rows)
+            y = rng.binomial(1, x) if name == "binomial" else rng.poisson(1 + 12 * x * x)
+            data = pd.DataFrame({"x": x, "y": y})
+            work = partial(fit, data, "spline", 0.5 if name == "binomial" else 5, family=name)
+
+            def glm(data=data, family=family):
+                return smf.glm("y ~ x", data, family=family).fit().conf_int()
+
+            yield (
+                f"spline, {rows:,} {name} rows / GLM",
+                ratio(work, glm, 50 if rows == 100 else 2),
+                3,
+            )
+
+
+def groups():
+    data = frame(30_000, "osp").assign(g=np.arange(30_000) % 1000)
+    parts = [(part["y"].to_numpy(), part["x"].to_numpy()) for _, part in data.groupby("g")]
+
+    def one_by_one():
+        return [InverseRegression(y, x, target=0.35).fit("osp").conf_int() for y, x in parts]
+
+    yield (
+        "1,000 groups / 1,000 array fits",
+        ratio(partial(fit, data, "osp", groups="g"), one_by_one, 3),
+        1,
+    )
+
+
+def large():
+    for method in UNRESAMPLED:
+        data = frame(1_000_000, method)
+        work = partial(fit, data, method)
+        yield f"{method}, 1,000,000 rows / OLS", ratio(work, partial(ols, data), 7), 4
+        columns = data.memory_usage(index=False).sum()
+        yield f"{method}, peak memory / input columns", peak_bytes(work) / columns, 12
+
+
+def huge():
+    for method in UNRESAMPLED:
+        work, tenth = (partial(fit, frame(rows, method), method) for rows in (10**7, 10**6))
+        yield f"{method}, 10,000,000 rows / 1,000,000", ratio(work, tenth, 4), 13
+
+
+def bootstrap():
+    """The whole PBTSP fit stands for its bootstrap, so the ratio errs on the high side."""
+    rng = np.random.default_rng(0)
+    for per_level, n_boot in (25, 300_000), (1000, N_BOOT), (250_000, 300):
+        second = pd.DataFrame({"x": np.repeat([0.42, 0.58], per_level), "stage": 2})
+        data = pd.concat([first_stage(100, (0, 1)), second])
+        data["y"] = curve(data["x"]) + rng.normal(0, 0.1, len(data))
+        model = InverseRegression.from_formula("y ~ x", data, target=0.35, stage="stage")
+        work = partial(model.fit, "pbtsp", n_boot=n_boot, rng=0)
+        name = f"bootstrap, 2 x {per_level:,} runs x {n_boot:,}"
+        yield f"{name} / numpy", ratio(work, partial(numpy_bootstrap, per_level, n_boot), 3), 1.5
+        yield f"{name}, peak MB", peak_bytes(work) / 1e6, 256
+
+
+def study(reps, n_jobs=1):
+    simulate(
+        curve, target=0.35, noise=0.1, budget=200, reps=reps, n_jobs=n_jobs, progress=False, rng=0
+    )
+
+
+def replicate():
+    def yardstick():
+        for _ in range(200):
+            numpy_bootstrap(50)
+
+    yield "a PBTSP replicate, n = 200 / numpy", ratio(partial(study, 200), yardstick, 7), 2
+
+
+def parallel():
+    yield (
+        "simulate, two workers / one",
+        ratio(partial(study, 8000, 2), partial(study, 8000), 2),
+        0.6,
+    )
+
+
+def main():
+    warnings.simplefilter("ignore")
+    parts = (small, counts, groups, large, huge, bootstrap, replicate, parallel)
+    print(f"{'work':54}{'found':>8}{'at most':>9}")
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            for name, found, most in part():
+                print(f"{name:54}{found:8.2f}{most:9g}{'  MISSED' * int(found > most)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
