@@ -9,13 +9,17 @@ from typing import Any
 
 import pandas as pd
 
+from ._input import gather
 from ._input import options as check
 from ._input.settings import SETTINGS
 from ._machine import workers
 from ._running import protocol
-from ._running.checkpoint import RESERVED, Checkpoint, Refusal
-from ._running.driver import FIT_STREAM, Driver, Simulator, child
+from ._running.calls import FIT_STREAM, Simulator, child
+from ._running.checkpoint import Checkpoint, Refusal
+from ._running.driver import Driver
+from ._running.records import RESERVED, Format
 from ._typing import Seed
+from .exceptions import ExperimentError
 from .model import InverseRegression, warn
 from .results import InverseRegressionResults
 
@@ -82,7 +86,8 @@ def run_experiment(
     Raises
     ------
     ExperimentError
-        The simulator raised, or gave NaN or the wrong shape. ``.data`` holds the finished runs.
+        The simulator raised, exited, or gave NaN or the wrong shape; or the checkpoint cannot be
+        written. ``.data`` holds the finished runs.
 
     Examples
     --------
@@ -108,47 +113,43 @@ def run_experiment(
     with ExitStack() as stack:
         file = None
         if checkpoint is not None:
-            file = stack.enter_context(
-                closing(Checkpoint(checkpoint, name, plan, bool(vectorized)))
-            )
-            if file.seed is None:
-                file.seed = seed
-            elif rng is not None and file.seed != seed:
-                raise file.refusal(
-                    "is from another experiment: its seed differs. Leave out rng to resume it, or "
-                    "choose another file."
-                )
+            form = Format(name, plan, bool(vectorized))
+            file = stack.enter_context(closing(Checkpoint(checkpoint, form, seed, rng is not None)))
             seed = file.seed
         bar = stack.enter_context(workers.progress_bar(plan.budget, "run", progress))
         driver = Driver(simulator, plan, name, seed, vectorized, n_jobs, bar, file, whole_x)
         try:
             plan.run(driver.respond)
             results = _fit(driver.frame(), plan, name, seed, options)
-        except KeyboardInterrupt as interrupt:
-            interrupt.data = driver.frame()  # type: ignore[attr-defined]
+            if file is not None and not file.locked:
+                results.notes.append(
+                    "The checkpoint's file system has no locks, so nothing kept a second process "
+                    "from writing to it."
+                )
+            warn(results)
+        except (KeyboardInterrupt, Warning) as stop:  # a filter can make a warning an error
+            stop.data = driver.frame()  # type: ignore[union-attr]
             raise
-        except Refusal:
+        except (Refusal, ExperimentError):
             raise
         except ValueError as error:
             raise driver.failure(f"the runs cannot be fitted: {str(error).rstrip('.')}") from error
-    warn(results)
+        except Exception as error:
+            raise driver.failure(f"the experiment stopped with {error!r}") from error
     return results
 
 
 def _fit(
     runs: pd.DataFrame, plan: protocol.Protocol, name: str, seed: int, options: dict[str, Any]
 ) -> InverseRegressionResults:
-    column = name if name.isidentifier() and name != "np" else f"Q({name!r})"
-    model = InverseRegression.from_formula(
-        f"y ~ np.log({column})" if plan.transform.log else f"y ~ {column}",
-        runs,
-        target=plan.settings.targets.tolist(),
-        stage="stage",
-        aimed_at="aimed_at" if "aimed_at" in runs else None,
+    model = InverseRegression.__new__(InverseRegression)
+    model._read(
+        gather.from_runs(runs, name, plan.transform.log, plan.trials),
+        plan.settings.targets.tolist(),
         bounds=plan.bounds,
         direction=plan.direction,
         family=plan.family,
-        trials=plan.trials,
     )
+    model.formula = f"y ~ {model._table.names.right_side}"
     fit_options = {key: options[key] for key in SETTINGS if key in options}
     return model._fit(plan.method, model._curves(rng=child(seed, FIT_STREAM), **fit_options))

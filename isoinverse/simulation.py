@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -71,7 +73,7 @@ def simulate(
         ``target``, the true ``answer``, ``reps``; ``coverage``, mean ``length`` and ``mse``, each
         with its Monte Carlo error (``coverage_se`` and so on); and the shares of experiments that
         ``warned`` of an assumption, missed with no such warning (``silent_miss``),
-        ``missed_range`` or ``failed``.
+        ``missed_range`` or ``failed``. ``failure`` says why the first of those failed.
 
     Notes
     -----
@@ -117,16 +119,25 @@ def simulate(
         for key, (plan, truth, _) in enumerate(cases.values())
         for start in range(0, reps, BLOCK)
     )
-    with workers.progress_bar(len(cases) * reps, "experiment", progress) as bar:
-        for key, block, found in workers.as_finished(run_block, tasks, n_jobs):
+    problems: dict[int, dict[int, str]] = {key: {} for key in range(len(cases))}
+    with (
+        workers.progress_bar(len(cases) * reps, "experiment", progress) as bar,
+        closing(workers.as_finished(run_block, tasks, n_jobs)) as blocks,
+    ):
+        for key, block, found, problem in blocks:
             outcomes[key, block.start : block.stop] = found
+            if problem:
+                problems[key][block.start] = problem
             bar.update(len(block))
 
     rows = []
-    for (labels, (plan, _, answers)), found in zip(cases.items(), outcomes, strict=True):
+    for key, (labels, (plan, _, answers)) in enumerate(cases.items()):
+        found, problem = outcomes[key], min(problems[key].items(), default=(0, ""))[1]
         case = dict(zip(choices, labels, strict=True)) | {"noise": _noise_label(labels[1])}
+        if found[..., OUTCOMES.index("failed")].all():
+            warnings.warn(f"every experiment failed with {case}: {problem}", Warning, stacklevel=2)
         for index, (level, answer) in enumerate(zip(plan.settings.targets, answers, strict=True)):
-            figures = _figures(found[:, index], answer)
+            figures = _figures(found[:, index], answer) | {"failure": problem}
             rows.append(case | {"target": level, "answer": answer, "reps": reps} | figures)
     return pd.DataFrame(rows)
 

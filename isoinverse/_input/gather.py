@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import keyword
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -71,6 +72,24 @@ def from_formula(
         right if right.environment else None,
     )
     return frame, {"y": _response(left, frame), "x": x} | extra
+
+
+def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> Gathered:
+    """The frame of an experiment. Its x may have any name, so no formula is parsed."""
+    function = None
+    if log:
+        plain = name.isidentifier() and not keyword.iskeyword(name) and name != "np"
+        label = f"np.log({name})" if plain else f"np.log(Q({name!r}))"
+        function = formula.Side(
+            label, "np.log(x)", {"x": name}, patsy.EvalEnvironment([{"np": np}])
+        )
+    given = {"x": Column(runs[name], name, columns.describe(name), function)}
+    for role in ("y", "stage", "aimed_at"):
+        if role in runs:
+            given[role] = Column(runs[role], role, columns.describe(role))
+    if trials is not None:
+        given["trials"] = _from_values("trials", trials, runs.index, None)
+    return runs, given
 
 
 def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | None) -> Column:

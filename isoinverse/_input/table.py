@@ -87,7 +87,7 @@ def check(
     names = Names(
         given["y"].name,
         given["x"].name,
-        given["x"].function.code if given["x"].function else str(given["x"].name),
+        given["x"].function.label if given["x"].function else str(given["x"].name),
         given["stage"].name if stage is not None else "stage",
         given["aimed_at"].name if "aimed_at" in given else None,
         None if groups is None else groups.name,

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+import sys
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
@@ -20,15 +24,56 @@ def checked_jobs(n_jobs: Any) -> int:
     return int(n_jobs)
 
 
+class _Terminal:
+    """Standard error, if there is one. A progress bar is never worth an error."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stderr, name)
+
+    def __eq__(self, other: object) -> bool:  # tqdm fits the bar to standard error alone
+        return other is sys.stderr
+
+    def write(self, text: str) -> None:
+        with suppress(AttributeError, OSError, ValueError):
+            sys.stderr.write(text)
+            sys.stderr.flush()
+
+    def flush(self) -> None:
+        pass
+
+
 def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
-    return tqdm(total=total, unit=unit, disable=not shown, delay=QUIET_SECONDS)
+    try:
+        return tqdm(
+            total=total, unit=unit, disable=not shown, delay=QUIET_SECONDS, file=_Terminal()
+        )
+    except (OSError, ValueError):  # tqdm flushes the real streams as it starts
+        return tqdm(total=total, disable=True, file=_Terminal())
 
 
 def as_finished(
     function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int
-) -> Iterator[Any]:
-    """Each result as soon as it is ready, in any order. Tasks are drawn only as workers free up."""
+) -> Generator[Any, None, None]:
+    """Each result as soon as it is ready, in any order. Tasks are drawn only as workers free up.
+
+    Close the generator to stop the workers: they go on drawing tasks until then.
+    """
     if n_jobs == 1:
-        return (function(*task) for task in tasks)
-    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-    return parallel(delayed(function)(*task) for task in tasks)
+        yield from (function(*task) for task in tasks)
+        return
+    calls = (delayed(function)(*task) for task in tasks)
+    try:
+        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    except ValueError:  # a back end such as multiprocessing, which returns only whole lists
+        with Parallel(n_jobs, batch_size=1) as parallel:
+            while batch := list(islice(calls, effective_n_jobs(n_jobs))):
+                yield from parallel(batch)
+        return
+    results = parallel(calls)
+    try:
+        for result in results:  # noqa: UP028 - "yield from" would close it outside the filter
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # joblib's remark that tasks were cancelled
+            results.close()

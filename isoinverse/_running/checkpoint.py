@@ -1,107 +1,125 @@
-"""The checkpoint file, format 1: a plain CSV with a line for each finished run.
-
-Stored files must open in every later release. That binds the columns, the experiment tag, the
-fingerprint, the seed of each run, and the design that a file's runs are checked against.
-vignettes/experiments.md describes the format.
-"""
+"""The checkpoint on disk: locked, appended to, and followed if another program replaces it."""
 
 from __future__ import annotations
 
-import csv
-import hashlib
-import io
-import json
+import errno
 import os
-import re
 import sys
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from contextlib import suppress
+from io import FileIO
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
+from weakref import WeakSet
 
-import numpy as np
+from .records import Contents, Format, Record, Unreadable
 
-from .protocol import Protocol
+_open_files: WeakSet[FileIO] = WeakSet()
 
-VERSION = 1
-TAG = re.compile(r"v1-(?P<fingerprint>[0-9a-f]{12})-(?P<seed>[0-9a-f]{16})")
-RESERVED = ("run", "stage", "y", "aimed_at", "experiment")
+
+def _close_in_child() -> None:
+    """A forked child shares the lock for as long as it holds the file, even after a kill."""
+    for file in list(_open_files):
+        file.close()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_close_in_child)
 
 
 class Refusal(ValueError):
     """The file cannot be resumed by this call."""
 
 
-@dataclass(frozen=True)
-class Record:
-    run: int
-    stage: int
-    x: float
-    y: float
-    aimed_at: float = np.nan
-
-
-def fingerprint(protocol: Protocol, vectorized: bool) -> str:
-    """A digest of every argument that decides which runs are made."""
-    settings = protocol.settings
-    arrays = (settings.targets, settings.slopes, protocol.levels)
-    facts = [
-        [None if array is None else array.tolist() for array in arrays],
-        [protocol.method, protocol.bounds, len(protocol.first), protocol.later],
-        [protocol.transform.log, protocol.direction, protocol.family, protocol.trials],
-        [settings.local, settings.sigma, astuple(protocol.tuning), vectorized],
-    ]
-    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
-
-
 class Checkpoint:
     """An open, locked file. Nothing is written to it before the first new run."""
 
-    def __init__(
-        self, path: str | os.PathLike[str], name: str, protocol: Protocol, vectorized: bool
-    ) -> None:
-        self.path = Path(path)
-        several = len(protocol.settings.targets) > 1
-        self.header = ["run", "stage", name, "y", *(["aimed_at"] if several else []), "experiment"]
-        self.fingerprint = fingerprint(protocol, vectorized)
-        self.records: dict[int, Record] = {}
-        self.seed: int | None = None
-        self._protocol = protocol
-        self._keep: int | None = 0  # bytes that are sound, until the file has been cut to them
-        self._preamble = _line(self.header)
+    def __init__(self, path: Any, form: Format, seed: int, seed_is_given: bool) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(
+                f"checkpoint={path!r} is not allowed: give the path of a file, such as 'runs.csv'."
+            )
+        self._shown, self._format = repr(os.fspath(path)), form
+        self._path = Path(path).absolute()  # the simulator may change the working folder
+        self.locked = True
         try:
-            self._file: BinaryIO = self.path.open("a+b")
+            self._open()
         except OSError as error:
             raise ValueError(
-                f"checkpoint {str(path)!r} cannot be opened: {error.strerror}. Give a file in a "
+                f"checkpoint {self._shown} cannot be opened: {error.strerror}. Give a file in a "
                 "folder that exists, and close it in other programs."
             ) from None
-        try:
-            self._lock()
-            self._read()
-        except BaseException:
+        except Unreadable as cause:
+            raise self.refusal(cause) from None
+        self.records = dict(self._contents.records)
+        self.seed = seed if self._contents.seed is None else self._contents.seed
+        if seed_is_given and self.seed != seed:
             self.close()
-            raise
+            raise self.refusal(
+                "is from another experiment: its seed differs. Leave out rng to resume it, or "
+                "choose another file."
+            )
+
+    def refusal(self, cause: object) -> Refusal:
+        return Refusal(f"checkpoint {self._shown} {cause} The file was not changed.")
 
     def close(self) -> None:
+        if sys.platform != "win32" and not self._file.closed:
+            import fcntl
+
+            with suppress(OSError):  # for a child that was forked outside Python
+                fcntl.flock(self._file, fcntl.LOCK_UN)
         self._file.close()
 
-    def refusal(self, cause: str) -> Refusal:
-        return Refusal(f"checkpoint {str(self.path)!r} {cause} The file was not changed.")
-
     def append(self, records: Iterable[Record]) -> None:
-        text = ""
-        if self._keep is not None:
-            self._file.truncate(self._keep)
-            text, self._keep = self._preamble, None
-        tag = f"v{VERSION}-{self.fingerprint}-{self.seed:016x}"
-        for record in records:
-            aimed_at = ["" if np.isnan(record.aimed_at) else record.aimed_at]
-            fields = [record.run, record.stage, record.x, record.y]
-            text += _line([*fields, *(aimed_at if "aimed_at" in self.header else []), tag])
-        self._file.write(text.encode())
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        """Store the runs, or raise Unreadable with the reason that they cannot be."""
+        new = {record.run: record for record in records}
+        self.records |= new
+        try:
+            if self._was_saved_over():
+                self.close()
+                self._open()
+                if self._contents.seed not in (None, self.seed):
+                    raise Unreadable("was replaced by the file of another experiment.")
+                new = {n: r for n, r in self.records.items() if n not in self._contents.records}
+            if new:
+                self._write(self._contents.preamble + self._format.lines(new.values(), self.seed))
+        except OSError as error:
+            raise Unreadable(f"cannot be written: {error.strerror or error}.") from error
+
+    def _open(self) -> None:
+        self._file = FileIO(self._path, "a+")
+        _open_files.add(self._file)
+        try:
+            self._lock()
+            self._file.seek(0)
+            self._contents = self._format.read(self._file.readall())
+            self._seen = _state(os.fstat(self._file.fileno()))
+        except BaseException:
+            self._file.close()
+            raise
+
+    def _was_saved_over(self) -> bool:
+        """Editors and sync tools put a new file in its place, or rewrite it from an older copy."""
+        try:
+            return _state(self._path.stat()) != self._seen
+        except FileNotFoundError:
+            return True
+
+    def _write(self, text: str) -> None:
+        data, sound = text.encode(), self._contents.sound
+        if self._seen[1] != sound:
+            self._file.truncate(sound)
+        written = 0
+        while written < len(data):
+            written += self._file.write(data[written:])
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no sync
+                raise
+        self._contents = Contents(sound + len(data), "")
+        self._seen = _state(os.fstat(self._file.fileno()))
 
     def _lock(self) -> None:
         """The system drops the lock when its process dies, so a kill leaves nothing to clear."""
@@ -116,89 +134,12 @@ class Checkpoint:
 
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise self.refusal(
+            raise Unreadable(
                 "is in use by another process. Wait for it to end, or choose another file."
             ) from None
-
-    def _read(self) -> None:
-        self._file.seek(0)
-        content = self._file.read().rstrip(b"\0")  # a power cut can leave a tail of zeros
-        if self._preamble.encode().startswith(content):  # empty, or no further than the header
-            return
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            raise self.refusal("is not in the UTF-8 encoding. Save it as CSV UTF-8.") from None
-        lines = text.splitlines(keepends=True)
-        try:
-            header, *rows = csv.reader(lines or [""])
-        except csv.Error as error:
-            raise self.refusal(f"is not a CSV file ({error}). Choose another file.") from None
-        self._check_header([field.strip() for field in header])
-        self._keep, self._preamble = len(content), ""
-        if not text.endswith(("\n", "\r")):
-            if rows and self._is_torn(rows[-1]):
-                rows.pop()
-                self._keep -= len(lines[-1].encode())
-            else:
-                self._preamble = "\n"
-        for number, row in enumerate(rows, 2):
-            if any(field.strip() for field in row):
-                self._add([field.strip() for field in row], number)
-
-    def _is_torn(self, row: list[str]) -> bool:
-        """The tag comes last, so a line that holds all of it was written whole."""
-        whole_tag = len(f"v{VERSION}--") + 12 + 16
-        return len(row) < len(self.header) or len(row[-1].strip()) < whole_tag
-
-    def _check_header(self, header: list[str]) -> None:
-        if header == self.header:
-            return
-        for mark, called in ((";", "semicolons"), ("\t", "tabs")):
-            if len(header) == 1 and mark in header[0]:
-                raise self.refusal(
-                    f"is separated by {called}, as some spreadsheets save it. Save it with commas "
-                    "between the fields and points in the numbers."
-                )
-        raise self.refusal(
-            f"has the columns {header}, and this experiment writes {self.header}. It is from "
-            "another experiment or was edited: restore its columns, or choose another file."
-        )
-
-    def _add(self, row: list[str], number: int) -> None:
-        later = re.match(r"v(\d+)-", row[-1])
-        if later and int(later[1]) > VERSION:
-            raise self.refusal(
-                f"is in format {later[1]}, from a later release. Upgrade isoinverse."
-            )
-        damaged = (
-            f"has a damaged line {number}, {','.join(row)!r}. Mend it, or delete it to redo it."
-        )
-        tag = TAG.fullmatch(row[-1])
-        if tag is None or len(row) != len(self.header):
-            raise self.refusal(damaged)
-        if tag["fingerprint"] != self.fingerprint or self.seed not in (None, int(tag["seed"], 16)):
-            raise self.refusal(
-                "is from another experiment: the target, budget, bounds, method or a design option "
-                "differs. Repeat the original call, or choose another file."
-            )
-        self.seed = int(tag["seed"], 16)
-        if any("," in field for field in row):
-            raise self.refusal(f"has decimal commas (line {number}). Save it with decimal points.")
-        try:
-            run, stage, x, y = map(float, row[:4])
-            aimed_at = float(row[4] or "nan") if "aimed_at" in self.header else np.nan
-        except ValueError:
-            raise self.refusal(damaged) from None
-        known = run.is_integer() and stage.is_integer() and 1 <= run <= self._protocol.budget
-        if not known or self._protocol.impossible(np.array([y]))[0]:
-            raise self.refusal(damaged)
-        if int(run) in self.records:
-            raise self.refusal(f"has run {run:g} twice (line {number}). Delete one of them.")
-        self.records[int(run)] = Record(int(run), int(stage), x, y, aimed_at)
+        except OSError:  # some network file systems have no locks
+            self.locked = False
 
 
-def _line(fields: Iterable[object]) -> str:
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerow(fields)
-    return out.getvalue()
+def _state(status: os.stat_result) -> tuple[int, int, int]:
+    return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,9 +1,9 @@
-"""Calling the user's simulator, and keeping every run that it finishes."""
+"""Making the runs of each stage that are not yet stored, and keeping every one that finishes."""
 
 from __future__ import annotations
 
-import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,56 +14,12 @@ from tqdm import tqdm
 from .._machine.workers import as_finished
 from .._typing import Array
 from ..exceptions import ExperimentError
-from .checkpoint import Checkpoint, Record
+from .calls import RUN_STREAM, STAGE_STREAM, Fault, Simulator, call
+from .checkpoint import Checkpoint
 from .protocol import Protocol
+from .records import Record, Unreadable, rounded, same_x
 
-Simulator = Callable[[Any, np.random.Generator], Any]
-
-# First keys of the child seeds. They are part of the checkpoint format.
-RUN_STREAM, STAGE_STREAM, FIT_STREAM = 0, 1, 2
-SAME_X = 1e-9  # of the range: a spreadsheet's 15 digits pass, and rounding for display does not
-
-
-def child(seed: int, *key: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-
-
-@dataclass(frozen=True)
-class Fault:
-    """What went wrong in a call. It is text, since not every exception survives a process hop."""
-
-    message: str
-    trace: str = ""
-    cause: Exception | None = None
-
-
-def call(
-    simulator: Simulator, x: Any, seed: int, key: tuple[int, int], local: bool
-) -> tuple[int, Array | Fault]:
-    try:
-        returned = simulator(x, child(seed, *key))
-    except Exception as error:
-        message = f"raised {type(error).__name__}: {error}"
-        return key[1], Fault(message, cause=error) if local else Fault(
-            message, traceback.format_exc()
-        )
-    y = _numbers(returned)
-    if y is None:
-        return key[1], Fault(f"returned {returned!r:.80}, which is not a number")
-    if y.shape != np.shape(x) and not (np.ndim(x) == 0 and y.shape == (1,)):
-        wanted = f"shape {np.shape(x)}" if np.ndim(x) else "one number"
-        return key[1], Fault(f"returned shape {y.shape} where {wanted} was expected")
-    return key[1], y.ravel()
-
-
-def _numbers(returned: Any) -> Array | None:
-    try:
-        values = np.ma.asarray(returned)
-        if returned is not None and values.dtype.kind in "biufO":
-            return np.asarray(np.ma.filled(values.astype(float), np.nan))
-    except (TypeError, ValueError):
-        pass
-    return None
+MOST_DECIMALS = 9  # a simulator's floats have more, and a spreadsheet's display has fewer
 
 
 @dataclass
@@ -77,8 +33,14 @@ class Driver:
     bar: tqdm
     checkpoint: Checkpoint | None
     whole_x: bool  # the levels are integers, so the simulator gets integers
-    finished: dict[int, Record] = field(default_factory=dict)
-    planned: int = 0
+    planned: int = 0  # the runs of the stages so far
+    unsaved: Unreadable | None = None  # why the checkpoint stopped taking runs
+    finished: dict[int, Record] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.finished = {} if self.checkpoint is None else dict(self.checkpoint.records)
+        self._stored = list(self.finished.values())
+        self.bar.update(len(self.finished))
 
     def frame(self) -> pd.DataFrame:
         rows = [(r.x, r.y, r.stage, r.aimed_at) for _, r in sorted(self.finished.items())]
@@ -89,40 +51,68 @@ class Driver:
         return pd.DataFrame(columns)
 
     def failure(self, message: str, x: float | None = None) -> ExperimentError:
-        kept = "" if self.checkpoint is None else " and in the checkpoint; the same call resumes"
+        saved = self.checkpoint is not None and self.unsaved is None
+        kept = " and in the checkpoint; the same call resumes" if saved else ""
         message += f". The {len(self.finished)} finished runs are in this error's .data{kept}."
         return ExperimentError(message, self.frame(), x)
 
-    def respond(self, stage: int, x: Array, aim: Array) -> Array:
+    def respond(self, stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
         targets = self.protocol.settings.targets
         aimed_at = targets[aim] if stage > 1 and len(targets) > 1 else np.full(len(x), np.nan)
         numbered = enumerate(zip(x.tolist(), aimed_at.tolist(), strict=True), self.planned + 1)
-        plan = {run: Record(run, stage, at, np.nan, target) for run, (at, target) in numbered}
+        plan = [Record(run, stage, at, np.nan, target) for run, (at, target) in numbered]
+        self._refuse_rounded_responses(plan)
+        plan = self._beside_stored(plan)
         self.planned += len(plan)
-        self._resume(plan)
-        pending = [record for run, record in plan.items() if run not in self.finished]
+        pending = [record for record in plan if record.run not in self.finished]
         if pending and self.vectorized:
-            self._call_once(stage, list(plan.values()))
+            self._call_once(stage, plan)
         elif pending:
             self._call_each(pending)
-        return np.array([self.finished[run].y for run in plan])
+        self.check_saved()
+        made = [self.finished[record.run] for record in plan]
+        if stage > 1:
+            aim = np.array([self.protocol.aim(record.aimed_at) for record in made], np.int16)
+        return np.array([r.x for r in made]), np.array([r.y for r in made]), aim
 
-    def _resume(self, plan: dict[int, Record]) -> None:
-        if self.checkpoint is None:
+    def _beside_stored(self, plan: list[Record]) -> list[Record]:
+        """A stored run stays where it was made, and its missing replicates join it there."""
+        made: dict[float, set[float]] = {}
+        for record in plan:
+            if record.run in self.finished:
+                made.setdefault(record.x, set()).add(self.finished[record.run].x)
+        moved = {planned: x.pop() for planned, x in made.items() if len(x) == 1}
+        return [self.finished.get(r.run) or replace(r, x=moved.get(r.x, r.x)) for r in plan]
+
+    def _refuse_rounded_responses(self, plan: list[Record]) -> None:
+        """Short responses that no longer give the stored L and U were rounded afterwards.
+
+        Only the paper's design can show that, as no release changes its formulas.
+        """
+        stored = self._stored
+        if self.checkpoint is None or not self.protocol.has_fixed_design or plan[0].stage != 2:
             return
-        lower, upper = self.protocol.bounds
-        for run in sorted(plan.keys() & self.checkpoint.records.keys()):
-            stored, wanted = self.checkpoint.records[run], plan[run]
-            slack = SAME_X * (upper - lower) + 1e-14 * abs(wanted.x)
-            if stored.stage != wanted.stage or not abs(stored.x - wanted.x) <= slack:
-                raise self.checkpoint.refusal(
-                    f"has run {run} at {self.name}={stored.x!r} in stage {stored.stage}, but its "
-                    f"design puts it at {wanted.x!r} in stage {wanted.stage}. Its digits were "
-                    "rounded, as by a spreadsheet, or it was edited. Restore the original, or fit "
-                    "the file as it is with InverseRegression."
-                )
-            self.finished[run] = replace(wanted, y=stored.y)
-            self.bar.update()
+        untouched = [record.stage for record in stored[: self.planned]] == [1] * self.planned
+        if not untouched or any(round(r.y, MOST_DECIMALS) != r.y for r in stored):
+            return
+        for record in plan:
+            if not same_x(self.protocol, self.finished.get(record.run, record).x, record.x):
+                sign = f"has responses that do not lead to where run {record.run} was made"
+                raise self.checkpoint.refusal(rounded(sign))
+
+    def check_saved(self) -> None:
+        """Stop the experiment if its runs no longer reach the checkpoint."""
+        self._save([])
+        if self.unsaved is not None:
+            message = f"the checkpoint {self.unsaved} Mend that, and the same call resumes from it"
+            raise self.failure(message) from self.unsaved.__cause__
+
+    def _save(self, records: list[Record]) -> None:
+        if self.checkpoint is not None and self.unsaved is None:
+            try:
+                self.checkpoint.append(records)
+            except Unreadable as cause:
+                self.unsaved = cause
 
     def _keep(self, records: list[Record], y: Array) -> tuple[Record, Fault] | None:
         """Store the sound responses, and report the first that is not."""
@@ -133,8 +123,7 @@ class Driver:
             if not bad and record.run not in self.finished
         ]
         self.finished.update((record.run, record) for record in new)
-        if self.checkpoint is not None and new:
-            self.checkpoint.append(new)
+        self._save(new)
         self.bar.update(len(new))
         if not wrong.any():
             return None
@@ -147,6 +136,7 @@ class Driver:
         where = f"in stage {stage}, at {self.name} from {x.min():g} to {x.max():g},"
         _, outcome = call(self.simulator, x, self.seed, (STAGE_STREAM, stage), local=True)
         if isinstance(outcome, Fault):
+            self._save([])
             raise self.failure(f"the simulator {where} {outcome.message}") from outcome.cause
         if wrong := self._keep(records, outcome):
             self._blame(*wrong)
@@ -158,29 +148,30 @@ class Driver:
         def tasks() -> Iterator[tuple[Any, ...]]:
             # After a fault no run is started, but those under way are waited for and kept.
             for record in records:
-                if faults:
+                if faults or self.unsaved is not None:
                     return
                 x = int(record.x) if self.whole_x else record.x
                 yield self.simulator, x, self.seed, (RUN_STREAM, record.run), self.n_jobs == 1
 
-        outcomes = as_finished(call, tasks(), self.n_jobs)
-        while True:
-            try:
-                run, outcome = next(outcomes)
-            except StopIteration:
-                break
-            except Exception as error:  # a worker died, or the simulator could not be sent to one
-                raise self.failure(
-                    f"a worker failed with {type(error).__name__}: {error}"
-                ) from error
-            if isinstance(outcome, Fault):
-                faults.append((by_run[run], outcome))
-            elif wrong := self._keep([by_run[run]], outcome):
-                faults.append(wrong)
+        with closing(as_finished(call, tasks(), self.n_jobs)) as outcomes:
+            while True:
+                try:
+                    run, outcome = next(outcomes)
+                except StopIteration:
+                    break
+                except Exception as error:  # a worker died, or the simulator could not be sent
+                    raise self.failure(
+                        f"a worker failed with {type(error).__name__}: {error}"
+                    ) from error
+                if isinstance(outcome, Fault):
+                    faults.append((by_run[run], outcome))
+                elif wrong := self._keep([by_run[run]], outcome):
+                    faults.append(wrong)
         if faults:
             self._blame(*min(faults, key=lambda fault: fault[0].run))
 
     def _blame(self, record: Record, fault: Fault) -> None:
+        self._save([])
         error = self.failure(f"the simulator at {self.name}={record.x!r} {fault.message}", record.x)
         if fault.trace:
             error.add_note(fault.trace)

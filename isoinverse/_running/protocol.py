@@ -24,8 +24,9 @@ DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
 OPTIONS = ("log", "levels", "direction", "family", "trials", *SETTINGS, *DESIGN_OPTIONS)
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
-# Given the stage, its x and the index of the target that each run is for, gives the responses.
-Respond = Callable[[int, Array, Array], Array]
+# Given the stage, its x and the index of the target that each run is for, makes the runs. It gives
+# their x, responses and targets, which differ from those asked for where runs were stored.
+Respond = Callable[[int, Array, Array], tuple[Array, Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,25 @@ class Protocol:
     def budget(self) -> int:
         return len(self.first) + len(self.settings.targets) * sum(self.later)
 
+    @property
+    def has_fixed_design(self) -> bool:
+        """Whether stage two follows from stage one by the paper's formulas alone."""
+        papers = methods.METHODS[self.method].pilot == "osp"
+        return papers and self.family == "gaussian" and not self.settings.local
+
+    def allows(self, run: int, stage: int) -> bool:
+        """Whether a run of this number can belong to this stage."""
+        ends = np.cumsum([len(self.first), *np.multiply(self.later, len(self.settings.targets))])
+        return 1 <= run <= self.budget and stage == 1 + ends.searchsorted(run)
+
+    def aim(self, aimed_at: float) -> int | None:
+        """The index of the target that a stored run was placed for."""
+        targets = self.settings.targets
+        if len(targets) == 1:
+            return 0
+        index = int(abs(targets - aimed_at).argmin())
+        return index if abs(targets[index] - aimed_at) <= 1e-9 * abs(aimed_at) else None
+
     def impossible(self, y: Array) -> Array:
         """Which responses the family cannot give."""
         wrong = ~np.isfinite(y)
@@ -111,15 +131,14 @@ class Protocol:
 
     def run(self, respond: Respond) -> dict[str, Array]:
         """The runs of every stage, as the columns of a Table."""
-        x = self.first
-        stage, aim = np.ones(len(x), np.int16), np.full(len(x), ANY_TARGET, np.int16)
-        y = respond(1, x, aim)
+        stage = np.ones(len(self.first), np.int16)
+        x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
         for number, size in enumerate(self.later, 2):
             new_x = self._next(self._columns(x, y, stage, aim), size)
             new_aim = np.repeat(np.arange(len(self.settings.targets), dtype=np.int16), size)
-            y = np.concatenate((y, respond(number, new_x, new_aim)))
-            x, aim = np.concatenate((x, new_x)), np.concatenate((aim, new_aim))
-            stage = np.concatenate((stage, np.full(len(new_x), number, np.int16)))
+            new = respond(number, new_x, new_aim)
+            x, y, aim = map(np.concatenate, zip((x, y, aim), new, strict=True))
+            stage = np.concatenate((stage, np.full(len(new[0]), number, np.int16)))
         return self._columns(x, y, stage, aim)
 
     def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,11 @@ from .._inference.estimate import Target, within_bounds
 from .._methods import table as methods
 from .._typing import Array
 from ..exceptions import AssumptionWarning
-from .driver import child
+from .calls import child
 from .protocol import Protocol
 
 OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed")
 SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
-
-
-class BadTruth(ValueError):
-    """The user's curve or sampler is at fault, and not one replicate's luck."""
 
 
 @dataclass(frozen=True)
@@ -32,29 +27,31 @@ class Truth:
 
     def mean(self, x: Array) -> Array:
         try:
-            values = self.curve(x)
-        except (TypeError, ValueError):  # written for one x at a time
+            values = self.curve(x.copy())
+        except (TypeError, ValueError):
+            values = None
+        if values is None:  # written for one x at a time; any other error comes again here
             values = [self.curve(at) for at in x.tolist()]
         return _checked(values, x, "curve")
 
     def errors(self, x: Array, rng: np.random.Generator) -> Array:
         if callable(self.noise):
-            return _checked(self.noise(x, rng), x, "noise")
+            return _checked(self.noise(x.copy(), rng), x, "noise")
         return (self.noise or 0.0) * rng.standard_normal(len(x))
 
-    def draw(self, plan: Protocol, rng: np.random.Generator, _: int, x: Array, __: Array) -> Array:
+    def draw(self, plan: Protocol, rng: np.random.Generator, x: Array) -> Array:
         mean = self.mean(x)
         if plan.family == "gaussian":
             return mean + self.errors(x, rng)
         binomial = plan.family == "binomial"
         if mean.min() < 0 or (binomial and mean.max() > 1):
-            raise BadTruth(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
+            raise ValueError(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
         return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
 
     def answer(self, target: float, bounds: tuple[float, float]) -> float:
         ends = self.mean(np.array(bounds))
         if not ends.min() <= target <= ends.max():
-            raise BadTruth(
+            raise ValueError(
                 f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
                 f"reaches target={target:g} and there is no answer. Change the target or bounds."
             )
@@ -75,9 +72,11 @@ class Truth:
 def _checked(values: Any, x: Array, name: str) -> Array:
     values = np.asarray(values, dtype=float)
     if values.shape != x.shape:
-        raise BadTruth(f"{name} gave shape {values.shape} for {len(x)} x. Give one value for each.")
+        raise ValueError(
+            f"{name} gave shape {values.shape} for {len(x)} x. Give one value for each."
+        )
     if not np.isfinite(values).all():
-        raise BadTruth(
+        raise ValueError(
             f"{name} is not finite at x={x[~np.isfinite(values)][0]:g}. Narrow the bounds."
         )
     return values
@@ -85,24 +84,35 @@ def _checked(values: Any, x: Array, name: str) -> Array:
 
 def run_block(
     key: int, plan: Protocol, truth: Truth, alpha: float, seed: int, block: range
-) -> tuple[int, range, Array]:
-    """The OUTCOMES of each replicate in the block, for each target."""
-    return key, block, np.array([_replicate(plan, truth, alpha, child(seed, i)) for i in block])
+) -> tuple[int, range, Array, str]:
+    """The OUTCOMES of each replicate in the block for each target, and why the first failed."""
+    outcomes = [_replicate(plan, truth, alpha, child(seed, i)) for i in block]
+    problem = next((outcome for outcome in outcomes if isinstance(outcome, str)), "")
+    lower, upper = plan.bounds
+    failed = [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
+    return key, block, np.array([failed if isinstance(o, str) else o for o in outcomes]), problem
 
 
 def _replicate(
     plan: Protocol, truth: Truth, alpha: float, rng: np.random.Generator
-) -> list[tuple[float, ...]]:
+) -> list[tuple[float, ...]] | str:
+    drawing = False  # an error then is the user's, and not one replicate's luck
+
+    def respond(stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
+        nonlocal drawing
+        drawing = True
+        y = truth.draw(plan, rng, x)
+        drawing = False
+        return x, y, aim
+
     try:
-        runs = plan.run(partial(truth.draw, plan, rng))
-        curve = plan.curve(runs, int(rng.integers(2**63)))
+        curve = plan.curve(plan.run(respond), int(rng.integers(2**63)))
         targets = (Target.of(curve, index) for index in range(len(plan.settings.targets)))
         found = [methods.checked(methods.estimate(plan.method, curve, t)) for t in targets]
-    except BadTruth:
-        raise
-    except ValueError:
-        lower, upper = plan.bounds
-        return [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
+    except ValueError as error:
+        if drawing:
+            raise
+        return str(error)
     return [
         (
             *curve.scale.to_user([within_bounds(estimate.point), *estimate.window(alpha)]),

@@ -1,0 +1,59 @@
+"""One call of the user's simulator, with a seed of its own."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+Simulator = Callable[[Any, np.random.Generator], Any]
+
+# First keys of the child seeds. They are part of the checkpoint format.
+RUN_STREAM, STAGE_STREAM, FIT_STREAM = 0, 1, 2
+
+
+def child(seed: int, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+@dataclass(frozen=True)
+class Fault:
+    """What went wrong in a call. It is text, since not every exception survives a process hop."""
+
+    message: str
+    trace: str = ""
+    cause: BaseException | None = None
+
+
+def call(
+    simulator: Simulator, x: Any, seed: int, key: tuple[int, int], local: bool
+) -> tuple[int, Array | Fault]:
+    try:
+        returned = simulator(x, child(seed, *key))
+    except (Exception, SystemExit) as error:
+        message = f"raised {type(error).__name__}: {error}"
+        return key[1], Fault(message, cause=error) if local else Fault(
+            message, traceback.format_exc()
+        )
+    y = _numbers(returned)
+    if y is None:
+        return key[1], Fault(f"returned {returned!r:.80}, which is not a number")
+    if y.shape != np.shape(x) and not (np.ndim(x) == 0 and y.shape == (1,)):
+        wanted = f"shape {np.shape(x)}" if np.ndim(x) else "one number"
+        return key[1], Fault(f"returned shape {y.shape} where {wanted} was expected")
+    return key[1], y.ravel()
+
+
+def _numbers(returned: Any) -> Array | None:
+    try:
+        values = np.ma.asarray(returned)
+        if returned is not None and values.dtype.kind in "biufO":
+            return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    except (TypeError, ValueError):
+        pass
+    return None

@@ -1,0 +1,191 @@
+"""The checkpoint's text, format 1: a plain CSV with a line for each finished run.
+
+Stored files must open in every later release. That binds the columns, the experiment tag, the
+fingerprint, the seed of each run, and the x of stage one. It does not bind later stages, whose
+stored runs are taken as they are. vignettes/experiments.md describes the format.
+"""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, field
+
+import numpy as np
+
+from .._text import escaping
+from .protocol import Protocol
+
+VERSION = 1
+TAG = re.compile(r"v1-(?P<fingerprint>[0-9a-f]{12})-(?P<seed>[0-9a-f]{16})")
+RESERVED = ("run", "stage", "y", "aimed_at", "experiment")
+SAME_X = 1e-9  # of the range: a spreadsheet's 15 digits pass, and rounding for display does not
+
+
+class Unreadable(Exception):
+    """Why the text cannot be resumed, worded to follow the file's name."""
+
+
+@dataclass(frozen=True)
+class Record:
+    run: int
+    stage: int
+    x: float
+    y: float
+    aimed_at: float = np.nan
+
+
+@dataclass
+class Contents:
+    """The runs of a file in the order of its lines, and how to go on writing it."""
+
+    sound: int  # bytes, before any torn line
+    preamble: str  # what must come before the next line
+    records: dict[int, Record] = field(default_factory=dict)
+    seed: int | None = None
+
+
+def fingerprint(protocol: Protocol, vectorized: bool) -> str:
+    """A digest of every argument that decides which runs are made."""
+    settings = protocol.settings
+    arrays = (settings.targets, settings.slopes, protocol.levels)
+    facts = [
+        [None if array is None else array.tolist() for array in arrays],
+        [protocol.method, protocol.bounds, len(protocol.first), protocol.later],
+        [protocol.transform.log, protocol.direction, protocol.family, protocol.trials],
+        [bool(settings.local), settings.sigma, astuple(protocol.tuning), vectorized],
+    ]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
+
+
+def same_x(protocol: Protocol, stored: float, planned: float) -> bool:
+    lower, upper = protocol.bounds
+    return abs(stored - planned) <= SAME_X * (upper - lower) + 1e-14 * abs(planned)
+
+
+class Format:
+    """Writes and reads the lines of one experiment."""
+
+    def __init__(self, name: str, protocol: Protocol, vectorized: bool) -> None:
+        self._name, self._protocol = name, protocol
+        self._aimed = len(protocol.settings.targets) > 1
+        self._fingerprint = fingerprint(protocol, vectorized)
+        self._header = self._columns(escaping.spreadsheet(name))
+
+    def _columns(self, name: str) -> list[str]:
+        return ["run", "stage", name, "y", *["aimed_at"] * self._aimed, "experiment"]
+
+    def lines(self, records: Iterable[Record], seed: int) -> str:
+        tag = f"v{VERSION}-{self._fingerprint}-{seed:016x}"
+        return "".join(
+            _line([r.run, r.stage, r.x, r.y, *[_blank(r.aimed_at)] * self._aimed, tag])
+            for r in records
+        )
+
+    def read(self, content: bytes) -> Contents:
+        content = content.rstrip(b"\0")  # a power cut can leave a tail of zeros
+        if _line(self._header).encode().startswith(content):  # no further than the header
+            return Contents(0, _line(self._header))
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            raise Unreadable("is not in the UTF-8 encoding. Save it as CSV UTF-8.") from None
+        lines = io.StringIO(text, newline="").readlines()
+        try:
+            header, *rows = csv.reader(lines or [""])
+        except csv.Error as error:
+            raise Unreadable(f"is not a CSV file ({error}). Choose another file.") from None
+        self._check_header(_stripped(header))
+        found = Contents(len(content), "")
+        if not text.endswith(("\n", "\r")):
+            if rows and self._is_torn(rows[-1]):
+                rows.pop()
+                found.sound -= len(lines[-1].encode())
+            else:
+                found.preamble = "\n"
+        for number, row in enumerate(map(_stripped, rows), 2):
+            if any(row):
+                self._add(found, row, number)
+        return found
+
+    def _is_torn(self, row: list[str]) -> bool:
+        """The tag comes last, so a line that holds all of it was written whole."""
+        whole_tag = len(f"v{VERSION}--") + 12 + 16
+        return len(row) < len(self._header) or len(row[-1].strip()) < whole_tag
+
+    def _check_header(self, header: list[str]) -> None:
+        # A spreadsheet drops the apostrophe that guards a name, and 0.1 wrote none.
+        if header in (_stripped(self._header), _stripped(self._columns(self._name))):
+            return
+        for mark, called in ((";", "semicolons"), ("\t", "tabs")):
+            if len(header) == 1 and mark in header[0]:
+                raise Unreadable(
+                    f"is separated by {called}, as some spreadsheets save it. Save it with commas "
+                    "between the fields and points in the numbers."
+                )
+        raise Unreadable(
+            f"has the columns {header}, and this experiment writes {self._header}. It is from "
+            "another experiment or was edited: restore its columns, or choose another file."
+        )
+
+    def _add(self, found: Contents, row: list[str], number: int) -> None:
+        later = re.match(r"v(\d+)-", row[-1])
+        if later and int(later[1]) > VERSION:
+            raise Unreadable(f"is in format {later[1]}, from a later release. Upgrade isoinverse.")
+        damaged = Unreadable(
+            f"has a damaged line {number}, {','.join(row)!r}. Mend it, or delete it to redo it."
+        )
+        tag = TAG.fullmatch(row[-1])
+        if tag is None or len(row) != len(self._header):
+            raise damaged
+        seed = int(tag["seed"], 16)
+        if tag["fingerprint"] != self._fingerprint or found.seed not in (None, seed):
+            raise Unreadable(
+                "is from another experiment: the target, budget, bounds, method or a design option "
+                "differs. Repeat the original call, or choose another file."
+            )
+        found.seed = seed
+        if any("," in cell for cell in row):
+            raise Unreadable(f"has decimal commas (line {number}). Save it with decimal points.")
+        try:
+            run, stage, x, y = map(float, row[:4])
+            aimed_at = float(row[4] or "nan") if self._aimed else np.nan
+        except ValueError:
+            raise damaged from None
+        protocol = self._protocol
+        numbered = run.is_integer() and stage.is_integer() and protocol.allows(int(run), int(stage))
+        if not numbered or protocol.impossible(np.array([y]))[0]:
+            raise damaged
+        if stage == 1 and not same_x(protocol, x, planned := float(protocol.first[int(run) - 1])):
+            raise rounded(f"has run {run:g} at {self._name}={x!r}, where stage one has {planned!r}")
+        nearest = float(np.clip(x, *protocol.bounds))
+        if not same_x(protocol, x, nearest) or (stage > 1 and protocol.aim(aimed_at) is None):
+            raise damaged
+        if int(run) in found.records:
+            raise Unreadable(f"has run {run:g} twice (line {number}). Delete one of them.")
+        found.records[int(run)] = Record(int(run), int(stage), x, y, aimed_at)
+
+
+def rounded(sign: str) -> Unreadable:
+    return Unreadable(
+        f"{sign}. Its digits were rounded, as by a spreadsheet, or it was edited. Restore the "
+        "original, or fit the file as it is with InverseRegression."
+    )
+
+
+def _blank(value: float) -> float | str:
+    return "" if np.isnan(value) else value
+
+
+def _stripped(row: list[str]) -> list[str]:
+    return [cell.strip() for cell in row]
+
+
+def _line(fields: Iterable[object]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\r\n").writerow(fields)  # so that either mark is quoted
+    return out.getvalue()[:-2] + "\n"
