@@ -24,9 +24,9 @@ class AssumptionWarning(UserWarning):
 
 
 class RangeWarning(UserWarning):
-    """The response does not reach the target within the range of x.
+    """The answer, or one of its limits, may lie beyond the range of x.
 
-    The estimate is then NaN and the interval one-sided.
+    If the target is not reached, the estimate is NaN and the interval one-sided.
 
     Examples
     --------

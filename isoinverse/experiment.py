@@ -30,7 +30,7 @@ def run_experiment(
     target: float | Sequence[float],
     budget: int,
     bounds: tuple[float, float],
-    method: str = "pbtsp",
+    method: str | None = None,
     stages: int = 2,
     p: float | None = None,
     vectorized: bool = False,
@@ -152,4 +152,7 @@ def _fit(
     )
     model.formula = f"y ~ {model._table.names.right_side}"
     fit_options = {key: options[key] for key in SETTINGS if key in options}
-    return model._fit(plan.method, model._curves(rng=child(seed, FIT_STREAM), **fit_options))
+    return model._fit(
+        "auto" if plan.automatic else plan.method,
+        model._settings(rng=child(seed, FIT_STREAM), **fit_options),
+    )

@@ -7,22 +7,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
 
 from ._curve.curve import Curve
-from ._inference.estimate import REFERENCE_ALPHA, Target
+from ._inference.estimate import REFERENCE_ALPHA
 from ._input import gather, options, table
 from ._input import groups as grouping
 from ._input.settings import FIT_OPTIONS, Settings
+from ._machine import workers
+from ._methods import plain
 from ._methods import table as methods_table
 from ._questions import levels
 from ._typing import Seed
 from .results import InverseRegressionResults
 
-MODEL_OPTIONS = ("target", *gather.PER_ROW, "bounds", "direction", "family", "missing")
+_WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group")
+MODEL_OPTIONS = ("target", *gather.PER_ROW, *_WHOLE_MODEL)
 MOST_WARNINGS = 10  # of each kind in one fit; the notes keep them all
 
 
@@ -33,8 +37,9 @@ class InverseRegression(Model):
     ----------
     endog, exog : array_like
         The response and the one predictor, a value for each run. Add no constant.
-    target : float or sequence of float
-        The response level or levels; a proportion for binomial data.
+    target : float or sequence of float, optional
+        The response level or levels; a proportion for binomial data. Left out, there is a curve
+        alone, for ``calibrate`` and ``predict``.
     stage : array_like, optional
         1, 2, ... for each run. By default all runs are stage one.
     aimed_at : array_like, optional
@@ -55,6 +60,15 @@ class InverseRegression(Model):
         A label for each run. Each label gets a curve of its own.
     missing : {"raise", "drop"}
         What to do with rows that lack a value.
+    relative : {"span", "control"}, optional
+        Each target is a share: of the way from the start to the response at the highest x, or of
+        change from the start. The start is the mean of the controls at zero dose, or else the
+        response at the lowest x. For rising binomial data ``"control"`` is extra risk.
+    control_group : label, optional
+        The group whose rows are the controls of every other, and which gets no curve.
+    clusters : array_like, optional
+        For each run, the plate, batch or subject whose runs are not independent. The answer is
+        that of the average curve over such clusters.
 
     Notes
     -----
@@ -76,7 +90,7 @@ class InverseRegression(Model):
         endog: ArrayLike,
         exog: ArrayLike,
         *,
-        target: float | Sequence[float],
+        target: float | Sequence[float] | None = None,
         stage: ArrayLike | None = None,
         aimed_at: ArrayLike | None = None,
         bounds: tuple[float, float] | None = None,
@@ -86,13 +100,25 @@ class InverseRegression(Model):
         trials: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         missing: str = "raise",
+        relative: str | None = None,
+        control_group: Any = None,
+        clusters: ArrayLike | None = None,
         **unknown: Any,
     ) -> None:
         options.refuse_unknown(unknown, MODEL_OPTIONS, "the model")
-        per_row = zip(gather.PER_ROW, (stage, aimed_at, weights, trials, groups), strict=True)
+        per_row = zip(
+            gather.PER_ROW, (stage, aimed_at, weights, trials, groups, clusters), strict=True
+        )
         given = {name: value for name, value in per_row if value is not None}
         self._read(
-            gather.from_arrays(endog, exog, given), target, bounds, direction, family, missing
+            gather.from_arrays(endog, exog, given),
+            target,
+            bounds,
+            direction,
+            family,
+            missing,
+            relative,
+            control_group,
         )
 
     @classmethod
@@ -101,7 +127,7 @@ class InverseRegression(Model):
         formula: str,
         data: Any,
         *,
-        target: float | Sequence[float],
+        target: float | Sequence[float] | None = None,
         subset: ArrayLike | None = None,
         eval_env: int | patsy.EvalEnvironment = 0,
         **model_options: Any,
@@ -113,10 +139,13 @@ class InverseRegression(Model):
         formula : str
             ``"response ~ predictor"``. The right side is one numeric column or a monotone function
             of one, such as ``np.log(dose)``. The fit works on that scale; estimates, limits,
-            bounds and designs are in the column's own units.
+            bounds and designs are in the column's own units. Further terms, as in
+            ``+ temp + C(operator)``, add to the response (for counts, on the link scale). The left
+            side is one expression, such as ``y - blank``, or for binomial data
+            ``cbind(successes, failures)``.
         data : DataFrame
             From pandas or Polars, or a dict of columns. It is never changed.
-        target : float or sequence of float
+        target : float or sequence of float, optional
             On the scale of the formula's left side.
         subset : array_like, optional
             A mask of the rows to use, or their labels.
@@ -124,7 +153,8 @@ class InverseRegression(Model):
             How many calls above the caller to look for the functions that the formula names.
         **model_options
             As for :class:`InverseRegression`. Per-row options also take a column name, and
-            ``missing`` is ``"drop"`` by default.
+            ``missing`` is ``"drop"`` by default. ``at``, a dict such as ``{"temp": 20}``, says
+            where the further terms are held; by default, at their means.
 
         Returns
         -------
@@ -139,13 +169,16 @@ class InverseRegression(Model):
         >>> model.fit("spline", variance="local").params.index.tolist()
         ['load[delay=10]', 'load[delay=15]']
         """
-        options.refuse_unknown(model_options, (*MODEL_OPTIONS, "subset"), "the model")
+        options.refuse_unknown(model_options, (*MODEL_OPTIONS, "subset", "at"), "the model")
         scope = patsy.EvalEnvironment.capture(eval_env, reference=1)
         per_row = {name: model_options.pop(name, None) for name in gather.PER_ROW}
         given = {name: value for name, value in per_row.items() if value is not None}
+        family = options.family(model_options.get("family", "gaussian"))
         model = cls.__new__(cls)
         model._read(
-            gather.from_formula(formula, data, subset, given, scope), target, **model_options
+            gather.from_formula(formula, data, subset, given, scope, family),
+            target,
+            **model_options,
         )
         model.formula = formula
         return model
@@ -158,14 +191,26 @@ class InverseRegression(Model):
         direction: str = "auto",
         family: Any = "gaussian",
         missing: str = "drop",
+        relative: Any = None,
+        control_group: Any = None,
+        at: Any = None,
     ) -> None:
         self._family = options.family(family)
-        self._targets = options.targets(target, self._family)
-        self._bounds = None if bounds is None else options.bounds(bounds)
+        self._relative = options.relative(relative)
+        if target is None and relative is not None:
+            raise ValueError(f"relative={relative!r} needs a target, such as target=0.5.")
+        self._targets = (
+            np.full(1, np.nan)
+            if target is None
+            else options.targets(target, self._family, relative)
+        )
+        bounds = None if bounds is None else options.bounds(bounds)
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
-        self._table = table.check(*columns, self._targets, self._family, self._bounds, missing)
-        self._samples = grouping.samples(self._table, self._bounds, direction, self._family)
+        self._table = table.check(
+            *columns, self._targets, self._family, bounds, missing, control_group, at
+        )
+        self._samples = grouping.samples(self._table, direction, self._family)
         arrays, names = self._table.columns, self._table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
@@ -174,11 +219,14 @@ class InverseRegression(Model):
         self,
         method: str = "auto",
         *,
-        variance: str = "constant",
+        variance: str | None = None,
         sigma: float | None = None,
         slope: float | Sequence[float] | None = None,
         n_boot: int = 3000,
         rng: Seed = None,
+        robust: bool = False,
+        n_jobs: int = 1,
+        progress: bool = True,
         **unknown: Any,
     ) -> InverseRegressionResults:
         """Estimate where the response reaches each target.
@@ -191,9 +239,11 @@ class InverseRegression(Model):
             or the bootstrap. ``"lr"`` gives the likelihood-ratio interval, which needs no
             smoothness. ``"spline"`` inverts a penalised spline through all stages. ``"auto"`` is
             ``"osp"`` or ``"pbtsp"`` on the paper's kind of data (Gaussian, 15 or more distinct x,
-            then two points for each target) and ``"spline"`` elsewhere.
-        variance : {"constant", "local"}
-            ``"local"`` lets the variance change with x.
+            then two points for each target) as long as their checks pass, and ``"spline"``
+            elsewhere.
+        variance : {"constant", "local"}, optional
+            ``"local"`` lets the variance change with x. By default it is constant, unless the
+            method is ``"auto"`` and the noise is found to change.
         sigma : float, optional
             The known standard deviation of a run of unit weight.
         slope : float or sequence of float, optional
@@ -203,6 +253,12 @@ class InverseRegression(Model):
             Resamples for ``"pbtsp"``.
         rng : int or numpy.random.Generator, optional
             Seeds the resampling.
+        robust : bool
+            Set aside rows that are far from what the others imply. The summary names them.
+        n_jobs : int
+            joblib workers for the groups; -1 for all. It does not change the result.
+        progress : bool
+            Show a progress bar on long work.
 
         Returns
         -------
@@ -213,7 +269,7 @@ class InverseRegression(Model):
         AssumptionWarning
             The interval may not cover as it should.
         RangeWarning
-            A target is not reached.
+            A target is not reached, or a limit is cut where the data end.
 
         Examples
         --------
@@ -224,8 +280,9 @@ class InverseRegression(Model):
         >>> results.method, round(float(results.params.iloc[0]), 2)
         ('spline', 2.5)
         """
-        options.refuse_unknown(unknown, FIT_OPTIONS, "fit")
-        results = self._fit(method, self._curves(variance, sigma, slope, n_boot, rng))
+        options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress"), "fit")
+        settings = self._settings(variance, sigma, slope, n_boot, rng, robust)
+        results = self._fit(method, settings, None, workers.checked_jobs(n_jobs), progress)
         warn(results)
         return results
 
@@ -261,12 +318,15 @@ class InverseRegression(Model):
         ['osp', 'tsp', 'pbtsp', 'lr', 'spline']
         """
         options.refuse_unknown(fit_options, FIT_OPTIONS, "compare")
-        alpha, curves = options.alpha(alpha), self._curves(**fit_options)
+        if np.isnan(self._targets[0]):
+            raise ValueError("compare needs a target, and the model has none. Give it target=.")
+        alpha, settings = options.alpha(alpha), self._settings(**fit_options)
+        curves = self._curves(settings)  # fitted and checked once, for all the methods
         wanted = [methods] if isinstance(methods, str) else methods
         frames, problem = [], ValueError("methods is empty. Name some, or leave it out for all.")
         for method in methods_table.METHODS if wanted is None else wanted:
             try:
-                results = self._fit(method, curves)
+                results = self._fit(method, settings, curves)
             except ValueError as error:
                 if wanted is not None:
                     raise
@@ -281,34 +341,51 @@ class InverseRegression(Model):
             raise problem
         return pd.concat(frames)
 
-    def _curves(
+    def _settings(
         self,
-        variance: str = "constant",
+        variance: str | None = None,
         sigma: Any = None,
         slope: Any = None,
         n_boot: int = 3000,
         rng: Seed = None,
-    ) -> list[Curve | str]:
-        settings = Settings.checked(self._targets, self._family, variance, sigma, slope, n_boot)
-        settings = replace(settings, seed=options.seed(rng))
+        robust: bool = False,
+    ) -> Settings:
+        settings = Settings.checked(
+            self._targets, self._family, variance, sigma, slope, n_boot, robust, self._relative
+        )
+        return replace(settings, seed=options.seed(rng))
+
+    def _curves(self, settings: Settings) -> list[Curve | str]:
         return [s if isinstance(s, str) else Curve(s, settings) for s in self._samples]
 
-    def _fit(self, method: str, curves: list[Curve | str]) -> InverseRegressionResults:
+    def _fit(
+        self,
+        method: str,
+        settings: Settings,
+        curves: list[Curve | str] | None = None,
+        n_jobs: int = 1,
+        progress: bool = False,
+    ) -> InverseRegressionResults:
+        curves = curves or self._curves(settings)
         automatic = options.choice("method", method, ("auto", *methods_table.METHODS)) == "auto"
         arrays = self._table.columns
         staged = "stage" in arrays and arrays["stage"].max() > 1
         unassigned = staged and len(self._targets) > 1 and "aim" not in arrays
+        fitted = [curve for curve in curves if isinstance(curve, Curve)]
         if automatic:
-            indices = range(len(self._targets))
-            cases = [(c, Target.of(c, i)) for c in curves if isinstance(c, Curve) for i in indices]
-            method = "spline" if unassigned else methods_table.automatic(cases)
+            method = "spline" if unassigned else plain.automatic(fitted)
+        elif method != "spline" and fitted and (own := plain.splines_own(fitted[0])):
+            raise ValueError(
+                f'{own[0]} belongs to the spline, not to {method!r}. Use fit("spline"), or name no '
+                "method."
+            )
         if unassigned and method not in ("osp", "spline"):
             raise ValueError(
                 f"with several targets, {method!r} must know which target each second-stage run "
                 'was placed for. Pass aimed_at=, or use fit("spline").'
             )
-        answers = levels.answers(curves, self._table, self._targets, method)
-        self.data.param_names = [answer.label for answer in answers]
+        answers = levels.answers(curves, self._table, settings, method, automatic, n_jobs, progress)
+        self.data.param_names = [answer.label for answer in answers if not np.isnan(answer.target)]
         return InverseRegressionResults(self, answers, method, automatic)
 
 

@@ -10,11 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Results
 
+from ._inference.estimate import REFERENCE_ALPHA
 from ._input import options
 from ._methods.table import METHODS
-from ._questions import follow_up, prediction
+from ._questions import calibration, contrasts, effects, follow_up, prediction
 from ._questions.answer import Answer, Failure, gathered
 from ._report.summary import summarise
+from .exceptions import AssumptionWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,10 +40,14 @@ class InverseRegressionResults(Results):
         NaN, since no hypothesis is tested. statsmodels' ``summary_col`` needs them to exist.
     nuisance : DataFrame
         ``sigma2``, ``slope`` and ``bandwidth`` at each estimate, on the scale of the formula.
+    covariates : DataFrame
+        ``coef``, ``std_err`` and 95% limits of the formula's further terms; for counts, on the
+        logit or log scale.
     fittedvalues, resid : Series
         For each row used; proportions for binomial data.
     method : str
-        The method used; never ``"auto"``.
+        The method used; never ``"auto"``. If groups differ it is ``"spline"``, and
+        ``summary_frame`` gives each one's.
     notes : list of str
         The notes of the summary. Every warning of the fit is among them.
     data : DataFrame
@@ -66,22 +72,37 @@ class InverseRegressionResults(Results):
         method: str,
         automatic: bool,
     ) -> None:
-        self._answers, self._table = answers, model._table
-        self._index = pd.Index([answer.label for answer in answers])
-        super().__init__(model, pd.Series(self._each("point", np.nan), self._index))
-        self._remarks = gathered(answers)
-        self.method = method
-        self.data = self._table.frame
+        # A curve with no target is held as an answer to a stand-in, which no table shows.
+        self._fits, self._table, self._automatic = answers, model._table, automatic
+        self._answers = [answer for answer in answers if not np.isnan(answer.target)]
+        self._index = pd.Index([answer.label for answer in self._answers])
+        super().__init__(model, pd.Series(self._each("point", np.nan), self._index, dtype=float))
+        self._remarks = [(text, AssumptionWarning) for text in self._table.cautions] + gathered(
+            answers
+        )
+        used = {answer.method for answer in answers if isinstance(answer, Answer)}
+        self._designer, self.method = method, used.pop() if len(used) == 1 else "spline"
+        self.data = self._table.frame.copy(deep=False)
         self.nobs = len(self.data)
         chosen = ', chosen by "auto"' if automatic else ""
         self.notes = [
-            f"Method {method}{chosen}: {METHODS[method].title}.",
+            *(f"Method {name}{chosen}: {METHODS[name].title}." for name in self._methods),
             *self._table.notes,
+            *self._table.held,
             *(text for text, _ in self._remarks),
         ]
 
+    @property
+    def _methods(self) -> list[str]:
+        return sorted({answer.method for answer in self._fits if isinstance(answer, Answer)})
+
     def _each(self, member: str, failed: Any) -> list[Any]:
         return [getattr(a, member) if isinstance(a, Answer) else failed for a in self._answers]
+
+    def _asked(self, what: str) -> list[Answer | Failure]:
+        if not self._answers:
+            raise ValueError(f"{what} needs a target, and the model has none. Give it target=.")
+        return self._answers
 
     def _limits(self, alpha: float) -> list[tuple[float, float, str]]:
         alpha = options.alpha(alpha)
@@ -104,8 +125,12 @@ class InverseRegressionResults(Results):
         return pd.DataFrame(values, self._index, ["sigma2", "slope", "bandwidth"])
 
     @cached_property
+    def covariates(self) -> pd.DataFrame:
+        return effects.coefficients(self._fits, self._table, REFERENCE_ALPHA)
+
+    @cached_property
     def fittedvalues(self) -> pd.Series:
-        return pd.Series(prediction.fitted(self._answers, self._table), self.data.index)
+        return pd.Series(prediction.fitted(self._fits, self._table), self.data.index)
 
     @property
     def resid(self) -> pd.Series:
@@ -123,7 +148,9 @@ class InverseRegressionResults(Results):
                            0     1
         load[delay=10]  0.7...  0.8...
         """
-        return pd.DataFrame(np.array([row[:2] for row in self._limits(alpha)]), self._index)
+        return pd.DataFrame(
+            np.reshape([row[:2] for row in self._limits(alpha)], (-1, 2)), self._index
+        )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The estimates and intervals as a tidy frame.
@@ -136,11 +163,12 @@ class InverseRegressionResults(Results):
         Returns
         -------
         DataFrame
-            ``group`` (if any), ``target``, ``method``, ``estimate``, ``std_err``, ``ci_lower``,
-            ``ci_upper``, ``status`` and ``nobs``, the rows behind that estimate. ``status`` is
-            ``ok``; ``at_bound`` (a limit was cut at the bounds); ``above_range`` or
-            ``below_range`` (the answer lies beyond that end of x); or ``failed`` (that group could
-            not be fitted).
+            ``group`` (if any), ``target``, ``level`` (the response that a relative target came
+            to), ``method``, ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper``, ``status`` and
+            ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
+            was cut at the bounds); ``above_range`` or ``below_range`` (the answer lies beyond that
+            end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that group
+            could not be fitted).
 
         Examples
         --------
@@ -151,12 +179,14 @@ class InverseRegressionResults(Results):
                         target method status  nobs
         load[delay=10]    10.0    osp     ok    41
         """
-        lower, upper, status = zip(*self._limits(alpha), strict=True)
+        limits = self._limits(alpha)
+        lower, upper, status = ([row[part] for row in limits] for part in range(3))
         asked = self._answers
         groups = {} if self._table.names.group is None else {"group": [q.group for q in asked]}
         columns = {
             "target": [question.target for question in asked],
-            "method": self.method,
+            **({"level": self._each("level", np.nan)} if self.model._relative else {}),
+            "method": self._each("method", self.method),
             "estimate": self.params.to_numpy(),
             "std_err": self.bse.to_numpy(),
             "ci_lower": lower,
@@ -188,7 +218,7 @@ class InverseRegressionResults(Results):
         >>> print(results.summary().as_csv().splitlines()[0])
         Inverse Regression Results
         """
-        return summarise(self._answers, self._table, self.method, self.notes, options.alpha(alpha))
+        return summarise(self._fits, self._table, self.notes, options.alpha(alpha))
 
     def next_stage(
         self,
@@ -205,7 +235,9 @@ class InverseRegressionResults(Results):
         After ``"osp"`` half go to each of two points, L and U. After ``"tsp"`` or ``"pbtsp"`` they
         go to the same two again. After ``"lr"`` they are spread over the widened 99% interval, and
         after ``"spline"`` they go to three points about the estimate. A group that failed gets
-        runs spread over the whole range.
+        runs spread over the whole range. After a plain call on one stage of the paper's kind of
+        data the design is the paper's, whichever method gave the interval. With ``relative``,
+        some runs go to the start and, for a span, to the highest x.
 
         Parameters
         ----------
@@ -240,10 +272,8 @@ class InverseRegressionResults(Results):
         2   0.8      2
         3   0.8      2
         """
-        tuning = options.tuning(self.method, rule, beta, K, gamma)
-        return follow_up.next_stage(
-            self._answers, self._table, self.model._bounds, self.method, n, tuning, levels
-        )
+        tuning = options.tuning(self._designer, rule, beta, K, gamma)
+        return follow_up.next_stage(self._asked("next_stage"), self._table, n, tuning, levels)
 
     def runs_needed(self, width: float, alpha: float = 0.05) -> int | pd.Series:
         """How many further runs, placed by :meth:`next_stage`, give an interval this wide.
@@ -273,15 +303,107 @@ class InverseRegressionResults(Results):
         True
         """
         width, alpha = options.positive("width", width), options.alpha(alpha)
-        needed = [follow_up.runs_needed(a, self.method, width, alpha) for a in self._answers]
-        if len(needed) > 1:
-            return pd.Series(needed, self._index, dtype="Int64", name="runs_needed")
-        if needed[0] is None:
+        if len(self._asked("runs_needed")) > 1:
+            return follow_up.runs_needed_by_row(self._answers, width, alpha)
+        needed = follow_up.runs_needed(self._answers[0], width, alpha)
+        if needed is None:
             raise ValueError(
                 "runs_needed plans from an estimate and the slope there, and this fit does not "
                 "reach the target or shows no slope. Make the runs of next_stage first."
             )
-        return needed[0]
+        return needed
+
+    def compare_groups(
+        self,
+        reference: Any = None,
+        *,
+        scale: str | None = None,
+        alpha: float = 0.05,
+        adjust: str | None = None,
+    ) -> pd.DataFrame:
+        """Ratios or differences of the groups' answers, such as a relative potency.
+
+        Clusters and controls that two groups share are allowed for.
+
+        Parameters
+        ----------
+        reference : label, optional
+            The group that each other is compared with. By default, all pairs.
+        scale : {"ratio", "difference"}, optional
+            The group over, or less, its reference. By default a ratio if the predictor is logged.
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+        adjust : str, optional
+            A method of statsmodels' ``multipletests``, such as ``"holm"``. It adjusts the p-values
+            over all rows, and not the limits.
+
+        Returns
+        -------
+        DataFrame
+            ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
+            ``pvalue`` (for no difference) and ``status``. A limit is open (infinite, or 0 for a
+            ratio) where one that it rests on is open or cut. The status is as in
+            ``summary_frame``, or ``undetermined`` if both answers lie beyond the same end.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> data = {"dose": [1, 2, 4, 8, 16] * 2, "drug": ["A"] * 5 + ["B"] * 5,
+        ...         "dead": [3, 10, 20, 30, 37, 1, 3, 10, 20, 30]}
+        >>> results = InverseRegression.from_formula(
+        ...     "dead ~ log(dose)", data, target=0.5, family="binomial", trials=40, groups="drug"
+        ... ).fit()
+        >>> results.compare_groups("A")[["group", "estimate"]].round(1)
+          group  estimate
+        0     B       2.0
+        """
+        answers, alpha = self._asked("compare_groups"), options.alpha(alpha)
+        return contrasts.compare(answers, self._table, reference, scale, alpha, adjust)
+
+    def calibrate(
+        self, readings: Any, *, samples: Any = None, groups: Any = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Read the x of unknown samples off the spline, allowing for the noise of their readings.
+
+        A reading is taken to be as noisy as a standard near it, to come from a new cluster if
+        there are clusters, and to be made where any further terms are held.
+
+        Parameters
+        ----------
+        readings : float or array_like
+            On the scale of the formula's left side.
+        samples : array_like, optional
+            A label for each reading. Readings with one label are replicates.
+        groups : label or array_like, optional
+            With groups, the curve to use: for all readings, or for each.
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            ``group`` (if any), ``reading`` (the mean), ``nobs``, ``estimate``, ``ci_lower``,
+            ``ci_upper`` and ``status``, in the given order. The index is the samples' labels, or
+            that of a Series. The status is as in ``summary_frame``, or ``missing``.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> standards = InverseRegression([0.1, 0.9, 2.1, 3, 3.9, 5.1], [0, 1, 2, 3, 4, 5]).fit()
+        >>> standards.calibrate([2.5, None, 9])[["estimate", "status"]].round(1)
+           estimate       status
+        0       2.5           ok
+        1       NaN      missing
+        2       NaN  above_range
+        """
+        if not self._automatic and self.method != "spline":
+            raise ValueError(
+                f'calibrate belongs to the spline, not to {self.method!r}. Use fit("spline"), or '
+                "name no method."
+            )
+        curves = {group: a.curve for group, a in prediction.by_group(self._fits).items()}
+        alpha = options.alpha(alpha)
+        return calibration.calibrate(curves, self._table, readings, samples, groups, alpha)
 
     def predict(self, exog: Any = None) -> Any:
         """The fitted monotone curve: the spline, or for other methods the isotonic fit.
@@ -290,7 +412,8 @@ class InverseRegressionResults(Results):
         ----------
         exog : DataFrame or array_like, optional
             Values of the predictor in its own units; with groups, a frame that has the group
-            column too. By default, the rows used in the fit.
+            column too. Further terms are held as in the fit unless the frame has their columns.
+            By default, the rows used in the fit.
 
         Returns
         -------
@@ -313,9 +436,17 @@ class InverseRegressionResults(Results):
         """
         if exog is None:
             return self.fittedvalues.copy()
-        return prediction.predict(self._answers, self._table, exog)
+        return prediction.predict(self._fits, self._table, exog)
 
-    def plot(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        alpha: float = 0.05,
+        groups: Any = None,
+        overlay: bool = False,
+        clusters: bool = False,
+    ) -> Figure:
         """Draw the data, the fit, the target, L and U, and the estimate with its interval.
 
         Parameters
@@ -325,7 +456,11 @@ class InverseRegressionResults(Results):
         alpha : float
             The interval and the band are at level ``1 - alpha``.
         groups : list, optional
-            The groups to draw, a panel each. By default all, up to 36.
+            The groups to draw, a panel each. By default all, up to 36; a list may hold 64.
+        overlay : bool
+            Draw the groups on one pair of axes.
+        clusters : bool
+            Draw each cluster faintly, up to 100 of them.
 
         Returns
         -------
@@ -341,10 +476,42 @@ class InverseRegressionResults(Results):
         """
         from ._report.fit_plot import plot
 
-        return plot(self._answers, self._table.names, self.method, ax, options.alpha(alpha), groups)
+        switches = options.flag("overlay", overlay), options.flag("clusters", clusters)
+        return plot(self._fits, self._table.names, ax, options.alpha(alpha), groups, *switches)
+
+    def plot_estimates(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
+        """Draw a forest plot: a row for each estimate, with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw.
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+        groups : list, optional
+            The groups to draw, in this order. By default all, up to 200 rows.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression, datasets
+        >>> runs = datasets.load_queue()
+        >>> results = InverseRegression(runs.delay, runs.load, target=[10, 15]).fit()
+        >>> [label.get_text() for label in results.plot_estimates().axes[0].get_yticklabels()]
+        ['delay = 10', 'delay = 15']
+        """
+        from ._report.forest_plot import plot
+
+        answers = self._asked("plot_estimates")
+        return plot(answers, self._table.names, ax, options.alpha(alpha), groups)
 
     def plot_diagnostics(self, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw the residuals, the variance function, and the bootstrap distribution or profile.
+
+        After three stages or more, a last panel shows the interval narrowing stage by stage.
 
         Parameters
         ----------
@@ -367,4 +534,4 @@ class InverseRegressionResults(Results):
         """
         from ._report.diagnostics_plot import plot
 
-        return plot(self._answers, self._table.names, options.alpha(alpha), groups)
+        return plot(self._fits, self._table.names, options.alpha(alpha), groups)

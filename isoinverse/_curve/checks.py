@@ -1,4 +1,4 @@
-"""Checks of the assumptions that all methods share."""
+"""Checks of the noise, which all methods share."""
 
 from __future__ import annotations
 
@@ -7,25 +7,17 @@ from scipy.special import fdtrc
 
 from .._input.sample import Sample
 from .._numerics.isotonic import ROUNDING
-from .._numerics.levels import MOST_BINS
 from .._numerics.slope import polynomial
-from .._numerics.variance import Noise, pseudo_residuals, replicates_suffice, t_quantile
-from .._typing import Array
+from .._numerics.variance import Noise
 from .notes import Note, caution
+from .residuals import curve_free_residuals
 
 FALSE_ALARMS = 0.01  # at most, for each check
 SD_RATIO = 1.5  # a smaller change in the noise is not worth a warning, however significant
-MOST_RESIDUALS = 20_000  # ample to see such a change
-PSEUDO_INFLATION = 1.8  # of the variance of a mean of the roots of correlated pseudo-residuals
-STRETCHES = 12  # the range is cut into this many to look for a fall
+FEWEST_STEPS = 4  # counts at fewer x step one way too often for it to mean anything
 
 
-def check(sample: Sample, noise: Noise, local: bool) -> list[Note]:
-    unequal = [] if local else _unequal_variance(sample, noise)
-    return [*_overdispersed(sample, noise), *unequal, *_not_monotone(sample, noise)]
-
-
-def _overdispersed(sample: Sample, noise: Noise) -> list[Note]:
+def overdispersed(sample: Sample, noise: Noise) -> list[Note]:
     if noise.source != "overdispersed":
         return []
     text = (
@@ -35,11 +27,11 @@ def _overdispersed(sample: Sample, noise: Noise) -> list[Note]:
     return [Note(text)]
 
 
-def _unequal_variance(sample: Sample, noise: Noise) -> list[Note]:
+def unequal_variance(sample: Sample, noise: Noise) -> list[Note]:
     """Regress the root of each absolute residual on the rank of x and its square, as Levene did."""
     if sample.family.counts or noise.variance == 0:
         return []
-    rank, residual, worth = _residuals(sample)
+    rank, residual, worth = curve_free_residuals(sample)
     df = worth.sum() - 3
     if df < 3 or np.ptp(rank) < 2:
         return []
@@ -61,55 +53,18 @@ def _unequal_variance(sample: Sample, noise: Noise) -> list[Note]:
     ]
 
 
-def _residuals(sample: Sample) -> tuple[Array, Array, Array]:
-    """Residuals that need no curve: each one's level, value and worth as an observation."""
-    levels = sample.levels
-    parts: list[tuple[Array, Array, Array]] = [(np.empty(0), np.empty(0), np.empty(0))]
-    if len(levels) < len(sample):
-        ends = np.cumsum(levels.count)
-        rows = np.arange(0, len(sample), len(sample) // MOST_RESIDUALS + 1)
-        level = ends.searchsorted(rows, side="right")
-        rows, level = rows[levels.count[level] > 1], level[levels.count[level] > 1]
-        variance = np.maximum(1 / sample.weight[rows] - 1 / levels.weight[level], 1e-300)
-        residual = (sample.y[rows] - levels.mean[level]) / np.sqrt(variance)
-        parts.append((level, residual, 1 - 1 / levels.count[level]))
-    if not replicates_suffice(levels):
-        level = np.arange(len(levels.finite))
-        if len(level) > MOST_RESIDUALS:  # evenly spaced stretches of ten neighbours
-            level = (level[: -10 : 10 * len(level) // MOST_RESIDUALS, None] + np.arange(10)).ravel()
-        pseudo = pseudo_residuals(levels.finite[level])
-        # Noise makes neighbours alternate in sign. If they do not, they show the curve instead.
-        if pseudo[1:] @ pseudo[:-1] < 0:
-            parts.append((level[1:-1], pseudo, np.full(len(pseudo), 1 / PSEUDO_INFLATION)))
-    rank, residual, worth = (np.concatenate(columns) for columns in zip(*parts, strict=True))
-    return rank, residual, worth
-
-
-def _not_monotone(sample: Sample, noise: Noise) -> list[Note]:
-    """Test the largest fall between two stretches, with Bonferroni's correction."""
-    levels = sample.levels if len(sample.levels) <= MOST_BINS else sample.levels.binned
-    size = min(len(levels), STRETCHES)
-    parts = levels.merged(np.arange(size) * len(levels) // size)
-    fall = np.triu(parts.mean[:, None] - parts.mean)
-    if fall.max() <= ROUNDING:
+def cumulative(sample: Sample) -> list[Note]:
+    """One cohort counted again and again can only step one way, and keeps its size."""
+    if sample.cluster is not None:
         return []
-    if sample.family.counts:
-        total = parts.mean * parts.weight
-        shared = (total[:, None] + total) / (parts.weight[:, None] + parts.weight)
-        variance = noise.variance * sample.family.variance(shared) / parts.weight
-    else:
-        # A stretch's own scatter guards against taking a noisy stretch for a fall.
-        own = parts.scatter / np.maximum(parts.count - 1, 1)
-        variance = np.tile(np.maximum(noise.at(parts.x), own) / parts.weight, (size, 1))
-    z = fall / np.sqrt(np.maximum(variance + variance.T, ROUNDING**2))
-    if z.max() < t_quantile(FALSE_ALARMS / (size * (size - 1) / 2), noise.df):
+    if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
         return []
-    start, stop = (sample.within_runs(parts.x[index]) for index in divmod(int(z.argmax()), size))
-    return [
-        caution(
-            "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
-            "direction, or fit only a stretch of {x} in which it moves one way.",
-            start,
-            stop,
-        )
-    ]
+    steps, binary = np.diff(sample.y), sample.family.name == "binomial" and sample.weight[0] <= 1
+    if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
+        return []
+    text = (
+        "The counts only ever step one way. If they are cumulative (the same units counted again, "
+        "as for germination or time to death), the interval is far too short: give a row for each "
+        "dish and time with clusters=, or take a quantile of the event times by survival analysis."
+    )
+    return [Note(text)]

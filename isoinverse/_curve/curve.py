@@ -2,29 +2,101 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._input.sample import ANY_TARGET, FEWEST_X, Sample
 from .._input.settings import Settings
-from .._numerics.dispersion import dispersion
+from .._numerics.dispersion import between_clusters, dispersion
 from .._numerics.isotonic import Isotonic
-from .._numerics.levels import Levels
+from .._numerics.levels import MOST_BINS, Levels
 from .._numerics.spline import COUNTS, MEASUREMENTS, SKETCH, Prior, Spline, fit_spline
 from .._numerics.variance import Noise, constant_noise, local_noise
 from .._numerics.warp import Warp, evening_warp
-from . import checks
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from . import checks, clusters, covariates, odd_rows, trend
+from .clusters import Cells
+from .covariates import Effects
+from .joint import Joint
 from .notes import Note
 
 
+@dataclass(frozen=True)
+class Preparation:
+    """What lies between a group's rows and the sample that its curve is fitted to."""
+
+    rows: Sample  # those kept, without the further terms
+    set_aside: Sample | None = None
+    effects: Effects | None = None
+
+    @cached_property
+    def cells(self) -> Cells | None:
+        return None if self.rows.cluster is None else clusters.pooled(self.rows)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the spline's own posterior is all the uncertainty that there is."""
+        return self.effects is None and self.rows.cluster is None
+
+    def curve(self, settings: Settings) -> Curve:
+        return Curve(self.rows if self.cells is None else self.cells.sample, settings, self)
+
+
 class Curve:
-    def __init__(self, sample: Sample, settings: Settings) -> None:
+    """Fit and check a sample once; any number of targets and methods may then ask about it."""
+
+    def __init__(
+        self, sample: Sample, settings: Settings, preparation: Preparation | None = None
+    ) -> None:
         self.sample = sample
         self.settings = settings
         self.family = sample.family
         self.scale = sample.scale
+        self.preparation = preparation or Preparation(sample)
+
+    @cached_property
+    def prepared(self) -> Curve:
+        """The curve that questions are put to.
+
+        Further terms are taken out, a robust fit sets odd rows aside, and clusters are pooled.
+        Each step leaves an ordinary sample, so nothing later needs to know of them.
+        """
+        sample, effects, kept = self.sample, None, None
+        if sample.terms is None and sample.cluster is None and not self.settings.robust:
+            return self
+        for _ in range(1 + self.settings.robust):  # odd rows bend the terms, and terms hide them
+            if sample.terms is not None:
+                local = bool(self.settings.local)
+                sample, effects = covariates.remove(self.sample, kept, self.warp, local)
+            if self.settings.robust and (kept is None or effects is not None):
+                kept = Curve(sample, self.settings)._sound_rows()
+        rows, aside = sample, None
+        if kept is not None and not kept.all():
+            rows, aside = sample[kept].settled(), sample[~kept]
+        return Preparation(rows, aside, effects).curve(self.settings)
+
+    def _sound_rows(self) -> Array:
+        kept = np.ones(len(self.sample), bool)
+        kept[self._odd(odd_rows.TO_SET_ASIDE)] = False
+        if not self.family.counts and len(self.sample) <= MOST_BINS:
+            kept = odd_rows.off_the_curve(self.sample, kept, self._smooth)
+        return kept
+
+    def _smooth(self, sample: Sample) -> tuple[Spline, Noise]:
+        curve = Curve(sample, self.settings)
+        return curve.spline, curve.noise
+
+    @cached_property
+    def with_local_variance(self) -> Curve:
+        return Curve(self.sample, replace(self.settings, local=True))
+
+    @cached_property
+    def mirrored(self) -> Curve:
+        rows = self.preparation.rows.mirrored()
+        return replace(self.preparation, rows=rows).curve(self.settings)
 
     @property
     def known_variance(self) -> float | None:
@@ -76,6 +148,8 @@ class Curve:
 
     @cached_property
     def noise(self) -> Noise:
+        if self.family.counts and self.sample.cluster is not None:
+            return between_clusters(self.levels, self.warp, self.family)
         if self.family.counts:
             return dispersion(self.sample.y, self.levels, self.warp, self.family)
         if self.known_variance is not None:
@@ -89,12 +163,31 @@ class Curve:
         return self._smoothed(COUNTS if self.family.counts else MEASUREMENTS)
 
     @cached_property
+    def joint(self) -> Joint:
+        return Joint(self.sample, self.spline, self.noise, self.preparation.effects)
+
+    @cached_property
+    def within_cells(self) -> float:
+        """With clusters, the variance of a run about its own cluster's curve."""
+        cells, sample = self.preparation.cells, self.sample
+        assert cells is not None and sample.cluster is not None
+        if cells.within is not None:
+            return cells.within
+        # With one run a cell, take out each cluster's mean; what else they share stays in.
+        codes, scale = sample.cluster, self.spline.posterior.scale
+        residual = sample.y - self.spline.basis(sample.x) @ self.spline.posterior.coef
+        weight = np.maximum(np.bincount(codes, sample.weight), 1e-300)
+        residual -= (np.bincount(codes, sample.weight * residual) / weight)[codes]
+        df = len(sample) - len(self.joint.clusters) - self.spline.posterior.edf + 1
+        return min(float(sample.weight @ residual**2 / df), scale) if df >= 1 else scale
+
+    @cached_property
     def sketch(self) -> Spline:
         """The lighter spline of the curvature check."""
         return self._smoothed(SKETCH)
 
     def _smoothed(self, prior: Prior) -> Spline:
-        levels = self.levels.binned
+        levels = self.levels.binned if self.family.counts else self.levels.binned_with_control
         if self.family.counts or self.known_variance is not None:
             return fit_spline(
                 levels, self.warp, self.family, prior, self.noise.variance, self.noise.df
@@ -104,12 +197,47 @@ class Curve:
             levels = replace(
                 levels, weight=levels.weight * precision, scatter=levels.scatter * precision
             )
-        return fit_spline(levels, self.warp, self.family, prior)
+        return fit_spline(levels, self.warp, self.family, prior, spent=self.sample.spent)
+
+    def _odd(self, strictness: tuple[float, float]) -> Array:
+        noise = self.noise if self.settings.local or self.known_variance is not None else None
+        return odd_rows.out_of_order(self.sample, self.isotonic.fit, strictness, noise)
+
+    @cached_property
+    def unequal_variance(self) -> list[Note]:
+        return [] if self.settings.local else checks.unequal_variance(self.sample, self.noise)
+
+    @cached_property
+    def disorder(self) -> list[Note]:
+        """Rows or stretches that go against the rest."""
+        notes = trend.turn(self.sample, self.noise)
+        each = (
+            self
+            if self.preparation.rows is self.sample
+            else Curve(self.preparation.rows, self.settings)
+        )
+        if not self.settings.robust and len(odd := each._odd(odd_rows.TO_WARN)):
+            text = (
+                "Far from what the other rows imply: {rows}. Check for a mistake, or use "
+                "fit(robust=True), which sets such rows aside."
+            )
+            rows = tuple(np.sort(each.sample.rows[odd]).tolist())
+            notes.insert(0, Note(text, (), AssumptionWarning, rows))
+        return notes
+
+    @cached_property
+    def rises_clearly(self) -> bool:
+        return trend.rises_clearly(self.sample, self.noise)
 
     @cached_property
     def notes(self) -> list[Note]:
         """What the checks that all methods share have to say."""
-        return checks.check(self.sample, self.noise, self.settings.local)
+        notes = []
+        if self.preparation.set_aside is not None:
+            text = "Set aside as far from what the other rows imply: {rows}."
+            notes.append(Note(text, rows=tuple(np.sort(self.preparation.set_aside.rows).tolist())))
+        notes += checks.overdispersed(self.sample, self.noise)
+        return [*notes, *self.unequal_variance, *self.disorder, *checks.cumulative(self.sample)]
 
     def within_runs(self, x: float) -> float:
         return self.sample.within_runs(x)

@@ -9,11 +9,15 @@ from ..exceptions import AssumptionWarning
 
 @dataclass(frozen=True)
 class Note:
-    """A remark for the summary. ``{x}`` is the column's name, ``{0}``, ``{1}`` are ``at``."""
+    """A remark for the summary. ``{x}`` is the column's name, ``{0}``, ``{1}`` are ``at``.
+
+    ``{rows}`` names the ``rows``, which are positions in the table, by their labels.
+    """
 
     text: str
     at: tuple[float, ...] = ()
     warning: type[Warning] | None = None
+    rows: tuple[int, ...] = ()
 
 
 def caution(text: str, *at: float) -> Note:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
@@ -27,19 +27,9 @@ class Target:
     level: float
     index: int = 0
     slope: float | None = None  # known, on the unit scale
-
-    @classmethod
-    def of(cls, curve: Curve, index: int) -> Target:
-        """One of the targets of the curve's settings."""
-        settings, scale, slope = curve.settings, curve.scale, None
-        if settings.slopes is not None:
-            slope = float(settings.slopes[index])
-            if slope < 0 < scale.slope_unit:
-                raise ValueError(
-                    f"slope={slope:g} is negative, but the response rises. Check its sign."
-                )
-            slope = abs(slope / scale.slope_unit)  # a falling curve's may be given by its size
-        return cls(float(scale.y_to_unit(settings.targets[index])), index, slope)
+    # A relative level is estimated: the x that it rests on, and what the response at each counts.
+    anchors: tuple[tuple[float, float], ...] = ()
+    untold: bool = False  # it cannot be told from noise
 
 
 @dataclass(frozen=True)
@@ -93,6 +83,18 @@ class Widened:
 
 
 @dataclass(frozen=True)
+class Either:
+    """The shortest interval that holds two others."""
+
+    inner: Interval
+    other: Interval
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        (lower, upper), (least, most) = self.inner.limits(alpha), self.other.limits(alpha)
+        return min(lower, least), max(upper, most)
+
+
+@dataclass(frozen=True)
 class Line:
     """The second-stage line: ``height`` at ``centre``, fitted to runs at ``x``."""
 
@@ -109,7 +111,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Estimate:
-    point: float  # infinite when the answer lies beyond the runs
+    point: float  # infinite when the answer lies beyond the runs, and NaN if on no known side
     interval: Interval
     std_err: float
     nuisance: Nuisance
@@ -119,23 +121,54 @@ class Estimate:
     nobs: int
     notes: tuple[Note, ...] = ()
     line: Line | None = None
+    method: str = ""
+    preamble: tuple[Note, ...] = ()  # why the plain call chose as it did
+    planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
 
     @property
     def beyond(self) -> str | None:
         if -ROUNDING <= self.point <= 1 + ROUNDING:
             return None
-        return "above_range" if self.point > 1 else "below_range"
+        return "above_range" if self.point > 1 else "below_range" if self.point < 0 else "no_trend"
+
+    def uncut(self, alpha: float) -> tuple[float, float]:
+        return self._reference if alpha == REFERENCE_ALPHA else self.interval.limits(alpha)
+
+    @cached_property
+    def _reference(self) -> tuple[float, float]:
+        return self.interval.limits(REFERENCE_ALPHA)
+
+    def cut(self, alpha: float) -> tuple[bool, bool]:
+        """Whether each limit stops at a bound, though the answer may lie beyond it."""
+        lower, upper = self.uncut(alpha)
+        return not self.beyond and lower < -ROUNDING, not self.beyond and upper > 1 + ROUNDING
+
+    def noted(self, *notes: Note) -> Estimate:
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def limits(self, alpha: float) -> tuple[float, float, str]:
         """The interval cut at the bounds, and the status."""
-        lower, upper = self.interval.limits(alpha)
-        cut = lower < -ROUNDING or upper > 1 + ROUNDING
+        if self.beyond == "no_trend":
+            return -np.inf, np.inf, self.beyond
+        lower, upper = self.uncut(alpha)
         lower, upper = within_bounds(lower), within_bounds(upper)
         if self.beyond == "above_range":
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":
             return -np.inf, upper, self.beyond
-        return lower, upper, "at_bound" if cut else "ok"
+        return lower, upper, "at_bound" if any(self.cut(alpha)) else "ok"
+
+    def open_limits(self, alpha: float) -> tuple[float, float]:
+        """The interval, infinite on a side where the bounds cut it."""
+        if self.beyond == "no_trend":
+            return -np.inf, np.inf
+        lower, upper = self.uncut(alpha)
+        return (
+            -np.inf if lower < -ROUNDING or self.beyond == "below_range" else within_bounds(lower),
+            np.inf
+            if upper > 1 + ROUNDING or self.beyond == "above_range"
+            else within_bounds(upper),
+        )
 
     def window(self, alpha: float) -> tuple[float, float]:
         """The stretch of the bounds in which the answer is still plausible."""

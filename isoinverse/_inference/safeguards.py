@@ -1,4 +1,4 @@
-"""Shapes at the target that no method's theory covers: a jump and a plateau."""
+"""Shapes at the target that no method's theory covers: a jump, a plateau and a turn."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._curve import trend
 from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._numerics.isotonic import ROUNDING
-from .estimate import REFERENCE_ALPHA, Estimate, Target, Widened
+from .._numerics.variance import replicates_suffice, t_quantile
+from .estimate import REFERENCE_ALPHA, Either, Estimate, Interval, Target, Widened
 from .ratio import LikelihoodRatio
 
 # A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
@@ -18,13 +20,18 @@ JUMP_SHARE = 0.7
 JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
 NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
+# A steep curve has shoulders: the x on either side of the gap have already left their plateaus.
+SHOULDER_REACH = 5  # x on each side that show the plateaus
+SHOULDER_SHARE = 0.08  # of the step, for the two shoulders together
+SHOULDER_LEVEL = 0.04  # the chance of seeing them beside a true jump
+CROSSING_LEVEL = 0.005  # the chance that noise puts some stretch clearly across the target
 
 
-def allow_for_jump(estimate: Estimate) -> Estimate:
+def allow_for_jump(estimate: Estimate, interpolates: bool) -> Estimate:
     """The data cannot say where within a gap a jump lies, so the interval must span the gap."""
     curve, target = estimate.curve, estimate.target
-    gap = _jump(curve, target)
-    if gap is None or estimate.beyond:
+    gap = jump(curve, target)
+    if gap is None or estimate.beyond or (interpolates and has_shoulders(curve, target)):
         return estimate
     left, right = gap
     point = estimate.point if left <= estimate.point <= right else (left + right) / 2
@@ -33,11 +40,20 @@ def allow_for_jump(estimate: Estimate) -> Estimate:
         "crosses, so the interval is the likelihood-ratio one. Runs in the gap would narrow it.",
         gap,
     )
-    interval = LikelihoodRatio.of(curve, target)
-    return replace(estimate, point=point, interval=interval, std_err=np.nan, notes=(note,))
+    return replace(
+        estimate, point=point, interval=by_ratio(estimate), std_err=np.nan, notes=(note,)
+    )
 
 
-def _jump(curve: Curve, target: Target) -> tuple[float, float] | None:
+def by_ratio(estimate: Estimate) -> Interval:
+    """The likelihood-ratio interval, which knows nothing of clusters, terms or a relative level."""
+    ratio = LikelihoodRatio.of(estimate.curve, estimate.target)
+    if estimate.curve.preparation.is_plain and not estimate.target.anchors:
+        return ratio
+    return Either(estimate.interval, ratio)
+
+
+def jump(curve: Curve, target: Target) -> tuple[float, float] | None:
     isotonic = curve.isotonic
     fit, weight = isotonic.fit, curve.levels.weight
     index = isotonic.crossing(target.level)
@@ -62,6 +78,61 @@ def _jump(curve: Curve, target: Target) -> tuple[float, float] | None:
     # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
     found = found or (is_clear(weight[index - 1], weight[index]) and dominates(NEIGHBOURS))
     return (float(left), float(right)) if found else None
+
+
+def has_shoulders(curve: Curve, target: Target) -> bool:
+    """Fit a step on a sloping background, and test what it leaves at the two nearest x."""
+    index = curve.isotonic.crossing(target.level)
+    first = max(index - SHOULDER_REACH, 0)
+    levels = curve.levels[first : index + SHOULDER_REACH]
+    side = np.arange(len(levels)) - (index - first - 0.5)
+    x = np.maximum(levels.x, 2 * levels.finite.x[0] - levels.finite.x[1])  # a place for controls
+    columns = [-np.sign(side) * (abs(side) < 1), side > 0, np.ones(len(x)), x - x.mean()]
+    root = np.sqrt(levels.weight * curve.noise.precision(x))
+    matrix = np.array(columns[: len(levels)], dtype=float).T * root[:, None]
+    if np.linalg.matrix_rank(matrix) < matrix.shape[1]:
+        return False
+    solver = np.linalg.pinv(matrix)
+    shoulder, step = solver[:2] @ (root * levels.mean)
+    error = np.sqrt(curve.noise.variance * solver[0] @ solver[0])
+    clear = solver[0] @ (root * curve.family.steadied(levels.mean)) > error * t_quantile(
+        SHOULDER_LEVEL, curve.noise.df
+    )
+    return bool(clear and 2 * shoulder > SHOULDER_SHARE * step)
+
+
+def allow_for_turn(estimate: Estimate) -> Estimate:
+    """A monotone fit may never reach a target that the data plainly cross."""
+    curve, level = estimate.curve, estimate.target.level
+    if not np.isinf(estimate.point):
+        return estimate
+    doses = curve.levels.finite
+    parts = trend.stretches(doses)
+    if not parts.mean.min() < level < parts.mean.max():
+        if not any(note.rows for note in curve.disorder):
+            return estimate
+        parts = doses  # an odd row may be lost in the mean of its stretch
+    variance = trend.mean_variance(parts, curve.noise) * curve.family.variance(level)
+    margin = t_quantile(CROSSING_LEVEL / len(parts), curve.noise.df) * np.sqrt(variance)
+    if curve.disorder and not (curve.family.counts or replicates_suffice(doses)):
+        margin = 0 * margin  # the turn itself has inflated the noise
+    distance = parts.mean - level
+    if not ((distance > margin).any() and (distance < -margin).any()):
+        return estimate
+    gaps = np.flatnonzero(np.diff(distance > 0))
+    (left, right), (before, after) = parts.x[gaps[0] :][:2], distance[gaps[0] :][:2]
+    note = caution(
+        "The data cross the target, though the monotone fit does not. The estimate is their first "
+        "crossing, between {x}={0} and {1}, and the interval holds every crossing.",
+        left,
+        right,
+    )
+    return replace(
+        estimate.noted(note),
+        point=float(left + (right - left) * before / (before - after)),
+        interval=Widened(estimate.interval, left, parts.x[gaps[-1] + 1]),
+        std_err=np.nan,
+    )
 
 
 def allow_for_plateau(estimate: Estimate) -> Estimate:

@@ -14,6 +14,7 @@ from .._curve.notes import Note, caution
 from .._numerics.levels import FINE_GRID
 from .._typing import Array
 from ..distributions import chernoff
+from ..exceptions import AssumptionWarning
 from .estimate import REFERENCE_ALPHA, Estimate, Interval, Nuisance, Target, Widened
 from .ratio import LikelihoodRatio
 
@@ -78,7 +79,7 @@ def estimate(curve: Curve, target: Target) -> Estimate:
                 "The noise is too small for the spacing of the runs to show, so the interval is "
                 'widened to the gap from {x}={0} to {1}. fit("spline") interpolates within it.'
             )
-            notes.append(Note(text, (left, point)))
+            notes.append(Note(text, (left, point), AssumptionWarning if scale else None))
         elif half_width < gap and first.first_size >= FINE_GRID:
             notes.append(
                 caution(

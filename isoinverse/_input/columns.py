@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -43,6 +44,11 @@ TEXT_CURES = (
         "na_values=[{value!r}]).",
     ),
     (
+        r"\d+\s*[/:]\s*\d[\d.,]*",
+        "If that is a dilution, give it as a number: 0.02 for 1/50, or the factor 50, as from "
+        'column.str.split("[/:]").str[1].',
+    ),
+    (
         r"[^\w\s]?\s*[-+(]?[\d.,]+\s*\D.*|[^\w\s]\s*[\d.,]+",
         "Remove units and other marks, so that only the number is left.",
     ),
@@ -51,8 +57,10 @@ OTHER_TEXT = (
     "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
     "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and 0."
 )
+WIDE = "If replicates stand side by side, stack them into one column with data.melt(...)."
 # The minus sign, and the full-width forms of East Asian keyboards.
 ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+MOST_LABELS = 10  # of rows, in one message
 TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -61,8 +69,13 @@ def describe(name: object, option: str | None = None) -> str:
 
 
 def row_label(values: pd.Series, position: int) -> str:
-    label = values.index[position]
-    return f"row {label.item() if isinstance(label, np.generic) else label!r}"
+    return row_labels(values.index, [position])
+
+
+def row_labels(index: pd.Index, positions: Sequence[int]) -> str:
+    shown = ", ".join(map(repr, index[list(positions[:MOST_LABELS])].tolist()))
+    more = f" and {len(positions) - MOST_LABELS} more" if len(positions) > MOST_LABELS else ""
+    return f"row{'s' * (len(positions) > 1)} {shown}{more}"
 
 
 def find(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
@@ -78,14 +91,15 @@ def not_found(frame: pd.DataFrame, name: Any, role: str) -> ValueError:
     return ValueError(f"{role} names {name!r}, which is not a column. {_why_absent(frame, name)}")
 
 
-def _plain(name: Any) -> str:
+def folded(name: Any) -> str:
+    """What is left of a name without its case, its Unicode form and stray marks."""
     return unicodedata.normalize("NFKC", str(name)).strip(" \t\ufeff\u200b\"'").casefold()
 
 
 def _why_absent(frame: pd.DataFrame, name: Any) -> str:
-    wanted, headers = _plain(name), [str(header) for header in frame.columns]
+    wanted, headers = folded(name), [str(header) for header in frame.columns]
     for header in headers:
-        if _plain(header) == wanted:
+        if folded(header) == wanted:
             if header != header.strip():
                 return (
                     f"The header {header!r} has stray spaces: remove them with "
@@ -95,7 +109,7 @@ def _why_absent(frame: pd.DataFrame, name: Any) -> str:
             return f"There is {header!r}, which differs in {how}: use that name, or rename it."
     for header in headers:
         for mark, called in ((";", "semicolons"), ("\t", "tabs"), ("|", "bars"), (",", "commas")):
-            if mark in header and wanted in map(_plain, header.split(mark)):
+            if mark in header and wanted in map(folded, header.split(mark)):
                 return (
                     f"The header was read as one column, {header!r}: the file is separated by "
                     f"{called}. Read it with pd.read_csv(..., sep={mark!r})."
@@ -105,11 +119,22 @@ def _why_absent(frame: pd.DataFrame, name: Any) -> str:
     for position, (label, *cells) in enumerate(frame.head(10).itertuples(name=None)):
         cells += label if isinstance(label, tuple) else [label]
         words = (word for cell in cells for word in re.split("[;\t]", str(cell)))
-        if wanted in map(_plain, words):
+        if wanted in map(folded, words):
             return (
                 f"It appears in the data, under {headers[0]!r}: a title seems to stand above the "
                 f"header. Read the file with pd.read_csv(..., header={position + 1})."
             )
+    parts = [part.strip() for part in re.split(r"[-+*/()]", str(name))]
+    if len(parts) > 1 and any(part in headers for part in parts):
+        return (
+            f"Only a formula takes arithmetic: pass data.eval({name!r}) here, or for counts write "
+            "cbind(successes, failures) on the formula's left."
+        )
+    numbered = [
+        h for h in headers if re.fullmatch(rf"{re.escape(wanted)}\W?_?(rep)?\d+", folded(h))
+    ]
+    if len(numbered) > 1:
+        return f"There are {', '.join(map(repr, numbered[:4]))}. {WIDE}"
     close = get_close_matches(str(name), headers, n=1)
     listed = ", ".join(map(repr, headers[:12])) + (", ..." if len(headers) > 12 else "")
     return (f"Did you mean {close[0]!r}? " if close else "") + f"The columns are {listed}."

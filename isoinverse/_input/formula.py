@@ -1,144 +1,132 @@
-"""Reading a formula. patsy parses and evaluates it once, and only plain arrays are kept."""
+"""Reading a formula: one expression on the left, and patsy's terms on the right."""
 
 from __future__ import annotations
 
 import ast
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
-from .._typing import Array
-from . import columns
-
-
-@dataclass
-class Side:
-    """One side of the formula: a column, or an expression in some columns."""
-
-    label: str
-    code: str
-    names: dict[str, Any]  # identifier in the code -> column
-    environment: patsy.EvalEnvironment | None  # None for a bare column
-    has_text: bool = False  # as in I(outcome == "dead"), whose column is meant to hold text
-    _state: dict[str, Any] | None = None
-
-    def evaluate(self, data: dict[str, pd.Series]) -> pd.Series:
-        """Transforms such as ``center`` keep what they learned from the first call."""
-        factor = patsy.EvalFactor(self.code)
-        index = next(iter(data.values())).index
-        try:
-            with np.errstate(all="ignore"):
-                if self._state is None:
-                    self._state = {}
-                    for step in range(factor.memorize_passes_needed(self._state, self.environment)):
-                        factor.memorize_chunk(self._state, step, data)
-                        factor.memorize_finish(self._state, step)
-                value = factor.eval(self._state, data)
-        except patsy.PatsyError as error:
-            raise ValueError(
-                f"the formula's {self.code} could not be evaluated: {error.__cause__ or error}"
-            ) from error
-        if isinstance(value, pd.Series) and value.index.equals(index):
-            return value
-        if np.shape(value) not in ((len(index),), (len(index), 1)):
-            raise ValueError(
-                f"the formula's {self.code} is categorical or gives several columns. It must give "
-                "one number for each row; for one curve per label, use groups=."
-            )
-        return pd.Series(np.ravel(value), index=index)
-
-    def at(self, x: Array) -> Array:
-        """The right side as a function of its one column."""
-        return self.evaluate(dict.fromkeys(self.names, pd.Series(x))).to_numpy(dtype=float)
+from . import columns, expressions
+from .expressions import Expression
 
 
-def parse(formula: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> tuple[Side, Side]:
-    if not isinstance(formula, str) or formula.count("~") < 1:
-        raise ValueError(f"formula={formula!r} is not allowed: write it as 'response ~ predictor'.")
-    codes = [part.strip() for part in formula.split("~")]
-    if len(codes) != 2 or not all(code in frame.columns for code in codes):
-        codes = _factors(formula)
-    response, predictor = (_side(code, frame, scope) for code in codes)
+@dataclass(frozen=True)
+class Formula:
+    response: Expression
+    failures: Expression | None  # of cbind(successes, failures)
+    predictor: Expression
+    terms: list[list[Expression]]  # the further terms, each a product of factors
+
+
+def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: str) -> Formula:
+    if not isinstance(text, str) or "~" not in text:
+        raise ValueError(f"formula={text!r} is not allowed: write it as 'response ~ predictor'.")
+    left, right = _sides(text, frame)
+    if not left:
+        raise ValueError(f"formula={text!r} must have one response on the left of the ~.")
+    codes = [[right]] if right in frame.columns else _terms(text, right)
+    response, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
+    first, *terms = ([expressions.read(code, frame, scope) for code in term] for term in codes)
+    predictor = first[0]
     if len(set(predictor.names.values())) > 1:
         raise ValueError(
-            f"the right side {predictor.code} uses {len(predictor.names)} columns, and there must "
+            f"the right side {predictor.label} uses {len(predictor.names)} columns, and there must "
             "be one predictor. Compute it as a column of its own."
         )
-    return response, predictor
+    name = next(iter(predictor.names.values()))
+    for term in terms if len(first) == 1 else [first]:
+        label = ":".join(factor.label for factor in term)
+        used = {column for factor in term for column in factor.names.values()}
+        if name in used and len(used) > 1:
+            raise ValueError(
+                f"the term {label} is an interaction with the predictor {name!r}, whose curve is "
+                "one and the same in every row. For a curve for each label, use groups=; for "
+                "arithmetic, compute a column first, as I(...) may hold only the predictor."
+            )
+        if name in used:
+            raise ValueError(
+                f"the term {label} is determined by the predictor {name!r}. Leave it out: the "
+                "curve takes any monotone shape."
+            )
+    return Formula(response, failures[0] if failures else None, predictor, terms)
 
 
-def _factors(formula: str) -> list[str]:
+def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:
+    """Split at the ~ that stands outside brackets and quotes, or else between odd column names."""
+    depth, quote, marks = 0, "", []
+    for position, char in enumerate(text):
+        if quote or char in "\"'":
+            quote = "" if char == quote else quote or char
+        else:
+            depth += (char in "([{") - (char in ")]}")
+            marks += [position] * (char == "~" and depth == 0)
+    at = marks[-1] if marks else text.index("~")
+    left, right = text[:at].strip(), text[at + 1 :].strip()
+    return (left if left in frame.columns else " ".join(left.splitlines())), right
+
+
+def _counts(left: str, frame: pd.DataFrame, family: str) -> list[str]:
+    """The response; or for binomial data, the successes and the failures."""
+    if left in frame.columns:
+        return [left]
+    match expressions.tree_of(left, frame):
+        case ast.Call(func=ast.Name(id="cbind"), args=parts):
+            pass
+        case ast.BinOp(op=ast.Add(), left=first, right=second) if all(
+            _names_a_column(part, frame) for part in (first, second)
+        ):
+            parts = [first, second]
+            if isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add):
+                parts.append(first)  # a sum of three or more
+        case _:
+            return [left]
+    if family != "binomial" or len(parts) != 2:
+        raise ValueError(
+            f"the formula must have one response on the left, and has {left}. For successes and "
+            "failures, use two columns and family='binomial', or trials=; for a sum, I(...). "
+            f"{columns.WIDE}"
+        )
+    return [ast.unparse(part) for part in parts]
+
+
+def _names_a_column(tree: ast.expr, frame: pd.DataFrame) -> bool:
+    names = (getattr(node, "id", getattr(node, "value", None)) for node in ast.walk(tree))
+    return any(isinstance(name, str) and name in frame.columns for name in names)
+
+
+def _terms(text: str, right: str) -> list[list[str]]:
+    cure = f"For arithmetic, wrap it in I(...), as in I({right})."
     try:
-        model = patsy.ModelDesc.from_formula(formula)
+        tree = parse_formula(right)
     except (patsy.PatsyError, SyntaxError) as error:
-        raise ValueError(f"formula={formula!r} cannot be read: {error}") from error
-    left, right = (
-        [factor.code for term in terms for factor in term.factors]
-        for terms in (model.lhs_termlist, model.rhs_termlist)
-    )
-    if len(left) != 1:
-        raise ValueError(
-            f"formula={formula!r} must have one response on the left. For counts out of n, use "
-            "family='binomial' and trials=; for arithmetic, wrap it in I(...)."
-        )
-    if len(right) != 1:
-        raise ValueError(
-            f"formula={formula!r} has {len(right)} predictors, and there must be exactly one. For "
-            "one curve per label, use groups=."
-        )
-    return [left[0], right[0]]
-
-
-def _side(code: str, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> Side:
-    if code in frame.columns:
-        return Side(code, code, {code: code}, None)
+        raise ValueError(f"formula={text!r} cannot be read: {error}") from error
     try:
-        tree = ast.parse(code, mode="eval").body
-    except SyntaxError:
-        problem = columns.not_found(frame, code, "the formula")
-        raise ValueError(f'{problem} Write an odd name as Q("odd name").') from None
-    if (name := _quoted(tree)) is not None:
-        columns.find(frame, name, "the formula")
-        return Side(str(name), code, {name: name}, None)
-
-    scope = scope.with_outer_namespace({"np": np})
-    # Python normalises identifiers, so that the micro sign in a name arrives as Greek mu.
-    spelled = {unicodedata.normalize("NFKC", str(header)): header for header in frame.columns}
-    nodes = list(ast.walk(tree))
-    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-    names: dict[str, Any] = {}
-    outside = []
-    for node in nodes:
-        if (name := _quoted(node)) is not None:
-            columns.find(frame, name, "the formula")
-            names[name] = name
-        elif isinstance(node, ast.Name) and id(node) not in called:
-            if node.id in spelled:
-                names[node.id] = spelled[node.id]
-            else:
-                outside.append(node.id)
-    for name in outside:
-        value = scope.namespace.get(name, _ABSENT)
-        if value is _ABSENT and name not in ("int", "float", "bool"):
-            raise columns.not_found(frame, name, "the formula")
-        if isinstance(value, pd.Series | np.ndarray | list) and np.size(value) > 1:
-            # A vector from outside the frame would be matched to its rows by position.
-            raise columns.not_found(frame, name, "the formula")
-    if not names:
-        raise columns.not_found(frame, next((n for n in outside if n != "np"), code), "the formula")
-    literals = sum(isinstance(n, ast.Constant) and isinstance(n.value, str) for n in nodes)
-    return Side(code, code, names, scope, literals > sum(_quoted(n) is not None for n in nodes))
+        model = patsy.ModelDesc.from_formula(tree)
+    except patsy.PatsyError as error:
+        raise ValueError(f"formula={text!r} cannot be read: {error.message}. {cure}") from error
+    terms = [
+        [factor.code for factor in term.factors] for term in model.rhs_termlist if term.factors
+    ]
+    if model.lhs_termlist:
+        raise ValueError(f"formula={text!r} cannot be read: it has more than one ~.")
+    if dropped := _dropped(tree, {code for term in terms for code in term}):
+        raise ValueError(f"formula={text!r} would silently drop {dropped}. {cure}")
+    if not terms:
+        raise ValueError(f"formula={text!r} has 0 predictors. Write 'response ~ predictor'.")
+    return terms
 
 
-_ABSENT = object()
-
-
-def _quoted(node: ast.AST) -> Any:
-    match node:
-        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]):
-            return name
-    return None
+def _dropped(node: Any, kept: set[str]) -> str | None:
+    """What patsy, for which operators act on terms, makes nothing of."""
+    if node.type == "PYTHON_EXPR":
+        code = patsy.EvalFactor(node.token.extra).code
+        return None if code in kept else code
+    if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+        return "the power"
+    if node.type in ("*", ":", "/") and len({str(arg.token.extra) for arg in node.args}) == 1:
+        return f"the {node.type}" if node.args[0].type == "PYTHON_EXPR" else None
+    return next(filter(None, (_dropped(arg, kept) for arg in node.args)), None)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import keyword
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
-from pandas.api import types
 
 from . import columns, formula, rows
+from .expressions import Expression
 
-PER_ROW = ("stage", "aimed_at", "weights", "trials", "groups")
+PER_ROW = ("stage", "aimed_at", "weights", "trials", "groups", "clusters")
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Column:
     values: pd.Series
     name: Any  # in tables and designs
     what: str  # in messages
-    function: formula.Side | None = None  # the right side, unless it is a bare column
+    function: Expression | None = None  # the right side, unless it is a bare column
+    terms: Sequence[Sequence[Expression]] = ()  # those that follow it in the formula
 
 
 # The rows, and their columns by role: "y", "x" and those of PER_ROW that were given.
@@ -47,15 +49,24 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
                 f"{option}={value!r} is a column name, which needs from_formula. Give the values."
             )
         extra[option] = _from_values(option, value, index, None)
-    named = {column.name: column.values.array for column in (predictor, response, *extra.values())}
-    return pd.DataFrame(named, index=index, copy=False), {"y": response, "x": predictor} | extra
+    given = {"x": predictor, "y": response}
+    for option, column in extra.items():
+        taken = [other.name for other in given.values()]
+        given[option] = replace(column, name=rows.free_name(column.name, taken))
+    named = {column.name: column.values.array for column in given.values()}
+    return pd.DataFrame(named, index=index, copy=True), {"y": response} | given
 
 
 def from_formula(
-    text: Any, data: Any, subset: Any, per_row: dict[str, Any], scope: patsy.EvalEnvironment
+    text: Any,
+    data: Any,
+    subset: Any,
+    per_row: dict[str, Any],
+    scope: patsy.EvalEnvironment,
+    family: str,
 ) -> Gathered:
     whole = rows.as_frame(data)
-    left, right = formula.parse(text, whole, scope)
+    parsed = formula.parse(text, whole, scope, family)
     kept = None if subset is None else rows.subset_positions(subset, whole.index)
     frame = whole if kept is None else whole.iloc[kept]
     extra = {
@@ -64,14 +75,24 @@ def from_formula(
         else _from_values(option, value, whole.index, kept)
         for option, value in per_row.items()
     }
-    name = next(iter(right.names.values()))
+    right = parsed.predictor
+    name, function = next(iter(right.names.values())), None if right.outside is None else right
     x = Column(
         columns.find(frame, name, "the formula"),
         name,
         columns.describe(name),
-        right if right.environment else None,
+        function,
+        parsed.terms,
     )
-    return frame, {"y": _response(left, frame), "x": x} | extra
+    y = _response(parsed.response, frame, extra.get("weights"))
+    if parsed.failures is not None:
+        if "trials" in extra:
+            raise ValueError("the formula gives successes and failures, so leave out trials.")
+        failures = _response(parsed.failures, frame, None)
+        counts = [columns.numbers(column.values, column.what) for column in (y, failures)]
+        label = f"{y.name} + {failures.name}"
+        extra["trials"] = Column(pd.Series(sum(counts), frame.index), label, f"the sum {label}")
+    return frame, {"y": y, "x": x} | extra
 
 
 def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> Gathered:
@@ -80,9 +101,7 @@ def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> G
     if log:
         plain = name.isidentifier() and not keyword.iskeyword(name) and name != "np"
         label = f"np.log({name})" if plain else f"np.log(Q({name!r}))"
-        function = formula.Side(
-            label, "np.log(x)", {"x": name}, patsy.EvalEnvironment([{"np": np}])
-        )
+        function = Expression(label, "np.log(x)", {"x": name}, {"np": np})
     given = {"x": Column(runs[name], name, columns.describe(name), function)}
     for role in ("y", "stage", "aimed_at"):
         if role in runs:
@@ -96,31 +115,18 @@ def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | No
     if option == "trials" and isinstance(value, Real):
         value = np.full(len(index), value)
     name = option
-    if option == "groups":
-        name = value.name if isinstance(value, pd.Series) and value.name is not None else "group"
+    if option in ("groups", "clusters"):
+        name = (
+            value.name if isinstance(value, pd.Series) and value.name is not None else option[:-1]
+        )
     return Column(rows.aligned(value, index, option, kept), name, option)
 
 
-def _response(side: formula.Side, frame: pd.DataFrame) -> Column:
-    raw = {key: columns.find(frame, name, "the formula") for key, name in side.names.items()}
-    if side.environment is None:
-        return Column(next(iter(raw.values())), side.label, columns.describe(side.label))
-    data = {}
-    for key, values in raw.items():
-        if side.has_text and not types.is_numeric_dtype(values):
-            data[key] = pd.Series(values.to_numpy(dtype=object, na_value=np.nan))
-        else:
-            data[key] = pd.Series(columns.numbers(values, columns.describe(values.name)))
-    what = f"the response {side.code}"
-    absent = np.any([values.isna() for values in data.values()], axis=0)
-    y = np.where(absent, np.nan, columns.numbers(side.evaluate(data).set_axis(frame.index), what))
-    undefined = np.isnan(y) & ~absent
-    if undefined.any():
-        position = int(undefined.argmax())
-        given = ", ".join(f"{key}={values.iloc[position]}" for key, values in data.items())
-        row = columns.row_label(next(iter(raw.values())), position)
-        raise ValueError(
-            f"{what} is undefined at {given} ({row}). Correct or drop such rows, or use another "
-            "function."
-        )
-    return Column(pd.Series(y, index=frame.index), side.label, what)
+def _response(side: Expression, frame: pd.DataFrame, weights: Column | None) -> Column:
+    if side.outside is None:
+        name = next(iter(side.names.values()))
+        return Column(columns.find(frame, name, "the formula"), side.label, columns.describe(name))
+    what = f"the response {side.label}"
+    # In dead / n, a row with n = 0 is undefined, and is dropped for its weight.
+    unweighted = weights is not None and columns.numbers(weights.values, weights.what) == 0
+    return Column(side.values(frame, what, unweighted), side.label, what)

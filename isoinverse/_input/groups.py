@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .._typing import Array
+from . import confounding
 from .sample import Sample, standardise
 from .table import Table
 
 
-def samples(
-    table: Table, bounds: tuple[float, float] | None, direction: str, family: str
-) -> list[Sample | str]:
-    """For each of the table's group labels its sample, or the reason that it has none."""
+def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
+    """For each of the table's curves its sample, or the reason that it has none."""
 
     def prepared(members: Array | None) -> Sample:
         y = table.columns["y"] if members is None else table.columns["y"][members]
+        if members is not None and table.columns["x"][members].max() == lowest:
+            raise ValueError(
+                f"every row is at {table.names.x}={lowest:g}, the lowest value. If they are the "
+                "controls of the other groups, name this group in control_group=."
+            )
+        if "cluster" in table.columns:
+            codes = (
+                table.columns["cluster"] if members is None else table.columns["cluster"][members]
+            )
+            if codes.min() == codes.max():
+                raise ValueError(
+                    f"clusters ({table.names.cluster!r}) has one cluster, which cannot show how "
+                    "clusters differ. Add another, or leave out clusters for an answer that holds "
+                    "for this one alone."
+                )
         # Counts that are all zero do say something once the direction is known.
         if y.min() == y.max() and (family == "gaussian" or direction == "auto"):
             cure = "Check the column" + ("." if family == "gaussian" else ", or give direction.")
             raise ValueError(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
-        return standardise(
-            table.columns, table.transform, bounds, direction, family, table.names.x, members
+        sample = standardise(
+            table.columns, table.transform, table.bounds, direction, family, table.names.x, members
         )
+        if table.terms is not None:
+            confounding.check(sample, table.terms.names, table.names.x)
+        return sample
 
-    if table.group_codes is None:
+    if table.groups is None:
         return [prepared(None)]
-    order = np.argsort(table.group_codes, kind="stable")
+    lowest = table.columns["x"].min()
     found: list[Sample | str] = []
-    for members in np.split(order, np.cumsum(np.bincount(table.group_codes))[:-1]):
+    for members in table.members.values():
         try:
             found.append(prepared(members))
         except ValueError as error:

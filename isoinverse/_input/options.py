@@ -16,6 +16,8 @@ from .._typing import Array, Seed
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 DIRECTIONS = ("auto", "increasing", "decreasing")
+RELATIVE = ("span", "control")
+MOST_CHANGE = 5  # a larger multiple of the control is surely a percentage
 RULES = ("wald", "lr", "lr-centered")
 FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
 BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
@@ -32,6 +34,12 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
         allowed = ", ".join(map(repr, choices))
         raise ValueError(f"{name}={value!r} is unknown: use {allowed}.{suggestion(value, choices)}")
     return value
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}={value!r} is not allowed: give True or False.")
+    return bool(value)
 
 
 def refuse_unknown(given: Collection[str], known: Collection[str], where: str) -> None:
@@ -68,7 +76,7 @@ def whole(name: str, value: Any, least: int, bytes_each: int = 0) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or value < least:
         raise ValueError(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
-    if int(value) * bytes_each > memory.limit():
+    if bytes_each and int(value) * bytes_each > memory.limit():
         raise ValueError(
             f"{name}={int(value):,} cannot fit in memory: with the {memory.limit() / 1e9:.3g} GB "
             f"at hand the limit is {memory.limit() // bytes_each:,}. Ask for fewer."
@@ -89,17 +97,26 @@ def finite_numbers(name: str, value: Any) -> Array:
     return numbers
 
 
-def targets(value: Any, family: str) -> Array:
+def relative(value: Any) -> str | None:
+    return None if value is None else choice("relative", value, RELATIVE)
+
+
+def targets(value: Any, family: str, relative: str | None = None) -> Array:
     levels = finite_numbers("target", value)
     if len(set(levels.tolist())) < len(levels):
         raise ValueError(f"target={value!r} repeats a level. Give each once.")
-    if family == "binomial" and not ((levels > 0) & (levels < 1)).all():
+    most = MOST_CHANGE if relative == "control" and family != "binomial" else 1
+    if (relative or family == "binomial") and not ((levels > 0) & (levels < most)).all():
+        what = (
+            f"with relative={relative!r} it is a share"
+            if relative
+            else "for binomial data it is a proportion"
+        )
         cure = ""
         if 1 < levels.max() < 100:
             cure = f" For a percentage of {levels.max():g}, use {levels.max() / 100:g}."
         raise ValueError(
-            f"target={value!r} is not allowed: for binomial data it is a proportion, strictly "
-            f"between 0 and 1.{cure}"
+            f"target={value!r} is not allowed: {what}, strictly between 0 and {most}.{cure}"
         )
     if family == "poisson" and levels.min() <= 0:
         raise ValueError(f"target={value!r} is not allowed: a Poisson mean is above 0.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Array
+from . import columns
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -25,8 +26,13 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> Any:
-    if str(column.dtype).startswith(("Categorical", "Enum")):
+    kind = str(column.dtype)
+    if kind.startswith("Enum"):
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    if kind.startswith("Categorical"):
         return pd.Categorical(column.to_list())
+    if kind.startswith(("Int", "UInt")) and column.null_count():  # floats would merge large labels
+        return pd.array(column.to_list(), dtype="UInt64" if kind[0] == "U" else "Int64")
     return column.to_numpy()
 
 
@@ -36,6 +42,8 @@ def as_series(values: Any, name: str) -> pd.Series:
         return values
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         return values.iloc[:, 0]
+    if hasattr(values, "null_count") and hasattr(values, "dtype"):
+        return pd.Series(_from_polars(values))
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     if isinstance(values, pd.api.extensions.ExtensionArray):
@@ -44,12 +52,19 @@ def as_series(values: Any, name: str) -> pd.Series:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
+        cure = "There is one predictor, and no constant is added to it."
+        if name != "exog":
+            cure = columns.WIDE
+        if name == "endog" and array.shape[1:] == (2,):
+            cure = (
+                f"For successes and failures, give the first and trials=endog.sum(axis=1). {cure}"
+            )
         raise ValueError(
-            f"{name} has shape {array.shape}, and must be one column with a value for each run. "
-            "There is one predictor, and no constant is added to it."
+            f"{name} has shape {array.shape}, and must be one column with a value for each run. {cure}"
         )
     series = pd.Series(array, copy=False)
-    return series.infer_objects() if array.dtype == object else series
+    whole = array.dtype == object and types.infer_dtype(series) == "integer"
+    return series.convert_dtypes() if whole and series.hasnans else series.infer_objects()
 
 
 def aligned(values: Any, index: pd.Index, name: str, kept: Array | None = None) -> pd.Series:
@@ -101,3 +116,9 @@ def subset_positions(subset: Any, index: pd.Index) -> Array:
     if len(positions) == 0:
         raise ValueError("subset selects no rows. Check its condition.")
     return positions
+
+
+def free_name(wanted: str, taken: Collection[Any]) -> str:
+    while wanted in taken:
+        wanted += "_"
+    return wanted

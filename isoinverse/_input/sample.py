@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .transform import Transform
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
 ANY_TARGET = -1  # in ``aim``: a run that serves every target
 OTHER_TARGET = -2  # in ``aim``: a run placed for a target that this model does not ask about
+PER_ROW = ("x", "y", "weight", "stage", "aim", "rows", "cluster", "terms")
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,21 @@ class Sample:
     rows: Array  # the position of each in the table
     family: Family
     scale: Scale
+    directed: bool  # the user gave the direction
+    cluster: Array | None = None
+    terms: Array | None = None  # the further terms, zero where they are held
+    spent: int = 0  # degrees of freedom that went into taking those terms out of y
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, mask: Array) -> Sample:
-        kept = np.flatnonzero(mask)
-        columns = (self.x, self.y, self.weight, self.stage, self.aim, self.rows)
-        x, y, weight, stage, aim, rows = (column.take(kept) for column in columns)
-        return Sample(x, y, weight, stage, aim, rows, self.family, self.scale)
+        return self.take(np.flatnonzero(mask))
+
+    def take(self, kept: Array) -> Sample:
+        columns = {name: getattr(self, name) for name in PER_ROW}
+        taken: dict[str, Any] = {n: c if c is None else c.take(kept, 0) for n, c in columns.items()}
+        return replace(self, **taken)
 
     @cached_property
     def levels(self) -> Levels:
@@ -60,6 +68,28 @@ class Sample:
     def runs(self) -> int:
         """The number of rows, or for binomial data of trials."""
         return round(self.weight.sum()) if self.family.name == "binomial" else len(self)
+
+    @property
+    def has_control(self) -> bool:
+        return bool(self.x[0] == -np.inf)
+
+    def mirrored(self) -> Sample:
+        """The same runs, taken to move the other way."""
+        family = replace(self.family, sign=-self.family.sign)
+        scale = replace(self.scale, y_unit=-self.scale.y_unit)
+        return replace(self, y=-self.y, family=family, scale=scale)
+
+    def settled(self) -> Sample:
+        """With the response spanning one unit, and rising unless the user said which way is up."""
+        sample = self
+        if not self.family.counts:
+            low, high = self.y.min(), self.y.max()
+            centre, spread = low / 2 + high / 2, (high - low) or abs(high) or 1.0
+            y = self.y - centre
+            y /= spread
+            y_centre, y_unit = self.scale.y_to_user(centre), self.scale.y_unit * spread
+            sample = replace(self, y=y, scale=replace(self.scale, y_centre=y_centre, y_unit=y_unit))
+        return sample if self.directed or rises(sample.levels) else sample.mirrored()
 
     def within_runs(self, x: float) -> float:
         levels = self.levels.finite
@@ -104,32 +134,21 @@ def standardise(
     x = transform(user_x) - start
     x /= stop - start
 
-    centre, spread = 0.0, 1.0
-    y = taken["y"]  # a copy made by sorting, so it may be changed in place
-    if family == "gaussian":
-        low, high = y.min(), y.max()
-        centre, spread = low / 2 + high / 2, (high - low) or abs(high) or 1.0
-        y -= centre
-        y /= spread
-    size = len(x)
-    weight = taken["weight"] if "weight" in taken else np.ones(size)
-    levels = pool(x, y, weight)
-    if len(levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
-        raise _too_few(x_name, levels.finite.x)
-    sign = 1.0 if direction == "increasing" or (direction == "auto" and rises(levels)) else -1.0
-    if sign < 0:
-        levels = replace(levels, mean=-levels.mean)
-        np.negative(y, out=y)
-    ends = float(lower), float(upper)
+    size, sign = len(x), -1.0 if direction == "decreasing" else 1.0
+    taken["y"] *= sign  # a copy made by sorting, so it may be changed in place
     sample = Sample(
         x,
-        y,
-        weight,
+        taken["y"],
+        taken["weight"] if "weight" in taken else np.ones(size),
         taken["stage"] if "stage" in taken else np.ones(size, np.int8),
         taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
         rows,
         Family(family, sign),
-        Scale(transform, ends, start, stop - start, centre, sign * spread, user_x),
-    )
-    sample.__dict__["levels"] = levels  # already pooled: spare the cached property the work
+        Scale(transform, (float(lower), float(upper)), start, stop - start, 0.0, sign, user_x),
+        direction != "auto",
+        taken.get("cluster"),
+        taken.get("terms"),
+    ).settled()
+    if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
+        raise _too_few(x_name, sample.levels.finite.x)
     return sample

@@ -38,6 +38,12 @@ class Scale:
             unit == 0, lower, np.where(unit == 1, upper, np.where(np.isinf(unit), unit, x))
         )
 
+    def to_user_roughly(self, unit: Array) -> Array:
+        """For many points within the bounds, none of which need come back as an exact dose."""
+        x = self.transform.inverse(self.start + self.span * unit).clip(*self.bounds)
+        x[unit == 0], x[unit == 1] = self.bounds
+        return x
+
     def to_dose(self, unit: Any) -> Array:
         """As ``to_user``, where minus infinity means the controls and not an open limit."""
         x = self.to_user(unit)

@@ -11,16 +11,18 @@ from .._typing import Array
 from . import options
 
 SETTINGS = ("variance", "sigma", "slope", "n_boot")
-FIT_OPTIONS = (*SETTINGS, "rng")
+FIT_OPTIONS = (*SETTINGS, "robust", "rng")
 
 
 @dataclass(frozen=True)
 class Settings:
-    targets: Array
-    local: bool
+    targets: Array  # one NaN for a curve alone
+    local: bool | None  # None: constant, unless the plain call finds otherwise
     sigma: float | None
     slopes: Array | None
     n_boot: int
+    robust: bool = False
+    relative: str | None = None
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
 
     @classmethod
@@ -28,12 +30,16 @@ class Settings:
         cls,
         targets: Array,
         family: str,
-        variance: Any = "constant",
+        variance: Any = None,
         sigma: Any = None,
         slope: Any = None,
         n_boot: Any = 3000,
+        robust: Any = False,
+        relative: str | None = None,
     ) -> Settings:
-        local = options.choice("variance", variance, ("constant", "local")) == "local"
+        local = None
+        if variance is not None:
+            local = options.choice("variance", variance, ("constant", "local")) == "local"
         if family != "gaussian" and (local or sigma is not None):
             name = 'variance="local"' if local else "sigma"
             raise ValueError(
@@ -57,4 +63,6 @@ class Settings:
             None if sigma is None else options.positive("sigma", sigma),
             slopes,
             options.whole("n_boot", n_boot, options.FEWEST_RESAMPLES, options.BYTES_PER_RESAMPLE),
+            options.flag("robust", robust),
+            relative,
         )

@@ -3,17 +3,53 @@
 from __future__ import annotations
 
 import os
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+CGROUPS = Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
 
-@cache
+
 def limit() -> int:
+    """The least of the machine's memory and the caps on the container and on the process."""
+    return min([_installed(), *_container_caps(), *_process_caps()])
+
+
+def _installed() -> int:
     try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows has no sysconf: assume an ordinary desktop
         return 16 * 10**9
-    try:  # a container's own limit
-        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return memory
+
+
+@cache
+def _container_caps() -> list[int]:
+    """Those of this process's control group and of each above it, in either version."""
+    groups, caps = [Path()], []
+    with suppress(OSError):
+        lines = MEMBERSHIP.read_text().splitlines()
+        groups += [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines]
+    for group in {parent for own in groups for parent in (own, *own.parents)}:
+        for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                caps.append(int((CGROUPS / file).read_text()))
+    return caps
+
+
+def _process_caps() -> list[int]:
+    """What ``ulimit -v`` and ``ulimit -d`` still leave."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    caps = []
+    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        cap = resource.getrlimit(kind)[0]
+        if cap != resource.RLIM_INFINITY:
+            with suppress(OSError):
+                pages = int(Path("/proc/self/statm").read_text().split()[field])
+                cap -= pages * resource.getpagesize()
+            caps.append(max(cap, 0))
+    return caps

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,87 +10,31 @@ from scipy.special import ndtr, ndtri
 
 from .._curve.curve import Curve
 from .._curve.notes import caution
+from .._inference import safeguards
+from .._inference.band import Band, vector_at
 from .._inference.estimate import (
     REFERENCE_ALPHA,
     Estimate,
-    Interval,
     Nuisance,
     Target,
 )
 from .._inference.ratio import LikelihoodRatio
 from .._numerics.isotonic import ROUNDING
 from .._numerics.slope import Slope
-from .._numerics.spline import Spline
-from .._numerics.variance import t_quantile
-from .._planning.stretch import Stretch, inside
-from .._typing import Array
+from .._planning.stretch import Allotment, Stretch, inside
 
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))
-CAP = 0.02  # the share of alpha that the cap may cost
 LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 
-@dataclass(frozen=True)
-class Band:
-    spline: Spline
-    level: float  # the target on the link scale
-    df: float
-
-    def quantile(self, alpha: float) -> float:
-        return t_quantile(alpha / 2, self.df)
-
-    def half_height(self, alpha: float) -> Array:
-        return self.quantile(alpha) * self.spline.error + ROUNDING
-
-    def limits(self, alpha: float) -> tuple[float, float]:
-        """The curve rises, so each limit is the nearest x that the band rules out."""
-        x, distance = self.spline.x, self.spline.linear - self.level
-        half_height = self.half_height(alpha)
-        below, above = distance + half_height, distance - half_height
-        too_low, too_high = np.flatnonzero(below < 0), np.flatnonzero(above > 0)
-        lower = _zero(x, below, too_low[-1]) if len(too_low) else -np.inf
-        upper = _zero(x, above, too_high[0] - 1) if len(too_high) else np.inf
-        return lower, upper
-
-
-@dataclass(frozen=True)
-class Capped:
-    """A band for counts flares where none or all respond, though such doses say plainly which side
-    the answer is on. A likelihood-ratio interval at a much stricter level cuts the flare off."""
-
-    inner: Band
-    ratio: LikelihoodRatio
-    point: float
-
-    def limits(self, alpha: float) -> tuple[float, float]:
-        (lower, upper), (least, most) = self.inner.limits(alpha), self.ratio.limits(CAP * alpha)
-        return min(max(lower, least), self.point), max(min(upper, most), self.point)
-
-
-def _zero(x: Array, edge: Array, index: int) -> float:
-    """Where the edge of the band crosses zero after x[index], or the end of x."""
-    if not 0 <= index < len(x) - 1:
-        return float(x[max(index, 0)])
-    return float(np.interp(0.0, edge[index : index + 2], x[index : index + 2]))
-
-
-def band(curve: Curve, target: Target) -> Band:
-    spline, df = curve.spline, curve.spline.df
-    if (local := curve.noise.local) is not None:
-        at = curve.within_runs(spline.inverse(target.level))
-        df = min(df, float(np.interp(at, local.x, local.df)))
-    return Band(spline, curve.family.link(target.level), df)
-
-
 def fit(curve: Curve, target: Target) -> Estimate:
     spline, ratio = curve.spline, LikelihoodRatio.of(curve, target)
-    point, held = spline.inverse(target.level), band(curve, target)
-    interval: Interval = Capped(held, ratio, point) if curve.family.counts else held
+    point, interval = spline.inverse(target.level), Band.of(curve, target)
     at = curve.within_runs(point)
-    variance, source = spline.scale * curve.family.variance(target.level), "residuals"
+    variance, source = spline.posterior.scale * curve.family.variance(target.level), "residuals"
     if curve.family.counts or curve.known_variance is not None:
         source = curve.noise.source
     elif curve.noise.local is not None:
@@ -114,7 +58,13 @@ def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
         "The curve is too rough near the target for the spline to follow, so the estimate and "
         'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
     )
-    return replace(estimate, point=point, interval=ratio, std_err=np.nan, notes=(doubt,))
+    return replace(
+        estimate,
+        point=point,
+        interval=safeguards.by_ratio(estimate),
+        std_err=np.nan,
+        notes=(doubt,),
+    )
 
 
 def design(estimate: Estimate) -> Stretch:
@@ -122,11 +72,58 @@ def design(estimate: Estimate) -> Stretch:
     if not estimate.beyond:
         point = estimate.point
         lower, upper = point + SPAN * (lower - point), point + SPAN * (upper - point)
-    return inside(estimate, lower, upper, LEVELS)
+    stretch = inside(estimate, lower, upper, LEVELS)
+    if not estimate.target.anchors or estimate.beyond == "above_range":
+        return stretch
+    places = [x for x, _ in estimate.target.anchors]
+    return replace(stretch, anchors=tuple(places), allotment=_allotment(estimate))
+
+
+def _allotment(estimate: Estimate) -> Allotment:
+    """The noise and the runs in hand at the answer and at each x that its level rests on."""
+    curve, joint, noise, runs = estimate.curve, estimate.curve.joint, [], []
+    at = curve.within_runs(np.nan_to_num(estimate.point, nan=0.5))
+    for x, weight in ((at, 1.0), *estimate.target.anchors):
+        variance = joint.control_variance
+        if x > -np.inf:
+            variance = curve.spline.posterior.scale / curve.noise.precision(x)
+            variance *= curve.family.variance(curve.spline(np.array(x)))
+        variance, vector = variance / curve.sample.run_weight, vector_at(curve, x)
+        noise.append(abs(weight) * np.sqrt(variance))
+        runs.append(variance / max(vector @ joint.cov @ vector, 1e-300))
+    return Allotment(np.array(noise), np.array(runs))
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
     """The precision of the new runs adds to the precision in hand."""
     lower, upper = estimate.window(alpha)
-    missing = (2 * ndtri(alpha / 2)) ** 2 * (1 / length**2 - 1 / (upper - lower) ** 2)
-    return INFLATION**2 * estimate.noise_in_x * missing
+    goal, now = (np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))) ** 2  # variances
+    floor, noise = now * between_clusters(estimate), estimate.noise_in_x
+    if goal <= floor:
+        return np.inf
+    if estimate.target.anchors:
+        shares = _allotment(estimate).noise
+        noise *= (shares.sum() / shares[0]) ** 2
+    return INFLATION**2 * noise * (1 / (goal - floor) - 1 / (now - floor))
+
+
+def between_clusters(estimate: Estimate) -> float:
+    """The share of the variance that no further runs in the same clusters can remove."""
+    curve, cells = estimate.curve, estimate.curve.preparation.cells
+    if cells is None:
+        return 0.0
+    band, at = Band.of(curve, estimate.target), curve.within_runs(estimate.point)
+    assert band.contrast is not None
+    each = curve.joint.row_variances() * cells.sample.weight / cells.weight
+    within = (
+        curve.joint.loadings(band.contrast) ** 2
+        @ each
+        * curve.within_cells
+        / curve.spline.posterior.scale
+    )
+    scatter, shape, model = (
+        np.interp(at, band.spline.x, part.variance()) for part in (*band.jackknife, band.model)
+    )
+    return float(
+        np.clip((max(scatter, model - shape) - within) / max(scatter + shape, model), 0, 0.999)
+    )

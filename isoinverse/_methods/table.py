@@ -1,8 +1,8 @@
-"""The table of methods, and the steps that every fit goes through."""
+"""The table of methods."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .._curve.curve import Curve
@@ -12,7 +12,6 @@ from .._inference.estimate import (
     Target,
 )
 from .._input.options import Tuning
-from .._numerics.levels import FINE_GRID
 from .._planning.stretch import FEWEST_SPREAD, Stretch
 from . import lr, osp, pbtsp, spline, tsp
 
@@ -56,33 +55,15 @@ METHODS = {
 
 
 def estimate(method: str, curve: Curve, target: Target) -> Estimate:
+    """The method's estimate with the safeguards, but none of the checks."""
     found = METHODS[method].fit(curve, target)
     if method != "lr":  # which needs no smoothness
-        found = safeguards.allow_for_jump(found)
-    return safeguards.allow_for_plateau(found)
+        found = safeguards.allow_for_jump(found, interpolates=method == "spline")
+    return replace(safeguards.allow_for_plateau(found), method=method)
 
 
-def checked(found: Estimate) -> Estimate:
-    return replace(found, notes=(*found.notes, *found.curve.notes))
-
-
-def next_stretch(method: str, found: Estimate, tuning: Tuning) -> Stretch:
+def next_stretch(found: Estimate, tuning: Tuning) -> Stretch:
+    found = found.planner or found
     if tuning == Tuning():
-        return METHODS[method].design(found)
+        return METHODS[found.method].design(found)
     return osp.tuned_design(found.curve, found.target, tuning)
-
-
-def automatic(cases: Sequence[tuple[Curve, Target]]) -> str:
-    """The paper's procedure if every case is the paper's kind of data, and else the spline."""
-    choices = {_papers_choice(curve, target) for curve, target in cases}
-    return choices.pop() if len(choices) == 1 else "spline"
-
-
-def _papers_choice(curve: Curve, target: Target) -> str:
-    if curve.family.counts or curve.first_size < FINE_GRID or curve.sample.last_stage > 2:
-        return "spline"
-    if curve.sample.last_stage == 1:
-        return "osp"
-    later = curve.later(target.index)
-    two_points = len(later) > 0 and len(later.levels) == 2
-    return "pbtsp" if two_points and pbtsp.runs_at_ends(later) >= pbtsp.FEWEST_RUNS else "spline"

@@ -39,6 +39,13 @@ class Family:
             return 2 * kl_div(y, mean)
         return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
 
+    def steadied(self, mean: Any) -> Any:
+        """On a scale where a run of unit weight has the same variance at every mean."""
+        if not self.counts:
+            return mean
+        root = np.sqrt(np.maximum(self.sign * mean, 0))
+        return 2 * self.sign * (np.arcsin(np.minimum(root, 1)) if self.name == "binomial" else root)
+
     def link(self, mean: Any) -> Any:
         if self.name == "gaussian":
             return mean

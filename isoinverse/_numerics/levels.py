@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 
@@ -44,6 +45,13 @@ class Levels:
         finite = self.finite
         return finite if len(finite) <= MOST_BINS else self._bins
 
+    @property
+    def binned_with_control(self) -> Levels:
+        if len(self.finite) == len(self) or len(self) <= MOST_BINS:
+            return self.binned if len(self) > MOST_BINS else self
+        pairs = zip(astuple(self[:1]), astuple(self.binned), strict=True)
+        return Levels(*map(np.concatenate, pairs))
+
     @cached_property
     def _bins(self) -> Levels:
         finite = self.finite
@@ -51,6 +59,11 @@ class Levels:
         by_rank = np.linspace(0, len(finite), MOST_BINS // 2, endpoint=False).astype(int)
         edges = np.linspace(finite.x[0], finite.x[-1], MOST_BINS // 2, endpoint=False)
         return finite.merged(np.union1d(by_rank, np.searchsorted(finite.x, edges)))
+
+    def nearest(self, x: Array) -> Array:
+        """The index of the level that is nearest to each of the sorted ``x``."""
+        ends = x.searchsorted((self.x[1:] + self.x[:-1]) / 2, side="right")
+        return np.repeat(np.arange(len(self)), np.diff(ends, prepend=0, append=len(x)))
 
     def merged(self, starts: Array) -> Levels:
         """One level for each stretch that begins at an index in ``starts``."""
@@ -87,3 +100,9 @@ def _pooled(y: Array, weight: Array, starts: Array) -> tuple[Array, Array, Array
     squares *= squares
     squares *= weight
     return total, mean, np.add.reduceat(squares, starts)
+
+
+def sums(codes: Array, values: Array, size: int) -> Array:
+    """The total of each column of ``values`` for each code."""
+    rows = np.arange(len(codes) + 1)
+    return sparse.csc_array((np.ones(len(codes)), codes, rows), (size, len(codes))) @ values

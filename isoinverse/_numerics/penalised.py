@@ -1,132 +1,164 @@
-"""Penalised B-spline regression, averaged over the smoothing parameter."""
+"""Penalised least squares, averaged over the smoothing parameter and over shapes."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
 
-# From all but interpolating to all but straight, once data and penalty are on one scale.
-LOG_LAMBDA = np.arange(-24.0, 16.0, 0.7)
-LAMBDA = np.exp(LOG_LAMBDA)
-UNPENALISED = 2  # the penalty leaves straight lines free
-# The four cubic B-splines on one segment, by powers of the position within it.
-CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+# From all but interpolating to no departure at all, in units of the largest eigenvalue.
+LAMBDA = np.exp(np.arange(-27.0, 6.0, 0.7))
 
 
-def basis(u: Array, segments: int) -> Array:
-    """Cubic B-splines on even knots over [0, 1]; scipy's sparse version costs ten times more."""
-    position = u * segments
-    segment = np.minimum(position.astype(int), segments - 1)
-    matrix = np.zeros((len(u), segments + 3))
-    values = np.vander(position - segment, 4, increasing=True) @ CUBICS
-    matrix[np.arange(len(u))[:, None], segment[:, None] + np.arange(4)] = values
-    return matrix
+@dataclass(frozen=True)
+class Equations:
+    """All that a least-squares fit needs of the data: X'WX, X'Wy, y'Wy and the number of rows."""
+
+    gram: Array
+    moment: Array
+    total: float
+    rows: float
+
+    @classmethod
+    def of(
+        cls, matrix: Array, y: Array, weight: Array, scatter: float = 0.0, scatter_df: float = 0.0
+    ) -> Equations:
+        """``scatter`` is the sum of squares within levels, on ``scatter_df`` degrees of freedom."""
+        weighted = matrix.T * weight
+        return cls(weighted @ matrix, weighted @ y, weight @ (y * y) + scatter, len(y) + scatter_df)
 
 
-@cache
-def _differences(size: int, order: int) -> Array:
-    return np.diff(np.eye(size), order, axis=0)
+@dataclass(frozen=True)
+class Shape:
+    """A prior for the coefficients: ``centre + free @ a + size * rough @ z``, z standard normal."""
 
-
-def roughness_penalty(stiffness: Array, bend_length: float) -> Array:
-    """The matrix of the integral of stiffness * (f''**2 + (bend_length * f''')**2), up to scale.
-
-    ``stiffness`` has a value at each knot.
-    """
-    segments = len(stiffness) - 1
-    second, third = _differences(segments + 3, 2), _differences(segments + 3, 3)
-    between_knots = (stiffness[1:] + stiffness[:-1]) / 2 * (bend_length * segments) ** 2
-    return (second.T * stiffness) @ second + (third.T * between_knots) @ third
+    centre: Array
+    free: Array
+    rough: Array
+    precision: Array  # of each of a, about zero; 0 for a flat prior
+    # The median of ``size`` and the standard deviation of its log. Without them the prior is on
+    # the effective number of parameters.
+    size: tuple[float, float] | None = None
+    log_odds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Posterior:
     coef: Array
-    root: Array  # the covariance of the coefficients is root @ root.T
+    cov: Array
+    gain: Array  # how the coefficients move with X'Wy
     scale: float  # the variance of a run of unit weight
     edf: float  # effective number of parameters
+    df: float  # of the scale, if it was estimated
 
     def variance(self, matrix: Array) -> Array:
-        spread = matrix @ self.root
-        return np.einsum("ij,ij->i", spread, spread)
+        return np.maximum(np.einsum("ij,ij->i", matrix @ self.cov, matrix), 1e-300)
+
+
+def mixture(parts: Sequence[Posterior], share: Array) -> Posterior:
+    """The mean and covariance of a mixture."""
+    coefs = np.array([part.coef for part in parts])
+    mean = share @ coefs
+    cov, gain = ((coefs - mean).T * share) @ (coefs - mean), np.zeros_like(parts[0].gain)
+    for part, weight in zip(parts, share, strict=True):
+        cov += weight * part.cov
+        gain += weight * part.gain
+    scale, edf, df = share @ np.array([(part.scale, part.edf, part.df) for part in parts])
+    return Posterior(mean, cov, gain, float(scale), float(edf), float(df))
 
 
 class Smoother:
-    """The fits of ``y`` for every smoothing parameter, from one eigendecomposition.
+    """The fits for every smoothing parameter, from one eigendecomposition.
 
-    The prior on the effective number of parameters grows as its power ``lean``. ``scatter`` and
-    ``scatter_df`` are the sum of squares within levels and its degrees of freedom.
+    ``noise`` is a rough variance, which sets the prior of the free part against the data.
     """
 
-    def __init__(
-        self,
-        matrix: Array,
-        y: Array,
-        weight: Array,
-        penalty: Array,
-        lean: float,
-        scatter: float = 0.0,
-        scatter_df: float = 0.0,
-    ) -> None:
-        weighted = matrix.T * weight
-        gram = weighted @ matrix
-        penalty = penalty * (gram.trace() / penalty.trace())
-        roughness, self.vectors, failed = lapack.dsygvd(penalty, gram + penalty)
+    def __init__(self, data: Equations, shape: Shape, noise: float = 0.0) -> None:
+        self.shape, self._rows = shape, data.rows
+        moment = data.moment - data.gram @ shape.centre
+        across, held = shape.free.T @ data.gram, noise * shape.precision
+        factor, failed = lapack.dpotrf(across @ shape.free + np.diag(held))
         if failed:
             raise ValueError(
                 "no spline can be fitted: nearly all the weight lies on one x. Check the weights, "
                 'or use fit("lr").'
             )
-        roughness = np.minimum(roughness, 1.0)
-        roughness[:UNPENALISED] = 0.0
-        self.offset = float(weight @ y / weight.sum())
-        y = y - self.offset
-        projection = self.vectors.T @ (weighted @ y)
-        self.precision = (1 - roughness) + LAMBDA[:, None] * roughness
-        self.kept = (1 - roughness) / self.precision
-        self.coefs = projection / self.precision
-        total = weight @ (y * y) + scatter
+        whiten = lapack.dtrtri(factor)[0]
+        self._free = shape.free @ whiten
+        overlap = whiten.T @ (across @ shape.rough)
+        values, vectors, _ = lapack.dsyevd(
+            shape.rough.T @ data.gram @ shape.rough - overlap.T @ overlap
+        )
+        values = np.maximum(values, 0)
+        self.vectors = (shape.rough - self._free @ overlap) @ vectors
+        explained, projection = self._free.T @ moment, self.vectors.T @ moment
+        self.base = shape.centre + self._free @ explained
+        self.penalty = LAMBDA * max(values[-1], 1e-12 * data.gram.trace())
+        self._inverse = 1 / (values + self.penalty[:, None])
+        self._kept = values * self._inverse
+        self.coefs = projection * self._inverse
+        left = data.total - shape.centre @ (data.moment + moment) - explained @ explained
         # The floor is the rounding error of the subtraction, met only by noise-free data.
-        self.rss = np.maximum(total - self.coefs @ projection, 1e-14 * total + 1e-100)
-        self.df = len(y) + scatter_df - UNPENALISED
-        self.edf = self.kept.sum(axis=1)
-        self.lean = lean
+        self.rss = np.maximum(left - self.coefs @ projection, 1e-14 * data.total + 1e-100)
+        from_prior = float(held @ np.einsum("ij,ij->i", whiten, whiten))
+        self.df = max(data.rows - len(held) + from_prior, 0.5)
+        self.edf = self._kept.sum(axis=1) + len(held) - from_prior
+        # The part of the log marginal likelihood that is free of the scale.
+        self._log_volume = np.log(self._inverse * self.penalty[:, None]).sum(axis=1) / 2 + (
+            shape.log_odds
+            + sum(math.log(value) for value in shape.precision.tolist() if value) / 2
+            + from_prior * math.log(noise or 1.0) / 2
+            - np.log(factor.diagonal()).sum()
+        )
 
     @cached_property
-    def _log_weight(self) -> Array:
-        """The prior times the part of the restricted likelihood that is free of the scale."""
-        # The middle factor dies away at interpolation, so that a handful of runs cannot pass their
-        # noise off as curve. The last turns a density in edf into one in log lambda.
-        room = np.maximum(1 - self.edf / (self.df + UNPENALISED), 0)
-        prior = self.edf**self.lean * room**2 * (self.kept * (1 - self.kept)).sum(axis=1)
-        penalised = self.precision.shape[1] - UNPENALISED
-        determinant = np.log(self.precision).sum(axis=1) - penalised * LOG_LAMBDA
-        return np.log(np.maximum(prior, 1e-300)) - determinant / 2
+    def _room(self) -> Array:
+        """Dies away at interpolation, so that a few runs cannot pass their noise off as curve."""
+        return np.maximum(1 - self.edf / self._rows, 1e-100) ** 2
 
-    def log_likelihood(self, scale: Array | float) -> Array:
-        """The log posterior of each smoothing parameter (last axis) at a given scale."""
-        return self._log_weight - (self.rss / scale + self.df * np.log(scale)) / 2
-
-    def average(self, scale: float | None = None) -> Posterior:
-        """Mean and covariance over all smoothing parameters; the scale is estimated if None."""
+    def log_posterior(self, scale: Array | float | None, lean: float = 0.0) -> Array:
+        """Of each smoothing parameter (last axis). The prior grows as edf ** ``lean``."""
         if scale is None:
-            log_share = self._log_weight - self.df / 2 * np.log(self.rss)
-            scales = self.rss / self.df
+            fit = math.lgamma(self.df / 2) - self.df / 2 * np.log(self.rss / 2)
         else:
-            log_share = self.log_likelihood(scale)
-            scales = np.full(len(LAMBDA), scale)
-        share = np.exp(log_share - log_share.max())
+            fit = -(self.rss / scale + self.df * np.log(scale)) / 2
+        if self.shape.size is None:
+            # The last factor turns a density in edf into one in log lambda.
+            prior = self.edf**lean * self._room * (self._kept * (1 - self._kept)).sum(axis=1)
+            return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), 1e-300))
+        median, spread = self.shape.size
+        spread = math.sqrt(spread**2 + (scale is None) / (2 * self.df))
+        size = np.log((self.rss / self.df if scale is None else scale) / self.penalty) / 2
+        z = (size - math.log(median)) / spread
+        step = math.log(LAMBDA[1] / LAMBDA[0]) / 2 / spread
+        prior = np.log(self._room * step * 0.375) - 2.5 * np.log1p(z * z / 4)  # t on 4 df
+        return fit + self._log_volume + prior
+
+    def evidence(self, scale: float | None, lean: float = 0.0) -> float:
+        return float(np.logaddexp.reduce(self.log_posterior(scale, lean)))
+
+    def average(self, scale: float | None, lean: float = 0.0) -> Posterior:
+        """Mean and covariance over all smoothing parameters; the scale is estimated if None."""
+        share = self.log_posterior(scale, lean)
+        share = np.exp(share - share.max())
         share /= share.sum()
+        scales = share * (self.rss / self.df if scale is None else scale)
         mean = share @ self.coefs
-        within = (share * scales) @ (1 / self.precision)
-        matters = share > 1e-6
-        between = (self.coefs[matters] - mean).T * np.sqrt(share[matters])
-        root = np.concatenate((self.vectors * np.sqrt(within), self.vectors @ between), axis=1)
+        apart = self.coefs - mean
+        inner = (apart.T * share) @ apart + np.diag(scales @ self._inverse)
+        free, edf = self._free @ self._free.T, float(share @ self.edf)
         return Posterior(
-            self.vectors @ mean + self.offset, root, float(share @ scales), float(share @ self.edf)
+            self.base + self.vectors @ mean,
+            scales.sum() * free + self.vectors @ inner @ self.vectors.T,
+            free + (self.vectors * (share @ self._inverse)) @ self.vectors.T,
+            float(scales.sum()),
+            edf,
+            # Halfway between the posterior's, which trusts the prior, and the residuals' own.
+            max((self.df + self._rows - edf) / 2, 1.0),
         )

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
+from scipy.special import expit
 
 from .._typing import Array
+from . import shapes
+from .basis import basis, grid
 from .family import Family
 from .isotonic import rising_fit
 from .levels import FINE_GRID, Levels
-from .penalised import Posterior, Smoother, basis, roughness_penalty
+from .penalised import Equations, Posterior, Shape, Smoother, mixture
 from .warp import Warp
 
 MOST_SEGMENTS = 96
 STEEPEST = 0.25  # of the whole rise: if one segment holds more, the knots are too far apart
-POINTS_PER_SEGMENT = 12  # of the grid on which the curve is tabulated
 SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat stretch may still bend
+BELIEF = -2.0  # the lean with which the line is weighed against the S
 MOST_STEPS = 25
 SETTLED = 0.05  # scoring stops when no fitted value moves by this many standard errors
 FULL_STEPS = 8  # later ones are halved, which ends any cycling
@@ -34,10 +36,11 @@ class Prior:
     # tenth, but only a fine grid can show when it is wrong, so on a few doses it is not assumed.
     bend_length: float
     adaptive: bool  # refit, letting steep parts bend more
+    sigmoid: bool = False  # also try an S, and average the two by their evidence
 
 
 # Chosen by simulation, on random curves of the shapes that vignettes/methods.md lists.
-MEASUREMENTS = Prior(24, lean=4, bend_length=0.15, adaptive=True)
+MEASUREMENTS = Prior(24, lean=6, bend_length=0.15, adaptive=True, sigmoid=True)
 COUNTS = Prior(24, lean=1, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
 SKETCH = Prior(12, lean=0, bend_length=0.15, adaptive=False)  # shows only bends that are plain
 
@@ -50,10 +53,23 @@ class Spline:
     linear: Array
     error: Array
     family: Family
-    scale: float
-    edf: float
     df: float  # of the scale
     posterior: Posterior  # the joint uncertainty of the coefficients
+    levels: Levels  # those fitted, with any controls
+    warp: Warp
+    segments: int
+
+    @property
+    def has_control(self) -> bool:
+        return bool(self.levels.x[0] == -np.inf)
+
+    @property
+    def table(self) -> Array:
+        """The basis at ``x``."""
+        return grid(self.segments, self.has_control)[1]
+
+    def basis(self, x: Array) -> Array:
+        return basis(self.warp(x), self.segments, self.has_control)
 
     def __call__(self, x: Array) -> Array:
         return self.family.mean(np.interp(x, self.x, self.linear))
@@ -83,65 +99,83 @@ def fit_spline(
     prior: Prior,
     scale: float | None = None,
     df: float = np.inf,
+    spent: int = 0,
 ) -> Spline:
-    """Fit the curve. ``scale`` is a known variance or dispersion, on ``df`` degrees of freedom."""
+    """Fit the curve. ``scale`` is a known variance or dispersion, on ``df`` degrees of freedom.
+
+    ``spent`` degrees of freedom have already been taken from the residuals.
+    """
     while True:
-        _, posterior = smooth(levels, warp, family, prior, scale)
-        if prior.segments >= MOST_SEGMENTS or not _cramped(posterior, levels, family):
+        _, posterior = smooth(levels, warp, family, prior, scale, spent)
+        coef = posterior.coef[: prior.segments + 3]
+        if prior.segments >= MOST_SEGMENTS or not _cramped(coef, posterior.edf, levels, family):
             break
         prior = replace(prior, segments=2 * prior.segments)
-    u, matrix = grid(prior.segments)
+    u, matrix = grid(prior.segments, bool(levels.x[0] == -np.inf))
     linear, variance = matrix @ posterior.coef, posterior.variance(matrix)
     variance[1:-1] += (np.diff(linear, 2) / 8) ** 2  # the error of interpolating in the table
     x = warp.inverse(u)
     x[0], x[-1] = warp.lower, warp.upper
     if scale is None:
-        df = min(df, max(levels.count.sum() - posterior.edf, 1.0))
+        df = min(df, posterior.df)
     monotone = rising_fit(linear, variance.min() / variance)
-    return Spline(
-        x, monotone, np.sqrt(variance), family, posterior.scale, posterior.edf, df, posterior
-    )
+    error = np.sqrt(variance)
+    return Spline(x, monotone, error, family, df, posterior, levels, warp, prior.segments)
 
 
-def _cramped(posterior: Posterior, levels: Levels, family: Family) -> bool:
+def _cramped(coef: Array, edf: float, levels: Levels, family: Family) -> bool:
     """Whether the knots hold the fit back, overall or where the curve is steepest."""
-    segments = len(posterior.coef) - 3
-    if posterior.edf > segments / 2:
+    segments = len(coef) - 3
+    if edf > segments / 2:
         return True
-    heights = family.mean(posterior.coef[1:-1].clip(-FARTHEST, FARTHEST))
+    heights = family.mean(coef[1:-1].clip(-FARTHEST, FARTHEST))
     return len(levels) > 2 * segments and np.diff(heights).max() > STEEPEST * np.ptp(heights)
 
 
 def smooth(
-    levels: Levels, warp: Warp, family: Family, prior: Prior, scale: float | None
+    levels: Levels, warp: Warp, family: Family, prior: Prior, scale: float | None, spent: int = 0
 ) -> tuple[Smoother, Posterior]:
-    levels = _off_the_edge(levels, family) if family.counts else levels
-    matrix = basis(warp(levels.x), prior.segments)
-    bend_length = prior.bend_length if len(levels) >= FINE_GRID else 0.0
-    penalty = roughness_penalty(np.ones(prior.segments + 1), bend_length)
-    smoother, pilot = _smooth_once(matrix, levels, family, scale, penalty, prior.lean)
-    if not prior.adaptive:
-        return smoother, pilot
-    rise = np.maximum(pilot.coef[2:] - pilot.coef[:-2], 0)
-    penalty = roughness_penalty((rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, bend_length)
-    return _smooth_once(matrix, levels, family, scale, penalty, prior.lean, pilot)
+    levels = off_the_edge(levels, family, scale or 1.0) if family.counts else levels
+    control, segments = bool(levels.x[0] == -np.inf), prior.segments
+    matrix = basis(warp(levels.x), segments, control)
+    bend_length = prior.bend_length if len(levels) - control >= FINE_GRID else 0.0
+    data = None
+    if family.name == "gaussian":
+        scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
+        df -= min(spent, max(levels.count.sum() - 3, 0))
+        data = Equations.of(matrix, levels.mean, levels.weight, scatter, df)
+
+    def fitted(stiffness: Array, start: Posterior | None) -> tuple[Smoother, Posterior]:
+        shape = shapes.straight(stiffness, bend_length, control)
+        if data is None:
+            return _scored(matrix, levels, family, scale, shape, prior.lean, start)
+        smoother = Smoother(data, shape)
+        return smoother, smoother.average(scale, prior.lean)
+
+    smoother, posterior = fitted(np.ones(segments + 1), None)
+    if prior.adaptive:
+        rise = np.maximum(posterior.coef[2 : segments + 3] - posterior.coef[: segments + 1], 0)
+        smoother, posterior = fitted(
+            (rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, posterior
+        )
+    if prior.sigmoid and data is not None:
+        shape, noise = shapes.sigmoid(data, segments, control, scale, posterior.scale)
+        other = Smoother(data, shape, noise)
+        share = expit(other.evidence(scale) - smoother.evidence(scale, BELIEF))
+        posterior = mixture([posterior, other.average(scale)], np.array([1 - share, share]))
+    return smoother, posterior
 
 
-def _smooth_once(
+def _scored(
     matrix: Array,
     levels: Levels,
     family: Family,
     scale: float | None,
-    penalty: Array,
+    shape: Shape,
     lean: float,
-    start: Posterior | None = None,
+    start: Posterior | None,
 ) -> tuple[Smoother, Posterior]:
-    """One penalised fit: least squares, or Fisher scoring on the link scale."""
-    if family.name == "gaussian":
-        scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
-        smoother = Smoother(matrix, levels.mean, levels.weight, penalty, lean, scatter, df)
-        return smoother, smoother.average(scale)
-
+    """Fisher scoring on the link scale."""
     linear = family.link(_rough_mean(levels, family)) if start is None else matrix @ start.coef
     for count in range(MOST_STEPS):
         mean = family.mean(linear)
@@ -152,8 +186,8 @@ def _smooth_once(
         pull = (levels.mean - mean) / gradient
         excess = np.maximum(abs(pull) / LONGEST_STEP, 1.0)
         weight = levels.weight * gradient**2 / spread * excess
-        smoother = Smoother(matrix, linear + pull / excess, weight, penalty, lean)
-        posterior = smoother.average(scale)
+        smoother = Smoother(Equations.of(matrix, linear + pull / excess, weight), shape)
+        posterior = smoother.average(scale, lean)
         step = matrix @ posterior.coef - linear
         if np.all(step * step < SETTLED**2 * posterior.variance(matrix)):
             break
@@ -162,9 +196,9 @@ def _smooth_once(
     return smoother, posterior
 
 
-def _off_the_edge(levels: Levels, family: Family) -> Levels:
+def off_the_edge(levels: Levels, family: Family, dispersion: float) -> Levels:
     """Spread one made-up run over all the levels, so that none or all responding stays finite."""
-    extra = 1 / len(levels)
+    extra = dispersion / len(levels)
     total = levels.weight * levels.mean
     if family.name == "poisson":
         return replace(levels, mean=(total + family.sign * extra / 2) / levels.weight)
@@ -179,9 +213,3 @@ def _rough_mean(levels: Levels, family: Family) -> Array:
     window = np.ones(min(5, len(levels)))
     total = np.convolve(levels.mean * levels.weight, window, "same")
     return total / np.convolve(levels.weight, window, "same")
-
-
-@cache
-def grid(segments: int) -> tuple[Array, Array]:
-    u = np.linspace(0, 1, segments * POINTS_PER_SEGMENT + 1)
-    return u, basis(u, segments)

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._typing import Array
+from .basis import grid
 from .family import Family
 from .levels import CHUNK, Levels
-from .spline import Prior, grid, smooth
+from .spline import Prior, smooth
 from .warp import Warp
 
 # Neighbouring pseudo-residuals are correlated: each is worth 18/35 of a degree of freedom.
@@ -48,8 +49,10 @@ class VarianceFunction:
         return np.exp(np.interp(x, self.x, self.log_variance))
 
 
-def t_quantile(tail: float, df: float) -> float:
+def t_quantile(tail: float, df: Any) -> Any:
     """The upper ``tail`` quantile of t. A known variance has infinite ``df``."""
+    if isinstance(df, np.ndarray):
+        return -stdtrit(np.minimum(df, 1e9), tail)
     return -float(stdtrit(min(df, 1e9), tail))
 
 

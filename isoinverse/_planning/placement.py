@@ -26,6 +26,19 @@ def even_runs(
 
 
 def place(stretch: Stretch, size: int, scale: Scale, levels: Array | None = None) -> Array:
+    if stretch.allotment is None:
+        return _on_stretch(stretch, size, scale, levels)
+    x, sizes = scale.to_dose(stretch.anchors), stretch.allotment.sizes(size)[1:]
+    unit = np.array(stretch.anchors)
+    can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
+    if levels is not None:
+        nearest = levels[abs(levels - x[:, None]).argmin(axis=1)]
+        x, can_run = nearest, can_run & np.isclose(nearest, x, rtol=1e-9, atol=0)
+    anchored = np.repeat(x, sizes * can_run)
+    return np.sort(np.r_[anchored, _on_stretch(stretch, size - len(anchored), scale, levels)])
+
+
+def _on_stretch(stretch: Stretch, size: int, scale: Scale, levels: Array | None) -> Array:
     points = min(stretch.points or size, size)
     if levels is None:
         return _repeated(scale.to_user(np.linspace(stretch.lower, stretch.upper, points)), size)

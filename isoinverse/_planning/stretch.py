@@ -4,10 +4,30 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._inference.estimate import Estimate
+from .._typing import Array
 
 FEWEST_SPREAD = 5  # distinct x for a stage to count as spread out
 NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no doubt
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """Shares runs between the answer (first) and the x that a relative level rests on."""
+
+    noise: Array  # what one run at each place adds to the standard error
+    in_hand: Array  # the runs that would give each place its present precision
+
+    def sizes(self, total: int) -> Array:
+        """In proportion to the noise, counting the runs in hand; the answer gets at least half."""
+        ideal = self.noise / self.noise.sum() * (total + self.in_hand.sum())
+        wanted = np.maximum(ideal - self.in_hand, 0)
+        shares = wanted[1:] / max(wanted.sum(), 2 * wanted[1:].sum(), 1e-300)
+        sizes = np.maximum((total * shares).astype(int), total >= 2 * len(self.noise))
+        sizes *= total - sizes.sum() >= 2
+        return np.r_[total - sizes.sum(), sizes]
 
 
 @dataclass(frozen=True)
@@ -15,6 +35,8 @@ class Stretch:
     lower: float
     upper: float
     points: int | None  # None: every run at an x of its own
+    anchors: tuple[float, ...] = ()  # further x to run at, where a relative level is estimated
+    allotment: Allotment | None = None
 
 
 def inside(estimate: Estimate, lower: float, upper: float, points: int | None) -> Stretch:

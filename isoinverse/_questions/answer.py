@@ -12,9 +12,12 @@ import numpy as np
 from .._curve.curve import Curve
 from .._curve.notes import Note
 from .._inference.estimate import REFERENCE_ALPHA, Estimate, within_bounds
+from .._input.columns import row_labels
+from .._input.sample import Sample
 from .._input.scale import Scale
-from .._input.table import Names
-from .._text.digits import plain, resolving
+from .._input.table import Table
+from .._numerics.spline import Spline
+from .._text.digits import plain, resolving, significant
 from .._typing import Array
 from ..exceptions import AssumptionWarning, RangeWarning
 
@@ -28,6 +31,7 @@ class Failure:
     label: str
     group: Any
     target: float
+    method: str
     nobs: int
     problem: str
 
@@ -43,10 +47,17 @@ class Answer:
     label: str
     group: Any
     target: float  # as the user gave it
-    method: str
-    curve: Curve  # all the group's runs, of which the estimate may rest on fewer
+    sample: Sample  # all the group's rows, of which the estimate may rest on fewer
     estimate: Estimate
-    names: Names
+    table: Table
+
+    @property
+    def method(self) -> str:
+        return self.estimate.method
+
+    @property
+    def curve(self) -> Curve:
+        return self.estimate.curve
 
     @property
     def scale(self) -> Scale:
@@ -55,6 +66,13 @@ class Answer:
     @property
     def nobs(self) -> int:
         return self.estimate.nobs
+
+    @property
+    def level(self) -> float:
+        """The response that the target came to."""
+        if not self.estimate.target.anchors:
+            return self.target
+        return float(self.scale.y_to_user(self.estimate.target.level))
 
     @cached_property
     def point(self) -> float:
@@ -84,43 +102,67 @@ class Answer:
 
     @property
     def has_control(self) -> bool:
-        return bool(self.curve.sample.x[0] == -np.inf)
+        return self.sample.has_control
 
-    def predict(self, x: Array) -> Array:
-        unit = self.scale.to_unit(x)
+    def predict(self, x: Array, terms: Array | None = None) -> Array:
+        """The curve at ``x``: where the further terms are held, or else at ``terms``."""
+        curve, unit = self.curve, self.scale.to_unit(x)
         fitted = self.estimate.fitted(unit)
-        if self.has_control:
-            lowest = self.estimate.fitted(self.curve.levels.x[:1])
-            fitted = np.where(
-                unit == -np.inf, np.minimum(self.curve.isotonic.fit[0], lowest), fitted
-            )
+        if curve.sample.has_control:
+            lowest = self.estimate.fitted(curve.levels.x[:1])
+            fitted = np.where(unit == -np.inf, np.minimum(curve.isotonic.fit[0], lowest), fitted)
+        if terms is not None and (effects := curve.preparation.effects) is not None:
+            with np.errstate(divide="ignore"):
+                linear = curve.family.link(fitted)
+            fitted = curve.family.mean(linear + terms @ effects.coef / self.scale.y_unit)
         return np.where(np.isnan(unit), np.nan, self.scale.y_to_user(fitted))
 
     @property
     def remarks(self) -> list[Remark]:
-        notes = [*self._range_notes(), *self.estimate.notes]
+        notes = [*self._range_notes(), *self.estimate.preamble, *self.estimate.notes]
+        if np.isnan(self.target):  # a curve alone, whose level was only a stand-in
+            notes = [*self.estimate.preamble, *self.curve.notes]
         if self.has_control:
-            use = (
-                "They check the direction but are left out of the spline"
-                if self.estimate.fitted is not self.estimate.curve.isotonic
-                else "They are kept as the lowest dose in the isotonic fit and the variance"
-            )
+            use = "They are kept as the lowest dose in the isotonic fit and the variance"
+            if isinstance(self.estimate.fitted, Spline):
+                use = "They inform the noise and the low end of the curve"
+                if self.curve.family.counts:
+                    use = "They check the direction but are left out of the spline"
+                if self.estimate.target.anchors:
+                    use = f"Their mean is the start. {use}"
             text = f"The controls at {{x}}={{0}} have no place on the fitted scale. {use}"
             notes.append(Note(text + "; nothing is interpolated from them.", (-np.inf,)))
         return [(self._words(note), note.warning) for note in notes]
 
     def _words(self, note: Note) -> str:
+        if not (note.at or note.rows):
+            return note.text.format(x=self.table.names.x, y=self.table.names.y)
         at = self.scale.to_dose(note.at)
         words = resolving(at, np.ptp(at if len(at) > 1 else self.scale.bounds), trim=True)
-        return note.text.format(*words, x=self.names.x, y=self.names.y)
+        names, rows = self.table.names, row_labels(self.table.frame.index, note.rows)
+        return note.text.format(*words, x=names.x, y=names.y, rows=rows)
 
     def _range_notes(self) -> list[Note]:
         beyond = self.estimate.beyond
         if beyond is None:
-            return []
+            return [] if self.table.bounds else self._cut_notes()
+        if self.estimate.target.untold:
+            text = (
+                "{y} shows no clear trend from the start to the highest {x}: the span cannot be "
+                'told from noise, so there is no estimate. Try higher {x}, or relative="control".'
+            )
+            return [Note(text, (), RangeWarning)]
+        if beyond == "no_trend":
+            text = (
+                "{y} shows no clear trend in {x}, so there is no telling on which side of the data "
+                f'{plain(self.target)} lies. Pass direction="increasing" or "decreasing" for a '
+                "one-sided limit."
+            )
+            return [Note(text, (), RangeWarning)]
         above = beyond == "above_range"
         edge = self.estimate.curve.within_runs(1.0 if above else 0.0)
-        level = plain(self.target)
+        relative = self.curve.settings.relative
+        level = plain(self.target) if relative is None else significant(self.level)
         state, limit, way = (
             (f"does not reach {level} by", "a lower", "higher")
             if above
@@ -133,11 +175,24 @@ class Answer:
         y = self.scale.y_to_user(self.curve.isotonic.fit[[0, -1]])
         as_percent = abs(y).max() <= 1.05 and y.min() < self.target / 100 < y.max()
         as_proportion = 0 < self.target < 1 < y.min() < 100 * self.target < y.max()
-        if as_percent or as_proportion:
+        if self.curve.family.name != "binomial" and not relative and (as_percent or as_proportion):
             text += (
                 " Is one of the target and the response a percentage, and the other a proportion?"
             )
         return [Note(text, (edge,), RangeWarning)]
+
+    def _cut_notes(self) -> list[Note]:
+        sides = zip(self.estimate.cut(REFERENCE_ALPHA), ("lower", "upper"), (0.0, 1.0), strict=True)
+        text = (
+            "The {} limit is cut at {{x}}={{0}}, where the data end: the answer may lie beyond it. "
+            "Make runs further out, or give bounds if no other {{x}} is possible."
+        )
+        return [Note(text.format(side), (end,), RangeWarning) for cut, side, end in sides if cut]
+
+    def limit_words(self, alpha: float) -> list[str]:
+        """The two limits, marked where they are cut."""
+        marks = ("<" * self.estimate.cut(alpha)[0], ">" * self.estimate.cut(alpha)[1])
+        return [m + w for m, w in zip(marks, self.words(self.limits(alpha)[:2]), strict=True)]
 
     def words(self, values: Sequence[float]) -> list[str]:
         """Values of x, with enough digits to tell the ends of the interval apart."""

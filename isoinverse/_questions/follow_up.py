@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,17 +13,20 @@ import pandas as pd
 from .._input import options, rows
 from .._input.options import Tuning
 from .._input.table import Table
+from .._methods import spline
 from .._methods import table as methods
 from .._planning import placement
 from .._typing import Array
+from ..exceptions import AssumptionWarning
 from .answer import Answer, Failure
+
+MOST_RUNS = 10**15  # a count beyond this is no longer exact, let alone affordable
+NARROWEST = 1e-30  # of the range: a length whose cube still does not underflow
 
 
 def next_stage(
     answers: Sequence[Answer | Failure],
     table: Table,
-    bounds: tuple[float, float] | None,
-    method: str,
     n: Any,
     tuning: Tuning,
     levels: Any,
@@ -33,10 +37,10 @@ def next_stage(
         if size == 0:
             designs.append(np.empty(0))
         elif isinstance(answer, Answer):
-            stretch = methods.next_stretch(method, answer.estimate, tuning)
+            stretch = methods.next_stretch(answer.estimate, tuning)
             designs.append(placement.place(stretch, size, answer.scale, allowed))
         else:
-            designs.append(_start_again(table, bounds, size, allowed))
+            designs.append(_start_again(table, size, allowed))
     x = np.concatenate(designs)
     if options.are_integers(levels):
         x = x.astype(np.int64)
@@ -45,9 +49,17 @@ def next_stage(
     owner = np.repeat(np.arange(len(answers)), [len(design) for design in designs])
     frame = pd.DataFrame({names.x: x, names.stage: 2 if stage is None else int(stage.max()) + 1})
     if names.aimed_at is not None or len({a.target for a in answers}) > 1:
-        frame[names.aimed_at or "aimed_at"] = np.array([a.target for a in answers])[owner]
+        frame[names.aimed_at or rows.free_name("aimed_at", (names.x, names.y, names.group))] = (
+            np.array([a.target for a in answers])[owner]
+        )
     if names.group is not None:
-        frame[names.group] = pd.Series([a.group for a in answers]).array.take(owner)
+        groups = [answer.group for answer in answers]
+        if table.control_group is not None:
+            owner = np.where(x == table.columns["x"].min(), len(groups), owner)
+            groups.append(table.control_group)
+        frame[names.group] = pd.Series(groups).array.take(owner)
+    for name, value in ({} if table.terms is None else table.terms.at).items():
+        frame[name] = value
     return frame
 
 
@@ -62,23 +74,58 @@ def _sizes(n: Any, answers: Sequence[Answer | Failure]) -> list[int]:
     return [size and options.whole("n", size, 2, options.BYTES_PER_RUN) for size in sizes.tolist()]
 
 
-def _start_again(
-    table: Table, bounds: tuple[float, float] | None, size: int, levels: Array | None
-) -> Array:
+def _start_again(table: Table, size: int, levels: Array | None) -> Array:
     x = table.columns["x"][np.isfinite(table.transform(table.columns["x"]))]
-    lower, upper = bounds or (x.min(), x.max())
+    lower, upper = table.bounds or (x.min(), x.max())
     lower = x.min() if table.transform.unbounded_at(lower) else lower
     return placement.even_runs(size, (lower, upper), table.transform, levels)
 
 
-def runs_needed(answer: Answer | Failure, method: str, width: float, alpha: float) -> int | None:
+class OnlyMoreClusters(ValueError):
+    """No number of runs in the present clusters reaches the width."""
+
+
+def runs_needed(answer: Answer | Failure, width: float, alpha: float) -> int | None:
     if isinstance(answer, Failure) or answer.estimate.beyond:
         return None
     lower, upper, _ = answer.limits(alpha)
     if upper - lower <= width:
         return 0
+    planner = answer.estimate.planner
+    estimate = answer.estimate if planner is None or planner.beyond else planner
     first, last = answer.estimate.window(alpha)
     length = width / answer.scale.stretch(answer.estimate.point)
-    entry = methods.METHODS[method]
-    runs = entry.size(answer.estimate, min(length, last - first), alpha)
+    entry = methods.METHODS[estimate.method]
+    if not np.isfinite(estimate.noise_in_x):
+        return None
+    runs = entry.size(estimate, min(max(length, NARROWEST), last - first), alpha)
+    if length >= NARROWEST and np.isinf(runs) and estimate.curve.sample.cluster is not None:
+        present = len(estimate.curve.joint.clusters)
+        floor = (upper - lower) * math.sqrt(spline.between_clusters(estimate))
+        raise OnlyMoreClusters(
+            f"only more clusters will bring {answer.label} down to width={width:g}: no number of "
+            f"runs in these {present} gives less than about {floor:.2g}. It takes at most about "
+            f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
+        )
+    if length < NARROWEST or runs > MOST_RUNS:
+        raise ValueError(
+            f"width={width:g} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
+            f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
+        )
     return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None
+
+
+def runs_needed_by_row(
+    answers: Sequence[Answer | Failure], width: float, alpha: float
+) -> pd.Series:
+    needed, stuck = [], []
+    for answer in answers:
+        try:
+            needed.append(runs_needed(answer, width, alpha))
+        except OnlyMoreClusters as reason:
+            needed.append(None)
+            stuck.append(reason)
+    if stuck:
+        more = f" The same holds for {len(stuck) - 1} more row(s)." * (len(stuck) > 1)
+        warnings.warn(f"{stuck[0]}{more}", AssumptionWarning, stacklevel=3)
+    return pd.Series(needed, [a.label for a in answers], dtype="Int64", name="runs_needed")

@@ -3,40 +3,95 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import closing
 
 import numpy as np
 
 from .._curve.curve import Curve
-from .._inference.estimate import Target
+from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._input.settings import Settings
 from .._input.table import Table
-from .._methods import table as methods
-from .._text.digits import plain
-from .._typing import Array
+from .._machine import workers
+from .._methods import plain
+from .._text import digits
 from .answer import Answer, Failure
+
+BLOCK = 50  # curves in a task: long enough to hide the cost of sending it
+
+# For each target its estimate, or the reason that there is none.
+Outcomes = list[Estimate | str]
+
+
+def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
+    found: Outcomes = []
+    for index in range(len(curve.settings.targets)):
+        try:
+            if automatic:
+                found = [*plain.plain(method, curve)]
+                break
+            found.append(plain.named(method, curve, index))
+        except ValueError as error:
+            found.append(str(error))
+    for outcome in found:
+        if isinstance(outcome, Estimate):
+            outcome.uncut(REFERENCE_ALPHA)  # kept, so that the workers do this too
+    return found
+
+
+def _block(curves: dict[int, Curve], method: str, automatic: bool) -> dict[int, Outcomes]:
+    return {key: _outcomes(curve, method, automatic) for key, curve in curves.items()}
+
+
+def _of_every_curve(
+    curves: Sequence[Curve | str], method: str, automatic: bool, n_jobs: int, progress: bool
+) -> dict[int, Outcomes]:
+    usable = [(key, curve) for key, curve in enumerate(curves) if isinstance(curve, Curve)]
+    if len(usable) < 2:
+        return _block(dict(usable), method, automatic)
+    size = min(BLOCK, len(usable) // 8 + 1)
+    tasks = ((dict(usable[i : i + size]), method, automatic) for i in range(0, len(usable), size))
+    found: dict[int, Outcomes] = {}
+    with (
+        workers.progress_bar(len(usable), "group", progress) as bar,
+        closing(workers.as_finished(_block, tasks, n_jobs)) as blocks,
+    ):
+        for block in blocks:
+            found |= block
+            bar.update(len(block))
+    return found
 
 
 def answers(
-    curves: Sequence[Curve | str], table: Table, targets: Array, method: str
+    curves: Sequence[Curve | str],
+    table: Table,
+    settings: Settings,
+    method: str,
+    automatic: bool,
+    n_jobs: int = 1,
+    progress: bool = False,
 ) -> list[Answer | Failure]:
     names, found = table.names, list[Answer | Failure]()
-    sizes = [len(table.frame)] if table.group_codes is None else np.bincount(table.group_codes)
-    for curve, group, size in zip(curves, table.group_labels, sizes, strict=True):
+    fitted = _of_every_curve(curves, method, automatic, n_jobs, progress)
+    for key, (curve, (group, rows)) in enumerate(zip(curves, table.members.items(), strict=True)):
         suffix = "" if names.group is None else f", {names.group}={group}"
-        for index, level in enumerate(targets.tolist()):
-            label = f"{names.x}[{names.y}={plain(level)}{suffix}]"
-            if isinstance(curve, str):
-                found.append(Failure(label, group, level, int(size), curve))
-                continue
-            target = Target.of(curve, index)
-            try:
-                estimate = methods.checked(methods.estimate(method, curve, target))
-            except ValueError as error:
-                if names.group is None:
-                    raise ValueError(f"{label} by {method}: {error}") from None
-                found.append(Failure(label, group, level, int(size), str(error)))
+        for index, level in enumerate(settings.targets.tolist()):
+            label = f"{names.x}[{names.y}{_asked(level, settings.relative)}{suffix}]"
+            outcome = curve if isinstance(curve, str) else fitted[key][index]
+            if isinstance(outcome, Estimate):
+                assert isinstance(curve, Curve)
+                found.append(Answer(label, group, level, curve.sample, outcome, table))
+            elif names.group is None:
+                raise ValueError(f"{label} by {method}: {outcome}")
             else:
-                found.append(Answer(label, group, level, method, curve, estimate, names))
+                size = len(table.frame if rows is None else rows)
+                found.append(Failure(label, group, level, method, size, outcome))
     failures = [answer for answer in found if isinstance(answer, Failure)]
     if len(failures) == len(found):
         raise ValueError(f"no group can be fitted. {failures[0].label}: {failures[0].problem}")
     return found
+
+
+def _asked(level: float, relative: str | None) -> str:
+    if np.isnan(level):
+        return ""
+    return f"={digits.plain(level)}" if relative is None else f"={100 * level:.12g}% of {relative}"

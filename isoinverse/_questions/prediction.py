@@ -9,23 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input import columns, rows
+from .._input import columns, labels, rows
 from .._input.table import Table
 from .._typing import Array
 from ..exceptions import RangeWarning
 from .answer import Answer, Failure
 
 
-def _by_group(answers: Sequence[Answer | Failure]) -> dict[Any, Answer]:
+def by_group(answers: Sequence[Answer | Failure]) -> dict[Any, Answer]:
     """A group's curve is that of its first target."""
-    return {a.group: a for a in reversed(answers) if isinstance(a, Answer)}
+    found: dict[Any, Answer] = {}
+    for answer in answers:
+        if isinstance(answer, Answer):
+            found.setdefault(answer.group, answer)
+    return found
 
 
 def fitted(answers: Sequence[Answer | Failure], table: Table) -> Array:
     values = np.full(len(table.columns["x"]), np.nan)
-    for answer in _by_group(answers).values():
-        members = answer.curve.sample.rows
-        values[members] = answer.predict(table.columns["x"][members])
+    for answer in reversed(by_group(answers).values()):  # shared controls take the first curve's
+        members = answer.sample.rows
+        values[members] = answer.predict(table.columns["x"][members], answer.sample.terms)
     return values
 
 
@@ -44,21 +48,22 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
     x = columns.numbers(column, columns.describe(names.x))
 
     members: Mapping[Any, Any] = {None: slice(None)}
-    if names.group is not None:
-        labels = columns.find(frame, names.group, "the model")
-        members = labels.groupby(labels.array, observed=True).indices
-        known = set(table.group_labels)
-        for label in members:
-            if label not in known:
-                raise ValueError(
-                    f"{columns.describe(names.group)} holds {label!r}, which is not a group of the "
-                    "fit. Check its spelling and type, or drop those rows."
-                )
+    if table.groups is not None:
+        column_of_labels = columns.find(frame, names.group, "the model")
+        members = labels.positions(
+            column_of_labels, table.groups.distinct, columns.describe(names.group)
+        )
     values, outside = np.full(len(x), np.nan), 0
-    for group, answer in _by_group(answers).items():
+    terms = table.terms.of_rows(frame) if labelled and table.terms is not None else None
+    curves = by_group(answers)
+    if table.control_group is not None:
+        curves[table.control_group] = next(iter(curves.values()))
+    for group, answer in curves.items():
         if group in members:
             at = x[members[group]]
-            values[members[group]] = answer.predict(at)
+            values[members[group]] = answer.predict(
+                at, None if terms is None else terms[members[group]]
+            )
             outside += _count_outside(answer, at)
     if outside:
         warnings.warn(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.table import Names
+from .._input import labels
 from .._questions.answer import Answer, Failure
 from .._typing import Array
 
@@ -21,9 +21,15 @@ except ImportError as error:
 # Okabe and Ito's colour-blind safe palette. Markers differ too, for print in grey.
 BLUE, ORANGE, GREEN, PURPLE, VERMILION = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"
 GREY = "#666666"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "black")
 STAGES = ((BLUE, "o"), (ORANGE, "^"), (GREEN, "s"), (PURPLE, "v"))
+# Beyond these a figure cannot be read, and takes minutes to lay out.
 MOST_GROUPS = 36
+MOST_CHOSEN = 64  # groups, when the user lists them
+MOST_TARGETS = 30
+MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, left of a log axis
+TICK_ROOM = 0.13  # of the axis: what the label of an end dose keeps free
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -32,20 +38,63 @@ def text(value: Any) -> str:
     return str(value).replace("$", r"\$")
 
 
-def panels(answers: Sequence[Answer | Failure], groups: Any) -> dict[Any, list[Answer | Failure]]:
+def panels(
+    answers: Sequence[Answer | Failure], groups: Any, most: int | None = None
+) -> dict[Any, list[Answer | Failure]]:
+    """The answers of each group that is to be drawn."""
     found: dict[Any, list[Answer | Failure]] = {}
     for answer in answers:
         found.setdefault(answer.group, []).append(answer)
-    if groups is None:
-        if len(found) > MOST_GROUPS:
-            raise ValueError(
-                f"{len(found)} groups are too many for one figure. Choose some with groups=[...]."
-            )
-        return found
-    wanted = list(groups) if np.ndim(groups) else [groups]
-    if not wanted or any(group not in found for group in wanted):
-        raise ValueError(f"groups={groups!r} is not allowed: give labels of the fit's groups.")
-    return {group: found[group] for group in wanted}
+    if groups is not None:
+        one = (
+            isinstance(groups, str)
+            or not np.iterable(groups)
+            or (isinstance(groups, tuple) and groups in found)
+        )
+        wanted = [groups] if one else list(groups)
+        if not wanted:
+            raise ValueError("groups is empty. Give labels of the fit's groups, or leave it out.")
+    most = most or (MOST_GROUPS if groups is None else MOST_CHOSEN)
+    refuse_many(
+        len(found if groups is None else wanted), most, "groups", "Choose some with groups=[...]."
+    )
+    if groups is not None:
+        found = {g: found[g] for g in (labels.find(group, found, "groups") for group in wanted)}
+    targets = len(next(iter(found.values())))
+    refuse_many(
+        targets, max(MOST_TARGETS, most * (most == MOST_ROWS)), "targets", "Fit fewer at a time."
+    )
+    refuse_many(targets * len(found), MOST_ROWS, "estimates", "Choose some with groups=[...].")
+    return found
+
+
+def refuse_many(count: int, most: int, what: str, cure: str) -> None:
+    if count > most:
+        raise ValueError(f"{count} {what} are too many for one figure: the limit is {most}. {cure}")
+
+
+def given_axes(ax: Any, needed: int) -> list[Any]:
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if not all(isinstance(one, pyplot.Axes) for one in axes):
+        raise ValueError(
+            f"ax={ax!r:.60} is not matplotlib Axes. Give Axes or leave it out; the level is set by "
+            "keyword, as in alpha=0.1."
+        )
+    if len(axes) < needed:
+        raise ValueError(
+            f"ax holds {len(axes)} Axes, and there are {needed} groups. Give one for each, choose "
+            "some with groups=[...], or leave ax out."
+        )
+    return axes
+
+
+def percent(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
+def group_style(index: int) -> tuple[str, str, Any]:
+    """A colour, a marker and a dash, which repeat only after 42 groups."""
+    return COLOURS[index % 7], "o^svDP"[index % 6], ("-", "--", "-.", ":")[index // 7 % 4]
 
 
 def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Array]:
@@ -53,40 +102,95 @@ def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Array
     return pyplot.subplots(rows, columns, figsize=figsize, squeeze=False, layout="constrained")
 
 
-def position(answer: Answer, unit: Any) -> Array:
+def zero_of(answers: Sequence[Answer]) -> float | None:
+    """Where the controls are drawn on a log axis that these answers share."""
+    if not (answers[0].scale.transform.log and any(answer.has_control for answer in answers)):
+        return None
+    ends = np.array([extent(answer) for answer in answers])
+    lowest, highest = ends[:, 0].min(), ends[:, 1].max()
+    return float(lowest * (lowest / highest) ** CONTROL_OFFSET)
+
+
+def extent(answer: Answer) -> Array:
+    """The range of the doses and the bounds."""
+    x = answer.sample.levels.finite.x
+    return answer.scale.to_user([min(x[0], 0.0), max(x[-1], 1.0)])
+
+
+def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:
     """Where on the axis a point of the unit scale is drawn."""
     unit = np.asarray(unit, dtype=float)
-    if not answer.scale.transform.log:
-        return answer.scale.to_dose(unit)
-    first = min(answer.curve.levels.finite.x[0], 0.0)
-    return answer.scale.to_user(np.where(unit == -np.inf, first - CONTROL_OFFSET, unit))
+    x = answer.scale.to_dose(unit)
+    if answer.scale.transform.log and (unit == -np.inf).any():
+        return np.where(unit == -np.inf, zero or zero_of([answer]) or np.nan, x)
+    return x
 
 
-def scatter(ax: Any, x: Array, y: Array, stage: int, label: str | None) -> None:
-    colour, marker = STAGES[(stage - 1) % len(STAGES)]
+def scatter(
+    ax: Any, x: Array, y: Array, style: Sequence[str], label: str | None, areas: Array | None = None
+) -> None:
+    """``areas`` are relative to the largest, and show the trials behind each proportion."""
     many = len(x) > MANY_POINTS
-    style = {"markersize": 1 if many else 4.5, "alpha": 0.3 if many else 0.75, "rasterized": many}
-    ax.plot(x, y, marker, color=colour, markeredgewidth=0, label=label, **style)
+    look = {"color": style[0], "alpha": 0.3 if many else 0.75, "rasterized": many}
+    size = 1 if many else 4.5
+    if areas is not None and not many and (areas < 1).any():
+        ax.scatter(x, y, np.maximum(70 * areas, 4), marker=style[1], linewidths=0, **look)
+        size = 0 if label is None else 2  # the plain points only stand for them in the legend
+    ax.plot(x, y, style[1], markeredgewidth=0, markersize=size, label=label, **look)
 
 
-def finish_axes(ax: Any, answer: Answer, names: Names, y_label: str, control: bool = True) -> None:
-    ax.set(xlabel=text(names.x), ylabel=text(y_label))
+def stage_style(stage: int) -> tuple[str, str]:
+    return STAGES[min(stage, len(STAGES)) - 1]
+
+
+def stage_label(stage: int, last: int) -> str:
+    if last == 1:
+        return "data"
+    return (
+        f"stage {stage}"
+        if stage < len(STAGES) or last == len(STAGES)
+        else f"stages {len(STAGES)} to {last}"
+    )
+
+
+def finish_axes(
+    ax: Any, answers: Sequence[Answer], y_label: str | None, control: bool = True
+) -> None:
+    ax.set_xlabel(text(answers[0].table.names.x))
+    if y_label is not None:
+        ax.set_ylabel(text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
-    if not answer.scale.transform.log:
+    if not answers[0].scale.transform.log:
         return
     ax.set_xscale("log")
-    lower, upper = ax.get_xlim()
-    zero = float(position(answer, -np.inf)) if control and answer.has_control else None
+    (lower, upper), zero = ax.get_xlim(), zero_of(answers) if control else None
+    ends = np.array([extent(answer) for answer in answers])
+    lowest, highest = ends[:, 0].min(), ends[:, 1].max()
     if zero is not None:
-        lower = np.sqrt(zero * position(answer, min(answer.curve.levels.finite.x[0], 0.0)))
+        lower = np.sqrt(zero * lowest)
         ax.axvline(lower, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
-    decades = np.log10(upper / lower)
-    steps = (1,) if decades > 3 else (1, 3) if decades > 2 else (1, 2, 5)
-    locator = ticker.LogLocator(subs=steps) if decades > 0.8 else ticker.MaxNLocator(5)
-    ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
-    labels = [f"{tick:g}" for tick in ticks]
-    ax.set_xticks(*((ticks, labels) if zero is None else ([zero, *ticks], ["0", *labels])))
+    ticks = _log_ticks(lower, upper, [end for end in (lowest, highest) if lower <= end <= upper])
+    words = [f"{float(f'{tick:.3g}') if tick in (lowest, highest) else tick:g}" for tick in ticks]
+    limits = ax.get_xlim()
+    ax.set_xticks(*((ticks, words) if zero is None else ([zero, *ticks], ["0", *words])))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
+    ax.set_xlim(limits, auto=None)
+
+
+def _log_ticks(lower: float, upper: float, ends: list[float]) -> list[float]:
+    """Round numbers, and the end doses wherever no round number is close to them."""
+    decades = np.log10(upper / lower)
+    steps = (1,) if decades > 2.6 else (1, 3) if decades > 1.8 else (1, 2, 5)
+    locator = ticker.LogLocator(subs=steps, numticks=7) if decades > 0.8 else ticker.MaxNLocator(5)
+    ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
+    for end in ends:
+        apart = abs(np.log10(np.divide(ticks, end))) / decades
+        if not (apart < 0.005).any():
+            ticks = [
+                end,
+                *(tick for tick, gap in zip(ticks, apart, strict=True) if gap > TICK_ROOM),
+            ]
+    return sorted(ticks)
 
 
 def show_failure(ax: Any) -> None:
@@ -96,7 +200,7 @@ def show_failure(ax: Any) -> None:
 
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
     """Stage, x, y and weight on the unit scale. Binomial rows are pooled into proportions."""
-    sample, found = answer.curve.sample, []
+    sample, found = answer.curve.preparation.rows, []
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
         if sample.family.name == "binomial":

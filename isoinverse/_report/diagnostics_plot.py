@@ -3,36 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from .._curve.curve import Curve
+from .._inference.band import Band
 from .._inference.ratio import LikelihoodRatio, critical_value
 from .._input.table import Names
+from .._methods import plain as plain_call
 from .._methods.pbtsp import Basic
-from .._methods.spline import Band
 from .._numerics.spline import Spline
-from .._numerics.variance import squared_residuals
+from .._numerics.variance import squared_residuals, t_quantile
 from .._questions.answer import Answer, Failure
 from .._text.digits import plain
 from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
 
 PROFILE_REACH = 1e-4  # a profile spans the interval at this share of alpha
+MOST_STAGES = 40  # at which the interval is found again
 MOST_GAPS = 200  # at which the profile is computed
 
 
 def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups: Any) -> Any:
     panels = canvas.panels(answers, groups)
     targets = len(next(iter(panels.values())))
-    figure, grid = canvas.grid(len(panels), 2 + targets, (3.6, 2.9))
+    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    asked = [] if np.isnan(answers[0].target) else [_interval]
+    if asked and fitted[0].method in ("spline", "lr") and fitted[0].sample.last_stage > 2:
+        asked.append(_narrowing)
+    columns = 2 + targets * len(asked)
+    canvas.refuse_many(
+        len(panels) * columns, canvas.MOST_ROWS, "panels", "Choose some with groups=[...]."
+    )
+    figure, grid = canvas.grid(len(panels), columns, (3.6, 2.9))
     for row, (group, found) in zip(grid, panels.items(), strict=True):
         shared = next((answer for answer in found if isinstance(answer, Answer)), found[0])
-        drawings = [_residuals, _variance, *[_interval] * targets]
-        for ax, draw, answer in zip(row, drawings, [shared, shared, *found], strict=True):
+        drawings = [(_residuals, shared), (_variance, shared), *product(asked, found)]
+        for ax, (draw, answer) in zip(row, drawings, strict=True):
             title = ""
             if isinstance(answer, Answer):
-                title = draw(ax, answer, names, alpha)
+                title = draw(ax, answer, alpha)
             else:
                 canvas.show_failure(ax)
             heading = "" if names.group is None else f"{names.group} = {group}\n"
@@ -40,45 +52,56 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
     return figure
 
 
-def _residuals(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
     family, observed = answer.curve.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
         fitted = answer.scale.y_to_unit(answer.predict(answer.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
         residual = answer.scale.y_unit * (y - fitted) / spread
-        canvas.scatter(ax, position(answer, x), residual, stage, f"stage {stage}")
+        label = (
+            canvas.stage_label(stage, max(observed[-1][0], 2))
+            if stage <= len(canvas.STAGES)
+            else None
+        )
+        canvas.scatter(ax, position(answer, x), residual, canvas.stage_style(stage), label)
     ax.axhline(0, color=GREY, linewidth=0.8)
     if len(observed) > 1:
         ax.legend(frameon=False, fontsize="small")
-    canvas.finish_axes(ax, answer, names, "Pearson residual" if family.counts else "residual")
+    canvas.finish_axes(ax, [answer], "Pearson residual" if family.counts else "residual")
     return "Residuals"
 
 
-def _variance(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     estimate, unit = answer.estimate, answer.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
     curve = estimate.curve if estimate.line is None else estimate.curve.first
     squares = squared_residuals(curve.levels)
-    canvas.scatter(ax, position(answer, squares.x), unit * squares.mean, 1, "local estimates")
+    canvas.scatter(
+        ax,
+        position(answer, squares.x),
+        unit * squares.mean,
+        canvas.stage_style(1),
+        "local estimates",
+    )
     finite = curve.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
     used = unit * curve.noise.at(x) * curve.family.variance(estimate.fitted(x))
     if isinstance(estimate.fitted, Spline) and curve.noise.variance > 0:
-        used = used * estimate.fitted.scale / curve.noise.variance
+        used = used * estimate.fitted.posterior.scale / curve.noise.variance
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
     if used.min() > 0 and curve.noise.local is not None:
         ax.set_yscale("log")
     ax.legend(frameon=False, fontsize="small")
-    canvas.finish_axes(ax, answer, names, "variance", control=False)
+    canvas.finish_axes(ax, [answer], "variance", control=False)
     return "Variance function"
 
 
-def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
+def _interval(ax: Any, answer: Answer, alpha: float) -> str:
     interval: Any = answer.estimate.interval
     while hasattr(interval, "inner"):
         interval = interval.inner
     window = position(answer, answer.estimate.window(alpha))
-    label = f"{100 * (1 - alpha):g}% interval"
+    label = f"{canvas.percent(alpha)} interval"
     ax.axvspan(*window, color=VERMILION, alpha=0.15, linewidth=0, label=label)
     if isinstance(interval, Basic):
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
@@ -94,8 +117,36 @@ def _interval(ax: Any, answer: Answer, names: Names, alpha: float) -> str:
         _lr_profile(ax, answer, interval, alpha)
     ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
-    canvas.finish_axes(ax, answer, names, y_label, control=False)
+    canvas.finish_axes(ax, [answer], y_label, control=False)
     return f"{title}, target {plain(answer.target)}"
+
+
+def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
+    """The interval that the same fit would have given after each stage."""
+    sample, index, rows = answer.sample, answer.estimate.target.index, []
+    stages = np.unique(sample.stage)
+    for stage in stages[
+        np.unique(np.linspace(0, len(stages) - 1, MOST_STAGES).round().astype(int))
+    ]:
+        runs, found = sample[sample.stage <= stage].settled(), answer.estimate
+        try:
+            if stage < stages[-1]:
+                found = plain_call.named(answer.method, Curve(runs, answer.curve.settings), index)
+        except (IndexError, ValueError):  # too few runs so far
+            continue
+        point = np.nan if found.beyond else found.point
+        rows.append((len(runs), *answer.scale.to_user([point, *found.window(alpha)])))
+    runs_so_far, point, lower, upper = np.transpose(rows)
+    label = f"{canvas.percent(alpha)} interval"
+    ax.fill_between(
+        runs_so_far, lower, upper, color=VERMILION, alpha=0.15, linewidth=0, label=label
+    )
+    ax.plot(runs_so_far, point, "o-", color="black", linewidth=1.2, markersize=3, label="estimate")
+    ax.set(xlabel="runs so far", ylabel=text(answer.table.names.x))
+    ax.set_yscale("log" if answer.scale.transform.log else "linear")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, fontsize="small")
+    return f"Interval by stage, target {plain(answer.target)}"
 
 
 def _cut_off(ax: Any, value: float) -> None:
@@ -105,11 +156,14 @@ def _cut_off(ax: Any, value: float) -> None:
 
 def _band_profile(ax: Any, answer: Answer, band: Band, alpha: float) -> None:
     spline = band.spline
-    distance = abs(spline.linear - band.level) / spline.error
+    quantile, (down, up) = t_quantile(alpha / 2, band.df), band.half_heights(alpha)
+    distance = (
+        quantile * abs(spline.linear - band.level) / np.where(spline.linear > band.level, down, up)
+    )
     first, last = spline.x.searchsorted(band.limits(alpha * PROFILE_REACH))
     shown = slice(max(first - 2, 0), last + 2)
     ax.plot(position(answer, spline.x[shown]), distance[shown], color="black", linewidth=1.2)
-    _cut_off(ax, band.quantile(alpha))
+    _cut_off(ax, quantile)
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, alpha: float) -> None:

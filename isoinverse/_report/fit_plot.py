@@ -1,4 +1,4 @@
-"""The figure of a fit: a panel for each group."""
+"""The figure of a fit: a panel for each group, or all of them on one pair of axes."""
 
 from __future__ import annotations
 
@@ -8,144 +8,202 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.band import Band
+from .._inference.estimate import Target
 from .._input.table import Names
-from .._methods.spline import band
 from .._numerics.isotonic import Isotonic
 from .._questions.answer import Answer, Failure
-from . import canvas
-from .canvas import GREY, VERMILION, position, text
+from . import canvas, marks
+from .canvas import GREY, position, text
 
 BAND_ROOM = 0.3  # of the data's height: a band that flares at an end must not flatten the data
+SHARED = 3.0  # panels share an axis unless that would stretch one's range more than this
+MOST_CLUSTERS = 100  # that are drawn
 
 
 def plot(
     answers: Sequence[Answer | Failure],
     names: Names,
-    method: str,
     ax: Any,
     alpha: float,
     groups: Any,
+    overlay: bool,
+    clusters: bool,
 ) -> Any:
     panels = canvas.panels(answers, groups)
-    if ax is None:
-        columns = (
-            min(len(panels), max(3, math.ceil(math.sqrt(len(panels))))) if len(panels) != 4 else 2
+    if clusters and names.cluster is None:
+        raise ValueError(
+            "clusters=True draws the model's clusters, and it has none. Give it clusters=."
         )
-        size = (6.4, 4.0) if len(panels) == 1 else (3.8, 3.2)
-        _, grid = canvas.grid(math.ceil(len(panels) / columns), columns, size)
-        axes = list(grid.ravel())
-        while len(axes) > len(panels):
-            axes.pop().remove()
+    fitted = {g: [a for a in found if isinstance(a, Answer)] for g, found in panels.items()}
+    overlay = overlay and names.group is not None
+    count = 1 if overlay else len(panels)
+    axes = _new_axes(count) if ax is None else canvas.given_axes(ax, count)[:count]
+    if overlay:
+        _overlay(axes[0], fitted, alpha, clusters)
     else:
-        axes = list(np.ravel(ax))
-        if len(axes) < len(panels):
-            raise ValueError(
-                f"ax holds {len(axes)} Axes, and there are {len(panels)} groups. Give one for "
-                "each, choose some with groups=[...], or leave ax out."
-            )
+        _side_by_side(axes, fitted, names, alpha, clusters, share=ax is None)
     legend: dict[str, Any] = {}
-    for panel, (group, found) in zip(axes, panels.items(), strict=False):
-        fitted = [answer for answer in found if isinstance(answer, Answer)]
-        if fitted:
-            _draw(panel, fitted, names, method, alpha)
-        else:
-            canvas.show_failure(panel)
-        if names.group is not None:
-            panel.set_title(text(f"{names.group} = {group}"))
-        handles, labels = panel.get_legend_handles_labels()
-        legend |= zip(labels, handles, strict=True)
+    for panel in axes:
+        legend |= zip(*panel.get_legend_handles_labels()[::-1], strict=True)
     style = {"handles": list(legend.values()), "labels": list(legend), "frameon": False}
     figure = axes[0].figure
-    if ax is None:
+    if ax is None and legend:
         figure.legend(loc="outside lower center", ncols=4, fontsize="small", **style)
     elif legend:
         axes[0].legend(fontsize="small", **style)
     return figure
 
 
-def _draw(ax: Any, answers: list[Answer], names: Names, method: str, alpha: float) -> None:
-    first = answers[0]
-    to_y = first.scale.y_to_user
-    observed = canvas.observations(first)
-    for stage, x, y, _ in observed:
-        label = f"stage {stage}" if len(observed) > 1 else "data"
-        canvas.scatter(ax, position(first, x), to_y(y), stage, label)
+def _new_axes(count: int) -> list[Any]:
+    columns = 2 if count == 4 else min(count, max(3, math.ceil(math.sqrt(count))))
+    _, grid = canvas.grid(
+        math.ceil(count / columns), columns, (6.4, 4.0) if count == 1 else (3.8, 3.2)
+    )
+    axes = list(grid.ravel())
+    while len(axes) > count:
+        axes.pop().remove()
+    return axes
 
-    curve = first.estimate.fitted
-    if isinstance(curve, Isotonic):
-        x = curve.levels.finite.x
-        fit = curve(x)
-        corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
-        style = {"where": "post", "color": "black", "linewidth": 1.2, "label": "isotonic fit"}
-        ax.step(position(first, x[corners]), to_y(fit[corners]), **style)
-    else:
-        spline = first.curve.spline
-        x, height = (
-            position(first, spline.x),
-            band(first.curve, first.estimate.target).half_height(alpha),
+
+def _alike(ranges: Any) -> bool:
+    ranges = np.sort(ranges, axis=1)
+    return len(ranges) > 1 and np.ptp(ranges) <= SHARED * np.ptp(ranges, axis=1).min()
+
+
+def _side_by_side(
+    axes: list[Any],
+    fitted: dict[Any, list[Answer]],
+    names: Names,
+    alpha: float,
+    clusters: bool,
+    share: bool,
+) -> None:
+    drawn = [(ax, found) for ax, found in zip(axes, fitted.values(), strict=True) if found]
+    firsts = [found[0] for _, found in drawn]
+    share_x = share and _alike([a.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]])
+    for ax, (group, found) in zip(axes, fitted.items(), strict=True):
+        if names.group is not None:
+            ax.set_title(text(f"{names.group} = {group}"))
+        if not found:
+            canvas.show_failure(ax)
+    for ax, found in drawn:
+        zero = canvas.zero_of(firsts if share_x else found)
+        _draw_data(ax, found[0], zero, None, clusters, _most_trials(firsts))
+        _draw_curve(ax, found, alpha, None)
+        for answer in _asked(found):
+            marks.draw_answer(ax, answer, alpha)
+        if share_x and ax is not drawn[0][0]:
+            ax.sharex(drawn[0][0])
+    if share and _alike([ax.get_ylim() for ax, _ in drawn] or [[0, 0]]):
+        for ax, _ in drawn[1:]:
+            ax.sharey(drawn[0][0])
+    for ax, _ in drawn:
+        if share and firsts[0].scale.transform.log:
+            ax.set_xscale("log")
+        ax.autoscale_view()
+    for ax, found in drawn:
+        canvas.finish_axes(ax, firsts if share_x else found, _y_label(found[0]))
+    for ax, found in drawn:
+        marks.write_answers(ax, _asked(found), alpha)
+
+
+def _overlay(ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: bool) -> None:
+    firsts = [found[0] for found in fitted.values() if found]
+    if not firsts:
+        canvas.show_failure(ax)
+        return
+    for index, found in enumerate(filter(None, fitted.values())):
+        style = canvas.group_style(index)
+        _draw_data(ax, found[0], canvas.zero_of(firsts), style, clusters, _most_trials(firsts))
+        _draw_curve(ax, found, alpha if len(firsts) <= 4 else None, style)
+        for answer in _asked(found):
+            marks.draw_interval(ax, answer, alpha, style[0], labelled=False)
+    levels = {answer.level for found in fitted.values() for answer in _asked(found)}
+    if firsts[0].curve.settings.relative is None:
+        for level in levels:
+            ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
+    canvas.finish_axes(ax, firsts, _y_label(firsts[0]))
+
+
+def _asked(answers: list[Answer]) -> list[Answer]:
+    return [answer for answer in answers if not np.isnan(answer.target)]
+
+
+def _y_label(answer: Answer) -> str:
+    binomial, adjusted = answer.curve.family.name == "binomial", answer.table.terms is not None
+    remarks = ["proportion"] * binomial + ["adjusted"] * adjusted
+    return f"{answer.table.names.y} ({', '.join(remarks)})" if remarks else answer.table.names.y
+
+
+def _most_trials(answers: list[Answer]) -> float | None:
+    if answers[0].curve.family.name != "binomial":
+        return None
+    return max(weight.max() for a in answers for *_, weight in canvas.observations(a))
+
+
+def _draw_data(
+    ax: Any, answer: Answer, zero: float | None, style: Any, clusters: bool, trials: float | None
+) -> None:
+    to_y, observed = answer.scale.y_to_user, canvas.observations(answer)
+    for stage, x, y, weight in observed:
+        label = None if style else canvas.stage_label(stage, observed[-1][0])
+        areas = None if trials is None else weight / trials
+        canvas.scatter(
+            ax, position(answer, x, zero), to_y(y), style or canvas.stage_style(stage), label, areas
         )
-        ax.plot(x, to_y(spline(spline.x)), color="black", linewidth=1.2, label="spline")
-        low, high = ax.get_ylim()
-        margin = BAND_ROOM * (high - low)
-        edges = (
-            to_y(spline.family.mean(spline.linear + side * height)).clip(
-                low - margin, high + margin
+    if (aside := answer.curve.preparation.set_aside) is not None:
+        look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
+        ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)
+    if clusters:
+        cells = answer.curve.sample
+        for code in answer.curve.joint.clusters[:MOST_CLUSTERS]:
+            own = cells[(cells.cluster == code) & np.isfinite(cells.x)]
+            look = {
+                "color": style[0] if style else GREY,
+                "alpha": 0.35,
+                "linewidth": 0.7,
+                "zorder": 1,
+            }
+            label = None if style else text(f"each {answer.table.names.cluster}")
+            ax.plot(
+                position(answer, own.x),
+                to_y(own.y),
+                "-" if len(own) > 1 else "_",
+                label=label,
+                **look,
             )
-            for side in (-1, 1)
+
+
+def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any) -> None:
+    answer = answers[0]
+    to_y, fitted = answer.scale.y_to_user, answer.estimate.fitted
+    look: dict[str, Any] = {"color": "black", "linewidth": 1.2}
+    if style:
+        look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
+        look["label"] = text(f"{answer.table.names.group} = {answer.group}")
+    if isinstance(fitted, Isotonic):
+        x = fitted.levels.finite.x
+        fit = fitted(x)
+        corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
+        ax.step(
+            position(answer, x[corners]),
+            to_y(fit[corners]),
+            where="post",
+            **{"label": "isotonic fit"} | look,
         )
-        label = f"{_level(alpha)} band"
-        ax.fill_between(x, *edges, color=GREY, alpha=0.2, linewidth=0, label=label)
-
-    for answer in answers:
-        _draw_answer(ax, answer, method, alpha)
-    binomial = first.curve.family.name == "binomial"
-    canvas.finish_axes(ax, first, names, f"{names.y} (proportion)" if binomial else names.y)
-
-
-def _level(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"
-
-
-def _draw_answer(ax: Any, answer: Answer, method: str, alpha: float) -> None:
-    level, estimate = answer.target, answer.estimate
-    ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
-    if estimate.line is not None:
-        ends = estimate.line.x[[0, -1]]
-        for x in position(answer, ends):
-            ax.axvline(x, color=GREY, linestyle=":", linewidth=0.8, label="L and U")
-        along = np.linspace(ends[0], ends[1], 20)
-        y = answer.scale.y_to_user(estimate.line(along))
-        ax.plot(position(answer, along), y, "-.", color=canvas.GREEN, label="second-stage line")
-    _write_answer(ax, answer, alpha)
-    lower, upper = position(answer, estimate.window(alpha))
-    style = {"color": VERMILION, "zorder": 5}
-    label = f"{_level(alpha)} interval"
-    ax.plot([lower, upper], [level, level], "|-", linewidth=2, markersize=10, label=label, **style)
-    if estimate.beyond:
-        x, marker = (upper, ">") if estimate.beyond == "above_range" else (lower, "<")
-        ax.plot(x, level, marker, markersize=8, label="answer is beyond", **style)
-    else:
-        label = f"estimate ({method})"
-        ax.plot(
-            answer.point, level, "D", markersize=5, markerfacecolor="white", label=label, **style
-        )
-
-
-def _write_answer(ax: Any, answer: Answer, alpha: float) -> None:
-    """The figures go on the target line, at the end and on the side that the curve leaves free."""
-    point, lower, upper = answer.words([answer.point, *answer.limits(alpha)[:2]])
-    words = f"{point} ({lower}, {upper})"
-    if answer.estimate.beyond:
-        words = f"above {lower}" if answer.estimate.point > 1 else f"below {upper}"
-    left = answer.estimate.point > 0.5
-    above = left == (answer.scale.y_unit > 0)
-    ax.annotate(
-        words,
-        (0 if left else 1, answer.target),
-        (4 if left else -4, 3 if above else -3),
-        xycoords=("axes fraction", "data"),
-        textcoords="offset points",
-        ha="left" if left else "right",
-        va="bottom" if above else "top",
-        fontsize="small",
+        return
+    spline = answer.curve.spline
+    x = position(answer, spline.x)
+    ax.plot(x, to_y(spline(spline.x)), **{"label": "spline"} | look)
+    if alpha is None:
+        return
+    # The band of the curve alone: the doubt about a relative level is in the interval only.
+    edges = Band.of(answer.curve, Target(answer.estimate.target.level)).edges(alpha)
+    low, high = ax.get_ylim()
+    margin = BAND_ROOM * (high - low)
+    shown = (to_y(spline.family.mean(edge)).clip(low - margin, high + margin) for edge in edges)
+    label = None if style else f"{canvas.percent(alpha)} band"
+    ax.fill_between(
+        x, *shown, color=style[0] if style else GREY, alpha=0.17, linewidth=0, label=label
     )

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._curve.curve import Curve
-from .._inference.estimate import Target
+from .._inference import targets as unit_targets
+from .._inference.estimate import Estimate
 from .._input import options
 from .._input.options import Tuning
 from .._input.sample import ANY_TARGET, FEWEST_X, standardise
 from .._input.settings import SETTINGS, Settings
 from .._input.transform import Transform
+from .._methods import plain
 from .._methods import table as methods
 from .._numerics.levels import FINE_GRID
 from .._planning import placement
@@ -32,6 +34,7 @@ Respond = Callable[[int, Array, Array], tuple[Array, Array, Array]]
 @dataclass(frozen=True)
 class Protocol:
     method: str
+    automatic: bool  # the method only designs, and the plain call fits
     settings: Settings
     bounds: tuple[float, float]
     transform: Transform
@@ -74,7 +77,12 @@ class Protocol:
             share, size, later = _split(name, budget, stages, p, len(targets))
             return share, placement.even_runs(size, bounds, transform, levels), later
 
-        if options.choice("method", method, ("auto", *methods.METHODS)) == "auto":
+        automatic = method is None or method == "auto"
+        if method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
+            method = "pbtsp"
+        elif (
+            method is None or options.choice("method", method, ("auto", *methods.METHODS)) == "auto"
+        ):
             method = {1: "osp", 2: "pbtsp"}.get(stages, "spline")
             if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
                 method = "spline"
@@ -85,6 +93,7 @@ class Protocol:
             )
         return cls(
             method,
+            automatic,
             settings,
             bounds,
             transform,
@@ -151,11 +160,17 @@ class Protocol:
         sample = standardise(columns, self.transform, self.bounds, self.direction, self.family, "x")
         return Curve(sample, replace(self.settings, seed=seed))
 
+    def estimates(self, curve: Curve) -> list[Estimate]:
+        """What a fit of the finished runs reports."""
+        if self.automatic:
+            return plain.plain(plain.automatic([curve]), curve)
+        return [plain.named(self.method, curve, i) for i in range(len(self.settings.targets))]
+
     def _next(self, columns: dict[str, Array], size: int) -> Array:
         curve, pilot, designs = self.curve(columns), methods.METHODS[self.method].pilot, []
         for index in range(len(self.settings.targets)):
-            estimate = methods.estimate(pilot, curve, Target.of(curve, index))
-            stretch = methods.next_stretch(pilot, estimate, self.tuning)
+            estimate = methods.estimate(pilot, curve, unit_targets.target(curve, index))
+            stretch = methods.next_stretch(estimate, self.tuning)
             designs.append(placement.place(stretch, size, curve.scale, self.levels))
         return np.concatenate(designs)
 
@@ -168,9 +183,14 @@ def _split(
     if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
         stages = 1
     if stages not in entry.stages:
+        most = entry.stages[-1]
         raise ValueError(
-            f"stages={stages} does not suit method={method!r}, which takes {entry.stages[-1]}. "
-            'The methods "spline" and "lr" take any number.'
+            f"stages={stages} does not suit method={method!r}, which takes "
+            + (
+                f"at most {most}."
+                if len(entry.stages) > 1
+                else f'{most}. For more, use "spline" or "lr".'
+            )
         )
     if stages == 1:
         return 1.0, budget, ()

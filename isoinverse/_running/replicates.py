@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .._inference.estimate import Target, within_bounds
-from .._methods import table as methods
+from .._inference.estimate import within_bounds
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from .calls import child
@@ -107,15 +106,16 @@ def _replicate(
 
     try:
         curve = plan.curve(plan.run(respond), int(rng.integers(2**63)))
-        targets = (Target.of(curve, index) for index in range(len(plan.settings.targets)))
-        found = [methods.checked(methods.estimate(plan.method, curve, t)) for t in targets]
+        found = plan.estimates(curve)
     except ValueError as error:
         if drawing:
             raise
         return str(error)
     return [
         (
-            *curve.scale.to_user([within_bounds(estimate.point), *estimate.window(alpha)]),
+            *curve.scale.to_user(
+                [within_bounds(np.nan_to_num(estimate.point, nan=0.5)), *estimate.window(alpha)]
+            ),
             any(note.warning is AssumptionWarning for note in estimate.notes),
             estimate.beyond is not None,
             0,

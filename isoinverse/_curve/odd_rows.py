@@ -1,0 +1,130 @@
+"""Rows far from what the others imply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._input.sample import FEWEST_X, Sample
+from .._numerics.family import Family
+from .._numerics.isotonic import rising_fit
+from .._numerics.spline import Spline
+from .._numerics.variance import Noise, constant_noise, t_quantile
+from .._typing import Array
+from .residuals import curve_free_residuals
+
+# The chance of calling some sound row odd, and the fewest standard errors at which one is. A
+# warning is strict, so that skewed noise seldom raises it; a robust fit loses little by a mistake.
+TO_WARN = (0.005, 5.0)
+TO_SET_ASIDE = (0.03, 3.5)
+SUSPECT = 3.0  # robust standard deviations from the isotonic fit
+LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
+NEARBY = 8  # residuals whose scatter a row must also stand out from
+FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their doubt
+MOST_ROUNDS = 12
+MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
+MOST_REFITS = 5
+
+
+def _cut_off(strictness: tuple[float, float], rows: int, df: float) -> float:
+    return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_DF)), strictness[1])
+
+
+def out_of_order(
+    sample: Sample, fit: Array, strictness: tuple[float, float], noise: Noise | None
+) -> Array:
+    """The positions of the rows that are far from their replicates, or out of the others' order.
+
+    That assumes no smoothness. All suspects are taken out, so that they cannot hide one another,
+    and then let back in, the nearest first. ``fit`` is the isotonic one; ``noise`` is given if it
+    is known or local.
+    """
+    none, least = np.empty(0, int), 1e-9
+    if sample.family.counts:
+        y, least = sample.family.steadied(sample.y), 1.0
+        if np.ptp(y) ** 2 * sample.weight.max() < strictness[1] ** 2:
+            return none
+        sample = replace(sample, y=y, family=Family())
+        fit = rising_fit(sample.levels.mean, sample.levels.weight)
+    distance = sample.y - (fit if len(fit) == len(sample) else np.repeat(fit, sample.levels.count))
+    distance *= distance
+    distance *= sample.weight
+    sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True)[1]))
+    spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least)
+    if distance.max() < (0.7 * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
+        return none
+    kept = distance <= (SUSPECT * spread) ** 2
+    for turn in range(MOST_ROUNDS):
+        others, suspects = sample[kept], np.flatnonzero(~kept)
+        if len(suspects) == 0 or len(others) < FEWEST_X or len(others.levels.finite) < FEWEST_X:
+            return none
+        outside, away, df = _scores(sample[~kept], others, noise, least)
+        cut_off = _cut_off(strictness, len(sample), df)
+        sound = outside < cut_off
+        if not sound.any():
+            break
+        if turn < MOST_ROUNDS - 1:
+            sound &= away <= max(away[sound].min(), cut_off)
+        kept[suspects[sound]] = True
+    # Where most replicates are far from one another, that x is noisy and no row is to blame.
+    count = sample.levels.count
+    lost = np.add.reduceat(~kept, np.cumsum(count) - count, dtype=int)
+    odd = np.flatnonzero(~kept & np.repeat((lost == 1) | (2 * lost < count), count))
+    return odd if len(odd) <= MOST_SHARE * len(sample) else none
+
+
+def _scores(
+    rows: Sample, others: Sample, noise: Noise | None, least: float
+) -> tuple[Array, Array, float]:
+    """Standard errors outside the fit at the neighbouring x, and from the line between them."""
+    levels, pooled = others.levels, constant_noise(others.levels)
+    fit = rising_fit(levels.mean, levels.weight)
+    below, above = levels.x.searchsorted(rows.x, "right") - 1, levels.x.searchsorted(rows.x)
+    padded, weight = np.r_[fit, np.inf, -np.inf], np.r_[levels.weight, np.inf]
+    low, high = padded[below] - rows.y, rows.y - padded[above]
+    variance = np.maximum(max(pooled.variance, least**2), _nearby_variance(others, above))
+    if noise is not None:
+        variance = np.maximum(variance, noise.at(rows.x))
+    error = np.sqrt(variance * (1 / rows.weight + 1 / weight[np.where(low > high, below, above)]))
+    line = np.interp(rows.x, levels.finite.x, fit[-len(levels.finite) :])
+    return np.maximum(low, high) / error, abs(rows.y - line) / error, pooled.df
+
+
+def _nearby_variance(sample: Sample, at_level: Array) -> Array:
+    level, residual, _ = curve_free_residuals(sample, smooth_too=True)
+    order = np.lexsort((abs(residual), level))
+    level, total = level[order], np.r_[0, np.cumsum(residual[order] ** 2)]
+    first, last = level.searchsorted(at_level), level.searchsorted(at_level, "right")
+    reach = np.maximum(NEARBY - (last - first), 0) // 2
+    first, last = np.maximum(first - reach, 0), np.minimum(last + reach, len(level))
+    return (total[last] - total[first]) / np.maximum(last - first, 1)
+
+
+def off_the_curve(
+    sample: Sample, kept: Array, smooth: Callable[[Sample], tuple[Spline, Noise]]
+) -> Array:
+    """Go on to drop, from the mask ``kept``, rows that a spline through the others rules out."""
+
+    def standardised(rows: Sample, spline: Spline, noise: Noise, sign: int) -> Array:
+        """``sign`` is -1 for rows that the spline was fitted to, and 1 for others."""
+        matrix, posterior = spline.basis(rows.x), spline.posterior
+        own = posterior.scale / (rows.weight * noise.precision(rows.x))
+        variance = np.maximum(own + sign * posterior.variance(matrix), 0.05 * own)
+        return abs(rows.y - matrix @ posterior.coef) / np.sqrt(variance)
+
+    fitted = smooth(rows := sample[kept])
+    for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_REFITS)):
+        count, x = np.repeat(rows.levels.count, rows.levels.count), rows.levels.finite.x
+        judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
+        if len(x) <= FEWEST_X + 2 and count.min() == 1:
+            break
+        worst = np.flatnonzero(kept)[(standardised(rows, *fitted, -1) * judged).argmax()]
+        alone = np.arange(len(sample)) == worst
+        fitted = smooth(rows := sample[kept & ~alone])
+        cut_off = _cut_off(TO_SET_ASIDE, len(sample), fitted[0].df)
+        if standardised(sample[alone], *fitted, 1)[0] < cut_off:
+            break
+        kept = kept & ~alone
+    return kept

@@ -1,0 +1,108 @@
+"""From the target that the user gave to a level on the unit scale, known or estimated."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._curve.curve import Curve
+from .._curve.notes import Note, caution
+from .._numerics.variance import t_quantile
+from .band import vector_at
+from .estimate import Target
+
+SPAN_LEVEL = 0.005  # the chance that pure noise shows a span in a given direction
+# An end is on a plateau if the last tenth of the range holds less than this share of the rise.
+PLATEAU = 0.04
+EDGE = 1e-9  # keeps a level for counts off none and all, where the link is infinite
+
+
+def target(curve: Curve, index: int) -> Target:
+    settings, scale = curve.settings, curve.scale
+    value = float(settings.targets[index])
+    if np.isnan(value):  # a curve alone
+        return Target(float(curve.isotonic.fit[[0, -1]].mean()), index)
+    if settings.relative is not None:
+        return replace(RELATIVE[settings.relative](curve, value), index=index)
+    slope = None
+    if settings.slopes is not None:
+        slope = float(settings.slopes[index])
+        if slope < 0 < scale.slope_unit:
+            raise ValueError(
+                f"slope={slope:g} is negative, but the response rises. Check its sign."
+            )
+        slope = abs(slope / scale.slope_unit)  # a falling curve's may be given by its size
+    return Target(float(scale.y_to_unit(value)), index, slope)
+
+
+def ends(curve: Curve) -> tuple[float, float]:
+    """The start, which is the mean of any controls, and the response at the highest x."""
+    lowest, highest = curve.family.mean(curve.spline.linear[[0, -1]])
+    return curve.joint.control if curve.sample.has_control else float(lowest), float(highest)
+
+
+def _of_span(curve: Curve, share: float) -> Target:
+    (start, top), (first, last) = ends(curve), curve.levels.x[[0, -1]]
+    untold = top - start <= _margin(curve, ((first, -1), (last, 1)))
+    level = _possible(curve, start + share * (top - start))
+    return Target(level, anchors=((first, 1 - share), (last, share)), untold=untold)
+
+
+def _of_control(curve: Curve, share: float) -> Target:
+    start, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
+    if curve.family.name == "binomial" and rising:
+        level, weight = start + share * (1 - start), 1 - share
+    else:  # a change by a share of the start's size, whatever its sign
+        weight = 1 + share * (1 if rising == (start > 0) else -1)
+        level = start * weight
+    if level == start:
+        raise ValueError(
+            f'relative="control" is a share of change from the start, and a start of {start:g} '
+            'leaves none. Use relative="span", or give the level itself.'
+        )
+    anchors = ((curve.levels.x[0], weight),)
+    return Target(_possible(curve, float(curve.scale.y_to_unit(level))), anchors=anchors)
+
+
+RELATIVE = {"span": _of_span, "control": _of_control}
+
+
+def _possible(curve: Curve, level: float) -> float:
+    if not curve.family.counts:
+        return level
+    most = 1 - EDGE if curve.family.name == "binomial" else np.inf
+    return curve.family.sign * float(np.clip(curve.family.sign * level, EDGE, most))
+
+
+def _margin(curve: Curve, parts: tuple[tuple[float, float], ...]) -> float:
+    """What a sum of responses must exceed to be clearly above zero."""
+    joint = curve.joint
+    vector = np.sum([weight * vector_at(curve, x) for x, weight in parts], axis=0)
+    variance, df = vector @ joint.cov @ vector, curve.spline.df
+    if curve.sample.cluster is not None:  # what clusters share drops out of a difference
+        variance = np.sum((joint.pulls @ vector) ** 2) + max(vector @ joint.shape_cov @ vector, 0)
+        df = max(len(joint.clusters) - 1, min(df, 2 * len(joint.clusters)))
+    return t_quantile(SPAN_LEVEL, df) * np.sqrt(max(variance, 0))
+
+
+def remarks(curve: Curve, found: Target) -> list[Note]:
+    """What a reader should know about a relative level."""
+    if not found.anchors or found.untold:
+        return []
+    (start, top), spline = ends(curve), curve.spline
+    if curve.settings.relative == "control":
+        size = abs(curve.scale.y_to_user(start) / curve.scale.y_unit)
+        if curve.family.counts or size > _margin(curve, ((curve.levels.x[0], 1),)):
+            return []
+        text = 'The start cannot be told from zero, so a share of it means little. Use relative="span".'
+        return [caution(text)]
+    tenth, heights = len(spline.x) // 10, spline(spline.x)
+    rises = {spline.x[-1]: heights[-1] - heights[-1 - tenth]}
+    if not curve.sample.has_control:
+        rises[spline.x[0]] = heights[tenth] - heights[0]
+    text = (
+        "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
+        "of it is not the ED between two plateaus."
+    )
+    return [Note(text, (x,)) for x, rise in rises.items() if rise > PLATEAU * (top - start)]

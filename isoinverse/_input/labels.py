@@ -1,0 +1,106 @@
+"""The labels of groups and of clusters."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from . import columns
+from .gather import Column
+
+
+def cleaned(column: Column) -> Column:
+    """With blank labels as missing. Labels that differ only by spaces are refused."""
+    if column.values.dtype.kind in "biufmM":
+        return column
+    seen: dict[str, str] = {}
+    blank = []
+    for label in column.values.dropna().unique():
+        if not isinstance(label, str):
+            continue
+        if not label.strip():
+            blank.append(label)
+        elif seen.setdefault(label.strip(), label) != label:
+            raise ValueError(
+                f"{column.what} has both {seen[label.strip()]!r} and {label!r}. Remove the stray "
+                "spaces with .str.strip()."
+            )
+    return (
+        replace(column, values=column.values.mask(column.values.isin(blank))) if blank else column
+    )
+
+
+def find(label: Any, known: Iterable[Any], what: str, kind: str = "group") -> Any:
+    """The known label that equals this one."""
+    known = list(known)
+    if np.ndim(label) == 0 or isinstance(label, tuple):
+        for candidate in known:
+            if label is not pd.NA and candidate == label:
+                return candidate
+    alike = [other for other in known if columns.folded(other) == columns.folded(label)]
+    shown = ", ".join(map(repr, known[:12])) + ", ..." * (len(known) > 12)
+    hint = (
+        f"There is {alike[0]!r}, which differs in type, case or form"
+        if alike
+        else f"There are {shown}"
+    )
+    raise ValueError(f"{what} holds {label!r}, which is not a {kind} of the fit. {hint}.")
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: Array
+    distinct: list[Any]  # sorted, or in the order of a categorical
+    what: str
+
+    @classmethod
+    def of(cls, column: Column, used: Array | None) -> Labels:
+        values = column.values if used is None else column.values.iloc[used]
+        try:
+            codes, distinct = pd.factorize(values, sort=True)
+        except TypeError:  # labels of mixed types
+            codes, distinct = pd.factorize(values.astype(str), sort=True)
+        return cls(codes, distinct.tolist(), column.what)
+
+    def find(self, label: Any, what: str) -> Any:
+        return find(label, self.distinct, what)
+
+    def members(self) -> dict[Any, Array]:
+        order = np.argsort(self.codes, kind="stable")
+        parts = np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
+        return dict(zip(self.distinct, parts, strict=True))
+
+    def look_alikes(self) -> list[str]:
+        """They are kept apart, since genotypes such as Aa and AA do differ."""
+        seen: dict[str, str] = {}
+        for label in self.distinct:
+            if (
+                isinstance(label, str)
+                and (twin := seen.setdefault(columns.folded(label), label)) != label
+            ):
+                how, cure = "letter case", ".str.casefold()"
+                if len({unicodedata.normalize("NFKC", one) for one in (twin, label)}) == 1:
+                    how, cure = f"Unicode form ({twin!a}, {label!a})", '.str.normalize("NFKC")'
+                return [
+                    f"{self.what} has both {twin!r} and {label!r}, which differ only in {how} and "
+                    f"are kept apart. If they are one, merge them with {cure}."
+                ]
+        return []
+
+
+def positions(values: pd.Series, known: Iterable[Any], what: str) -> dict[Any, Array]:
+    """Where each known label stands among new values. Missing values belong to none."""
+    codes, distinct = pd.factorize(values)
+    own = {label: label for label in known}
+    order = np.argsort(codes, kind="stable")
+    parts = np.split(order, np.cumsum(np.bincount(codes + 1))[:-1])[1:]
+    found = {}
+    for label, part in zip(distinct.tolist(), parts, strict=True):
+        found[own[label] if label in own else own.get(str(label)) or find(label, own, what)] = part
+    return found

@@ -1,0 +1,207 @@
+"""The further terms of a formula, as a matrix that is zero where they are held."""
+
+from __future__ import annotations
+
+import importlib
+import pickle
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from pandas.api import types
+
+from .._typing import Array
+from . import columns, labels
+from .expressions import Expression
+from .gather import Column
+
+Products = Sequence[Sequence[Expression]]
+
+
+def _factors(terms: Products) -> list[Expression]:
+    return [factor for term in terms for factor in term]
+
+
+def gathered(terms: Products, frame: pd.DataFrame) -> dict[str, Column]:
+    """The columns that the terms use, each as numbers or as labels."""
+    factors = _factors(terms)
+    as_labels = {
+        name
+        for factor in factors
+        for name in factor.names.values()
+        if factor.has_text or factor.code.startswith("C(")
+    }
+    found = {}
+    for name in dict.fromkeys(name for factor in factors for name in factor.names.values()):
+        column = Column(columns.find(frame, name, "the formula"), name, columns.describe(name))
+        if _is_numeric(column.values, name in as_labels):
+            try:
+                numbers = columns.numbers(column.values, column.what)
+            except ValueError as error:
+                raise ValueError(f"{error} If the values are labels, write C({name}).") from None
+            if name not in as_labels:
+                column = replace(column, values=pd.Series(numbers, frame.index))
+        found[f"term {name!r}"] = labels.cleaned(column)
+    return found
+
+
+def _is_numeric(values: pd.Series, as_labels: bool) -> bool:
+    """patsy would take numbers held as text for categories."""
+    if as_labels or isinstance(values.dtype, pd.CategoricalDtype):
+        return False
+    if types.infer_dtype(values) == "boolean":
+        return False
+    if values.dtype.kind in "iufmMc":
+        return True
+    distinct = values.dropna().unique()[:1000]
+    numbers = [re.fullmatch(r"\s*[-+]?[\d.,]+([eE][-+]?\d+)?\s*", str(v)) for v in distinct]
+    return 2 * sum(map(bool, numbers)) >= len(distinct)
+
+
+def read(terms: Products, given: dict[str, Column], used: Array | None, at: Any) -> Terms | None:
+    if at is not None and not isinstance(at, Mapping | pd.Series):
+        raise ValueError(f"at={at!r} is not allowed: give a dict, such as {{'temp': 20}}.")
+    at = {} if at is None else dict(at)
+    names = [column.name for column in given.values()]
+    for name in at:
+        if name not in names:
+            known = f"They use {', '.join(map(repr, names))}" if names else "It has none"
+            raise ValueError(
+                f"at names {name!r}, which is not in the formula's further terms. {known}: add it "
+                "to the formula, or leave it out."
+            )
+    if not terms:
+        return None
+    data = {
+        c.name: _plain(c.values if used is None else c.values.iloc[used]) for c in given.values()
+    }
+    return Terms(terms, data, at)
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    """Without gaps, in a dtype that patsy reads rightly."""
+    values = values.reset_index(drop=True).copy()
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    return values if isinstance(values.dtype, np.dtype) else values.astype(object).infer_objects()
+
+
+class Terms:
+    """Pickles without patsy's design, which is built again from the data when it is needed."""
+
+    def __init__(self, terms: Products, data: dict[Any, pd.Series], at: dict[Any, Any]) -> None:
+        self.data = data
+        self._codes = [[factor.code for factor in term] for term in terms]
+        self._keys = {key: name for f in _factors(terms) for key, name in f.names.items()}
+        self._outside = {k: v for f in _factors(terms) for k, v in (f.outside or {}).items()}
+        self._packed: dict[str, str | bytes] = {}
+        self._design: patsy.DesignInfo | None = None
+        self._first: Array | None = None
+        matrix = self._matrix(data)
+        assert self._design is not None
+        self.names: list[str] = self._design.column_names[1:]
+        self.at: dict[Any, Any] = {name: self._held(name, value) for name, value in at.items()}
+        if self.at:
+            size = len(matrix)
+            matrix = self._matrix(data | {n: self._like(n, [v] * size) for n, v in self.at.items()})
+        self._origin: Array = matrix.mean(axis=0)
+
+    def _held(self, name: Any, value: Any) -> Any:
+        if not self.is_numeric(name):
+            return labels.find(value, self.data[name].unique().tolist(), f"at[{name!r}]", "level")
+        if isinstance(value, str) or np.ndim(value) or pd.isna(value) or not np.isfinite(value):
+            raise ValueError(f"at[{name!r}]={value!r} is not allowed: give one finite number.")
+        return float(value)
+
+    def is_numeric(self, name: Any) -> bool:
+        keys = [key for key, column in self._keys.items() if column == name]
+        codes = (code for term in self._codes for code in term if code.startswith("C("))
+        named = any(re.search(rf"\b{re.escape(key)}\b", code) for code in codes for key in keys)
+        return self.data[name].dtype.kind in "iuf" and not named
+
+    def _like(self, name: Any, values: Any) -> pd.Series:
+        dtype = self.data[name].dtype
+        return pd.Series(values, dtype=float if self.is_numeric(name) else dtype)
+
+    def centred(self, data: dict[Any, pd.Series]) -> Array:
+        return self._matrix(data) - self._origin
+
+    def of_rows(self, frame: pd.DataFrame) -> Array:
+        """For new rows. A column that the frame lacks is held as in the fit; NaN where missing."""
+        given = {name: frame[name] for name in self.data if name in frame.columns}
+        if not given:
+            return np.zeros((len(frame), len(self.names)))
+        data = {}
+        whole = ~np.any([values.isna() for values in given.values()], axis=0)
+        for name in self.data:
+            if name not in given and name not in self.at:
+                raise ValueError(
+                    f"exog lacks the column {name!r}. Give every column of the further terms, or "
+                    "none for the curve where they are held."
+                )
+            values = (
+                given[name][whole] if name in given else pd.Series([self.at[name]] * whole.sum())
+            )
+            what = columns.describe(name)
+            if self.is_numeric(name):
+                data[name] = pd.Series(columns.numbers(values, what))
+            else:
+                known = self.data[name].unique().tolist()
+                found = {v: labels.find(v, known, what, "level") for v in values.unique().tolist()}
+                data[name] = self._like(name, [found[value] for value in values.tolist()])
+        matrix = np.full((len(frame), len(self.names)), np.nan)
+        if whole.any():
+            matrix[whole] = self.centred(data)
+        return matrix
+
+    def _matrix(self, data: dict[Any, pd.Series]) -> Array:
+        def named(columns: dict[Any, pd.Series]) -> dict[str, pd.Series]:
+            return {key: columns[name] for key, name in self._keys.items()}
+
+        keep = patsy.NAAction(NA_types=[])
+        try:
+            with np.errstate(all="ignore"):
+                if self._design is None:
+                    terms = [patsy.Term(map(patsy.EvalFactor, term)) for term in self._codes]
+                    model = patsy.ModelDesc([], [patsy.INTERCEPT, *terms])
+                    scope = patsy.EvalEnvironment([self._unpacked()])
+                    built = patsy.dmatrix(model, named(self.data), scope, keep)
+                    self._design, self._first = built.design_info, np.asarray(built)
+                built = self._first if data is self.data else None
+                if built is None:
+                    built = patsy.build_design_matrices([self._design], named(data), keep)[0]
+        except patsy.PatsyError as error:
+            raise ValueError(
+                f"the formula's further terms could not be evaluated: {error.message}."
+            ) from error
+        matrix = np.asarray(built)[:, 1:]
+        if not np.isfinite(matrix).all():
+            name = self._design.column_names[1 + int(np.isfinite(matrix).all(axis=0).argmin())]
+            raise ValueError(
+                f"the term {name} is not finite in some rows, or where it is held. Correct those "
+                "values, or use another function."
+            )
+        return matrix
+
+    def _unpacked(self) -> dict[str, Any]:
+        for name, packed in self._packed.items():
+            with suppress(AttributeError, ImportError):  # patsy then reports the name as undefined
+                load = importlib.import_module if isinstance(packed, str) else pickle.loads
+                self._outside[name] = load(packed)  # type: ignore[arg-type]
+        return self._outside
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A function that does not pickle costs only ``predict`` on new values of its term."""
+        packed = dict(self._packed)
+        for name, value in self._outside.items():
+            with suppress(AttributeError, TypeError, pickle.PicklingError):
+                packed[name] = (
+                    value.__name__ if isinstance(value, ModuleType) else pickle.dumps(value)
+                )
+        return vars(self) | {"_design": None, "_first": None, "_outside": {}, "_packed": packed}

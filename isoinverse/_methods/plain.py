@@ -1,0 +1,155 @@
+"""The steps that every fit goes through, and what the plain call does when a check fails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._curve.curve import Curve
+from .._curve.notes import Note, caution
+from .._inference import safeguards, targets
+from .._inference.band import Band
+from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._inference.wald import Wald
+from .._numerics.levels import FINE_GRID
+from . import pbtsp, table
+
+# The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. With it,
+# about one straight line in ten is doubted, and what is kept of bent curves still covers.
+HOLDS = {"osp": 0.25, "pbtsp": 0.25}
+
+
+def automatic(curves: Sequence[Curve]) -> str:
+    """The paper's procedure if every curve is the paper's kind of data, and else the spline."""
+    choices = {
+        _papers_choice(curve, index)
+        for curve in curves
+        for index in range(len(curve.settings.targets))
+    }
+    return choices.pop() if len(choices) == 1 else "spline"
+
+
+def splines_own(curve: Curve) -> list[str]:
+    """What was asked for that only the spline can do."""
+    settings, sample = curve.settings, curve.sample
+    asked = {
+        "relative": settings.relative is not None,
+        "clusters": sample.cluster is not None,
+        "a further term": sample.terms is not None,
+        "robust": settings.robust,
+        "a curve with no target": np.isnan(settings.targets[0]),
+    }
+    return [name for name, wanted in asked.items() if wanted]
+
+
+def _papers_choice(curve: Curve, index: int) -> str:
+    if splines_own(curve):
+        return "spline"
+    if curve.family.counts or curve.first_size < FINE_GRID or curve.sample.last_stage > 2:
+        return "spline"
+    if curve.sample.last_stage == 1:
+        return "osp"
+    later = curve.later(index)
+    two_points = len(later) > 0 and len(later.levels) == 2
+    return "pbtsp" if two_points and pbtsp.runs_at_ends(later) >= pbtsp.FEWEST_RUNS else "spline"
+
+
+def named(method: str, curve: Curve, index: int) -> Estimate:
+    """The method's own estimate, with the warnings of every check."""
+    found = _sided(method, curve.prepared, index)
+    return found.noted(*found.curve.notes)
+
+
+def plain(method: str, curve: Curve) -> list[Estimate]:
+    """For every target: ``method``, unless a check fails; then what its warning would advise."""
+    indices, why = range(len(curve.settings.targets)), []
+    chosen = adapted(curve)
+    if chosen is not curve.prepared:
+        why.append(Note("The noise changes with {x}, so the variance is taken to be local."))
+    found = [_sided(method, chosen, index) for index in indices]
+    if method != "spline" and (doubt := next(filter(None, map(_doubt, found)), None)):
+        why.append(Note(f"The spline is used in place of {method}. {doubt.text}", doubt.at))
+        found = [_sided("spline", chosen, index) for index in indices]
+    if why and method == "osp":  # the second stage is still the paper's
+        planners = (table.estimate(method, curve, targets.target(curve, i)) for i in indices)
+        found = [replace(one, planner=other) for one, other in zip(found, planners, strict=True)]
+    return [
+        replace(one, preamble=tuple(why), notes=(*one.notes, *one.curve.notes)) for one in found
+    ]
+
+
+def adapted(curve: Curve) -> Curve:
+    """The prepared curve, with a local variance if the user left that open and the check fails."""
+    settings = curve.settings
+    if settings.local is None and settings.sigma is None and curve.prepared.unequal_variance:
+        try:
+            local = curve.with_local_variance.prepared
+            if local.noise.local is not None:
+                return local
+        except ValueError:  # too few x for a variance function: the warning stands
+            pass
+    return curve.prepared
+
+
+def _sided(method: str, curve: Curve, index: int) -> Estimate:
+    """An estimate that puts an answer beyond the runs on a side only if the data show which."""
+    if curve.settings.relative is not None:
+        return _relative(curve, index)
+    found = _estimate(method, curve, index)
+    if isinstance(found.interval, Wald) and not any(note.warning for note in found.notes):
+        found = found.noted(*_against_the_spline(found))
+    if curve.sample.directed or curve.settings.slopes is not None or np.isfinite(found.point):
+        return found
+    levels, level = curve.levels, found.target.level
+    if not curve.sample.has_control:
+        return found if curve.rises_clearly else replace(found, point=np.nan, notes=())
+    # A response that starts at the controls can only reach the target by moving toward it.
+    doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
+    if levels.mean[0] > level and (doses_past or not curve.rises_clearly):
+        return _estimate(method, curve.mirrored, index)
+    return found
+
+
+def _estimate(method: str, curve: Curve, index: int) -> Estimate:
+    return safeguards.allow_for_turn(table.estimate(method, curve, targets.target(curve, index)))
+
+
+def _relative(curve: Curve, index: int) -> Estimate:
+    """The way from the start to the highest x is the direction, whatever lies between."""
+    start, top = targets.ends(curve)
+    if top < start and not curve.sample.directed:
+        curve = curve.mirrored
+    found = _estimate("spline", curve, index)
+    if found.target.untold:
+        return replace(found, point=np.nan, notes=())
+    return found.noted(*targets.remarks(curve, found.target))
+
+
+def _against_the_spline(found: Estimate) -> list[Note]:
+    curve = found.curve
+    if found.beyond or curve.noise.variance == 0:
+        return []
+    try:
+        inner = np.clip(Band.of(curve, found.target).limits(HOLDS[found.method]), 0, 1)
+    except ValueError:  # no spline can be fitted, which does not concern this method
+        return []
+    lower, upper = found.window(REFERENCE_ALPHA)
+    if lower <= inner[0] and inner[1] <= upper:
+        return []
+    text = (
+        "The curve may bend or flatten near the target: a spline puts the answer between {x}={0} "
+        'and {1}, partly outside the paper\'s interval. fit("spline") allows for that.'
+    )
+    return [caution(text, *inner)]
+
+
+def _doubt(found: Estimate) -> Note | None:
+    """Why the paper's estimate should not be the plain call's, without the advice."""
+    notes = [note for note in found.notes if note.warning]
+    if not notes and isinstance(found.interval, pbtsp.Basic):
+        notes = _against_the_spline(found)
+    elif not notes and not found.beyond and not isinstance(found.interval, Wald):
+        return Note("The runs are too far apart for so steep a curve, or so little noise.")
+    return replace(notes[0], text=notes[0].text.split(". ")[0].rstrip(".") + ".") if notes else None

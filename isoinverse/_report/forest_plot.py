@@ -1,0 +1,50 @@
+"""The forest plot: a row for each estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._input.table import Names
+from .._questions.answer import Answer, Failure
+from .._text.digits import plain
+from . import canvas, marks
+from .canvas import text
+
+ROW_HEIGHT = 0.3  # inches
+
+
+def plot(
+    answers: Sequence[Answer | Failure], names: Names, ax: Any, alpha: float, groups: Any
+) -> Any:
+    panels = canvas.panels(answers, groups, canvas.MOST_ROWS)
+    by_target = list(zip(*panels.values(), strict=True))
+    rows = [(index, answer) for index, found in enumerate(by_target) for answer in found]
+    if ax is None:
+        ax = canvas.grid(1, 1, (7.0, 0.5 + ROW_HEIGHT * len(rows)))[1][0, 0]
+    ax = canvas.given_axes(ax, 1)[0]
+    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    relative = fitted[0].curve.settings.relative
+    labels, figures = [], []
+    for height, (index, answer) in enumerate(rows):
+        target = f"{100 * answer.target:g}% of {relative}" if relative else plain(answer.target)
+        parts = [f"{names.y} = {target}"] * (len(by_target) > 1 or names.group is None)
+        labels.append(text(", ".join([str(answer.group)] * (names.group is not None) + parts)))
+        figures.append(
+            marks.in_words(answer, alpha) if isinstance(answer, Answer) else "not fitted"
+        )
+        if isinstance(answer, Answer):
+            marks.draw_interval(ax, answer, alpha, canvas.group_style(index)[0], height=height)
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    if not ax.lines:  # nothing to show but the range that was searched
+        ax.set_xlim(canvas.extent(fitted[0]))
+    canvas.finish_axes(ax, fitted, names.group, control=False)
+    asked = f" at {names.y} = {target}" * (len(by_target) == 1 and names.group is not None)
+    ax.set_xlabel(text(f"{names.x}{asked}, with {canvas.percent(alpha)} interval"))
+    ax.grid(axis="x", linewidth=0.4, alpha=0.5)
+    margin = ax.secondary_yaxis("right")
+    margin.set_yticks(range(len(rows)), figures, fontsize="small")
+    margin.tick_params(length=0)
+    margin.spines["right"].set_visible(False)
+    return ax.figure
