@@ -13,7 +13,7 @@ from ._input import gather
 from ._input import options as check
 from ._input.settings import SETTINGS
 from ._machine import workers
-from ._running import protocol
+from ._running import protocol, stopping
 from ._running.calls import FIT_STREAM, Simulator, child
 from ._running.checkpoint import Checkpoint, Refusal
 from ._running.driver import Driver
@@ -31,7 +31,8 @@ def run_experiment(
     budget: int,
     bounds: tuple[float, float],
     method: str | None = None,
-    stages: int = 2,
+    stages: int | str | None = None,
+    width: float | None = None,
     p: float | None = None,
     vectorized: bool = False,
     n_jobs: int = 1,
@@ -50,22 +51,29 @@ def run_experiment(
     target : float or sequence of float
         Several targets share stage one and split the rest of the budget.
     budget : int
-        The number of runs in all.
+        The number of runs in all; with ``width``, the most that may be spent.
     bounds : (float, float)
         The range of x in which runs can be made.
-    method : {"pbtsp", "tsp", "osp", "lr", "spline", "auto"}
-        See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage.
-    stages : int
-        ``"spline"`` and ``"lr"`` take any number.
+    method : {"pbtsp", "tsp", "osp", "lr", "spline", "auto"}, optional
+        See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage. With none
+        named, two stages follow the paper's design, any others the spline's, and the runs are
+        fitted as ``fit()`` would fit them.
+    stages : int or "auto", optional
+        Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` is the spline in as
+        many stages as pay: 12 runs, then at least 8 at a time, in at most 20 stages.
+    width : float, optional
+        As ``stages="auto"``, and stop once each 95% interval is no wider than this, in the units
+        of x. Both end early for a target out of reach, a plateau or a jump.
     p : float, optional
         The share of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
-        ``"lr"`` and 0.4 for ``"spline"``.
+        ``"lr"`` and 0.4 for ``"spline"`` in fixed stages.
     vectorized : bool
         Call the simulator once for each stage, with an array of x.
     n_jobs : int
         joblib workers for the runs of a stage; -1 for all. It does not change the result.
     checkpoint : path, optional
-        A CSV file that gets each run as it finishes. The same call resumes from it.
+        A CSV file that gets each run as it finishes. The same call resumes from it, and one with a
+        smaller ``width`` or a larger cap goes on from it.
     progress : bool
         Show a progress bar on long work.
     rng : int or numpy.random.Generator, optional
@@ -73,15 +81,20 @@ def run_experiment(
     name : str
         The name of the x column. The response is ``y``.
     **options
-        ``log`` as for :func:`first_stage`; ``direction``, ``family`` and ``trials`` (one number)
-        as for the model; ``variance``, ``sigma``, ``slope`` and ``n_boot`` as for ``fit``;
-        ``rule``, ``beta``, ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels``
-        binds stage one too.
+        ``log`` as for :func:`first_stage`; ``direction``, ``family``, ``trials`` (one number) and
+        ``relative`` as for the model, the start being the response at the lower bound;
+        ``variance``, ``sigma``, ``slope`` and ``n_boot`` as for ``fit``; ``rule``, ``beta``,
+        ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels`` binds stage one too.
 
     Returns
     -------
     InverseRegressionResults
         With every run in ``.data``.
+
+    Warns
+    -----
+    AssumptionWarning
+        Besides those of ``fit``: the budget ran out, or a plateau was met, before ``width``.
 
     Raises
     ------
@@ -95,14 +108,15 @@ def run_experiment(
     >>> def simulator(x, rng):
     ...     return x**2 + rng.normal(0, 0.02)
     >>> results = run_experiment(
-    ...     simulator, target=0.25, budget=100, bounds=(0, 1), method="spline", rng=1)
-    >>> len(results.data), round(float(results.params.iloc[0]), 2)
-    (100, 0.5)
+    ...     simulator, target=0.25, bounds=(0, 1), width=0.02, budget=500, rng=1)
+    >>> lower, upper = results.conf_int().iloc[0]
+    >>> bool(lower < 0.5 < upper <= lower + 0.02), len(results.data) < 100
+    (True, True)
     """
     if not callable(simulator):
         raise ValueError(f"simulator={simulator!r} is not callable. Give a function of (x, rng).")
     check.refuse_unknown(options, protocol.OPTIONS, "run_experiment")
-    plan = protocol.Protocol.checked(target, budget, bounds, method, stages, p, options)
+    plan = protocol.Protocol.checked(target, budget, bounds, method, stages, p, width, options)
     name, n_jobs, seed = (
         check.column_name(name, RESERVED),
         workers.checked_jobs(n_jobs),
@@ -119,8 +133,12 @@ def run_experiment(
         bar = stack.enter_context(workers.progress_bar(plan.budget, "run", progress))
         driver = Driver(simulator, plan, name, seed, vectorized, n_jobs, bar, file, whole_x)
         try:
-            plan.run(driver.respond)
+            _, endings = plan.run(driver.respond, driver.stored_stages, driver.show)
+            bar.total = bar.n  # an early stop is not an unfinished job
             results = _fit(driver.frame(), plan, name, seed, options)
+            results._add_remarks(
+                stopping.remarks(results._answers, endings, plan.width, plan.budget)
+            )
             if file is not None and not file.locked:
                 results.notes.append(
                     "The checkpoint's file system has no locks, so nothing kept a second process "
@@ -149,6 +167,7 @@ def _fit(
         bounds=plan.bounds,
         direction=plan.direction,
         family=plan.family,
+        relative=plan.settings.relative,
     )
     model.formula = f"y ~ {model._table.names.right_side}"
     fit_options = {key: options[key] for key in SETTINGS if key in options}

@@ -14,7 +14,7 @@ from ._inference.estimate import REFERENCE_ALPHA
 from ._input import options
 from ._methods.table import METHODS
 from ._questions import calibration, contrasts, effects, follow_up, prediction
-from ._questions.answer import Answer, Failure, gathered
+from ._questions.answer import Answer, Failure, Remark, gathered
 from ._report.summary import summarise
 from .exceptions import AssumptionWarning
 
@@ -77,9 +77,6 @@ class InverseRegressionResults(Results):
         self._answers = [answer for answer in answers if not np.isnan(answer.target)]
         self._index = pd.Index([answer.label for answer in self._answers])
         super().__init__(model, pd.Series(self._each("point", np.nan), self._index, dtype=float))
-        self._remarks = [(text, AssumptionWarning) for text in self._table.cautions] + gathered(
-            answers
-        )
         used = {answer.method for answer in answers if isinstance(answer, Answer)}
         self._designer, self.method = method, used.pop() if len(used) == 1 else "spline"
         self.data = self._table.frame.copy(deep=False)
@@ -89,8 +86,14 @@ class InverseRegressionResults(Results):
             *(f"Method {name}{chosen}: {METHODS[name].title}." for name in self._methods),
             *self._table.notes,
             *self._table.held,
-            *(text for text, _ in self._remarks),
         ]
+        self._remarks: list[Remark] = []
+        self._add_remarks([(text, AssumptionWarning) for text in self._table.cautions])
+        self._add_remarks(gathered(answers, (answer.remarks for answer in answers)))
+
+    def _add_remarks(self, remarks: list[Remark]) -> None:
+        self._remarks += remarks
+        self.notes += [text for text, _ in remarks]
 
     @property
     def _methods(self) -> list[str]:

@@ -15,7 +15,7 @@ import pandas as pd
 from ._input import options as check
 from ._machine import workers
 from ._planning.placement import even_runs
-from ._running.protocol import OPTIONS, Protocol
+from ._running.protocol import OPTIONS, Protocol, splines_own
 from ._running.replicates import OUTCOMES, Truth, run_block
 from ._typing import Array, Seed
 
@@ -29,9 +29,10 @@ def simulate(
     budget: int | Sequence[int],
     bounds: tuple[float, float] = (0.0, 1.0),
     noise: Any = None,
-    method: str | Sequence[str] = "pbtsp",
+    method: str | Sequence[str] | None = None,
     p: float | Sequence[float] | None = None,
-    stages: int = 2,
+    stages: int | str | None = None,
+    width: float | None = None,
     reps: int = 1000,
     alpha: float = 0.05,
     grid: str = "ends",
@@ -50,8 +51,11 @@ def simulate(
     ----------
     curve : callable
         The true mean response at an array of x.
-    target, budget, bounds, method, p, stages
-        As for :func:`run_experiment`.
+    target, budget, bounds, p, stages, width
+        As for :func:`run_experiment`. ``width`` is that of the interval at level ``1 - alpha``.
+    method : str, optional
+        By default ``"pbtsp"``, or the spline where an option needs it. ``"auto"`` is fitted as a
+        call that names no method is.
     noise : float or callable
         The standard deviation of normal errors, or ``noise(x, rng)``, which gives an error for
         each x. Leave it out for ``family="binomial"`` or ``"poisson"``.
@@ -71,15 +75,16 @@ def simulate(
     DataFrame
         A row for each combination and target: ``method``, ``noise``, ``budget``, ``p``,
         ``target``, the true ``answer``, ``reps``; ``coverage``, mean ``length`` and ``mse``, each
-        with its Monte Carlo error (``coverage_se`` and so on); and the shares of experiments that
+        with its Monte Carlo error (``coverage_se`` and so on); the shares of experiments that
         ``warned`` of an assumption, missed with no such warning (``silent_miss``),
-        ``missed_range`` or ``failed``. ``failure`` says why the first of those failed.
+        ``missed_range`` or ``failed``; the mean ``runs`` spent on all targets, with ``runs_se``;
+        and ``failure``, which says why the first experiment that failed did.
 
     Notes
     -----
     Every replicate counts. One that misses the range has its estimate and open limit put at the
-    bound. One that cannot be fitted is a miss, with the whole range as its length and the middle
-    as its estimate.
+    bound. One that cannot be fitted is a miss, with the whole range as its length, the middle as
+    its estimate and the whole budget spent.
 
     Examples
     --------
@@ -99,17 +104,24 @@ def simulate(
     alpha, n_jobs, seed = check.alpha(alpha), workers.checked_jobs(n_jobs), check.seed(rng)
 
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
+    if method is None and not splines_own(stages, width, options.get("relative")):
+        method = "pbtsp"
     choices = {"method": method, "noise": noise, "budget": budget, "p": p}
     for name, spread, size, share in product(*(_listed(*item) for item in choices.items())):
-        plan = Protocol.checked(target, size, bounds, name, stages, share, options)
+        plan = Protocol.checked(target, size, bounds, name, stages, share, width, options)
+        plan = replace(plan, alpha=alpha)
         truth = Truth(curve, _checked_noise(spread, plan.family))
-        answers = [truth.answer(level, plan.bounds) for level in plan.settings.targets]
+        answers = [truth.answer(level, plan) for level in plan.settings.targets]
         if interior:
             first = even_runs(len(plan.first) + 2, plan.bounds, plan.transform)[1:-1]
             plan = replace(plan, first=first)
         if known:
             plan = _with_true_values(plan, truth, answers, seed)
-        cases[name, spread, plan.budget, plan.p] = plan, truth, answers  # one stage has one p
+        cases[name or plan.method, spread, plan.budget, plan.p] = (
+            plan,
+            truth,
+            answers,
+        )  # one stage has one p
 
     shape = (len(cases), len(plan.settings.targets), len(OUTCOMES))
     reps = check.whole("reps", reps, 2, 8 * int(np.prod(shape)))
@@ -176,7 +188,7 @@ def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: 
 
 
 def _figures(outcomes: Array, answer: float) -> dict[str, float]:
-    estimate, lower, upper, warned, missed_range, failed = outcomes.T
+    estimate, lower, upper, warned, missed_range, failed, runs = outcomes.T
     slack = 1e-12 * abs(answer)  # the answer itself is found only to rounding error
     covered = (lower - slack <= answer) & (answer <= upper + slack) & (failed == 0)
     figures = {}
@@ -192,4 +204,6 @@ def _figures(outcomes: Array, answer: float) -> dict[str, float]:
         "silent_miss": np.mean(~covered & (warned == 0)),
         "missed_range": missed_range.mean(),
         "failed": failed.mean(),
+        "runs": runs.mean(),
+        "runs_se": runs.std(ddof=1) / np.sqrt(len(runs)),
     }

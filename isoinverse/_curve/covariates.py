@@ -75,7 +75,7 @@ def remove(sample: Sample, kept: Array | None, warp: Warp, local: bool) -> tuple
         # Leaving a cluster out moves a coefficient more, the more of its information it holds.
         pulls = sums(codes, (weight * (y - linear))[:, None] * loading, count)
         pulls *= units * np.sqrt(1 - 1 / present) / np.maximum(1 - share / share.sum(axis=0), 0.05)
-        df = min(df, present - 1)
+        df = min(df, float(present - 1))
     beta = coef[size:] / spread
     effects = Effects(
         coef[size:] * units, posterior.cov[size:, size:] * np.outer(units, units), df, pulls

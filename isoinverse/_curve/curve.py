@@ -238,6 +238,3 @@ class Curve:
             notes.append(Note(text, rows=tuple(np.sort(self.preparation.set_aside.rows).tolist())))
         notes += checks.overdispersed(self.sample, self.noise)
         return [*notes, *self.unequal_variance, *self.disorder, *checks.cumulative(self.sample)]
-
-    def within_runs(self, x: float) -> float:
-        return self.sample.within_runs(x)

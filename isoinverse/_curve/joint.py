@@ -124,8 +124,8 @@ class Joint:
         gain, score = self.spline.posterior.gain, weight * (self.sample.y - fitted)
         moves = clusters.left_out(codes, level, self._matrix, gain, weight * slope, score, count)
         share = self._control_share
-        control = np.bincount(codes, share * (self.sample.y - self.control), count)
-        control /= np.maximum(1 - np.bincount(codes, share, count), 1e-3)
+        held = np.maximum(1 - np.bincount(codes, share, count), 1e-3)
+        control = np.bincount(codes, share * (self.sample.y - self.control), count) / held
         pulls = np.c_[moves, control]
         pulls = (pulls - pulls.mean(axis=0)) * np.sqrt(1 - 1 / count)
         if self.effects is not None and self.effects.pulls is not None:

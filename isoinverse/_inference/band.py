@@ -59,7 +59,11 @@ class Band:
         spline, df, level = curve.spline, curve.spline.df, curve.family.link(target.level)
         if curve.noise.local is None and curve.preparation.is_plain and not target.anchors:
             return cls(spline, level, Spread(spline.error**2, 0.0, 0.0, df))
-        at, joint, vector = curve.within_runs(spline.inverse(target.level)), curve.joint, None
+        at, joint, vector = (
+            curve.sample.within_runs(spline.inverse(target.level)),
+            curve.joint,
+            None,
+        )
         if (local := curve.noise.local) is not None:
             df = min(df, float(np.interp(at, local.x, local.df)))
         contrast = joint.padded(spline.basis(np.array([at])))[0]

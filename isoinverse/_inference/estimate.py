@@ -55,7 +55,7 @@ class Nuisance:
     @classmethod
     def of(cls, curve: Curve, target: Target) -> Nuisance:
         """The paper's variance, slope and spacing at the isotonic estimate."""
-        at = curve.within_runs(curve.isotonic.inverse(target.level))
+        at = curve.sample.within_runs(curve.isotonic.inverse(target.level))
         variance = float(curve.noise.at(at) * curve.family.variance(target.level))
         step = spacing(curve.levels.finite, at)
         slope = partial(local_slope, curve.levels, at, variance, step)

@@ -29,7 +29,7 @@ class LikelihoodRatio:
 
     @classmethod
     def of(cls, curve: Curve, target: Target) -> LikelihoodRatio:
-        at = curve.within_runs(curve.isotonic.inverse(target.level))
+        at = curve.sample.within_runs(curve.isotonic.inverse(target.level))
         return cls(curve.isotonic, target.level, curve.family, float(curve.noise.at(at)))
 
     def excess(self, gap: int) -> float:

@@ -65,7 +65,7 @@ def jump(curve: Curve, target: Target) -> tuple[float, float] | None:
 
     def dominates(reach: int) -> bool:
         first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
-        total, span = fit[last] - fit[first], x[last] - curve.within_runs(x[first])
+        total, span = fit[last] - fit[first], x[last] - curve.sample.within_runs(x[first])
         steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
         return bool(steep and rise >= JUMP_SHARE * total)
 
@@ -144,7 +144,7 @@ def allow_for_plateau(estimate: Estimate) -> Estimate:
     start, stop = fit.searchsorted([target.level - ROUNDING, target.level + ROUNDING])
     if stop - start < 2 or abs(levels.mean[start:stop] - target.level).max() > ROUNDING:
         return estimate
-    first, last = curve.within_runs(levels.x[start]), float(levels.x[stop - 1])
+    first, last = curve.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
     text = (
         "The response is flat at the target from {x}={0} to {1}, so the answer is not unique. "
         "The interval holds the whole plateau"

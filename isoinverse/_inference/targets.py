@@ -49,13 +49,17 @@ def _of_span(curve: Curve, share: float) -> Target:
     return Target(level, anchors=((first, 1 - share), (last, share)), untold=untold)
 
 
+def changed(start: float, share: float, rising: bool, family: str) -> tuple[float, float]:
+    """The level at a share of change from the start, and how it moves with the start."""
+    if family == "binomial" and rising:
+        return start + share * (1 - start), 1 - share
+    weight = 1 + share * (1 if rising == (start > 0) else -1)  # of its size, whatever its sign
+    return start * weight, weight
+
+
 def _of_control(curve: Curve, share: float) -> Target:
     start, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
-    if curve.family.name == "binomial" and rising:
-        level, weight = start + share * (1 - start), 1 - share
-    else:  # a change by a share of the start's size, whatever its sign
-        weight = 1 + share * (1 if rising == (start > 0) else -1)
-        level = start * weight
+    level, weight = changed(start, share, rising, curve.family.name)
     if level == start:
         raise ValueError(
             f'relative="control" is a share of change from the start, and a start of {start:g} '
@@ -95,8 +99,8 @@ def remarks(curve: Curve, found: Target) -> list[Note]:
         size = abs(curve.scale.y_to_user(start) / curve.scale.y_unit)
         if curve.family.counts or size > _margin(curve, ((curve.levels.x[0], 1),)):
             return []
-        text = 'The start cannot be told from zero, so a share of it means little. Use relative="span".'
-        return [caution(text)]
+        text = "The start cannot be told from zero, so a share of it means little."
+        return [caution(text + ' Use relative="span".')]
     tenth, heights = len(spline.x) // 10, spline(spline.x)
     rises = {spline.x[-1]: heights[-1] - heights[-1 - tenth]}
     if not curve.sample.has_control:

@@ -19,6 +19,7 @@ from .estimate import REFERENCE_ALPHA, Estimate, Interval, Nuisance, Target, Wid
 from .ratio import LikelihoodRatio
 
 NODES = 96
+COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more gets a warning
 REACH = 3.0  # Chernoff's distribution has no mass to speak of beyond this
 
 
@@ -79,7 +80,8 @@ def estimate(curve: Curve, target: Target) -> Estimate:
                 "The noise is too small for the spacing of the runs to show, so the interval is "
                 'widened to the gap from {x}={0} to {1}. fit("spline") interpolates within it.'
             )
-            notes.append(Note(text, (left, point), AssumptionWarning if scale else None))
+            coarse = scale > 0 and gap > COARSE_GAP and first.first_size >= FINE_GRID
+            notes.append(Note(text, (left, point), AssumptionWarning if coarse else None))
         elif half_width < gap and first.first_size >= FINE_GRID:
             notes.append(
                 caution(

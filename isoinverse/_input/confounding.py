@@ -43,7 +43,7 @@ def _first_dependent(left: Array, whole: Array) -> int | None:
     if len(left) > 10_000:  # the same triangle, in far less time; good to the root of rounding
         values, vectors = np.linalg.eigh(left.T @ left)
         left = (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T
-    own = abs(np.linalg.qr(left, mode="r").diagonal())
+    own = abs(np.diagonal(np.linalg.qr(left, mode="r")))
     small = own <= TOLERANCE * np.linalg.norm(whole, axis=0)
     return int(small.argmax()) if small.any() else None
 

@@ -60,7 +60,8 @@ def as_series(values: Any, name: str) -> pd.Series:
                 f"For successes and failures, give the first and trials=endog.sum(axis=1). {cure}"
             )
         raise ValueError(
-            f"{name} has shape {array.shape}, and must be one column with a value for each run. {cure}"
+            f"{name} has shape {array.shape}, and must be one column with a value for each run. "
+            f"{cure}"
         )
     series = pd.Series(array, copy=False)
     whole = array.dtype == object and types.infer_dtype(series) == "integer"

@@ -41,24 +41,27 @@ class Values:
             wrong = (trials < 0) | (abs(trials - trials.round()) > 1e-8)
             self.refuse("trials", wrong, ", but trials are whole numbers. Correct it.")
             cure = (
-                ", but with trials the response is a whole count of successes. Multiply a proportion "
-                "by its trials, or a percentage by its trials / 100."
+                ", but with trials the response is a whole count of successes. Multiply a "
+                "proportion by its trials, or a percentage by its trials / 100."
             )
             self.refuse("y", fraction, cure)
             cure = (
-                f", which is more successes than {self.given['trials'].what} has trials. Check that "
-                "the columns are not swapped, and that it is a count and not a percentage."
+                f", which is more successes than {self.given['trials'].what} has trials. Check "
+                "that the columns are not swapped, and that it is a count and not a percentage."
             )
             self.refuse("y", y > trials, cure)
             return y / trials, trials if weight is None else trials * weight
         if family == "binomial":
             cure = (
-                ", but a binomial response without trials is 0 or 1. For counts, pass trials=; turn "
-                "percentages or proportions into counts of successes first."
+                ", but a binomial response without trials is 0 or 1. For counts, pass trials=; "
+                "turn percentages or proportions into counts of successes first."
             )
             self.refuse("y", (y > 1) | (fraction & (weight is None)), cure)
         elif weight is None:
-            cure = ", but a Poisson response is a whole count. For a rate, pass its exposure as weights=."
+            cure = (
+                ", but a Poisson response is a whole count. For a rate, pass its exposure as "
+                "weights=."
+            )
             self.refuse("y", fraction, cure)
         return y, weight
 
@@ -70,8 +73,8 @@ class Values:
         self.refuse("stage", wrong, ", but stages are numbered 1, 2, ... Renumber them.")
         if stage.min() > 1:
             raise ValueError(
-                f"{self.given['stage'].what} has no usable row of stage 1. Include the first stage, "
-                "with stage=1 in each of its rows."
+                f"{self.given['stage'].what} has no usable row of stage 1. Include the first "
+                "stage, with stage=1 in each of its rows."
             )
         return stage.astype(np.int16)
 

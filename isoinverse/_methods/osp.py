@@ -29,7 +29,7 @@ def tuned_design(curve: Curve, target: Target, tuning: Tuning) -> Stretch:
 
 
 def _two_points(pilot: Estimate, tuning: Tuning) -> Stretch:
-    centre = within_bounds(pilot.curve.within_runs(pilot.point))
+    centre = within_bounds(pilot.curve.sample.within_runs(pilot.point))
     if tuning.K is not None and tuning.gamma is not None:
         half_width = tuning.K * pilot.curve.sample.runs**-tuning.gamma
         return inside(pilot, centre - half_width, centre + half_width, 2)

@@ -58,7 +58,7 @@ def _papers_choice(curve: Curve, index: int) -> str:
 
 def named(method: str, curve: Curve, index: int) -> Estimate:
     """The method's own estimate, with the warnings of every check."""
-    found = _sided(method, curve.prepared, index)
+    found = sided(method, curve.prepared, index)
     return found.noted(*found.curve.notes)
 
 
@@ -68,10 +68,10 @@ def plain(method: str, curve: Curve) -> list[Estimate]:
     chosen = adapted(curve)
     if chosen is not curve.prepared:
         why.append(Note("The noise changes with {x}, so the variance is taken to be local."))
-    found = [_sided(method, chosen, index) for index in indices]
+    found = [sided(method, chosen, index) for index in indices]
     if method != "spline" and (doubt := next(filter(None, map(_doubt, found)), None)):
         why.append(Note(f"The spline is used in place of {method}. {doubt.text}", doubt.at))
-        found = [_sided("spline", chosen, index) for index in indices]
+        found = [sided("spline", chosen, index) for index in indices]
     if why and method == "osp":  # the second stage is still the paper's
         planners = (table.estimate(method, curve, targets.target(curve, i)) for i in indices)
         found = [replace(one, planner=other) for one, other in zip(found, planners, strict=True)]
@@ -93,7 +93,7 @@ def adapted(curve: Curve) -> Curve:
     return curve.prepared
 
 
-def _sided(method: str, curve: Curve, index: int) -> Estimate:
+def sided(method: str, curve: Curve, index: int) -> Estimate:
     """An estimate that puts an answer beyond the runs on a side only if the data show which."""
     if curve.settings.relative is not None:
         return _relative(curve, index)

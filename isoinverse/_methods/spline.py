@@ -33,17 +33,17 @@ ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 def fit(curve: Curve, target: Target) -> Estimate:
     spline, ratio = curve.spline, LikelihoodRatio.of(curve, target)
     point, interval = spline.inverse(target.level), Band.of(curve, target)
-    at = curve.within_runs(point)
+    at = curve.sample.within_runs(point)
     variance, source = spline.posterior.scale * curve.family.variance(target.level), "residuals"
     if curve.family.counts or curve.known_variance is not None:
         source = curve.noise.source
     elif curve.noise.local is not None:
         variance *= curve.noise.at(at) / curve.noise.variance
     lower, upper = interval.limits(ONE_SIGMA_ALPHA)
-    std_err = (curve.within_runs(upper) - curve.within_runs(lower)) / 2
+    std_err = (curve.sample.within_runs(upper) - curve.sample.within_runs(lower)) / 2
     nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(at)))
     estimate = Estimate(
-        point, interval, std_err, nuisance, curve, target, spline, len(curve.sample)
+        point, interval, std_err, nuisance, curve, target, spline, len(curve.preparation.rows)
     )
     return _unless_too_rough(estimate, ratio)
 
@@ -69,6 +69,8 @@ def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
 
 def design(estimate: Estimate) -> Stretch:
     lower, upper = estimate.window(REFERENCE_ALPHA)
+    if not isinstance(estimate.interval, Band):  # a jump or a rough stretch: search all of it
+        return inside(estimate, lower, upper, None)
     if not estimate.beyond:
         point = estimate.point
         lower, upper = point + SPAN * (lower - point), point + SPAN * (upper - point)
@@ -82,7 +84,7 @@ def design(estimate: Estimate) -> Stretch:
 def _allotment(estimate: Estimate) -> Allotment:
     """The noise and the runs in hand at the answer and at each x that its level rests on."""
     curve, joint, noise, runs = estimate.curve, estimate.curve.joint, [], []
-    at = curve.within_runs(np.nan_to_num(estimate.point, nan=0.5))
+    at = curve.sample.within_runs(np.nan_to_num(estimate.point, nan=0.5))
     for x, weight in ((at, 1.0), *estimate.target.anchors):
         variance = joint.control_variance
         if x > -np.inf:
@@ -112,7 +114,7 @@ def between_clusters(estimate: Estimate) -> float:
     curve, cells = estimate.curve, estimate.curve.preparation.cells
     if cells is None:
         return 0.0
-    band, at = Band.of(curve, estimate.target), curve.within_runs(estimate.point)
+    band, at = Band.of(curve, estimate.target), curve.sample.within_runs(estimate.point)
     assert band.contrast is not None
     each = curve.joint.row_variances() * cells.sample.weight / cells.weight
     within = (

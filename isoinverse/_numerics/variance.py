@@ -34,7 +34,7 @@ class Noise:
     def at(self, x: Any) -> Any:
         return self.variance if self.local is None else self.local(x)
 
-    def precision(self, x: Array) -> Any:
+    def precision(self, x: Any) -> Any:
         """What the weight of a run at ``x`` is multiplied by: one, unless the variance is local."""
         return 1.0 if self.local is None else self.variance / self.local(x)
 

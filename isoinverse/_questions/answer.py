@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -160,7 +160,7 @@ class Answer:
             )
             return [Note(text, (), RangeWarning)]
         above = beyond == "above_range"
-        edge = self.estimate.curve.within_runs(1.0 if above else 0.0)
+        edge = self.estimate.curve.sample.within_runs(1.0 if above else 0.0)
         relative = self.curve.settings.relative
         level = plain(self.target) if relative is None else significant(self.level)
         state, limit, way = (
@@ -191,7 +191,7 @@ class Answer:
 
     def limit_words(self, alpha: float) -> list[str]:
         """The two limits, marked where they are cut."""
-        marks = ("<" * self.estimate.cut(alpha)[0], ">" * self.estimate.cut(alpha)[1])
+        marks = (m if cut else "" for m, cut in zip("<>", self.estimate.cut(alpha), strict=True))
         return [m + w for m, w in zip(marks, self.words(self.limits(alpha)[:2]), strict=True)]
 
     def words(self, values: Sequence[float]) -> list[str]:
@@ -201,11 +201,11 @@ class Answer:
         return resolving(values, min(size, 10 * lower) if self.scale.transform.log else size)
 
 
-def gathered(found: Sequence[Answer | Failure]) -> list[Remark]:
+def gathered(found: Sequence[Answer | Failure], each: Iterable[list[Remark]]) -> list[Remark]:
     """Each remark once, headed by the rows it concerns unless it concerns them all."""
     concerns: dict[Remark, list[str]] = {}
-    for answer in found:
-        for remark in dict.fromkeys(answer.remarks):
+    for answer, own in zip(found, each, strict=True):
+        for remark in dict.fromkeys(own):
             concerns.setdefault(remark, []).append(answer.label)
     remarks = []
     for (text, warning), labels in concerns.items():

@@ -63,7 +63,7 @@ def calibrate(
     )
     for label, own in members.items():
         own = own[count[own] > 0]
-        for size in np.flatnonzero(np.bincount(count[own])) if label in curves else ():
+        for size in np.unique(count[own]).tolist() if label in curves else ():
             alike = own[count[own] == size]
             figures[:, alike], status[alike] = _invert(curves[label], y[alike], size, alpha)
     found = {"reading": y, "nobs": count}

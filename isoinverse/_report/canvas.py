@@ -201,6 +201,9 @@ def show_failure(ax: Any) -> None:
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
     """Stage, x, y and weight on the unit scale. Binomial rows are pooled into proportions."""
     sample, found = answer.curve.preparation.rows, []
+    if sample.last_stage < answer.sample.last_stage:  # the estimate rests on stage one alone
+        same_way = sample.scale.y_unit == answer.sample.scale.y_unit
+        sample = answer.sample if same_way else answer.sample.mirrored()
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
         if sample.family.name == "binomial":

@@ -108,7 +108,9 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
                 (abs(points - [(x0 + x1) / 2, middle]) < [width / 2 + 3, LINE / 2 + 2]).all(axis=1)
             )
             cost = (
-                100 * (clashes + (y0 < 0 or y1 > size[1])) + 2 * min(covered, 5) + abs(rise) / LINE
+                100 * (clashes + (y0 < 0 or y1 > size[1]))
+                + 2 * min(int(covered), 5)
+                + abs(rise) / LINE
             )
             if cost < best[0]:
                 best, place = (cost, right, rise), (x0, y0, x1, y1)

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._inference.estimate import Estimate
 from .._machine.workers import as_finished
+from .._text.digits import resolving
 from .._typing import Array
 from ..exceptions import ExperimentError
 from .calls import RUN_STREAM, STAGE_STREAM, Fault, Simulator, call
@@ -19,6 +21,7 @@ from .checkpoint import Checkpoint
 from .protocol import Protocol
 from .records import Record, Unreadable, rounded, same_x
 
+MOST_SHOWN = 3  # estimates beside the progress bar
 MOST_DECIMALS = 9  # a simulator's floats have more, and a spreadsheet's display has fewer
 
 
@@ -61,7 +64,9 @@ class Driver:
         aimed_at = targets[aim] if stage > 1 and len(targets) > 1 else np.full(len(x), np.nan)
         numbered = enumerate(zip(x.tolist(), aimed_at.tolist(), strict=True), self.planned + 1)
         plan = [Record(run, stage, at, np.nan, target) for run, (at, target) in numbered]
-        self._refuse_rounded_responses(plan)
+        self._refuse_rounded_responses(stage, plan)
+        if self.protocol.later is None and stage > 1 and not self._fits_stored(stage, plan):
+            plan = self._as_stored(stage)
         plan = self._beside_stored(plan)
         self.planned += len(plan)
         pending = [record for record in plan if record.run not in self.finished]
@@ -75,6 +80,52 @@ class Driver:
             aim = np.array([self.protocol.aim(record.aimed_at) for record in made], np.int16)
         return np.array([r.x for r in made]), np.array([r.y for r in made]), aim
 
+    @property
+    def stored_stages(self) -> int:
+        return max((record.stage for record in self._stored), default=0)
+
+    def show(self, estimates: list[Estimate]) -> None:
+        words = []
+        for estimate in estimates[:MOST_SHOWN]:
+            window = estimate.window(self.protocol.alpha)
+            point, *ends = estimate.curve.scale.to_user([estimate.point, *window]).tolist()
+            width = ends[1] - ends[0]
+            at = estimate.beyond or resolving([point], width or 1.0)[0]
+            words.append(f"{self.name}={at} width={width:.3g}")
+        self.bar.set_postfix_str("; ".join(words), refresh=False)
+
+    def _fits_stored(self, stage: int, plan: list[Record]) -> bool:
+        """Whether an adaptive stage is planned as it was by the call that stored its runs."""
+        planned = {record.run: record for record in plan}
+        stored = [r for r in self._stored if r.stage == stage or r.run in planned]
+        if not stored:
+            return bool(plan) or stage > self.stored_stages
+        for record in stored:
+            other = planned.get(record.run)
+            if other is None or record.stage != stage:
+                return False
+            if not same_x(self.protocol, record.x, other.x):
+                return False
+        # A vectorized call cannot add a target to a stage without repeating the others' runs.
+        aims = [{self.protocol.aim(record.aimed_at) for record in part} for part in (stored, plan)]
+        return not self.vectorized or aims[0] == aims[1]
+
+    def _as_stored(self, stage: int) -> list[Record]:
+        """The stage as another call made it. A deleted line is made again beside its neighbour."""
+        own = [record for record in self._stored if record.stage == stage]
+        later = [record for record in self._stored if record.stage > stage]
+        if not own:  # all its lines were deleted, so the next stage's first x stands in
+            own = [min(later, key=lambda record: record.run)]
+        following = min(later, key=lambda record: record.run, default=None)
+        last = max(record.run for record in own)
+        if following is not None:  # leave a number for each stage between
+            last = following.run - (following.stage - stage)
+        return [
+            self.finished.get(run)
+            or replace(min(own, key=lambda record: abs(record.run - run)), run=run, stage=stage)
+            for run in range(self.planned + 1, last + 1)
+        ]
+
     def _beside_stored(self, plan: list[Record]) -> list[Record]:
         """A stored run stays where it was made, and its missing replicates join it there."""
         made: dict[float, set[float]] = {}
@@ -84,13 +135,13 @@ class Driver:
         moved = {planned: x.pop() for planned, x in made.items() if len(x) == 1}
         return [self.finished.get(r.run) or replace(r, x=moved.get(r.x, r.x)) for r in plan]
 
-    def _refuse_rounded_responses(self, plan: list[Record]) -> None:
+    def _refuse_rounded_responses(self, stage: int, plan: list[Record]) -> None:
         """Short responses that no longer give the stored L and U were rounded afterwards.
 
         Only the paper's design can show that, as no release changes its formulas.
         """
         stored = self._stored
-        if self.checkpoint is None or not self.protocol.has_fixed_design or plan[0].stage != 2:
+        if self.checkpoint is None or not self.protocol.has_fixed_design or stage != 2:
             return
         untouched = [record.stage for record in stored[: self.planned]] == [1] * self.planned
         if not untouched or any(round(r.y, MOST_DECIMALS) != r.y for r in stored):

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._curve.curve import Curve
 from .._inference import targets as unit_targets
-from .._inference.estimate import Estimate
+from .._inference.estimate import REFERENCE_ALPHA, Estimate
 from .._input import options
 from .._input.options import Tuning
 from .._input.sample import ANY_TARGET, FEWEST_X, standardise
@@ -21,14 +21,18 @@ from .._methods import table as methods
 from .._numerics.levels import FINE_GRID
 from .._planning import placement
 from .._typing import Array
+from . import stopping
+from .stopping import Pursuit
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
-OPTIONS = ("log", "levels", "direction", "family", "trials", *SETTINGS, *DESIGN_OPTIONS)
+MODEL_OPTIONS = ("direction", "family", "trials", "relative")
+OPTIONS = ("log", "levels", *MODEL_OPTIONS, *SETTINGS, *DESIGN_OPTIONS)
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
 # Given the stage, its x and the index of the target that each run is for, makes the runs. It gives
 # their x, responses and targets, which differ from those asked for where runs were stored.
 Respond = Callable[[int, Array, Array], tuple[Array, Array, Array]]
+Watch = Callable[[list[Estimate]], None]
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,14 @@ class Protocol:
     family: str
     trials: int | None
     first: Array  # the x of stage one
-    later: tuple[int, ...]  # the runs of each later stage, for each target
+    # The runs of each later stage, for each target; None if the data decide them as they come.
+    later: tuple[int, ...] | None
     tuning: Tuning
     levels: Array | None
     p: float
+    budget: int
+    width: float | None
+    alpha: float = REFERENCE_ALPHA  # of the interval that must reach the width
 
     @classmethod
     def checked(
@@ -56,13 +64,15 @@ class Protocol:
         method: Any,
         stages: Any,
         p: Any,
+        width: Any,
         given: dict[str, Any],
     ) -> Protocol:
         """Every argument is checked here, before a run is spent."""
         family = options.family(given.get("family", "gaussian"))
-        targets = options.targets(target, family)
+        relative = options.relative(given.get("relative"))
+        targets = options.targets(target, family, relative)
         fit_options = {name: given[name] for name in SETTINGS if name in given}
-        settings = Settings.checked(targets, family, **fit_options)
+        settings = Settings.checked(targets, family, relative=relative, **fit_options)
         transform = Transform(log=bool(given.get("log", False)))
         bounds = options.bounds(bounds, transform.log)
         levels = options.levels(given.get("levels"))
@@ -70,20 +80,28 @@ class Protocol:
         if trials is not None:
             options.allow_trials(family)
         budget = options.whole("budget", budget, FEWEST_FIRST, options.BYTES_PER_RUN)
-        stages = options.whole("stages", stages, 1)
+        width = None if width is None else options.positive("width", width)
+        stages = _stages(stages, width)
         p = None if p is None else options.share(p)
 
-        def split(name: str) -> tuple[float, Array, tuple[int, ...]]:
+        def split(name: str) -> tuple[float, Array, tuple[int, ...] | None]:
             share, size, later = _split(name, budget, stages, p, len(targets))
             return share, placement.even_runs(size, bounds, transform, levels), later
 
         automatic = method is None or method == "auto"
-        if method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
+        if not automatic:
+            options.choice("method", method, ("auto", *methods.METHODS))
+        if own := splines_own(stages, width, relative):
+            if not automatic and method != "spline":
+                raise ValueError(
+                    f'{own} belongs to the spline, not to {method!r}. Use method="spline", or name '
+                    "no method."
+                )
+            method = "spline"
+        elif method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
             method = "pbtsp"
-        elif (
-            method is None or options.choice("method", method, ("auto", *methods.METHODS)) == "auto"
-        ):
-            method = {1: "osp", 2: "pbtsp"}.get(stages, "spline")
+        elif automatic:
+            method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
             if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
                 method = "spline"
         share, first, later = split(method)
@@ -105,11 +123,9 @@ class Protocol:
             options.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
             levels,
             share,
+            budget if later is None else len(first) + len(targets) * sum(later),
+            width,
         )
-
-    @property
-    def budget(self) -> int:
-        return len(self.first) + len(self.settings.targets) * sum(self.later)
 
     @property
     def has_fixed_design(self) -> bool:
@@ -119,6 +135,8 @@ class Protocol:
 
     def allows(self, run: int, stage: int) -> bool:
         """Whether a run of this number can belong to this stage."""
+        if self.later is None:
+            return 1 <= stage <= run and (stage == 1) == (run <= len(self.first))
         ends = np.cumsum([len(self.first), *np.multiply(self.later, len(self.settings.targets))])
         return 1 <= run <= self.budget and stage == 1 + ends.searchsorted(run)
 
@@ -138,17 +156,33 @@ class Protocol:
             wrong |= (y < 0) | (y > most) | (y != y.round())
         return wrong
 
-    def run(self, respond: Respond) -> dict[str, Array]:
-        """The runs of every stage, as the columns of a Table."""
+    def run(
+        self, respond: Respond, stored_stages: int = 0, watch: Watch | None = None
+    ) -> tuple[dict[str, Array], list[str]]:
+        """The runs of every stage, as the columns of a Table, and why each target's came to an end.
+
+        A call that goes on from ``stored_stages`` which used up the stages gets as many again.
+        """
         stage = np.ones(len(self.first), np.int16)
         x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
-        for number, size in enumerate(self.later, 2):
-            new_x = self._next(self._columns(x, y, stage, aim), size)
-            new_aim = np.repeat(np.arange(len(self.settings.targets), dtype=np.int16), size)
-            new = respond(number, new_x, new_aim)
+        pursuits = [Pursuit(self.width, self.alpha) for _ in self.settings.targets]
+        most = stopping.MOST_STAGES * (1 + stored_stages // stopping.MOST_STAGES)
+        for number in range(2, most + 2 if self.later is None else len(self.later) + 2):
+            pilots = self._pilots(self.curve(self._columns(x, y, stage, aim)))
+            if self.later is None:
+                wanted = [one.wanted(e, len(x)) for one, e in zip(pursuits, pilots, strict=True)]
+                sizes = stopping.stage_sizes(wanted, len(x), self.budget, most + 1 - number)
+                if watch is not None:
+                    watch(pilots)
+            else:
+                sizes = np.full(len(pilots), self.later[number - 2])
+            new_x = np.concatenate([*map(self._design, pilots, sizes.tolist())])
+            new = respond(number, new_x, np.repeat(np.arange(len(sizes), dtype=np.int16), sizes))
+            if len(new[0]) == 0:
+                break
             x, y, aim = map(np.concatenate, zip((x, y, aim), new, strict=True))
             stage = np.concatenate((stage, np.full(len(new[0]), number, np.int16)))
-        return self._columns(x, y, stage, aim)
+        return self._columns(x, y, stage, aim), [pursuit.ending for pursuit in pursuits]
 
     def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:
         columns = {"x": x, "y": y, "stage": stage, "aim": aim}
@@ -166,20 +200,61 @@ class Protocol:
             return plain.plain(plain.automatic([curve]), curve)
         return [plain.named(self.method, curve, i) for i in range(len(self.settings.targets))]
 
-    def _next(self, columns: dict[str, Array], size: int) -> Array:
-        curve, pilot, designs = self.curve(columns), methods.METHODS[self.method].pilot, []
-        for index in range(len(self.settings.targets)):
-            estimate = methods.estimate(pilot, curve, unit_targets.target(curve, index))
-            stretch = methods.next_stretch(estimate, self.tuning)
-            designs.append(placement.place(stretch, size, curve.scale, self.levels))
-        return np.concatenate(designs)
+    def _pilots(self, curve: Curve) -> list[Estimate]:
+        """The estimates from which the next stage is designed."""
+        pilot, indices = methods.METHODS[self.method].pilot, range(len(self.settings.targets))
+        if pilot != "spline":
+            return [methods.estimate(pilot, curve, unit_targets.target(curve, i)) for i in indices]
+        curve = plain.adapted(curve) if self.automatic else curve
+        return [plain.sided(pilot, curve, index) for index in indices]
+
+    def _design(self, pilot: Estimate, size: int) -> Array:
+        if size == 0:
+            return np.empty(0)
+        stretch = methods.next_stretch(pilot, self.tuning)
+        return placement.place(stretch, size, pilot.curve.scale, self.levels)
+
+
+def splines_own(stages: Any, width: Any, relative: Any) -> str | None:
+    """The first option given that only the spline can follow."""
+    asked = {
+        "width": width is not None,
+        'stages="auto"': isinstance(stages, str),
+        "relative": relative is not None,
+    }
+    return next((name for name, wanted in asked.items() if wanted), None)
+
+
+def _stages(stages: Any, width: float | None) -> int | str:
+    if stages is None:
+        return 2 if width is None else "auto"
+    if isinstance(stages, str):
+        if stages != "auto":
+            raise ValueError(f'stages={stages!r} is not allowed: give a whole number, or "auto".')
+        return stages
+    if width is not None:
+        raise ValueError(
+            f"stages={stages!r} fixes the stages, and width lets the data decide them. Leave out "
+            "stages."
+        )
+    return options.whole("stages", stages, 1)
 
 
 def _split(
-    method: str, budget: int, stages: int, p: float | None, targets: int
-) -> tuple[float, int, tuple[int, ...]]:
+    method: str, budget: int, stages: int | str, p: float | None, targets: int
+) -> tuple[float, int, tuple[int, ...] | None]:
     """The share and size of stage one, and the size of each later stage for each target."""
     entry = methods.METHODS[method]
+    if isinstance(stages, str):
+        first = stopping.FIRST_STAGE if p is None else placement.first_size(budget, p, 1)
+        least = max(stopping.LEAST_STAGE, 2 * targets)
+        if first < FEWEST_FIRST or budget < first + least:
+            raise ValueError(
+                f"budget={budget} gives {first} runs to stage one and leaves {budget - first}; an "
+                f"adaptive experiment needs at least {FEWEST_FIRST} and {least}. Raise budget, or "
+                "change p."
+            )
+        return first / budget, first, None
     if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
         stages = 1
     if stages not in entry.stages:

@@ -14,6 +14,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,15 +51,20 @@ class Contents:
 
 
 def fingerprint(protocol: Protocol, vectorized: bool) -> str:
-    """A digest of every argument that decides which runs are made."""
+    """A digest of every argument that decides which runs are made.
+
+    The width and the cap of an adaptive experiment are not among them, so that it can be continued.
+    """
     settings = protocol.settings
     arrays = (settings.targets, settings.slopes, protocol.levels)
-    facts = [
+    facts: list[object] = [
         [None if array is None else array.tolist() for array in arrays],
         [protocol.method, protocol.bounds, len(protocol.first), protocol.later],
         [protocol.transform.log, protocol.direction, protocol.family, protocol.trials],
         [bool(settings.local), settings.sigma, astuple(protocol.tuning), vectorized],
     ]
+    if settings.relative is not None:
+        facts.append(settings.relative)
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
 
 
@@ -110,7 +116,22 @@ class Format:
         for number, row in enumerate(map(_stripped, rows), 2):
             if any(row):
                 self._add(found, row, number)
+        self._check_order(found)
         return found
+
+    def _check_order(self, found: Contents) -> None:
+        """Where the stages are not fixed beforehand, only the other lines show a wrong number."""
+        for (run, one), (later, other) in pairwise(sorted(found.records.items())):
+            if not 0 <= other.stage - one.stage <= later - run:
+                raise Unreadable(
+                    f"has run {run} in stage {one.stage} and run {later} in stage {other.stage}, "
+                    "which cannot both be. Mend the line that was edited, or delete it to redo it."
+                )
+        if max(found.records, default=0) > self._protocol.budget:
+            raise Unreadable(
+                f"already holds run {max(found.records)}, which is past budget="
+                f"{self._protocol.budget}. Raise budget."
+            )
 
     def _is_torn(self, row: list[str]) -> bool:
         """The tag comes last, so a line that holds all of it was written whole."""

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._inference.estimate import within_bounds
+from .._inference.targets import changed
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from .calls import child
 from .protocol import Protocol
 
-OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed")
+OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed", "runs")
 SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
 
 
@@ -47,12 +48,17 @@ class Truth:
             raise ValueError(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
         return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
 
-    def answer(self, target: float, bounds: tuple[float, float]) -> float:
+    def answer(self, target: float, plan: Protocol) -> float:
+        bounds = plan.bounds
         ends = self.mean(np.array(bounds))
+        if plan.settings.relative == "span":
+            target = ends[0] + target * (ends[1] - ends[0])
+        elif plan.settings.relative == "control":
+            target = changed(ends[0], target, ends[1] > ends[0], plan.family)[0]
         if not ends.min() <= target <= ends.max():
             raise ValueError(
                 f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
-                f"reaches target={target:g} and there is no answer. Change the target or bounds."
+                f"reaches {target:g} and there is no answer. Change the target or bounds."
             )
         tolerance = 1e-14 * (bounds[1] - bounds[0])
         return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)
@@ -88,7 +94,9 @@ def run_block(
     outcomes = [_replicate(plan, truth, alpha, child(seed, i)) for i in block]
     problem = next((outcome for outcome in outcomes if isinstance(outcome, str)), "")
     lower, upper = plan.bounds
-    failed = [((lower + upper) / 2, lower, upper, 0, 0, 1)] * len(plan.settings.targets)
+    failed = [((lower + upper) / 2, lower, upper, 0, 0, 1, plan.budget)] * len(
+        plan.settings.targets
+    )
     return key, block, np.array([failed if isinstance(o, str) else o for o in outcomes]), problem
 
 
@@ -99,13 +107,15 @@ def _replicate(
 
     def respond(stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
         nonlocal drawing
+        if len(x) == 0:
+            return x, x, aim
         drawing = True
         y = truth.draw(plan, rng, x)
         drawing = False
         return x, y, aim
 
     try:
-        curve = plan.curve(plan.run(respond), int(rng.integers(2**63)))
+        curve = plan.curve(plan.run(respond)[0], int(rng.integers(2**63)))
         found = plan.estimates(curve)
     except ValueError as error:
         if drawing:
@@ -119,6 +129,7 @@ def _replicate(
             any(note.warning is AssumptionWarning for note in estimate.notes),
             estimate.beyond is not None,
             0,
+            len(curve.sample),
         )
         for estimate in found
     ]
