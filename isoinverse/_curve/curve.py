@@ -12,7 +12,7 @@ from .._input.settings import Settings
 from .._numerics.dispersion import between_clusters, dispersion
 from .._numerics.isotonic import Isotonic
 from .._numerics.levels import MOST_BINS, Levels
-from .._numerics.spline import COUNTS, MEASUREMENTS, SKETCH, Prior, Spline, fit_spline
+from .._numerics.spline import SKETCH, Prior, Spline, fit_spline, prior_for
 from .._numerics.variance import Noise, constant_noise, local_noise
 from .._numerics.warp import Warp, evening_warp
 from .._typing import Array
@@ -129,6 +129,11 @@ class Curve:
         sample = self.sample if self.sample.last_stage == 1 else self._stage_one.sample
         return len(sample.levels.finite) if len(sample) else 0
 
+    @property
+    def adaptive_stages(self) -> int:
+        """The stages, unless the later ones only repeat the x of the first."""
+        return self.sample.last_stage if len(self.levels.finite) > self.first_size else 1
+
     def later(self, index: int) -> Sample:
         """The runs after stage one that were placed for the target of this index."""
         sample = self.sample
@@ -160,7 +165,7 @@ class Curve:
 
     @cached_property
     def spline(self) -> Spline:
-        return self._smoothed(COUNTS if self.family.counts else MEASUREMENTS)
+        return self._smoothed(prior_for(self.family, len(self.levels), self.adaptive_stages))
 
     @cached_property
     def joint(self) -> Joint:

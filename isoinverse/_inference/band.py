@@ -14,6 +14,10 @@ from .._numerics.variance import t_quantile
 from .._typing import Array
 from .estimate import Target
 
+# Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
+# sooner when it does. By simulation, a band this much wider gives back the point that it costs.
+SEQUENTIAL = 1.04
+
 
 def vector_at(curve: Curve, x: float) -> Array:
     """The response at one x to first order, as a vector of ``curve.joint``."""
@@ -53,9 +57,15 @@ class Band:
     jackknife: tuple[Spread, ...] = ()  # the scatter of the clusters, and the doubt about the shape
     contrast: Array | None = None  # the curve less the level at the estimate, as a joint vector
     effective_clusters: float = np.nan
+    allowance: float = 1.0
 
     @classmethod
     def of(cls, curve: Curve, target: Target) -> Band:
+        band = cls._for_fixed_runs(curve, target)
+        return replace(band, allowance=SEQUENTIAL) if curve.adaptive_stages > 2 else band
+
+    @classmethod
+    def _for_fixed_runs(cls, curve: Curve, target: Target) -> Band:
         spline, df, level = curve.spline, curve.spline.df, curve.family.link(target.level)
         if curve.noise.local is None and curve.preparation.is_plain and not target.anchors:
             return cls(spline, level, Spread(spline.error**2, 0.0, 0.0, df))
@@ -96,7 +106,7 @@ class Band:
                 t_quantile(alpha / 2, spread.df) ** 2 * spread.variance(stretch)
                 for spread in (self.model, *self.jackknife)
             ]
-            return np.sqrt(np.maximum(squares[0], sum(squares[1:]))) + ROUNDING
+            return self.allowance * np.sqrt(np.maximum(squares[0], sum(squares[1:]))) + ROUNDING
 
         if not self.spline.family.counts:
             return (half_height(1.0),) * 2

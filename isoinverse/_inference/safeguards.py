@@ -89,7 +89,8 @@ def has_shoulders(curve: Curve, target: Target) -> bool:
     x = np.maximum(levels.x, 2 * levels.finite.x[0] - levels.finite.x[1])  # a place for controls
     columns = [-np.sign(side) * (abs(side) < 1), side > 0, np.ones(len(x)), x - x.mean()]
     root = np.sqrt(levels.weight * curve.noise.precision(x))
-    matrix = np.array(columns[: len(levels)], dtype=float).T * root[:, None]
+    columns = columns[: 4 if len(levels) > 4 else min(len(levels), 3)]  # few x cannot show a slope
+    matrix = np.array(columns, dtype=float).T * root[:, None]
     if np.linalg.matrix_rank(matrix) < matrix.shape[1]:
         return False
     solver = np.linalg.pinv(matrix)

@@ -18,7 +18,7 @@ from . import pbtsp, table
 
 # The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. With it,
 # about one straight line in ten is doubted, and what is kept of bent curves still covers.
-HOLDS = {"osp": 0.25, "pbtsp": 0.25}
+HOLDS = {"osp": 0.25, "pbtsp": 0.45}
 
 
 def automatic(curves: Sequence[Curve]) -> str:

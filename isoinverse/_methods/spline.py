@@ -20,12 +20,15 @@ from .._inference.estimate import (
 )
 from .._inference.ratio import LikelihoodRatio
 from .._numerics.isotonic import ROUNDING
-from .._numerics.slope import Slope
+from .._numerics.slope import FLAT, Slope
 from .._planning.stretch import Allotment, Stretch, inside
 
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))
 LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
+# A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
+# and this share of the x over which the curve, at its present slope, would make its whole rise.
+REACH = 0.04
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
@@ -72,8 +75,10 @@ def design(estimate: Estimate) -> Stretch:
     if not isinstance(estimate.interval, Band):  # a jump or a rough stretch: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
-        point = estimate.point
-        lower, upper = point + SPAN * (lower - point), point + SPAN * (upper - point)
+        point, rise = estimate.point, np.ptp(estimate.curve.spline(np.array([0.0, 1.0])))
+        reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
+        span = max(SPAN, np.sqrt(2 * reach / max(upper - lower, ROUNDING)))
+        lower, upper = point + span * (lower - point), point + span * (upper - point)
     stretch = inside(estimate, lower, upper, LEVELS)
     if not estimate.target.anchors or estimate.beyond == "above_range":
         return stretch

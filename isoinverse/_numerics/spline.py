@@ -41,6 +41,10 @@ class Prior:
 
 # Chosen by simulation, on random curves of the shapes that vignettes/methods.md lists.
 MEASUREMENTS = Prior(24, lean=6, bend_length=0.15, adaptive=True, sigmoid=True)
+# Later stages show the curve near the answer, so it needs less room to hide a bend; and once the
+# runs have closed in on the answer, that room would only blur the slope.
+TWO_STAGES = replace(MEASUREMENTS, lean=2)
+CLOSED_IN = Prior(24, lean=0, bend_length=0.4, adaptive=True)
 COUNTS = Prior(24, lean=1, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
 SKETCH = Prior(12, lean=0, bend_length=0.15, adaptive=False)  # shows only bends that are plain
 
@@ -213,3 +217,11 @@ def _rough_mean(levels: Levels, family: Family) -> Array:
     window = np.ones(min(5, len(levels)))
     total = np.convolve(levels.mean * levels.weight, window, "same")
     return total / np.convolve(levels.weight, window, "same")
+
+
+def prior_for(family: Family, distinct: int, stages: int) -> Prior:
+    if family.counts:
+        return COUNTS
+    if distinct < FINE_GRID or stages == 1:
+        return MEASUREMENTS
+    return TWO_STAGES if stages == 2 else CLOSED_IN

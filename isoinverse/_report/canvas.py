@@ -134,8 +134,9 @@ def scatter(
     look = {"color": style[0], "alpha": 0.3 if many else 0.75, "rasterized": many}
     size = 1 if many else 4.5
     if areas is not None and not many and (areas < 1).any():
-        ax.scatter(x, y, np.maximum(70 * areas, 4), marker=style[1], linewidths=0, **look)
-        size = 0 if label is None else 2  # the plain points only stand for them in the legend
+        sizes = np.maximum(70 * areas, 4)
+        ax.scatter(x, y, sizes, marker=style[1], linewidths=0, label=label, **look)
+        return
     ax.plot(x, y, style[1], markeredgewidth=0, markersize=size, label=label, **look)
 
 

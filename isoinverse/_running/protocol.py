@@ -165,7 +165,7 @@ class Protocol:
         """
         stage = np.ones(len(self.first), np.int16)
         x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
-        pursuits = [Pursuit(self.width, self.alpha) for _ in self.settings.targets]
+        pursuits = [Pursuit(self.width, self.alpha, self.budget) for _ in self.settings.targets]
         most = stopping.MOST_STAGES * (1 + stored_stages // stopping.MOST_STAGES)
         for number in range(2, most + 2 if self.later is None else len(self.later) + 2):
             pilots = self._pilots(self.curve(self._columns(x, y, stage, aim)))

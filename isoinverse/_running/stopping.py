@@ -36,6 +36,7 @@ FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a
 STALLED = 0.8
 FLAT = 0.15
 FEWEST_FOR_PLATEAU = 100
+PATIENCE = 0.1  # the share of the budget spent on a response that shows no trend at all
 
 REACHED, OUT_OF_REACH, JUMP, PLATEAU, SPENT = "reached", "out of reach", "jump", "plateau", "spent"
 
@@ -46,6 +47,7 @@ class Pursuit:
 
     width: float | None
     alpha: float
+    budget: int
     ending: str = SPENT
     _lengths: list[tuple[int, float]] = field(default_factory=list)  # by the runs so far
     _foreseen: float = np.inf  # the runs in all that the stage before thought necessary
@@ -89,7 +91,10 @@ class Pursuit:
             return JUMP if safeguards.jump(estimate.curve, estimate.target) else None
         earlier = [then for count, then in self._lengths if 4 * count <= runs]
         stalled = runs >= FEWEST_FOR_PLATEAU and length > STALLED * earlier[-1]
-        return PLATEAU if stalled and _is_flat(estimate, self.alpha) else None
+        if not stalled:
+            return None
+        hopeless = runs >= PATIENCE * self.budget and not estimate.curve.rises_clearly
+        return PLATEAU if hopeless or _is_flat(estimate, self.alpha) else None
 
 
 def _is_flat(estimate: Estimate, alpha: float) -> bool:

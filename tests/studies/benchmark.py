@@ -1,6 +1,6 @@
-"""Speed and memory, as ratios to a yardstick measured in the same run (about three minutes).
+"""Speed and memory, as ratios to a yardstick measured in the same run (about five minutes).
 
-python tests/studies/benchmark.py [small counts groups large huge bootstrap replicate parallel]
+python tests/studies/benchmark.py [PART ...]     # the parts are listed in main
 """
 
 import sys
@@ -80,8 +80,65 @@ def small():
         yield (
             f"{method}, 100 rows / OLS",
             ratio(partial(fit, data, method), partial(ols, data), 100),
-            2.5,
+            1.5 if method == "spline" else 2.5,
         )
+
+
+def plate(rng, compounds=1):
+    """Eight doses in triplicate for each compound."""
+    dose = np.tile(np.repeat(3.0 ** np.arange(8), 3), compounds)
+    compound = np.arange(len(dose)) // 24
+    middle = rng.uniform(10, 200, compounds)[compound]
+    return pd.DataFrame({"x": dose, "y": rng.normal(100 / (1 + dose / middle), 5), "g": compound})
+
+
+def fit_plate(data, n_jobs=1, **options):
+    model = InverseRegression.from_formula("y ~ np.log(x)", data, target=50, **options)
+    return model.fit(n_jobs=n_jobs, progress=False)
+
+
+def assay():
+    data = plate(np.random.default_rng(0))
+    yield (
+        "the plain call, a plate of 24 wells / OLS",
+        ratio(
+            lambda: fit_plate(data).conf_int(),
+            lambda: smf.ols("y ~ np.log(x)", data).fit().conf_int(),
+            200,
+        ),
+        1.5,
+    )
+    results, readings = fit_plate(data), np.random.default_rng(1).uniform(0, 100, 100_000)
+    work = partial(results.calibrate, readings)
+    yield "100,000 readings / that fit", ratio(work, partial(fit_plate, data), 20), 20
+
+
+def screen():
+    data = plate(np.random.default_rng(0), 10_000)
+
+    def work(n_jobs):
+        return fit_plate(data, n_jobs, groups="g").summary_frame()
+
+    yield "10,000 groups, two workers / one", ratio(partial(work, 2), partial(work, 1), 2), 0.65
+
+
+def clusters():
+    def clustered(rows, count):
+        data = frame(rows, "spline").assign(c=np.arange(rows) % count)
+        return data.assign(y=data["y"] + np.random.default_rng(1).normal(0, 0.05, count)[data["c"]])
+
+    def robust_ols():
+        model = smf.ols("y ~ x", data)
+        return model.fit(cov_type="cluster", cov_kwds={"groups": data["c"]}).conf_int()
+
+    data = clustered(1_000_000, 1000)
+    work, tenth, many = (
+        partial(fit, rows, "spline", clusters="c")
+        for rows in (data, clustered(100_000, 100), clustered(1_000_000, 10_000))
+    )
+    yield "1,000,000 rows, 1,000 clusters / robust OLS", ratio(work, robust_ols, 5), 4
+    yield "the same / a tenth of the rows and clusters", ratio(work, tenth, 5), 13
+    yield "10,000 clusters / 1,000", ratio(many, work, 3), 10
 
 
 def counts():
@@ -120,8 +177,8 @@ def groups():
 def large():
     for method in UNRESAMPLED:
         data = frame(1_000_000, method)
-        work = partial(fit, data, method)
-        yield f"{method}, 1,000,000 rows / OLS", ratio(work, partial(ols, data), 7), 4
+        work, most = partial(fit, data, method), 2 if method == "spline" else 4
+        yield f"{method}, 1,000,000 rows / OLS", ratio(work, partial(ols, data), 7), most
         columns = data.memory_usage(index=False).sum()
         yield f"{method}, peak memory / input columns", peak_bytes(work) / columns, 12
 
@@ -170,7 +227,8 @@ def parallel():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = (small, counts, groups, large, huge, bootstrap, replicate, parallel)
+    parts = (small, assay, counts, groups, large, huge, clusters)
+    parts += (bootstrap, replicate, parallel, screen)
     print(f"{'work':54}{'found':>8}{'at most':>9}")
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
