@@ -56,3 +56,36 @@ def status(results):
 
 def noted(results, words):
     return any(words in note for note in results.notes)
+
+
+DOSES = 3.0 ** np.arange(-1, 7)
+
+
+def hill(dose, middle=20, slope=1.3):
+    """From 100 at no dose to 10, and halfway at ``middle``."""
+    return 10 + 90 / (1 + (dose / middle) ** slope)
+
+
+def plate(curve=hill, sd=3, replicates=3, controls=0, seed=0, **columns):
+    dose = np.r_[np.zeros(controls), np.repeat(DOSES, replicates)]
+    y = np.random.default_rng(seed).normal(curve(dose), sd)
+    return pd.DataFrame({"dose": dose, "y": y, **columns})
+
+
+def stacked(frames):
+    return pd.concat(frames, ignore_index=True)
+
+
+def assay(data, target=55, formula="y ~ log(dose)", fit=None, **options):
+    """Fit with our own warnings ignored. They are still among the notes."""
+    built = InverseRegression.from_formula(formula, data, target=target, eval_env=1, **options)
+    return quiet(built.fit, **fit or {})
+
+
+def covers(results, answer):
+    _, lower, upper = numbers(results)
+    return lower <= answer <= upper
+
+
+def width(results):
+    return np.ptp(numbers(results)[1:])

@@ -165,7 +165,7 @@ class Curve:
 
     @cached_property
     def spline(self) -> Spline:
-        return self._smoothed(prior_for(self.family, len(self.levels), self.adaptive_stages))
+        return self._smoothed(prior_for(self.family, self.levels, self.adaptive_stages))
 
     @cached_property
     def joint(self) -> Joint:
@@ -205,12 +205,33 @@ class Curve:
         return fit_spline(levels, self.warp, self.family, prior, spent=self.sample.spent)
 
     def _odd(self, strictness: tuple[float, float]) -> Array:
-        noise = self.noise if self.settings.local or self.known_variance is not None else None
-        return odd_rows.out_of_order(self.sample, self.isotonic.fit, strictness, noise)
+        sample, fit = self.sample, self.isotonic.fit
+        known = None if self.known_variance is None else self.noise
+        odd = odd_rows.out_of_order(sample, fit, strictness, known)
+        if not (len(odd) and self.settings.local):
+            return odd
+        try:  # a variance function through the suspects would excuse them
+            noise = Curve(self._without(odd), self.settings).noise
+        except ValueError:  # the rest are too few for one
+            noise = self.noise
+        return odd_rows.out_of_order(sample, fit, strictness, noise)
+
+    def _without(self, rows: Array) -> Sample:
+        kept = np.ones(len(self.sample), bool)
+        kept[rows] = False
+        return self.sample[kept]
+
+    @cached_property
+    def odd(self) -> Array:
+        """The positions of the rows that get a warning."""
+        return self._odd(odd_rows.TO_WARN)
 
     @cached_property
     def unequal_variance(self) -> list[Note]:
-        return [] if self.settings.local else checks.unequal_variance(self.sample, self.noise)
+        notes = [] if self.settings.local else checks.unequal_variance(self.sample, self.noise)
+        if notes and len(self.odd):  # a bad row is not a noisy stretch
+            return checks.unequal_variance(self._without(self.odd), self.noise)
+        return notes
 
     @cached_property
     def disorder(self) -> list[Note]:
@@ -221,12 +242,12 @@ class Curve:
             if self.preparation.rows is self.sample
             else Curve(self.preparation.rows, self.settings)
         )
-        if not self.settings.robust and len(odd := each._odd(odd_rows.TO_WARN)):
+        if not self.settings.robust and len(each.odd):
             text = (
                 "Far from what the other rows imply: {rows}. Check for a mistake, or use "
                 "fit(robust=True), which sets such rows aside."
             )
-            rows = tuple(np.sort(each.sample.rows[odd]).tolist())
+            rows = tuple(np.sort(each.sample.rows[each.odd]).tolist())
             notes.insert(0, Note(text, (), AssumptionWarning, rows))
         return notes
 

@@ -16,7 +16,7 @@ from .estimate import Target
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
 # sooner when it does. By simulation, a band this much wider gives back the point that it costs.
-SEQUENTIAL = 1.04
+SEQUENTIAL = 1.06
 
 
 def vector_at(curve: Curve, x: float) -> Array:

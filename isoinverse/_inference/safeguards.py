@@ -83,6 +83,9 @@ def jump(curve: Curve, target: Target) -> tuple[float, float] | None:
 def has_shoulders(curve: Curve, target: Target) -> bool:
     """Fit a step on a sloping background, and test what it leaves at the two nearest x."""
     index = curve.isotonic.crossing(target.level)
+    alone = [end for end in (0, len(curve.levels) - 1) if end in (index - 1, index)]
+    if curve.family.counts and np.any(curve.family.variance(curve.levels.mean[alone]) > 0):
+        return True  # some respond at an end x, and nothing shows that it is on a plateau
     first = max(index - SHOULDER_REACH, 0)
     levels = curve.levels[first : index + SHOULDER_REACH]
     side = np.arange(len(levels)) - (index - first - 0.5)

@@ -55,7 +55,8 @@ TEXT_CURES = (
 )
 OTHER_TEXT = (
     "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
-    "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and 0."
+    "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and "
+    "0. In a formula, the numeric term comes first."
 )
 WIDE = "If replicates stand side by side, stack them into one column with data.melt(...)."
 # The minus sign, and the full-width forms of East Asian keyboards.

@@ -21,9 +21,8 @@ MIDDLE = (0.5, 0.5)  # mean and standard deviation of the S's midpoint
 STEEPNESS = (math.log(9), 1.0)  # and of the log of its slope on the logit scale
 SKEW_SD = 0.3  # about 0.6 makes a Gompertz or Weibull curve of it
 DEPARTURE = (0.015, 0.8)  # from the S, as a share of the rise: median, and sd of its log
-HIDDEN = 5.5  # or in standard errors of the overall mean, if that is more: what noise could hide
 REACH = 2.2  # of a departure, in units of the logit
-LONGEST_REACH = 0.15  # as a share of the range
+LONGEST_REACH = 0.13  # as a share of the range
 CALM = 0.3  # how much of the departure is left on a plateau
 LOG_ODDS = 1.0  # of an S against a line, before the data
 PARTIAL = 3.0  # the odds fall as this power of the share of the S that lies within the range
@@ -123,12 +122,13 @@ def _distances(segments: int, control: bool) -> Array:
 
 
 def sigmoid(
-    data: Equations, segments: int, control: bool, scale: float | None, noise: float
+    data: Equations, segments: int, control: bool, scale: float | None, noise: float, hidden: float
 ) -> tuple[Shape, float]:
     """The likeliest logistic, linearised, and a rough variance that is at most ``noise``.
 
-    The curve departs from it by a Matern 5/2 process, most where it is steep. The controls lie on
-    its lower plateau, but for such a departure.
+    The curve departs from it by a Matern 5/2 process, most where it is steep, and typically by at
+    least ``hidden`` standard errors of the mean. The controls lie on its lower plateau, but for
+    such a departure.
     """
     middle, steepness, rise, rss = _best_logistic(data, segments, control, scale)
     nudged = np.array([[middle, middle + NUDGE, middle], [steepness, steepness, steepness + NUDGE]])
@@ -148,7 +148,7 @@ def sigmoid(
     precision = np.array([0, RISE_SD**-2, MIDDLE[1] ** -2, STEEPNESS[1] ** -2, SKEW_SD**-2])
     noise = min(noise, rss / max(data.rows - 4, 1))
     size = (
-        max(DEPARTURE[0] * max(rise, 0.1), HIDDEN * math.sqrt(noise / data.gram.sum())),
+        max(DEPARTURE[0] * max(rise, 0.1), hidden * math.sqrt(noise / data.gram.sum())),
         DEPARTURE[1],
     )
     odds = LOG_ODDS + PARTIAL * math.log(max(values[0, segments + 1] - values[0, 1], 1e-9))

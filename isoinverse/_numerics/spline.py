@@ -32,20 +32,23 @@ class Prior:
     segments: int
     # How hard it leans toward rough curves, which keeps a shoulder from being smoothed away.
     lean: float
-    # The share of the range over which curvature is taken to change. That shortens intervals by a
-    # tenth, but only a fine grid can show when it is wrong, so on a few doses it is not assumed.
+    # The share of the range over which curvature is taken to change. That shortens intervals,
+    # but only a fine grid can show when it is wrong, so on a few doses it is not assumed.
     bend_length: float
     adaptive: bool  # refit, letting steep parts bend more
-    sigmoid: bool = False  # also try an S, and average the two by their evidence
+    # If given, also try an S, and average the two by their evidence. Noise could hide a departure
+    # from it of this many standard errors of the overall mean.
+    hidden: float | None = None
 
 
 # Chosen by simulation, on random curves of the shapes that vignettes/methods.md lists.
-MEASUREMENTS = Prior(24, lean=6, bend_length=0.15, adaptive=True, sigmoid=True)
+MEASUREMENTS = Prior(24, lean=6, bend_length=0.07, adaptive=True, hidden=7)
 # Later stages show the curve near the answer, so it needs less room to hide a bend; and once the
 # runs have closed in on the answer, that room would only blur the slope.
-TWO_STAGES = replace(MEASUREMENTS, lean=2)
+TWO_STAGES = Prior(24, lean=2, bend_length=0.15, adaptive=True, hidden=4.5)
 CLOSED_IN = Prior(24, lean=0, bend_length=0.4, adaptive=True)
-COUNTS = Prior(24, lean=1, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
+COUNTS = Prior(24, lean=2, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
+OVER_A_FLOOR = replace(COUNTS, lean=5)  # but not if the controls respond too
 SKETCH = Prior(12, lean=0, bend_length=0.15, adaptive=False)  # shows only bends that are plain
 
 
@@ -162,8 +165,8 @@ def smooth(
         smoother, posterior = fitted(
             (rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, posterior
         )
-    if prior.sigmoid and data is not None:
-        shape, noise = shapes.sigmoid(data, segments, control, scale, posterior.scale)
+    if prior.hidden and data is not None:
+        shape, noise = shapes.sigmoid(data, segments, control, scale, posterior.scale, prior.hidden)
         other = Smoother(data, shape, noise)
         share = expit(other.evidence(scale) - smoother.evidence(scale, BELIEF))
         posterior = mixture([posterior, other.average(scale)], np.array([1 - share, share]))
@@ -219,9 +222,10 @@ def _rough_mean(levels: Levels, family: Family) -> Array:
     return total / np.convolve(levels.weight, window, "same")
 
 
-def prior_for(family: Family, distinct: int, stages: int) -> Prior:
+def prior_for(family: Family, levels: Levels, stages: int) -> Prior:
     if family.counts:
-        return COUNTS
-    if distinct < FINE_GRID or stages == 1:
+        floor = levels.x[0] == -np.inf and family.variance(levels.mean[0]) > 0
+        return OVER_A_FLOOR if floor else COUNTS
+    if len(levels) < FINE_GRID or stages == 1:
         return MEASUREMENTS
     return TWO_STAGES if stages == 2 else CLOSED_IN

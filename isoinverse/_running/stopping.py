@@ -28,7 +28,7 @@ GROWTH = 0.5  # a stage adds at most this share to the runs so far
 LEAST_GROWTH = 0.06  # and at least this, which keeps the stages few
 STRIDE = 0.6  # the share of the runs still needed that one stage makes
 FEWEST_RUNS = 28  # before any stop: fewer say too little about the noise
-FORESEEN = 1.15  # a width is believed if the stage before foresaw one within this factor of it
+FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
 SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
 FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a jump
 # A plateau: the runs grew fourfold, the interval kept this share of its length, and the slope

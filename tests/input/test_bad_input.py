@@ -21,7 +21,7 @@ DATA = two_stage().assign(z=1.0, label="a")
         (DATA.astype({"x": "category"}), {}, "'x' is categorical"),
         (DATA, {"formula": "y ~ label"}, "'label' holds text.*categorical"),
         (DATA, {"formula": "y ~ C(x)"}, "categorical"),
-        (DATA, {"formula": "y ~ x + z"}, "2 predictors"),
+        (DATA, {"formula": "y ~ x + z"}, "term z is constant"),
         (DATA, {"formula": "y ~ I(x * z)"}, "one predictor"),
         (DATA, {"formula": "y ~ 1"}, "0 predictors"),
         (DATA, {"formula": "y + z ~ x"}, "one response.*trials"),

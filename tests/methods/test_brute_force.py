@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.interpolate import BSpline
 
 from isoinverse import chernoff, lr_limit
-from isoinverse._numerics import penalised
+from isoinverse._numerics import basis, penalised
 
 
 def max_min(y, weight):
@@ -115,16 +115,17 @@ def test_variance_of_replicates_is_the_pooled_one():
 def test_spline_path_solves_the_normal_equations():
     data = one_stage(n=40)
     x, y = data["x"].to_numpy(), data["y"].to_numpy()
-    matrix = penalised.basis(x, 8)
+    matrix = basis.basis(x, 8)
     assert_allclose(
         matrix, BSpline.design_matrix(x, np.arange(-3, 12) / 8, 3).toarray(), atol=1e-14
     )
     gram, second = matrix.T @ matrix, np.diff(np.eye(11), 2, axis=0)
-    penalty = second.T @ second * gram.trace() / (second.T @ second).trace()
-    smoother = penalised.Smoother(matrix, y, np.ones(40), second.T @ second, lean=1)
+    line = np.c_[np.ones(11), np.arange(11)]
+    shape = penalised.Shape(np.zeros(11), line, np.linalg.pinv(second), np.zeros(2))
+    smoother = penalised.Smoother(penalised.Equations.of(matrix, y, np.ones(40)), shape)
     for index in (20, 35, 45):
-        system = gram + penalised.LAMBDA[index] * penalty
+        system = gram + smoother.penalty[index] * second.T @ second
         coef = np.linalg.solve(system, matrix.T @ y)
-        assert_allclose(smoother.vectors @ smoother.coefs[index] + smoother.offset, coef, atol=1e-8)
+        assert_allclose(smoother.vectors @ smoother.coefs[index] + smoother.base, coef, atol=1e-8)
         assert smoother.rss[index] == pytest.approx(y @ (y - matrix @ coef))
         assert smoother.edf[index] == pytest.approx(np.linalg.solve(system, gram).trace())

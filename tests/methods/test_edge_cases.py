@@ -161,7 +161,7 @@ def test_any_small_table_gives_an_answer_or_a_reason(rows, options, target, meth
         return
     estimate, lower, upper = numbers(results)
     assert lower <= upper
-    assert np.isnan(estimate) == status(results).endswith("range")
+    assert np.isnan(estimate) == status(results).endswith(("range", "no_trend"))
     assert np.isfinite(results.next_stage(6)["x"]).all()
     assert np.isfinite(results.fittedvalues).all()
     assert max(map(len, str(results.summary()).splitlines())) <= 80

@@ -2,10 +2,25 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import model, numbers, one_stage, quadratic, quiet, two_stage
+from helpers import (
+    DOSES,
+    assay,
+    covers,
+    hill,
+    model,
+    noted,
+    numbers,
+    one_stage,
+    plate,
+    quadratic,
+    quiet,
+    two_stage,
+    width,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 from scipy.optimize import isotonic_regression
 
 from isoinverse import AssumptionWarning
@@ -113,3 +128,53 @@ def test_auto(data, options, method):
     results = quiet(model(data, **options).fit)
     assert results.method == method
     assert f'{method}, chosen by "auto"' in str(results.summary())
+
+
+def test_on_a_logistic_it_is_nearly_as_short_as_the_parametric_fit():
+    def logistic(u, top, bottom, at_55, slope):
+        odds = (top - 55) / (55 - bottom) * np.exp(slope * (u - at_55))
+        return bottom + (top - bottom) / (1 + odds)
+
+    ratios = []
+    for seed in range(40):
+        data = plate(seed=seed)
+        _, cov = optimize.curve_fit(logistic, np.log(data["dose"]), data["y"], (100, 10, 3, 1))
+        theirs = 2 * stats.t.isf(0.025, 20) * np.sqrt(cov[2, 2])
+        ratios.append(np.ptp(np.log(numbers(assay(data))[1:])) / theirs)
+    assert 1 < np.median(ratios) < 1.35
+
+
+def test_controls_count_toward_the_noise():
+    def median_width(controls):
+        return np.median([width(assay(plate(hill, 3, 1, controls, seed))) for seed in range(30)])
+
+    assert median_width(8) < 0.9 * median_width(0)
+
+
+def test_a_detection_limit_beside_doses_where_all_respond():
+    data = {"dose": 10.0 ** np.arange(7), "y": [5, 19, 20, 20, 20, 20, 20]}
+    results = assay(data, 0.95, family="binomial", trials=20)
+    _, lower, upper = numbers(results)
+    assert 2 < lower < 10 < upper < 300
+    x, y = results.plot().axes[0].collections[0].get_paths()[0].vertices.T
+    edges = [[pick(y[x == at]) for at in np.unique(x)] for pick in (np.max, np.min)]
+    assert np.diff(edges).min() >= -1e-12
+    crossings = [np.interp(0.95, edge, np.unique(x)) for edge in edges]
+    assert_allclose(crossings, [lower, upper], rtol=0.01)
+
+
+def test_steep_is_not_a_jump_and_a_jump_is_still_covered():
+    steep = [assay(plate(lambda dose: hill(dose, 15, 3), seed=seed)) for seed in range(50)]
+    assert sum(noted(results, "jumps") for results in steep) <= 2
+    places = np.geomspace(*DOSES[3:5], 102)[1:-1]
+    jumps = [
+        covers(assay(plate(lambda dose, at=at: 100 - 90 * (dose > at), seed=seed)), at)
+        for seed, at in enumerate(places)
+    ]
+    assert np.mean(jumps) >= 0.93
+
+
+def test_four_steep_doses_tell_two_targets_apart():
+    data = {"dose": [4, 9, 18, 27], "y": [0, 2, 45, 56]}
+    limits = assay(data, [0.1, 0.5], family="binomial", trials=63).conf_int()
+    assert limits.iloc[0, 1] < limits.iloc[1, 0] + 1

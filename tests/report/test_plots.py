@@ -1,8 +1,10 @@
 import io
+from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import METHODS, model, numbers, quiet, two_stage
+from helpers import DOSES, METHODS, assay, hill, model, numbers, plate, quiet, stacked, two_stage
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
@@ -50,3 +52,60 @@ def test_counts_with_a_control_can_be_saved(method, target):
         figure.savefig(io.BytesIO(), format="png")
         assert figure.axes[0].get_xticklabels()[0].get_text() == "0"
     assert_allclose(drawn(figure.axes[0], "data")[0][:, 1], np.divide(data["y"], 20))
+
+
+def screen():
+    data = stacked(plate(lambda d, m=m: hill(d, m), drug=f"drug {m}") for m in (10, 20, 40))
+    return data.astype({"drug": pd.CategoricalDtype(["drug 40", "drug 10", "drug 20"])})
+
+
+def test_panels_follow_the_categories_and_share_their_axes():
+    axes = assay(screen(), groups="drug").plot().axes
+    assert [ax.get_title()[-2:] for ax in axes] == ["40", "10", "20"]
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in axes}) == 1
+    assert_allclose(axes[0].get_xticks()[[0, -1]], DOSES[[0, -1]])
+
+
+def test_an_overlay_has_a_curve_for_each_group():
+    results = assay(screen(), groups="drug")
+    (ax,) = results.plot(overlay=True).axes
+    curves = [line for line in ax.lines if line.get_label().startswith("drug =")]
+    halfway = [np.interp(-55, -line.get_ydata(), line.get_xdata()) for line in curves]
+    assert_allclose(halfway, results.params, rtol=1e-3)
+
+
+def test_the_forest_plot_has_a_bar_for_each_interval():
+    results = assay(screen(), groups="drug")
+    ax = results.plot_estimates().axes[0]
+    bars = [line.get_xdata() for line in ax.lines if line.get_linestyle() == "-"]
+    assert_allclose(bars, results.conf_int())
+    assert ax.get_xscale() == "log"
+
+
+def test_the_size_of_a_point_shows_its_trials():
+    data = {"dose": [1, 2, 4, 8], "y": [1, 6, 30, 9], "n": [10, 20, 40, 10]}
+    sizes = (
+        assay(data, 0.5, family="binomial", trials="n").plot().axes[0].collections[0].get_sizes()
+    )
+    assert_allclose(sizes / sizes[0], [1, 2, 4, 1])
+
+
+def test_labels_of_close_targets_clear_one_another_and_the_title():
+    figure = assay(screen(), [80, 85, 90], groups="drug").plot()
+    figure.canvas.draw()
+    for ax in figure.axes:
+        boxes = [text.get_window_extent() for text in (*ax.texts, ax.title)]
+        assert len(boxes) == 4 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("kind", ["plot", "plot_diagnostics"])
+def test_too_much_for_one_figure_is_refused_with_the_limit(kind):
+    with pytest.raises(ValueError, match="300 targets.*limit is 30"):
+        getattr(assay(plate(), np.linspace(20, 90, 300)), kind)()
+    with pytest.raises(ValueError, match="900 groups.*limit is 64"):
+        getattr(assay(screen(), groups="drug"), kind)(groups=["drug 10"] * 900)
+
+
+def test_a_level_in_place_of_axes_is_a_value_error():
+    with pytest.raises(ValueError, match="alpha="):
+        assay(plate()).plot(0.1)

@@ -34,7 +34,7 @@ def test_spends_the_budget_and_keeps_every_run(method, target, budget):
     assert len(calls) == budget
     assert results.data[["x", "y"]].to_numpy().tolist() == [list(call) for call in calls]
     assert results.data["stage"].max() == (1 if method == "osp" else 2)
-    assert results.method == ("pbtsp" if method == "auto" else method)
+    assert results.method in (("pbtsp", "spline") if method == "auto" else [method])
     assert_allclose(results.params, target, atol=0.15)
 
 
@@ -149,7 +149,7 @@ def test_other_failures_keep_their_runs(simulator, options, words, kept):
         ({"budget": 10**13}, "cannot fit in memory"),
         ({"budget": 8}, "Raise budget"),
         ({"n_boot": 10**13}, "cannot fit in memory"),
-        ({"stages": 3}, "stages=3 does not suit"),
+        ({"stages": 3, "method": "pbtsp"}, "stages=3 does not suit"),
         ({"varaince": "local"}, "Did you mean 'variance'"),
         ({"direction": "up"}, "direction='up'"),
         ({"n_jobs": 0}, "n_jobs=0"),

@@ -60,7 +60,9 @@ def test_replicates_that_miss_the_range_or_fail_are_counted():
     edge = study(target=1.19, method="lr").iloc[0]
     assert 0.05 < edge["missed_range"] < 0.8
     assert np.isfinite([edge["length"], edge["mse"]]).all()
-    unfit = study(method="spline", levels=[0, 0.5, 1], stages=1, budget=5, variance="local").iloc[0]
+    with pytest.warns(Warning, match="every experiment failed.*needs at least 5 distinct x"):
+        unfit = study(method="spline", levels=[0, 0.5, 1], stages=1, budget=5, variance="local")
+    unfit = unfit.iloc[0]
     assert (unfit["failed"], unfit["coverage"], unfit["length"]) == (1, 0, 1)
 
 

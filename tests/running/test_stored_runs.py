@@ -18,8 +18,8 @@ from helpers import quiet
 from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, run_experiment, simulate
-from isoinverse._curve import curve
 from isoinverse._methods import lr, spline
+from isoinverse._numerics import spline as smoothing
 from isoinverse._running.checkpoint import Checkpoint
 
 FROZEN = Path(__file__).parents[1] / "data" / "checkpoints_0.1"
@@ -49,7 +49,8 @@ def test_files_of_the_first_release_resume(name, perturbed, file, monkeypatch):
     if perturbed:
         monkeypatch.setattr(spline, "SPAN", 0.45)
         monkeypatch.setattr(lr, "SEARCH_MARGIN", 0.4)
-        monkeypatch.setattr(curve, "MEASUREMENTS", replace(curve.MEASUREMENTS, lean=2))
+        for prior in "MEASUREMENTS", "TWO_STAGES", "COUNTS":
+            monkeypatch.setattr(smoothing, prior, replace(getattr(smoothing, prior), lean=3))
     simulator, options, held = CALLS[name]
     before, calls = stored(shutil.copy(FROZEN / f"{name}.csv", file)), []
 
