@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._curve import trend
 from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._inference import safeguards, targets
 from .._inference.band import Band
-from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._inference.estimate import REFERENCE_ALPHA, Estimate, Widened, within_bounds
 from .._inference.wald import Wald
 from .._numerics.levels import FINE_GRID
 from . import pbtsp, table
@@ -104,12 +105,26 @@ def sided(method: str, curve: Curve, index: int) -> Estimate:
         return found
     levels, level = curve.levels, found.target.level
     if not curve.sample.has_control:
-        return found if curve.rises_clearly else replace(found, point=np.nan, notes=())
+        return found if curve.rises_clearly else _on_no_side(found)
     # A response that starts at the controls can only reach the target by moving toward it.
     doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
     if levels.mean[0] > level and (doses_past or not curve.rises_clearly):
         return _estimate(method, curve.mirrored, index)
     return found
+
+
+def _on_no_side(found: Estimate) -> Estimate:
+    """With no trend the answer may be anywhere: within the range too, if the data straddle it."""
+    means, (lower, upper) = trend.stretches(found.curve.levels).mean, found.window(REFERENCE_ALPHA)
+    if not (lower < upper and means.min() < found.target.level < means.max()):
+        return replace(found, point=np.nan, notes=())
+    doubt = caution(
+        "{y} shows no clear trend in {x} and scatters about the target, so the estimate means "
+        "little. Add runs, or pass direction."
+    )
+    anywhere = Widened(found.interval, -np.inf, np.inf)
+    point = within_bounds(found.point)
+    return replace(found, point=point, interval=anywhere, std_err=np.nan, notes=(doubt,))
 
 
 def _estimate(method: str, curve: Curve, index: int) -> Estimate:

@@ -29,6 +29,7 @@ SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slo
 # A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
 # and this share of the x over which the curve, at its present slope, would make its whole rise.
 REACH = 0.04
+COUNTS_SPAN = 0.25  # the link makes the curve nearly straight, so stage one gives its slope
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
@@ -75,15 +76,21 @@ def design(estimate: Estimate) -> Stretch:
     if not isinstance(estimate.interval, Band):  # a jump or a rough stretch: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
-        point, rise = estimate.point, np.ptp(estimate.curve.spline(np.array([0.0, 1.0])))
-        reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
-        span = max(SPAN, np.sqrt(2 * reach / max(upper - lower, ROUNDING)))
+        point, span = estimate.point, _span(estimate, upper - lower)
         lower, upper = point + span * (lower - point), point + span * (upper - point)
     stretch = inside(estimate, lower, upper, LEVELS)
     if not estimate.target.anchors or estimate.beyond == "above_range":
         return stretch
     places = [x for x, _ in estimate.target.anchors]
     return replace(stretch, anchors=tuple(places), allotment=_allotment(estimate))
+
+
+def _span(estimate: Estimate, length: float) -> float:
+    if estimate.curve.family.counts:
+        return COUNTS_SPAN
+    rise = np.ptp(estimate.curve.spline(np.array([0.0, 1.0])))
+    reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
+    return max(SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING))))
 
 
 def _allotment(estimate: Estimate) -> Allotment:

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 from statsmodels.stats.multitest import multipletests
 
 from .._inference.band import Band
-from .._inference.estimate import REFERENCE_ALPHA
+from .._inference.estimate import Estimate
+from .._inference.wald import Wald
 from .._input import labels, options
 from .._input.table import Table
 from .._methods.pbtsp import Basic
-from .._numerics.variance import t_quantile
 from .._typing import Array
 from .answer import Answer, Failure
+from .correlation import correlations
 
 # The normal quantiles at whose levels the intervals are found, to interpolate a p-value.
 QUANTILES = np.r_[1e-3, np.arange(0.4, 3.7, 0.4), 4.2, 5, 6, 7, 8]
 MOST_ROWS = 1_000_000
-MOST_CORRELATION = 0.9999
 
 
 def compare(
@@ -50,11 +50,13 @@ def compare(
     point, lower, upper = map(
         np.array, zip(*(_limits(a, quantiles, ratio) for a in answers), strict=True)
     )
-    estimate, correlation = point[one] - point[other], _correlations(answers, table, one, other)
+    estimate, correlation = point[one] - point[other], correlations(answers, table, one, other)
     with np.errstate(invalid="ignore"):
         down, up = point[:, None] - lower, upper - point[:, None]
-        low = estimate[:, None] - _combined(down[one], up[other], correlation)
-        high = estimate[:, None] + _combined(up[one], down[other], correlation)
+        df = np.array([_own_df(answer, table) for answer in answers])
+        pooling = _pooling((down + up)[:, 1], df, one, other, quantiles)
+        low = estimate[:, None] - _combined(down[one], up[other], correlation, *pooling)
+        high = estimate[:, None] + _combined(up[one], down[other], correlation, *pooling)
         # Without both estimates, the limits alone bound the contrast.
         blank = np.isnan(estimate)
         low[blank], high[blank] = (
@@ -118,7 +120,7 @@ def _limits(answer: Answer | Failure, quantiles: Array, ratio: bool) -> tuple[fl
     if isinstance(answer, Failure):
         return np.nan, np.nan * quantiles, np.nan * quantiles
     rows = [answer.estimate.open_limits(alpha) for alpha in 2 * ndtr(-quantiles)]
-    lower, upper = answer.scale.to_user(rows).T
+    lower, upper = answer.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
     if not ratio:
         return answer.point, lower, upper
     if answer.point <= 0:
@@ -130,11 +132,37 @@ def _limits(answer: Answer | Failure, quantiles: Array, ratio: bool) -> tuple[fl
         return np.log(answer.point), np.log(np.maximum(lower, 0)), np.log(np.maximum(upper, 0))
 
 
-def _combined(first: Array, second: Array, correlation: Array) -> Array:
+def _snapping(estimate: Estimate) -> Array:
+    """The Wald interval leaves out that its centre snaps to a run, by up to a gap."""
+    if not isinstance(estimate.interval, Wald):
+        return np.zeros(2)
+    isotonic = estimate.curve.isotonic
+    left, right = isotonic.gap(isotonic.crossing(estimate.target.level))
+    return np.array([-0.5, 0.5]) * np.nan_to_num(right - left, posinf=0)
+
+
+def _combined(first: Array, second: Array, correlation: Array, *factors: Array) -> Array:
     """Zou and Donner's MOVER: distances to limits add as standard errors would."""
-    first, second = np.maximum(first, 0), np.maximum(second, 0)
+    first, second = np.maximum(first, 0) * factors[0], np.maximum(second, 0) * factors[1]
     total = np.sqrt(first**2 + second**2 - 2 * correlation[:, None] * first * second)
     return np.where(np.isinf(first) | np.isinf(second), np.inf, total)
+
+
+def _own_df(answer: Answer | Failure, table: Table) -> float:
+    """Of the t quantile in its interval, if no other group's variance rests on the same rows."""
+    interval = answer.estimate.interval if isinstance(answer, Answer) else None
+    shares_rows = "cluster" in table.columns or table.control_group is not None
+    return interval.df if isinstance(interval, Band) and not shares_rows else np.inf
+
+
+def _pooling(size: Array, df: Array, one: Array, other: Array, quantiles: Array) -> list[Array]:
+    """What turns each side's t quantile into the pair's, by Welch and Satterthwaite."""
+    share = np.nan_to_num(size[one] ** 2 / (size[one] ** 2 + size[other] ** 2), nan=0.5)
+    joint = 1 / np.maximum(share**2 / df[one] + (1 - share) ** 2 / df[other], 1e-9)
+    distinct, index = np.unique(np.r_[joint, df].round(1), return_inverse=True)
+    table = -stdtrit(np.minimum(distinct, 1e9)[:, None], ndtr(-quantiles))
+    pair, own = table[index[: len(joint)]], table[index[len(joint) :]]
+    return [pair / own[one], pair / own[other]]
 
 
 def _pvalues(clearance: Array, quantiles: Array) -> Array:
@@ -166,42 +194,3 @@ def _status(own: str, base: str) -> str:
     if base.endswith("range"):
         return "below_range" if base == "above_range" else "above_range"
     return "at_bound" if "at_bound" in (own, base) else "ok"
-
-
-def _correlations(
-    answers: Sequence[Answer | Failure], table: Table, one: Array, other: Array
-) -> Array:
-    """Of the two estimates, through the clusters or the controls that their groups share."""
-    if "cluster" not in table.columns and table.control_group is None:
-        return np.zeros(len(one))
-    shared = [_shared(answer, table) for answer in answers]
-    found = np.zeros(len(one))
-    for row, (i, j) in enumerate(zip(one, other, strict=True)):
-        (sources, parts), (others, theirs) = shared[i], shared[j]
-        _, here, there = np.intersect1d(sources, others, assume_unique=True, return_indices=True)
-        found[row] = parts[here] @ theirs[there]
-    return found.clip(-MOST_CORRELATION, MOST_CORRELATION)
-
-
-def _shared(answer: Answer | Failure, table: Table) -> tuple[Array, Array]:
-    """The clusters, or the shared control rows, and each one's part in the estimate's error."""
-    if isinstance(answer, Failure) or answer.method != "spline" or answer.estimate.beyond:
-        return np.empty(0, int), np.empty(0)
-    curve, joint = answer.curve, answer.curve.joint
-    band, at = Band.of(curve, answer.estimate.target), answer.estimate.point
-    contrast = band.contrast
-    if contrast is None:
-        contrast = joint.padded(curve.spline.basis(np.array([at])))[0]
-    if band.jackknife:
-        height = np.interp(at, band.spline.x, np.mean(band.half_heights(REFERENCE_ALPHA), axis=0))
-        error = max(
-            height / t_quantile(REFERENCE_ALPHA / 2, band.df),
-            np.linalg.norm(joint.pulls @ contrast),
-        )
-        return joint.clusters, joint.pulls @ contrast / error
-    assert table.groups is not None
-    control = table.groups.codes[curve.sample.rows] == table.groups.distinct.index(
-        table.control_group
-    )
-    parts = joint.loadings(contrast) * np.sqrt(joint.row_variances()) * np.sign(curve.scale.y_unit)
-    return curve.sample.rows[control], parts[control] / np.sqrt(contrast @ joint.cov @ contrast)

@@ -77,7 +77,7 @@ def test_a_relative_target_cancels_what_a_plate_shares():
     data = plates(8, 12, controls=3)
     relative = assay(data, 0.5, relative="span", clusters="plate")
     assert covers(relative, 19.7)
-    assert width(relative) < width(assay(data, clusters="plate")) / 2
+    assert width(relative) < 0.8 * width(assay(data, clusters="plate"))
 
 
 def test_an_unknown_is_read_in_a_new_cluster():

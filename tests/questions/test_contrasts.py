@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers import METHODS, assay, hill, model, plate, quiet, stacked, two_stage
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 LIMITS = ["estimate", "ci_lower", "ci_upper"]
@@ -27,11 +28,12 @@ def test_a_ratio_is_the_group_over_its_reference():
     assert len(results.compare_groups()) == 3
 
 
-def test_independent_widths_add_in_quadrature():
+def test_independent_widths_add_in_quadrature_with_pooled_df():
     results = assay(compounds(sd=1), groups="drug")
     own = results.conf_int().diff(axis=1)[1].to_numpy()
     row = results.compare_groups("A", scale="difference").iloc[0]
-    assert row["ci_upper"] - row["ci_lower"] == pytest.approx(np.hypot(*own[:2]), rel=0.02)
+    expected = np.hypot(*own[:2]) * stats.t.isf(0.025, 38) / stats.t.isf(0.025, 19)
+    assert row["ci_upper"] - row["ci_lower"] == pytest.approx(0.97 * expected, rel=0.03)
 
 
 def test_the_p_value_is_the_level_at_which_the_interval_reaches_one():

@@ -1,12 +1,13 @@
-"""Regenerate the measured tables and the coverage figure of the manual (about 15 minutes).
+"""Regenerate the measured tables and the coverage figure of the manual (about half an hour).
 
-    python tests/studies/measure.py [table_one figure_two which_method few_doses queue planning]
+    python tests/studies/measure.py [PART ...]     # the parts are listed at the end
 
 Each table replaces what stands between its two markers in vignettes/.
 """
 
 import re
 import sys
+import warnings
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,11 +16,13 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from matplotlib import pyplot
-from scipy import special
+from scipy import special, stats
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from helpers import METHODS, numbers, quiet
+import assay_study
+import question_study
+from helpers import METHODS, numbers
 from planning_study import width_reached
 from table_one import CURVES, PAPER, agrees
 
@@ -126,27 +129,81 @@ def which_method():
     publish("which_method", ["curve", *METHODS], rows)
 
 
-def few_doses():
-    methods, rows = ["osp", "lr", "spline"], []
-    cases = {
-        f"7 doses x 6, {name.split(': ')[1]}": (case(name, 0.12), 7, 42)
-        for name in SHAPES
-        if not name.startswith("rough")
-    }
-    for name, curve, target in (
-        ("probit, 50%", lambda x: special.ndtr(5 * x - 2.2), 0.5),
-        ("one-hit, 80%", lambda x: 1 - np.exp(-3 * x), 0.8),
-        ("with a floor, 30%", lambda x: 0.1 + 0.8 * np.sin(np.pi * x / 2) ** 4, 0.3),
-    ):
-        binary = {"curve": curve, "bounds": (0, 1), "target": target, "family": "binomial"}
-        cases[f"6 doses x 30 binary, {name}"] = binary, 6, 180
-    for seed, (name, (arguments, doses, budget)) in enumerate(cases.items()):
-        levels = np.linspace(*arguments["bounds"], doses)
-        table = simulate(
-            **arguments, levels=levels, budget=budget, stages=1, method=methods, reps=2000, rng=seed
+def assays():
+    cases, rows = enumerate(product(assay_study.SHAPES, assay_study.DESIGNS)), []
+    table = pd.DataFrame(Parallel(-1)(delayed(assay_study.figures)(*c, 600, i) for i, c in cases))
+    table["kind"] = np.where(table["design"].str.contains("binary"), "counts", "measurements")
+    table["ours"] = 1 - table["below"] - table["above"]
+    for (kind, shape), part in table.groupby(["kind", "shape"], sort=False):
+        cells = [f"{part[c].mean():.1%} ({part[c].min():.0%})" for c in ("ours", "parametric")]
+        tails = f"{part['below'].mean():.1%}, {part['above'].mean():.1%}"
+        rows.append([kind, shape, *cells, f"{np.exp(np.log(part['length']).mean()):.2f}", tails])
+    header = ["response", "shape", "ours covers", "parametric covers", "length", "our misses"]
+    publish("assays", header, sorted(rows, key=lambda row: row[0] == "counts"))
+
+
+def questions():
+    cases = question_study.CASES
+    shares = Parallel(-1)(
+        delayed(question_study.share)(case, 1000, seed) for seed, case in enumerate(cases.values())
+    )
+    rows = [[name, f"{share:.1%}"] for name, share in zip(cases, shares, strict=True)]
+    publish("questions", ["case", "right"], rows)
+
+
+def capacity():
+    sizes = [(10, 2000), (10, 20_000), (20, 5000)]
+    shares = Parallel(-1)(
+        delayed(question_study.share)(
+            partial(question_study.capacity, loads=loads, requests=requests, clusters=c), 600, loads
         )
-        rows.append([name, *(cell(row, arguments["bounds"]) for row in table.itertuples())])
-    publish("few_doses", ["design and curve", *methods], rows)
+        for loads, requests in sizes
+        for c in ("load", None)
+    )
+    pairs = zip(sizes, np.reshape(shares, (-1, 2)), strict=True)
+    rows = [
+        [loads, f"{requests:,}", *(f"{s:.1%}" for s in pair)] for (loads, requests), pair in pairs
+    ]
+    publish("capacity", ["loads", "requests in a test", "with `clusters`", "without"], rows)
+
+
+def stopping():
+    """The width asked for is what 100 runs at the answer would give one who knew the slope."""
+    cases = {name: case(name, 0.12) for name in SHAPES}
+    curve, _, answer = SHAPES["bent: M/D/1 delay"]
+    sd = cases["bent: M/D/1 delay"]["noise"]
+    cases["M/D/1 delay, growing noise"] = cases["bent: M/D/1 delay"] | {
+        "noise": lambda x, rng: rng.normal(0, sd * (1 + curve(x)) / (1 + curve(answer)))
+    }
+    widths = {name: 0.12 * np.ptp(arguments["bounds"]) for name, arguments in cases.items()}
+    for name, family, mean, at in (
+        ("binary, one-hit, 70%", "binomial", lambda x: 1 - np.exp(-3 * x), 0.4),
+        ("binary, probit, 90%", "binomial", lambda x: special.ndtr(8 * x - 4), 0.66),
+        ("Poisson, saturating", "poisson", lambda x: 1 + 30 * x / (x + 0.5), 0.35),
+    ):
+        level, slope = mean(at), (mean(at + 1e-6) - mean(at)) / 1e-6
+        cases[name] = {"curve": mean, "bounds": (0, 1), "target": level, "family": family}
+        widths[name] = np.sqrt(level * (1 - level * (family == "binomial"))) / slope
+    rows = []
+    for seed, (name, arguments) in enumerate(cases.items()):
+        row = simulate(**arguments, width=0.392 * widths[name], budget=2000, reps=600, rng=seed)
+        rows.append([name, f"{row.coverage[0]:.1%}", f"{row.runs[0]:.0f}"])
+    publish("stopping", ["curve", "coverage", "mean runs"], rows)
+
+
+def three_pod():
+    probit, rows = {"target": 0.9, "bounds": (6, 14), "family": "binomial", "budget": 40}, []
+    curve = stats.norm(10).cdf
+    for stages in 2, "auto":
+        row = simulate(curve, **probit, method="spline", stages=stages, reps=4000, rng=0).iloc[0]
+        rows.append(
+            [
+                f"`stages={stages!r}`".replace("'", '"'),
+                f"{np.sqrt(row.mse):.2f}",
+                f"{row.coverage:.1%}",
+            ]
+        )
+    publish("three_pod", ["design", "RMSE", "coverage"], rows)
 
 
 def _mean_delay(load):
@@ -154,31 +211,35 @@ def _mean_delay(load):
     return np.mean([isoinverse.datasets.queue_delay(load, rng) for _ in range(10_000)])
 
 
-def _queue_study(method, target, seed):
-    results = quiet(
-        isoinverse.run_experiment, isoinverse.datasets.queue_delay, target=target, method=method,
-        budget=82 if method == "osp" else 81, bounds=(0.14, 0.95 if method == "osp" else 0.94),
-        variance="local", progress=False, rng=seed,
-    )  # fmt: skip
-    warned = results.model.compare([method], variance="local", rng=0)["note"].iloc[0] != ""
-    return *numbers(results)[1:], warned
+def _queue_study(seed, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = isoinverse.run_experiment(
+            isoinverse.datasets.queue_delay, progress=False, rng=seed, **options
+        )
+    warned = any(warning.category is isoinverse.AssumptionWarning for warning in caught)
+    return *numbers(results)[1:], warned, results.nobs
 
 
 def queue():
     loads, rows = [0.765, 0.775, 0.835, 0.845], []
     delays = Parallel(-1)(delayed(_mean_delay)(load) for load in loads)
+
+    def studied(target, label, **options):
+        options = {"target": target, "bounds": (0.14, 0.94), "variance": "local"} | options
+        found = Parallel(-1)(delayed(_queue_study)(seed, **options) for seed in range(400))
+        lower, upper, warned, runs = np.transpose(found)
+        answer, length = np.interp(target, delays, loads), np.mean(upper.clip(max=0.95) - lower)
+        covered = np.mean((lower <= answer) & (answer <= upper))
+        figures = f"{runs.mean():.0f}", f"{length:.4f}", f"{covered:.1%}", f"{warned.mean():.0%}"
+        rows.append([f"{target} (at {answer:.4f})", label, *figures])
+        return length
+
     for target in (10, 15):
-        answer, cells = np.interp(target, delays, loads), []
-        for method in ("osp", "pbtsp", "spline"):
-            found = Parallel(-1)(delayed(_queue_study)(method, target, seed) for seed in range(500))
-            lower, upper, warned = np.transpose(found)
-            covered, length = (lower <= answer) & (answer <= upper), upper.clip(max=0.95) - lower
-            row = pd.Series(
-                {"coverage": covered.mean(), "length": length.mean(), "warned": warned.mean()}
-            )
-            cells.append(cell(row, (0, 1)))
-        rows.append([target, f"{answer:.4f}", *cells])
-    publish("queue", ["target", "answer", "osp", "pbtsp", "spline"], rows)
+        studied(target, "`osp`", method="osp", budget=82, bounds=(0.14, 0.95))
+        papers = studied(target, "`pbtsp`", method="pbtsp", budget=81)
+        studied(target, "`spline`, two stages", method="spline", budget=81)
+        studied(target, "`width=` that of `pbtsp`", width=papers, budget=1000)
+    publish("queue", ["target", "design", "runs", "length", "coverage", "warned"], rows)
 
 
 def planning():
@@ -192,6 +253,7 @@ def planning():
 
 
 if __name__ == "__main__":
-    for part in (table_one, figure_two, which_method, few_doses, queue, planning):
+    parts = (table_one, figure_two, which_method, assays, questions, capacity)
+    for part in (*parts, stopping, three_pod, queue, planning):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
