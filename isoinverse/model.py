@@ -183,6 +183,7 @@ class InverseRegression(Model):
         model.formula = formula
         return model
 
+    @workers.without_collection()
     def _read(
         self,
         columns: gather.Gathered,
@@ -358,6 +359,7 @@ class InverseRegression(Model):
     def _curves(self, settings: Settings) -> list[Curve | str]:
         return [s if isinstance(s, str) else Curve(s, settings) for s in self._samples]
 
+    @workers.without_collection()
     def _fit(
         self,
         method: str,

@@ -10,6 +10,7 @@ import numpy as np
 from .._input.sample import FEWEST_X, Sample
 from .._numerics.family import Family
 from .._numerics.isotonic import rising_fit
+from .._numerics.levels import MOST_BINS
 from .._numerics.spline import Spline
 from .._numerics.variance import Noise, constant_noise, t_quantile
 from .._typing import Array
@@ -20,6 +21,7 @@ from .residuals import curve_free_residuals
 TO_WARN = (0.005, 5.0)
 TO_SET_ASIDE = (0.03, 3.5)
 SUSPECT = 3.0  # robust standard deviations from the isotonic fit
+PULLED = 0.7  # a row pulls a small sample's fit toward it, and shows this share of its distance
 LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
 NEARBY = 8  # residuals whose scatter a row must also stand out from
 FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their doubt
@@ -53,7 +55,8 @@ def out_of_order(
     distance *= sample.weight
     sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True)[1]))
     spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least)
-    if distance.max() < (0.7 * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
+    shown = PULLED if len(sample) <= MOST_BINS else 1.0
+    if distance.max() < (shown * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
         return none
     kept = distance <= (SUSPECT * spread) ** 2
     for turn in range(MOST_ROUNDS):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from numbers import Integral
 from typing import Any
@@ -77,3 +78,15 @@ def as_finished(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib's remark that tasks were cancelled
             results.close()
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Many objects that all stay alive would only be searched for cycles again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

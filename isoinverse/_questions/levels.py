@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,12 @@ def _block(curves: dict[int, Curve], method: str, automatic: bool) -> dict[int, 
     return {key: _outcomes(curve, method, automatic) for key, curve in curves.items()}
 
 
+@workers.without_collection()
+def _packed_block(packed: bytes, method: str, automatic: bool) -> bytes:
+    """joblib looks at every array that it sends, which costs nearly as much as fitting a curve."""
+    return pickle.dumps(_block(pickle.loads(packed), method, automatic), -1)
+
+
 def _of_every_curve(
     curves: Sequence[Curve | str], method: str, automatic: bool, n_jobs: int, progress: bool
 ) -> dict[int, Outcomes]:
@@ -49,15 +57,17 @@ def _of_every_curve(
     if len(usable) < 2:
         return _block(dict(usable), method, automatic)
     size = min(BLOCK, len(usable) // 8 + 1)
-    tasks = ((dict(usable[i : i + size]), method, automatic) for i in range(0, len(usable), size))
+    parts = (dict(usable[i : i + size]) for i in range(0, len(usable), size))
+    work: Callable[..., Any] = _block if n_jobs == 1 else _packed_block
+    tasks = ((p if n_jobs == 1 else pickle.dumps(p, -1), method, automatic) for p in parts)
     found: dict[int, Outcomes] = {}
     with (
         workers.progress_bar(len(usable), "group", progress) as bar,
-        closing(workers.as_finished(_block, tasks, n_jobs)) as blocks,
+        closing(workers.as_finished(work, tasks, n_jobs)) as blocks,
     ):
         for block in blocks:
-            found |= block
-            bar.update(len(block))
+            found |= block if n_jobs == 1 else pickle.loads(block)
+            bar.update(len(found) - bar.n)
     return found
 
 

@@ -12,9 +12,12 @@ def test_workers_do_not_change_the_result():
     staged = stacked(two_stage(seed=drug).assign(drug=drug) for drug in range(3))
 
     def fits(n_jobs):
+        def own(dose):  # which cannot be pickled
+            return dose**0.1
+
         fit = {"n_jobs": n_jobs, "rng": 0}
         found = [
-            assay(screen, groups="drug", fit=fit),
+            assay(screen, 55, "y ~ own(dose)", groups="drug", fit=fit),
             assay(staged, 0.35, "y ~ x", groups="drug", stage="stage", fit=fit),
         ]
         return pd.concat(r.summary_frame() for r in found), [r.notes for r in found]

@@ -57,7 +57,7 @@ def frame(rows, method):
 def fit(data, method, target=0.35, **options):
     stage = "stage" if "stage" in data else None
     model = InverseRegression.from_formula("y ~ x", data, target=target, stage=stage, **options)
-    return model.fit(method, n_boot=N_BOOT, rng=0).conf_int()
+    return model.fit(method, n_boot=N_BOOT, rng=0, progress=False).conf_int()
 
 
 def ols(data):
