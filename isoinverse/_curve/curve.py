@@ -165,7 +165,8 @@ class Curve:
 
     @cached_property
     def spline(self) -> Spline:
-        return self._smoothed(prior_for(self.family, self.levels, self.adaptive_stages))
+        dispersion = self.noise.variance if self.family.counts else 1.0
+        return self._smoothed(prior_for(self.family, self.levels, self.adaptive_stages, dispersion))
 
     @cached_property
     def joint(self) -> Joint:

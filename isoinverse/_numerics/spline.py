@@ -49,6 +49,7 @@ TWO_STAGES = Prior(24, lean=2, bend_length=0.15, adaptive=True, hidden=4.5)
 CLOSED_IN = Prior(24, lean=0, bend_length=0.4, adaptive=True)
 COUNTS = Prior(24, lean=2, bend_length=0.6, adaptive=True)  # the link takes out most of the bend
 OVER_A_FLOOR = replace(COUNTS, lean=5)  # but not if the controls respond too
+OVERDISPERSED = replace(COUNTS, lean=1)  # the extra variance has taken up part of any bend
 SKETCH = Prior(12, lean=0, bend_length=0.15, adaptive=False)  # shows only bends that are plain
 
 
@@ -222,10 +223,10 @@ def _rough_mean(levels: Levels, family: Family) -> Array:
     return total / np.convolve(levels.weight, window, "same")
 
 
-def prior_for(family: Family, levels: Levels, stages: int) -> Prior:
+def prior_for(family: Family, levels: Levels, stages: int, dispersion: float) -> Prior:
     if family.counts:
         floor = levels.x[0] == -np.inf and family.variance(levels.mean[0]) > 0
-        return OVER_A_FLOOR if floor else COUNTS
+        return OVER_A_FLOOR if floor else OVERDISPERSED if dispersion > 1 else COUNTS
     if len(levels) < FINE_GRID or stages == 1:
         return MEASUREMENTS
     return TWO_STAGES if stages == 2 else CLOSED_IN

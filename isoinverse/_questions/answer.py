@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +39,28 @@ class Failure:
         return [(f"Not fitted: {self.problem}", AssumptionWarning)]
 
 
+class Figures(NamedTuple):
+    """An estimate in the user's units. Workers find them beside the fit."""
+
+    point: float
+    std_err: float
+    limits: tuple[float, float, str]  # at the reference level, with the status
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> Figures:
+        scale, limits = estimate.curve.scale, _limits(estimate, REFERENCE_ALPHA)
+        if estimate.beyond:
+            return cls(np.nan, np.nan, limits)
+        point = float(scale.to_user(within_bounds(estimate.point)))
+        return cls(point, float(estimate.std_err * scale.stretch(estimate.point)), limits)
+
+
+def _limits(estimate: Estimate, alpha: float) -> tuple[float, float, str]:
+    lower, upper, status = estimate.limits(alpha)
+    lower, upper = estimate.curve.scale.to_user([lower, upper])
+    return float(lower), float(upper), status
+
+
 @dataclass(frozen=True)
 class Answer:
     """One target on one group's curve."""
@@ -49,6 +70,7 @@ class Answer:
     target: float  # as the user gave it
     sample: Sample  # all the group's rows, of which the estimate may rest on fewer
     estimate: Estimate
+    figures: Figures
     table: Table
 
     @property
@@ -74,22 +96,16 @@ class Answer:
             return self.target
         return float(self.scale.y_to_user(self.estimate.target.level))
 
-    @cached_property
+    @property
     def point(self) -> float:
-        if self.estimate.beyond:
-            return np.nan
-        return float(self.scale.to_user(within_bounds(self.estimate.point)))
+        return self.figures.point
 
     @property
     def std_err(self) -> float:
-        if self.estimate.beyond:
-            return np.nan
-        return self.estimate.std_err * self.scale.stretch(self.estimate.point)
+        return self.figures.std_err
 
     def limits(self, alpha: float) -> tuple[float, float, str]:
-        lower, upper, status = self.estimate.limits(alpha)
-        lower, upper = self.scale.to_user([lower, upper])
-        return float(lower), float(upper), status
+        return self.figures.limits if alpha == REFERENCE_ALPHA else _limits(self.estimate, alpha)
 
     @property
     def nuisance(self) -> tuple[float, float, float]:

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 
 from .._curve.curve import Curve
-from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._inference.estimate import Estimate
 from .._input.settings import Settings
 from .._input.table import Table
 from .._machine import workers
 from .._methods import plain
 from .._text import digits
-from .answer import Answer, Failure
+from .answer import Answer, Failure, Figures
 
 BLOCK = 50  # curves in a task: long enough to hide the cost of sending it
 
 # For each target its estimate, or the reason that there is none.
-Outcomes = list[Estimate | str]
+Outcomes = list[tuple[Estimate, Figures] | str]
 
 
 def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
-    found: Outcomes = []
+    found: list[Estimate | str] = []
     for index in range(len(curve.settings.targets)):
         try:
             if automatic:
@@ -34,10 +34,7 @@ def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
             found.append(plain.named(method, curve, index))
         except ValueError as error:
             found.append(str(error))
-    for outcome in found:
-        if isinstance(outcome, Estimate):
-            outcome.uncut(REFERENCE_ALPHA)  # kept, so that the workers do this too
-    return found
+    return [one if isinstance(one, str) else (one, Figures.of(one)) for one in found]
 
 
 def _block(curves: dict[int, Curve], method: str, automatic: bool) -> dict[int, Outcomes]:
@@ -87,9 +84,9 @@ def answers(
         for index, level in enumerate(settings.targets.tolist()):
             label = f"{names.x}[{names.y}{_asked(level, settings.relative)}{suffix}]"
             outcome = curve if isinstance(curve, str) else fitted[key][index]
-            if isinstance(outcome, Estimate):
+            if not isinstance(outcome, str):
                 assert isinstance(curve, Curve)
-                found.append(Answer(label, group, level, curve.sample, outcome, table))
+                found.append(Answer(label, group, level, curve.sample, *outcome, table))
             elif names.group is None:
                 raise ValueError(f"{label} by {method}: {outcome}")
             else:
