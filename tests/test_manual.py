@@ -25,7 +25,8 @@ def test_links_lead_somewhere(page):
 def test_quickstart(tmp_path):
     script = ROOT / "vignettes" / "quickstart.py"
     printed = subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
-    assert re.findall(r"Method: +(\w+)", printed) == ["OSP", "PBTSP", "SPLINE"]
+    assert re.findall(r"Method: +(\w+)", printed) == ["OSP", "PBTSP", "SPLINE", "SPLINE"]
+    assert "no wider than width=0.02" in " ".join(printed.split())
 
 
 def public_objects():

@@ -1,11 +1,11 @@
-"""A two-stage study of a simulated queue: at what load does the mean delay reach 10?"""
+"""A simulated queue: at what load does the mean delay reach 10?"""
 
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from isoinverse import AssumptionWarning, InverseRegression, datasets, first_stage
+from isoinverse import AssumptionWarning, InverseRegression, datasets, first_stage, run_experiment
 
 warnings.simplefilter("ignore", AssumptionWarning)  # each is also a note in the summary
 rng = np.random.default_rng(1)
@@ -27,5 +27,11 @@ runs = pd.concat([first, run(pilot.next_stage(40))])
 model = InverseRegression.from_formula("delay ~ load", runs, target=10, stage="stage")
 print(model.fit("pbtsp", variance="local", rng=rng).summary())
 
-print("\n\nThe same runs, allowing for the bend in the curve.\n")
-print(model.fit("spline", variance="local").summary())
+print("\n\nThe same runs with no method named: the spline allows for the bend.\n")
+print(model.fit(rng=rng).summary())
+
+print("\n\nOne call that runs until the interval is no wider than 0.02.\n")
+results = run_experiment(
+    datasets.queue_delay, target=10, bounds=(0.14, 0.94), width=0.02, budget=500, name="load", rng=1
+)
+print(results.summary())

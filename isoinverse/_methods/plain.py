@@ -17,8 +17,8 @@ from .._inference.wald import Wald
 from .._numerics.levels import FINE_GRID
 from . import pbtsp, table
 
-# The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. With it,
-# about one straight line in ten is doubted, and what is kept of bent curves still covers.
+# The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. By
+# simulation, that leaves most straight lines to the paper, and what is left of bent curves covers.
 HOLDS = {"osp": 0.25, "pbtsp": 0.45}
 
 

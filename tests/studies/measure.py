@@ -124,9 +124,9 @@ def which_method():
     rows = []
     for seed, name in enumerate(SHAPES):
         arguments = case(name, 0.12)
-        table = simulate(**arguments, budget=100, method=METHODS, reps=2000, rng=seed)
+        table = simulate(**arguments, budget=100, method=[*METHODS, "auto"], reps=1000, rng=seed)
         rows.append([name, *(cell(row, arguments["bounds"]) for row in table.itertuples())])
-    publish("which_method", ["curve", *METHODS], rows)
+    publish("which_method", ["curve", *METHODS, "auto"], rows)
 
 
 def assays():
