@@ -15,8 +15,10 @@ from .._typing import Array
 from .estimate import Target
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
-# sooner when it does. By simulation, a band this much wider gives back the point that it costs.
-SEQUENTIAL = 1.06
+# sooner when it does. By simulation, the coverage comes back if the band widens by this times the
+# square of the slope's relative error, within these limits.
+SELECTION = 1.4
+WIDENING = (0.05, 0.3)
 
 
 def vector_at(curve: Curve, x: float) -> Array:
@@ -62,7 +64,10 @@ class Band:
     @classmethod
     def of(cls, curve: Curve, target: Target) -> Band:
         band = cls._for_fixed_runs(curve, target)
-        return replace(band, allowance=SEQUENTIAL) if curve.adaptive_stages > 2 else band
+        if curve.adaptive_stages <= 2:
+            return band
+        doubt = curve.spline.slope_doubt(curve.spline.inverse(target.level))
+        return replace(band, allowance=1 + float(np.clip(SELECTION * doubt**2, *WIDENING)))
 
     @classmethod
     def _for_fixed_runs(cls, curve: Curve, target: Target) -> Band:

@@ -29,7 +29,9 @@ SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slo
 # A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
 # and this share of the x over which the curve, at its present slope, would make its whole rise.
 REACH = 0.04
-COUNTS_SPAN = 0.25  # the link makes the curve nearly straight, so stage one gives its slope
+# After so few counts the interval runs far into the tails, where a run tells next to nothing.
+FEW_COUNTS = 40
+FEW_COUNTS_SPAN = 0.25
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
@@ -86,8 +88,8 @@ def design(estimate: Estimate) -> Stretch:
 
 
 def _span(estimate: Estimate, length: float) -> float:
-    if estimate.curve.family.counts:
-        return COUNTS_SPAN
+    if estimate.curve.family.counts and estimate.curve.sample.runs < FEW_COUNTS:
+        return FEW_COUNTS_SPAN
     rise = np.ptp(estimate.curve.spline(np.array([0.0, 1.0])))
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
     return max(SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING))))

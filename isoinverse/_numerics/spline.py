@@ -95,6 +95,12 @@ class Spline:
         (left, right), (low, high) = self.x[index], self.family.mean(self.linear[index])
         return float((high - low) / (right - left))
 
+    def slope_doubt(self, at: float) -> float:
+        """The standard error of the slope on the link scale, as a share of it."""
+        change = np.diff(self.table[self._step(int(self.x.searchsorted(at)))], axis=0)
+        rise = max(float(change[0] @ self.posterior.coef), 1e-100)
+        return float(np.sqrt(self.posterior.variance(change)[0]) / rise)
+
     def _step(self, index: int) -> slice:
         index = min(max(index, 1), len(self.x) - 1)
         return slice(index - 1, index + 1)
