@@ -11,6 +11,7 @@ import numpy as np
 from .._curve.curve import Curve
 from .._inference.band import Band
 from .._inference.ratio import LikelihoodRatio, critical_value
+from .._input.sample import FEWEST_X
 from .._input.table import Names
 from .._methods import plain as plain_call
 from .._methods.pbtsp import Basic
@@ -128,11 +129,14 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     for stage in stages[
         np.unique(np.linspace(0, len(stages) - 1, MOST_STAGES).round().astype(int))
     ]:
-        runs, found = sample[sample.stage <= stage].settled(), answer.estimate
+        runs, found = sample[sample.stage <= stage], answer.estimate
+        if len(runs.levels.finite) < FEWEST_X:
+            continue
         try:
             if stage < stages[-1]:
-                found = plain_call.named(answer.method, Curve(runs, answer.curve.settings), index)
-        except (IndexError, ValueError):  # too few runs so far
+                curve = Curve(runs.settled(), answer.curve.settings)
+                found = plain_call.named(answer.method, curve, index)
+        except ValueError:  # too few runs so far
             continue
         point = np.nan if found.beyond else found.point
         rows.append((len(runs), *answer.scale.to_user([point, *found.window(alpha)])))
