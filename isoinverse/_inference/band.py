@@ -15,10 +15,11 @@ from .._typing import Array
 from .estimate import Target
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
-# sooner when it does. By simulation, the coverage comes back if the band widens by this times the
-# square of the slope's relative error, within these limits.
-SELECTION = 1.4
-WIDENING = (0.05, 0.3)
+# sooner when it does. By simulation, the coverage comes back if the band is this much wider.
+WIDENING = 0.06
+# Counts tell far less of the slope, and need this times the square of its relative error.
+COUNTS_WIDENING = 1.4
+MOST_WIDENING = 0.3
 
 
 def vector_at(curve: Curve, x: float) -> Array:
@@ -66,8 +67,11 @@ class Band:
         band = cls._for_fixed_runs(curve, target)
         if curve.adaptive_stages <= 2:
             return band
-        doubt = curve.spline.slope_doubt(curve.spline.inverse(target.level))
-        return replace(band, allowance=1 + float(np.clip(SELECTION * doubt**2, *WIDENING)))
+        widening = WIDENING
+        if curve.family.counts:
+            doubt = curve.spline.slope_doubt(curve.spline.inverse(target.level))
+            widening = min(max(COUNTS_WIDENING * doubt**2, WIDENING), MOST_WIDENING)
+        return replace(band, allowance=1 + widening)
 
     @classmethod
     def _for_fixed_runs(cls, curve: Curve, target: Target) -> Band:

@@ -28,7 +28,7 @@ LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
 # A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
 # and this share of the x over which the curve, at its present slope, would make its whole rise.
-REACH = 0.04
+REACH = 0.07
 # After so few counts the interval runs far into the tails, where a run tells next to nothing.
 FEW_COUNTS = 40
 FEW_COUNTS_SPAN = 0.25

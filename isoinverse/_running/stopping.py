@@ -25,7 +25,7 @@ LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the w
 MOST_STAGES = 20
 # These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.
 GROWTH = 0.5  # a stage adds at most this share to the runs so far
-LEAST_GROWTH = 0.06  # and at least this, which keeps the stages few
+LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
 STRIDE = 0.6  # the share of the runs still needed that one stage makes
 FEWEST_RUNS = 28  # before any stop: fewer say too little about the noise
 FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
