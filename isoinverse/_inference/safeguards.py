@@ -11,6 +11,7 @@ from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._numerics.isotonic import ROUNDING
 from .._numerics.variance import replicates_suffice, t_quantile
+from .._typing import Array
 from .estimate import REFERENCE_ALPHA, Either, Estimate, Interval, Target, Widened
 from .ratio import LikelihoodRatio
 
@@ -23,7 +24,8 @@ NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background
 # A steep curve has shoulders: the x on either side of the gap have already left their plateaus.
 SHOULDER_REACH = 5  # x on each side that show the plateaus
 SHOULDER_SHARE = 0.08  # of the step, for the two shoulders together
-SHOULDER_LEVEL = 0.04  # the chance of seeing them beside a true jump
+SHOULDER_LEVEL = 0.1  # of seeing them beside a true jump, which the spline still mostly covers
+SLOPE_LEVEL = 0.35  # lax, since a slope that is overlooked would pass for shoulders
 CROSSING_LEVEL = 0.005  # the chance that noise puts some stretch clearly across the target
 
 
@@ -97,12 +99,15 @@ def has_shoulders(curve: Curve, target: Target) -> bool:
     if np.linalg.matrix_rank(matrix) < matrix.shape[1]:
         return False
     solver = np.linalg.pinv(matrix)
+
+    def shows(row: Array, level: float) -> bool:
+        margin = t_quantile(level, curve.noise.df) * np.sqrt(curve.noise.variance * row @ row)
+        return bool(row @ (root * curve.family.steadied(levels.mean)) > margin)
+
+    if len(solver) == 4 and not shows(solver[3], SLOPE_LEVEL):
+        solver = np.linalg.pinv(matrix[:, :3])
     shoulder, step = solver[:2] @ (root * levels.mean)
-    error = np.sqrt(curve.noise.variance * solver[0] @ solver[0])
-    clear = solver[0] @ (root * curve.family.steadied(levels.mean)) > error * t_quantile(
-        SHOULDER_LEVEL, curve.noise.df
-    )
-    return bool(clear and 2 * shoulder > SHOULDER_SHARE * step)
+    return shows(solver[0], SHOULDER_LEVEL) and bool(2 * shoulder > SHOULDER_SHARE * step)
 
 
 def allow_for_turn(estimate: Estimate) -> Estimate:
