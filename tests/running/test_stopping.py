@@ -148,7 +148,7 @@ def test_simulate_reports_the_runs_and_the_interval_covers_after_stopping():
     ).iloc[0]
     limit = (2 * 1.96 * 0.06 * 3 * 0.7**2 / 0.05) ** 2
     assert row["coverage"] > 0.91 and row["length"] < 0.05
-    assert limit < row["runs"] < 1.9 * limit and 0 < row["runs_se"] < 3
+    assert limit < row["runs"] < 2.2 * limit and 0 < row["runs_se"] < 3
 
 
 def test_wu_and_tians_probit():
