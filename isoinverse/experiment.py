@@ -60,7 +60,7 @@ def run_experiment(
         fitted as ``fit()`` would fit them.
     stages : int or "auto", optional
         Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` is the spline in as
-        many stages as pay: 12 runs, then at least 8 at a time, in at most 20 stages.
+        many stages as pay: 12 runs (8 if binomial), then at least 8 at a time, in at most 20.
     width : float, optional
         As ``stages="auto"``, and stop once each 95% interval is no wider than this, in the units
         of x. Both end early for a target out of reach, a plateau or a jump.

@@ -31,7 +31,7 @@ SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slo
 REACH = 0.07
 # After so few counts the interval runs far into the tails, where a run tells next to nothing.
 FEW_COUNTS = 40
-FEW_COUNTS_SPAN = 0.25
+FEW_COUNTS_SPAN = 0.15
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 

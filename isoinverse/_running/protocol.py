@@ -85,7 +85,7 @@ class Protocol:
         p = None if p is None else options.share(p)
 
         def split(name: str) -> tuple[float, Array, tuple[int, ...] | None]:
-            share, size, later = _split(name, budget, stages, p, len(targets))
+            share, size, later = _split(name, budget, stages, p, len(targets), family)
             return share, placement.even_runs(size, bounds, transform, levels), later
 
         automatic = method is None or method == "auto"
@@ -241,12 +241,13 @@ def _stages(stages: Any, width: float | None) -> int | str:
 
 
 def _split(
-    method: str, budget: int, stages: int | str, p: float | None, targets: int
+    method: str, budget: int, stages: int | str, p: float | None, targets: int, family: str
 ) -> tuple[float, int, tuple[int, ...] | None]:
     """The share and size of stage one, and the size of each later stage for each target."""
     entry = methods.METHODS[method]
     if isinstance(stages, str):
-        first = stopping.FIRST_STAGE if p is None else placement.first_size(budget, p, 1)
+        first = stopping.FIRST_BINOMIAL if family == "binomial" else stopping.FIRST_STAGE
+        first = first if p is None else placement.first_size(budget, p, 1)
         least = max(stopping.LEAST_STAGE, 2 * targets)
         if first < FEWEST_FIRST or budget < first + least:
             raise ValueError(

@@ -21,6 +21,7 @@ from ..exceptions import AssumptionWarning
 # The size of stage one is part of the checkpoint format. It owes nothing to the width or the cap,
 # so that both can change between calls.
 FIRST_STAGE = 12
+FIRST_BINOMIAL = 8  # most of its runs fall where none or all respond, and tell little
 LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the workers
 MOST_STAGES = 20
 # These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.

@@ -199,7 +199,7 @@ def three_pod():
         rows.append(
             [
                 f"`stages={stages!r}`".replace("'", '"'),
-                f"{np.sqrt(row.mse):.2f}",
+                f"{np.sqrt(row.mse):.3f}",
                 f"{row.coverage:.1%}",
             ]
         )
