@@ -57,16 +57,20 @@ class Curve:
         self.scale = sample.scale
         self.preparation = preparation or Preparation(sample)
 
-    @cached_property
+    @property
     def prepared(self) -> Curve:
         """The curve that questions are put to.
 
         Further terms are taken out, a robust fit sets odd rows aside, and clusters are pooled.
         Each step leaves an ordinary sample, so nothing later needs to know of them.
         """
+        if self.sample.terms is None and self.sample.cluster is None and not self.settings.robust:
+            return self  # not cached, since a cycle would keep a large screen in memory
+        return self._prepared
+
+    @cached_property
+    def _prepared(self) -> Curve:
         sample, effects, kept = self.sample, None, None
-        if sample.terms is None and sample.cluster is None and not self.settings.robust:
-            return self
         for _ in range(1 + self.settings.robust):  # odd rows bend the terms, and terms hide them
             if sample.terms is not None:
                 local = bool(self.settings.local)

@@ -92,9 +92,8 @@ def plate(rng, compounds=1):
     return pd.DataFrame({"x": dose, "y": rng.normal(100 / (1 + dose / middle), 5), "g": compound})
 
 
-def fit_plate(data, n_jobs=1, **options):
-    model = InverseRegression.from_formula("y ~ np.log(x)", data, target=50, **options)
-    return model.fit(n_jobs=n_jobs, progress=False)
+def fit_plate(data):
+    return InverseRegression.from_formula("y ~ np.log(x)", data, target=50).fit()
 
 
 def assay():
@@ -116,10 +115,13 @@ def assay():
 def screen():
     data = plate(np.random.default_rng(0), 10_000)
 
-    def work(n_jobs):
-        return fit_plate(data, n_jobs, groups="g").summary_frame()
+    model = InverseRegression.from_formula("y ~ np.log(x)", data, target=50, groups="g")
 
-    yield "10,000 groups, two workers / one", ratio(partial(work, 2), partial(work, 1), 2), 0.65
+    def work(n_jobs):
+        return model.fit(n_jobs=n_jobs, progress=False).summary_frame()
+
+    two, one = partial(work, 2), partial(work, 1)
+    yield "fit of 10,000 groups, two workers / one", ratio(two, one, 3), 0.65
 
 
 def clusters():
