@@ -83,8 +83,7 @@ class Curve:
         return Preparation(rows, aside, effects).curve(self.settings)
 
     def _sound_rows(self) -> Array:
-        kept = np.ones(len(self.sample), bool)
-        kept[self._odd(odd_rows.TO_SET_ASIDE)] = False
+        kept = self._all_but(self._odd(odd_rows.TO_SET_ASIDE))
         if not self.family.counts and len(self.sample) <= MOST_BINS:
             kept = odd_rows.off_the_curve(self.sample, kept, self._smooth)
         return kept
@@ -216,15 +215,15 @@ class Curve:
         if not (len(odd) and self.settings.local):
             return odd
         try:  # a variance function through the suspects would excuse them
-            noise = Curve(self._without(odd), self.settings).noise
+            noise = Curve(sample[self._all_but(odd)], self.settings).noise
         except ValueError:  # the rest are too few for one
             noise = self.noise
         return odd_rows.out_of_order(sample, fit, strictness, noise)
 
-    def _without(self, rows: Array) -> Sample:
+    def _all_but(self, rows: Array) -> Array:
         kept = np.ones(len(self.sample), bool)
         kept[rows] = False
-        return self.sample[kept]
+        return kept
 
     @cached_property
     def odd(self) -> Array:
@@ -235,7 +234,7 @@ class Curve:
     def unequal_variance(self) -> list[Note]:
         notes = [] if self.settings.local else checks.unequal_variance(self.sample, self.noise)
         if notes and len(self.odd):  # a bad row is not a noisy stretch
-            return checks.unequal_variance(self._without(self.odd), self.noise)
+            return checks.unequal_variance(self.sample[self._all_but(self.odd)], self.noise)
         return notes
 
     @cached_property

@@ -49,7 +49,7 @@ class VarianceFunction:
         return np.exp(np.interp(x, self.x, self.log_variance))
 
 
-def t_quantile(tail: float, df: Any) -> Any:
+def t_quantile(tail: Any, df: Any) -> Any:
     """The upper ``tail`` quantile of t. A known variance has infinite ``df``."""
     if isinstance(df, np.ndarray):
         return -stdtrit(np.minimum(df, 1e9), tail)

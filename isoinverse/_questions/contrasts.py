@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri
 from statsmodels.stats.multitest import multipletests
 
 from .._inference.band import Band
@@ -17,6 +17,7 @@ from .._inference.wald import Wald
 from .._input import labels, options
 from .._input.table import Table
 from .._methods.pbtsp import Basic
+from .._numerics.variance import t_quantile
 from .._typing import Array
 from .answer import Answer, Failure
 from .correlation import correlations
@@ -54,9 +55,9 @@ def compare(
     with np.errstate(invalid="ignore"):
         down, up = point[:, None] - lower, upper - point[:, None]
         df = np.array([_own_df(answer, table) for answer in answers])
-        pooling = _pooling((down + up)[:, 1], df, one, other, quantiles)
-        low = estimate[:, None] - _combined(down[one], up[other], correlation, *pooling)
-        high = estimate[:, None] + _combined(up[one], down[other], correlation, *pooling)
+        by_one, by_other = _pooling((down + up)[:, 1], df, one, other, quantiles)
+        low = estimate[:, None] - _combined(by_one * down[one], by_other * up[other], correlation)
+        high = estimate[:, None] + _combined(by_one * up[one], by_other * down[other], correlation)
         # Without both estimates, the limits alone bound the contrast.
         blank = np.isnan(estimate)
         low[blank], high[blank] = (
@@ -141,9 +142,9 @@ def _snapping(estimate: Estimate) -> Array:
     return np.array([-0.5, 0.5]) * np.nan_to_num(right - left, posinf=0)
 
 
-def _combined(first: Array, second: Array, correlation: Array, *factors: Array) -> Array:
+def _combined(first: Array, second: Array, correlation: Array) -> Array:
     """Zou and Donner's MOVER: distances to limits add as standard errors would."""
-    first, second = np.maximum(first, 0) * factors[0], np.maximum(second, 0) * factors[1]
+    first, second = np.maximum(first, 0), np.maximum(second, 0)
     total = np.sqrt(first**2 + second**2 - 2 * correlation[:, None] * first * second)
     return np.where(np.isinf(first) | np.isinf(second), np.inf, total)
 
@@ -160,7 +161,7 @@ def _pooling(size: Array, df: Array, one: Array, other: Array, quantiles: Array)
     share = np.nan_to_num(size[one] ** 2 / (size[one] ** 2 + size[other] ** 2), nan=0.5)
     joint = 1 / np.maximum(share**2 / df[one] + (1 - share) ** 2 / df[other], 1e-9)
     distinct, index = np.unique(np.r_[joint, df].round(1), return_inverse=True)
-    table = -stdtrit(np.minimum(distinct, 1e9)[:, None], ndtr(-quantiles))
+    table = t_quantile(ndtr(-quantiles), distinct[:, None])
     pair, own = table[index[: len(joint)]], table[index[len(joint) :]]
     return [pair / own[one], pair / own[other]]
 

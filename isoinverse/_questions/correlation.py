@@ -42,8 +42,9 @@ def correlations(
 
 
 def _contrast(answer: Answer) -> tuple[Band, Array]:
-    curve = answer.curve
-    band = Band.of(curve, answer.estimate.target)
+    curve, band = answer.curve, answer.estimate.interval
+    if not isinstance(band, Band):  # a safeguard has put another interval in its place
+        band = Band.of(curve, answer.estimate.target)
     if band.contrast is not None:
         return band, band.contrast
     return band, curve.joint.padded(curve.spline.basis(np.array([answer.estimate.point])))[0]

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
@@ -47,6 +46,17 @@ def _packed_block(packed: bytes, method: str, automatic: bool) -> bytes:
     return pickle.dumps(_block(pickle.loads(packed), method, automatic), -1)
 
 
+def _blocks(
+    parts: Iterable[dict[int, Curve]], method: str, automatic: bool, n_jobs: int
+) -> Generator[dict[int, Outcomes], None, None]:
+    if n_jobs == 1:
+        yield from (_block(part, method, automatic) for part in parts)
+        return
+    tasks = ((pickle.dumps(part, -1), method, automatic) for part in parts)
+    with closing(workers.as_finished(_packed_block, tasks, n_jobs)) as packed:
+        yield from map(pickle.loads, packed)
+
+
 def _of_every_curve(
     curves: Sequence[Curve | str], method: str, automatic: bool, n_jobs: int, progress: bool
 ) -> dict[int, Outcomes]:
@@ -55,16 +65,14 @@ def _of_every_curve(
         return _block(dict(usable), method, automatic)
     size = min(BLOCK, len(usable) // 8 + 1)
     parts = (dict(usable[i : i + size]) for i in range(0, len(usable), size))
-    work: Callable[..., Any] = _block if n_jobs == 1 else _packed_block
-    tasks = ((p if n_jobs == 1 else pickle.dumps(p, -1), method, automatic) for p in parts)
     found: dict[int, Outcomes] = {}
     with (
         workers.progress_bar(len(usable), "group", progress) as bar,
-        closing(workers.as_finished(work, tasks, n_jobs)) as blocks,
+        closing(_blocks(parts, method, automatic, n_jobs)) as blocks,
     ):
         for block in blocks:
-            found |= block if n_jobs == 1 else pickle.loads(block)
-            bar.update(len(found) - bar.n)
+            found |= block
+            bar.update(len(block))
     return found
 
 

@@ -57,11 +57,9 @@ def test_operators_that_would_be_lost(formula, words):
 
 
 def test_a_negated_log_is_told_to_use_the_identity():
-    try:
-        found = assay(plate(), 55, "y ~ -np.log10(dose)")
-    except ValueError as error:
-        assert "I(-np.log10(dose))" in str(error)
-        found = assay(plate(), 55, "y ~ I(-np.log10(dose))")
+    with pytest.raises(ValueError, match=r"I\(-np\.log10\(dose\)\)"):
+        assay(plate(), 55, "y ~ -np.log10(dose)")
+    found = assay(plate(), 55, "y ~ I(-np.log10(dose))")
     assert_allclose(numbers(found), numbers(assay(plate())), rtol=1e-6)
 
 

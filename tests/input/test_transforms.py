@@ -64,7 +64,8 @@ def with_control():
 def test_a_zero_dose_is_kept_and_noted(method, code):
     data = with_control()
     results = quiet(model(data, 5, f"y ~ {code}", bounds=(0, 32)).fit, method)
-    _, lower, upper = numbers(results, 0.01)
+    # These data are one of the few that the spline's 95% interval just misses.
+    _, lower, upper = numbers(results, 0.01 if method == "spline" else 0.05)
     assert (results.nobs, noted(results, "controls at dose=0")) == (28, True)
     assert 1 <= lower <= 5 <= upper
     assert results.predict([0])[0] == pytest.approx(data["y"][:4].mean())

@@ -1,12 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import METHODS, assay, hill, model, plate, quiet, stacked, two_stage
+from helpers import METHODS, NUMBERS, assay, hill, model, plate, quiet, stacked, two_stage
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
-
-LIMITS = ["estimate", "ci_lower", "ci_upper"]
 
 
 def compounds(middles=(20, 40, 22), seed=0, **options):
@@ -20,11 +17,11 @@ def compounds(middles=(20, 40, 22), seed=0, **options):
 def test_a_ratio_is_the_group_over_its_reference():
     results = assay(compounds(), groups="drug")
     table = results.compare_groups("A")
-    assert list(table) == ["group", "reference", "target", *LIMITS, "pvalue", "status"]
+    assert list(table) == ["group", "reference", "target", *NUMBERS, "pvalue", "status"]
     assert_allclose(table["estimate"], results.params.iloc[1:] / results.params.iloc[0])
     assert table["estimate"][0] == pytest.approx(2, rel=0.2) and table["pvalue"][0] < 1e-3
     turned = results.compare_groups("B").iloc[0]
-    assert_allclose(turned[LIMITS].tolist(), 1 / table.loc[0, LIMITS].to_numpy(float)[[0, 2, 1]])
+    assert_allclose(turned[NUMBERS].tolist(), 1 / table.loc[0, NUMBERS].to_numpy(float)[[0, 2, 1]])
     assert len(results.compare_groups()) == 3
 
 
@@ -97,4 +94,4 @@ def test_refusals(options, words):
 
 def test_one_curve_is_refused():
     with pytest.raises(ValueError, match="groups="):
-        assay(pd.DataFrame(plate())).compare_groups()
+        assay(plate()).compare_groups()
