@@ -38,6 +38,10 @@ class RangeWarning(UserWarning):
     """
 
 
+class Unfit(ValueError):
+    """These runs cannot be fitted as asked. Other groups, methods or replicates may go on."""
+
+
 class ExperimentError(RuntimeError):
     """A run of :func:`run_experiment` failed.
 

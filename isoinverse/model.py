@@ -23,6 +23,7 @@ from ._methods import plain
 from ._methods import table as methods_table
 from ._questions import levels
 from ._typing import Seed
+from .exceptions import Unfit
 from .results import InverseRegressionResults
 
 _WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group")
@@ -283,7 +284,10 @@ class InverseRegression(Model):
         """
         options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress"), "fit")
         settings = self._settings(variance, sigma, slope, n_boot, rng, robust)
-        results = self._fit(method, settings, None, workers.checked_jobs(n_jobs), progress)
+        try:
+            results = self._fit(method, settings, None, workers.checked_jobs(n_jobs), progress)
+        except Unfit as reason:
+            raise ValueError(str(reason)) from None
         warn(results)
         return results
 
@@ -324,14 +328,14 @@ class InverseRegression(Model):
         alpha, settings = options.alpha(alpha), self._settings(**fit_options)
         curves = self._curves(settings)  # fitted and checked once, for all the methods
         wanted = [methods] if isinstance(methods, str) else methods
-        frames, problem = [], ValueError("methods is empty. Name some, or leave it out for all.")
+        frames, problem = [], "methods is empty. Name some, or leave it out for all."
         for method in methods_table.METHODS if wanted is None else wanted:
             try:
                 results = self._fit(method, settings, curves)
-            except ValueError as error:
+            except Unfit as reason:
+                problem = str(reason)
                 if wanted is not None:
-                    raise
-                problem = error
+                    raise ValueError(problem) from None
                 continue
             cautions = [
                 " ".join(text for text, warning in answer.remarks if warning)
@@ -339,7 +343,7 @@ class InverseRegression(Model):
             ]
             frames.append(results.summary_frame(alpha).assign(note=cautions))
         if not frames:
-            raise problem
+            raise ValueError(problem)
         return pd.concat(frames)
 
     def _settings(
@@ -357,7 +361,7 @@ class InverseRegression(Model):
         return replace(settings, seed=options.seed(rng))
 
     def _curves(self, settings: Settings) -> list[Curve | str]:
-        return [s if isinstance(s, str) else Curve(s, settings) for s in self._samples]
+        return [s if isinstance(s, str) else Curve.of(s, settings) for s in self._samples]
 
     @workers.without_collection()
     def _fit(
@@ -377,12 +381,12 @@ class InverseRegression(Model):
         if automatic:
             method = "spline" if unassigned else plain.automatic(fitted)
         elif method != "spline" and fitted and (own := plain.splines_own(fitted[0])):
-            raise ValueError(
+            raise Unfit(
                 f'{own[0]} belongs to the spline, not to {method!r}. Use fit("spline"), or name no '
                 "method."
             )
         if unassigned and method not in ("osp", "spline"):
-            raise ValueError(
+            raise Unfit(
                 f"with several targets, {method!r} must know which target each second-stage run "
                 'was placed for. Pass aimed_at=, or use fit("spline").'
             )

@@ -11,7 +11,7 @@ from .._numerics.levels import sums
 from .._numerics.variance import constant_noise
 from .._typing import Array
 
-MOST_BINS = 64  # of x, within a cluster: finer than the knots
+CELL_BINS = 64  # of x, within a cluster: finer than the knots
 HIGH_LEVERAGE = 0.1  # a cluster with less is left out to second order, and not exactly
 
 
@@ -24,6 +24,16 @@ class Cells:
     within: float | None  # the variance of a run about its cell's mean, if the rows show it
     shared: float  # the variance that the rows of a cell share, over ``within``
     unit: float  # keeps the weight of a typical cell as it was
+    offsets: Array | None = None  # what each cell shares with the rest of its cluster
+
+    @property
+    def levelled(self) -> Sample:
+        """The cells less their clusters' offsets, which would otherwise pass for noise."""
+        if self.offsets is None:
+            return self.sample
+        assert self.sample.cluster is not None
+        spent = self.sample.spent + len(np.unique(self.sample.cluster)) - 1
+        return replace(self.sample, y=self.sample.y - self.offsets, spent=spent)
 
     def worth(self, weight: Array | float) -> Array | float:
         """The weight that a cell has in the fit."""
@@ -34,10 +44,10 @@ def pooled(rows: Sample) -> Cells:
     """The curve is smoothed against the scatter of cells, so that it does not chase one's luck."""
     assert rows.cluster is not None
     x, first = rows.levels.x, int(rows.has_control)
-    if len(x) > MOST_BINS:  # edges by rank resolve the dense parts, and by width the sparse
-        by_rank = x[np.linspace(first, len(x), MOST_BINS // 2, endpoint=False).astype(int)]
+    if len(x) > CELL_BINS:  # edges by rank resolve the dense parts, and by width the sparse
+        by_rank = x[np.linspace(first, len(x), CELL_BINS // 2, endpoint=False).astype(int)]
         x = np.union1d(
-            np.r_[x[:first], by_rank], np.linspace(x[first], x[-1], MOST_BINS // 2 + 1)[:-1]
+            np.r_[x[:first], by_rank], np.linspace(x[first], x[-1], CELL_BINS // 2 + 1)[:-1]
         )
     bins = np.repeat(np.arange(len(x)), np.diff(rows.x.searchsorted(x), append=len(rows)))
     key = bins * (int(rows.cluster.max()) + 1) + rows.cluster
@@ -71,12 +81,29 @@ def pooled(rows: Sample) -> Cells:
     if not rows.family.counts:
         df = len(rows) - len(cells)
         within = float(rows.weight @ (rows.y - y[cell]) ** 2 / df) if df else None
-    typical, shared = float(weight.mean()), 0.0
-    between = constant_noise(replace(cells, y=rows.family.steadied(cells.y)).levels).variance
+    typical, shared, offsets = float(weight.mean()), 0.0, _offsets(cells, bins[member][order])
+    y = rows.family.steadied(cells.y) if offsets is None else cells.y - offsets
+    between = constant_noise(replace(cells, y=y).levels).variance
     if within is not None and between > within:
         shared = (between / max(within, 1e-12 * between) - 1) / typical
-    found = Cells(cells, cells.weight, within, shared, 1 + shared * typical)
+    found = Cells(cells, cells.weight, within, shared, 1 + shared * typical, offsets)
     return replace(found, sample=replace(cells, weight=np.asarray(found.worth(cells.weight))))
+
+
+def _offsets(cells: Sample, bins: Array) -> Array | None:
+    """By a two-way analysis of variance, if every cluster of measurements spans most of the x."""
+    assert cells.cluster is not None
+    codes, bins = (np.unique(key, return_inverse=True)[1] for key in (cells.cluster, bins))
+    if cells.family.counts or np.bincount(codes).min() <= (bins.max() + 1) / 2:
+        return None
+
+    def means(key: Array, values: Array) -> Array:
+        return (np.bincount(key, cells.weight * values) / np.bincount(key, cells.weight))[key]
+
+    offsets = np.zeros(len(cells))
+    for _ in range(10):
+        offsets = means(codes, cells.y - means(bins, cells.y - offsets))
+    return offsets - np.mean(np.bincount(codes, offsets) / np.bincount(codes))
 
 
 def left_out(

@@ -1,97 +1,66 @@
-"""Estimating the further terms beside a flexible curve, and taking them out of the response."""
+"""Estimating the further terms beside the spline, and taking them out of the response."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._input.sample import Sample
-from .._numerics import shapes
-from .._numerics.basis import basis
-from .._numerics.isotonic import rising_fit
-from .._numerics.levels import FINE_GRID, Levels, sums
-from .._numerics.penalised import Equations, Smoother
-from .._numerics.spline import COUNTS, FARTHEST, MEASUREMENTS, MOST_STEPS, off_the_edge
-from .._numerics.warp import Warp
+from .._input.settings import Settings
+from .._numerics.family import FARTHEST
+from .._numerics.levels import sums
 from .._typing import Array
+from .joint import Effects, Influence
+from .runs import Runs, smooth
 
-SETTLED = 1e-3  # standard errors: scoring stops when no coefficient moves by more
-
-
-@dataclass(frozen=True)
-class Effects:
-    """The terms' coefficients in the user's units; for counts, on the link scale."""
-
-    coef: Array
-    cov: Array  # for independent rows; for counts, at a dispersion of one
-    df: float
-    # With clusters, how far each moves the coefficients; or, with a local variance, each row.
-    pulls: Array | None
+MOST_REFITS = 15
+SETTLED = 0.05  # standard errors: the rounds end when no coefficient moves by more
 
 
-def remove(sample: Sample, kept: Array | None, warp: Warp, local: bool) -> tuple[Sample, Effects]:
-    """The sample as it would be with the terms where they are held. ``kept`` rows set them."""
+def remove(sample: Sample, kept: Array | None, settings: Settings) -> tuple[Sample, Effects]:
+    """The sample as it would be with the terms where they are held. ``kept`` rows set them.
+
+    The spline is fitted to the adjusted rows, and the coefficients take a Newton step in which it
+    follows them, until they settle.
+    """
     rows = sample if kept is None else sample[kept]
     assert rows.terms is not None and sample.terms is not None
-    family, levels = rows.family, rows.levels.binned_with_control
-    prior, control = COUNTS if family.counts else MEASUREMENTS, rows.has_control
-    matrix, level = basis(warp(levels.x), prior.segments, control), levels.nearest(rows.x)
-    centre, spread = rows.terms.mean(axis=0), rows.terms.std(axis=0)
-    terms, size = (rows.terms - centre) / np.where(spread > 0, spread, 1), matrix.shape[1]
-    bend = prior.bend_length * (len(levels) >= FINE_GRID)
-    shape = shapes.straight(np.ones(prior.segments + 1), bend, control, len(centre))
-
-    y, weight, scale = rows.y, rows.weight, None
-    if family.counts:
-        nudged = off_the_edge(Levels(rows.x, y, weight, weight, weight), family, 1.0)
-        start = off_the_edge(levels, family, 1.0)
-        linear, scale = family.link(rising_fit(start.mean, start.weight))[level], 1.0
-    coef = np.zeros(len(shape.centre))
-    for _ in range(MOST_STEPS):
-        if family.counts:
-            mean = family.mean(linear)
-            variance = family.variance(mean)
-            y, weight = (
-                linear + ((nudged.mean - mean) / variance).clip(-5, 5),
-                nudged.weight * variance,
-            )
-        smoother = Smoother(_equations(matrix, level, terms, y, weight), shape)
-        posterior = smoother.average(scale, prior.lean)
-        step, coef = posterior.coef - coef, posterior.coef
-        linear = (matrix @ coef[:size])[level] + terms @ coef[size:]
-        if not family.counts or np.all(step**2 < SETTLED**2 * posterior.cov.diagonal()):
+    family, terms = rows.family, rows.terms
+    # Far from where they were observed, the terms would swamp the curve with their error.
+    centre = np.average(terms, axis=0, weights=rows.weight)
+    terms, coef, held = terms - centre, np.zeros(len(centre)), np.zeros(len(rows))
+    adjusted = replace(rows, spent=len(coef))
+    for turn in range(MOST_REFITS):
+        spline = smooth(Runs(adjusted, settings))
+        fit = Influence.of(spline, rows)
+        held = (fit.matrix @ spline.coef)[fit.level]
+        _, residual, variance = family.misfit(rows.y, held + terms @ coef)
+        weight = fit.weight * variance
+        totals = fit.matrix.T @ sums(fit.level, weight[:, None] * terms, len(fit.matrix))
+        # What the curve cannot take up of each term.
+        own = terms - (fit.matrix @ (spline.gain @ totals))[fit.level]
+        cov = np.linalg.inv((terms.T * weight) @ own)
+        step = cov @ (terms.T @ (fit.weight * residual))
+        step /= max(abs(terms @ step).max() / 4, 1) if family.counts else 1
+        coef = coef + step
+        if turn and np.all(step**2 < SETTLED**2 * cov.diagonal()):
             break
-        linear = linear.clip(-FARTHEST, FARTHEST)
+        adjusted = _without(rows, held, terms @ coef)
 
-    units, df, pulls = rows.scale.y_unit / spread, posterior.df, None
-    if rows.cluster is not None or local:
-        gain = posterior.gain[size:]
-        loading = (matrix @ gain[:, :size].T)[level] + terms @ gain[:, size:].T
-        codes = np.arange(len(rows)) if rows.cluster is None else rows.cluster
-        count = int((codes if sample.cluster is None else sample.cluster).max()) + 1
-        share = sums(codes, weight[:, None] * loading**2, count)
-        present = np.count_nonzero(np.bincount(codes))
+    units, df, pulls = rows.scale.y_unit, float(spline.shares @ np.minimum(spline.dfs, 1e9)), None
+    if rows.cluster is not None:
+        assert sample.cluster is not None
+        loading, count = own @ cov, int(sample.cluster.max()) + 1
+        share = sums(rows.cluster, weight[:, None] * loading**2, count)
+        present = np.count_nonzero(np.bincount(rows.cluster))
         # Leaving a cluster out moves a coefficient more, the more of its information it holds.
-        pulls = sums(codes, (weight * (y - linear))[:, None] * loading, count)
+        pulls = sums(rows.cluster, (fit.weight * residual)[:, None] * loading, count)
         pulls *= units * np.sqrt(1 - 1 / present) / np.maximum(1 - share / share.sum(axis=0), 0.05)
         df = min(df, float(present - 1))
-    beta = coef[size:] / spread
-    effects = Effects(
-        coef[size:] * units, posterior.cov[size:, size:] * np.outer(units, units), df, pulls
-    )
-    held = (matrix @ coef[:size])[levels.nearest(sample.x)] - centre @ beta
-    return _without(sample, held, sample.terms @ beta), effects
-
-
-def _equations(matrix: Array, level: Array, terms: Array, y: Array, weight: Array) -> Equations:
-    """For the columns ``matrix[level]`` and ``terms``, without building the first."""
-    weighted = terms * weight[:, None]
-    across = matrix.T @ sums(level, weighted, len(matrix))
-    own = (matrix.T * np.bincount(level, weight, len(matrix))) @ matrix
-    moment = np.r_[np.bincount(level, weight * y, len(matrix)) @ matrix, y @ weighted]
-    gram = np.block([[own, across], [across.T, weighted.T @ terms]])
-    return Equations(gram, moment, float(weight @ (y * y)), len(y))
+    held = (fit.matrix @ spline.coef)[spline.levels.nearest(sample.x)] - centre @ coef
+    effects = Effects(coef * units, cov * units**2, df, pulls)
+    return _without(sample, held, sample.terms @ coef).settled(), effects
 
 
 def _without(sample: Sample, held: Array, effect: Array) -> Sample:
@@ -111,4 +80,4 @@ def _without(sample: Sample, held: Array, effect: Array) -> Sample:
             weight * (successes + failures),
         )
     assert sample.terms is not None
-    return replace(sample, y=y, weight=weight, spent=sample.terms.shape[1]).settled()
+    return replace(sample, y=y, weight=weight, spent=sample.terms.shape[1])

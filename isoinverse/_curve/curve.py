@@ -9,19 +9,17 @@ import numpy as np
 
 from .._input.sample import ANY_TARGET, FEWEST_X, Sample
 from .._input.settings import Settings
-from .._numerics.dispersion import between_clusters, dispersion
-from .._numerics.isotonic import Isotonic
-from .._numerics.levels import MOST_BINS, Levels
-from .._numerics.spline import SKETCH, Prior, Spline, fit_spline, prior_for
-from .._numerics.variance import Noise, constant_noise, local_noise
-from .._numerics.warp import Warp, evening_warp
+from .._numerics.smoother import Sketch, sketch
+from .._numerics.variance import Noise
+from .._spline.gaps import Gaps
+from .._spline.spline import Spline
 from .._typing import Array
-from ..exceptions import AssumptionWarning
-from . import checks, clusters, covariates, odd_rows, trend
+from ..exceptions import Unfit
 from .clusters import Cells
 from .covariates import Effects
+from .findings import Findings
 from .joint import Joint
-from .notes import Note
+from .runs import Runs, smooth
 
 
 @dataclass(frozen=True)
@@ -29,107 +27,49 @@ class Preparation:
     """What lies between a group's rows and the sample that its curve is fitted to."""
 
     rows: Sample  # those kept, without the further terms
+    nobs: int  # of the user's rows behind them
     set_aside: Sample | None = None
     effects: Effects | None = None
+    cells: Cells | None = None
 
-    @cached_property
-    def cells(self) -> Cells | None:
-        return None if self.rows.cluster is None else clusters.pooled(self.rows)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve(Runs):
+    """Fit and check a sample once; any number of targets and methods may then ask about it."""
+
+    preparation: Preparation
+    stage_one: Curve | None  # if there are later stages
+
+    @classmethod
+    def of(
+        cls, sample: Sample, settings: Settings, preparation: Preparation | None = None
+    ) -> Curve:
+        first = None
+        if len(sample) and sample.last_stage > 1:
+            runs = sample[sample.stage == 1]
+            first = cls(runs, settings, preparation=Preparation(runs, len(runs)), stage_one=None)
+        preparation = preparation or Preparation(sample, len(sample))
+        return cls(sample, settings, preparation=preparation, stage_one=first)
 
     @property
     def is_plain(self) -> bool:
         """Whether the spline's own posterior is all the uncertainty that there is."""
-        return self.effects is None and self.rows.cluster is None
-
-    def curve(self, settings: Settings) -> Curve:
-        return Curve(self.rows if self.cells is None else self.cells.sample, settings, self)
-
-
-class Curve:
-    """Fit and check a sample once; any number of targets and methods may then ask about it."""
-
-    def __init__(
-        self, sample: Sample, settings: Settings, preparation: Preparation | None = None
-    ) -> None:
-        self.sample = sample
-        self.settings = settings
-        self.family = sample.family
-        self.scale = sample.scale
-        self.preparation = preparation or Preparation(sample)
-
-    @property
-    def prepared(self) -> Curve:
-        """The curve that questions are put to.
-
-        Further terms are taken out, a robust fit sets odd rows aside, and clusters are pooled.
-        Each step leaves an ordinary sample, so nothing later needs to know of them.
-        """
-        if self.sample.terms is None and self.sample.cluster is None and not self.settings.robust:
-            return self  # not cached, since a cycle would keep a large screen in memory
-        return self._prepared
-
-    @cached_property
-    def _prepared(self) -> Curve:
-        sample, effects, kept = self.sample, None, None
-        for _ in range(1 + self.settings.robust):  # odd rows bend the terms, and terms hide them
-            if sample.terms is not None:
-                local = bool(self.settings.local)
-                sample, effects = covariates.remove(self.sample, kept, self.warp, local)
-            if self.settings.robust and (kept is None or effects is not None):
-                kept = Curve(sample, self.settings)._sound_rows()
-        rows, aside = sample, None
-        if kept is not None and not kept.all():
-            rows, aside = sample[kept].settled(), sample[~kept]
-        return Preparation(rows, aside, effects).curve(self.settings)
-
-    def _sound_rows(self) -> Array:
-        kept = self._all_but(self._odd(odd_rows.TO_SET_ASIDE))
-        if not self.family.counts and len(self.sample) <= MOST_BINS:
-            kept = odd_rows.off_the_curve(self.sample, kept, self._smooth)
-        return kept
-
-    def _smooth(self, sample: Sample) -> tuple[Spline, Noise]:
-        curve = Curve(sample, self.settings)
-        return curve.spline, curve.noise
-
-    @cached_property
-    def with_local_variance(self) -> Curve:
-        return Curve(self.sample, replace(self.settings, local=True))
-
-    @cached_property
-    def mirrored(self) -> Curve:
-        rows = self.preparation.rows.mirrored()
-        return replace(self.preparation, rows=rows).curve(self.settings)
-
-    @property
-    def known_variance(self) -> float | None:
-        sigma = self.settings.sigma
-        return None if sigma is None else (sigma / self.scale.y_unit) ** 2
-
-    @property
-    def levels(self) -> Levels:
-        return self.sample.levels
+        return self.preparation.effects is None and self.sample.cluster is None
 
     @property
     def first(self) -> Curve:
         """Stage one alone."""
-        if self.sample.last_stage == 1:
-            return self
-        if self.first_size < FEWEST_X:
-            raise ValueError(
+        if self.stage_one is not None and self.first_size < FEWEST_X:
+            raise Unfit(
                 f"stage one has {self.first_size} distinct x, and this method needs at least "
                 f'{FEWEST_X}. Check the stage column, or use fit("spline").'
             )
-        return self._stage_one
-
-    @cached_property
-    def _stage_one(self) -> Curve:
-        return Curve(self.sample[self.sample.stage == 1], self.settings)
+        return self.stage_one or self
 
     @property
     def first_size(self) -> int:
         """The number of distinct x in stage one."""
-        sample = self.sample if self.sample.last_stage == 1 else self._stage_one.sample
+        sample = (self.stage_one or self).sample
         return len(sample.levels.finite) if len(sample) else 0
 
     @property
@@ -144,127 +84,72 @@ class Curve:
         return sample[(sample.stage > 1) & aimed & np.isfinite(sample.x)]
 
     @cached_property
-    def isotonic(self) -> Isotonic:
-        return Isotonic.of(self.levels)
-
-    @cached_property
-    def warp(self) -> Warp:
-        # Later stages crowd round the answer on purpose, so stage one alone sets the axis.
-        design = self.first if self.first_size >= FEWEST_X else self
-        x = self.levels.finite.x
-        return evening_warp(design.levels.finite.x, x[0], x[-1])
-
-    @cached_property
-    def noise(self) -> Noise:
-        if self.family.counts and self.sample.cluster is not None:
-            return between_clusters(self.levels, self.warp, self.family)
-        if self.family.counts:
-            return dispersion(self.sample.y, self.levels, self.warp, self.family)
-        if self.known_variance is not None:
-            return Noise(self.known_variance, np.inf, "known")
-        if self.settings.local:
-            return local_noise(self.levels, self.warp)
-        return constant_noise(self.levels)
-
-    @cached_property
     def spline(self) -> Spline:
-        dispersion = self.noise.variance if self.family.counts else 1.0
-        return self._smoothed(prior_for(self.family, self.levels, self.adaptive_stages, dispersion))
+        return smooth(self)
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps.of(self.spline)
+
+    @cached_property
+    def evened(self) -> Runs:
+        """The runs as the spline's checks see them: weighted so that their noise is even."""
+        spline, settings = self.spline, replace(self.settings, local=False)
+        if self.family.counts:
+            source = "overdispersed" if spline.overdispersed else self.family.name
+            df = float(spline.df(spline.x[:1])[spline.shares.argmax(), 0])
+            noise = Noise(spline.scale, df if spline.overdispersed else np.inf, source)
+            return Runs(self.sample, settings, noise)
+        if spline.scatter is None or self.settings.variance == "constant":
+            return Runs(self.sample, settings)
+        weight = self.sample.weight * spline.curve_free[spline.levels.nearest(self.sample.x)]
+        return Runs(replace(self.sample, weight=weight / weight.mean()), settings)
 
     @cached_property
     def joint(self) -> Joint:
-        return Joint(self.sample, self.spline, self.noise, self.preparation.effects)
+        cells, y = self.preparation.cells, self.sample.y
+        return Joint(
+            self.sample, self.spline, self.preparation.effects, cells.sample.y if cells else y
+        )
 
     @cached_property
-    def within_cells(self) -> float:
-        """With clusters, the variance of a run about its own cluster's curve."""
-        cells, sample = self.preparation.cells, self.sample
+    def within_cells(self) -> Array:
+        """With clusters, the variance of a run about its own cluster's curve, along the spline."""
+        cells, sample, spline = self.preparation.cells, self.sample, self.spline
         assert cells is not None and sample.cluster is not None
         if cells.within is not None:
-            return cells.within
+            return np.full(len(spline.x), cells.within)
+        if cells.offsets is not None:
+            return spline.noise(spline.x)
         # With one run a cell, take out each cluster's mean; what else they share stays in.
-        codes, scale = sample.cluster, self.spline.posterior.scale
-        residual = sample.y - self.spline.basis(sample.x) @ self.spline.posterior.coef
-        weight = np.maximum(np.bincount(codes, sample.weight), 1e-300)
-        residual -= (np.bincount(codes, sample.weight * residual) / weight)[codes]
-        df = len(sample) - len(self.joint.clusters) - self.spline.posterior.edf + 1
-        return min(float(sample.weight @ residual**2 / df), scale) if df >= 1 else scale
+        codes, weight = sample.cluster, sample.weight / spline.noise(sample.x)
+        residual = sample.y - spline.basis(sample.x) @ spline.coef
+        total = np.maximum(np.bincount(codes, weight), 1e-300)
+        residual -= (np.bincount(codes, weight * residual) / total)[codes]
+        df = len(sample) - len(self.joint.clusters) - spline.edf + 1
+        return spline.noise(spline.x) * (min(weight @ residual**2 / df, 1) if df >= 1 else 1)
 
     @cached_property
-    def sketch(self) -> Spline:
-        """The lighter spline of the curvature check."""
-        return self._smoothed(SKETCH)
-
-    def _smoothed(self, prior: Prior) -> Spline:
-        levels = self.levels.binned if self.family.counts else self.levels.binned_with_control
+    def sketch(self) -> Sketch:
+        """The light smoother of the paper's curvature check."""
+        levels, noise = self.levels.binned, self.noise
         if self.family.counts or self.known_variance is not None:
-            return fit_spline(
-                levels, self.warp, self.family, prior, self.noise.variance, self.noise.df
-            )
-        if self.settings.local and self.noise.local is not None:
-            precision = self.noise.precision(levels.x)
-            levels = replace(
-                levels, weight=levels.weight * precision, scatter=levels.scatter * precision
-            )
-        return fit_spline(levels, self.warp, self.family, prior, spent=self.sample.spent)
-
-    def _odd(self, strictness: tuple[float, float]) -> Array:
-        sample, fit = self.sample, self.isotonic.fit
-        known = None if self.known_variance is None else self.noise
-        odd = odd_rows.out_of_order(sample, fit, strictness, known)
-        if not (len(odd) and self.settings.local):
-            return odd
-        try:  # a variance function through the suspects would excuse them
-            noise = Curve(sample[self._all_but(odd)], self.settings).noise
-        except ValueError:  # the rest are too few for one
-            noise = self.noise
-        return odd_rows.out_of_order(sample, fit, strictness, noise)
-
-    def _all_but(self, rows: Array) -> Array:
-        kept = np.ones(len(self.sample), bool)
-        kept[rows] = False
-        return kept
-
-    @cached_property
-    def odd(self) -> Array:
-        """The positions of the rows that get a warning."""
-        return self._odd(odd_rows.TO_WARN)
-
-    @cached_property
-    def unequal_variance(self) -> list[Note]:
-        notes = [] if self.settings.local else checks.unequal_variance(self.sample, self.noise)
-        if notes and len(self.odd):  # a bad row is not a noisy stretch
-            return checks.unequal_variance(self.sample[self._all_but(self.odd)], self.noise)
-        return notes
-
-    @cached_property
-    def disorder(self) -> list[Note]:
-        """Rows or stretches that go against the rest."""
-        notes = trend.turn(self.sample, self.noise)
-        each = (
-            self
-            if self.preparation.rows is self.sample
-            else Curve(self.preparation.rows, self.settings)
+            return sketch(levels, self.warp(), self.family, noise.variance)
+        precision = noise.precision(levels.x)
+        levels = replace(
+            levels, weight=levels.weight * precision, scatter=levels.scatter * precision
         )
-        if not self.settings.robust and len(each.odd):
-            text = (
-                "Far from what the other rows imply: {rows}. Check for a mistake, or use "
-                "fit(robust=True), which sets such rows aside."
-            )
-            rows = tuple(np.sort(each.sample.rows[each.odd]).tolist())
-            notes.insert(0, Note(text, (), AssumptionWarning, rows))
-        return notes
+        return sketch(levels, self.warp(), self.family, None)
 
     @cached_property
-    def rises_clearly(self) -> bool:
-        return trend.rises_clearly(self.sample, self.noise)
+    def _findings(self) -> dict[bool, Findings]:
+        return {}
 
-    @cached_property
-    def notes(self) -> list[Note]:
-        """What the checks that all methods share have to say."""
-        notes = []
-        if self.preparation.set_aside is not None:
-            text = "Set aside as far from what the other rows imply: {rows}."
-            notes.append(Note(text, rows=tuple(np.sort(self.preparation.set_aside.rows).tolist())))
-        notes += checks.overdispersed(self.sample, self.noise)
-        return [*notes, *self.unequal_variance, *self.disorder, *checks.cumulative(self.sample)]
+    def findings(self, method: str) -> Findings:
+        """What the checks have to say. The spline's go by its noise, and the others' by theirs."""
+        own, made = method == "spline", self.preparation
+        if own not in self._findings:
+            runs = self.evened if own else Runs(self.sample, self.settings, self.noise)
+            rows = Runs(made.rows, self.settings) if own else runs
+            self._findings[own] = Findings(runs, rows, made.set_aside, self.spline if own else None)
+        return self._findings[own]

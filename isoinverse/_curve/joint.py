@@ -4,16 +4,39 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._input.sample import Sample
 from .._numerics.levels import sums
-from .._numerics.spline import Spline
-from .._numerics.variance import Noise
+from .._spline.spline import Spline
 from .._typing import Array
 from . import clusters
-from .covariates import Effects
+
+
+@dataclass(frozen=True)
+class Effects:
+    """The further terms' coefficients in the user's units; for counts, on the link scale."""
+
+    coef: Array
+    cov: Array  # for independent rows
+    df: float
+    pulls: Array | None  # with clusters, how far each moves the coefficients
+
+
+class Influence(NamedTuple):
+    """How rows enter a spline."""
+
+    matrix: Array  # the basis at its levels
+    level: Array  # of each row
+    weight: Array  # of each row: one over its variance, but for the family's
+
+    @classmethod
+    def of(cls, spline: Spline, rows: Sample) -> Influence:
+        level = spline.levels.nearest(rows.x)
+        precision = spline.problem.weight / spline.levels.weight / spline.scale
+        return cls(spline.problem.matrix, level, rows.weight * precision[level])
 
 
 @dataclass(frozen=True)
@@ -25,8 +48,8 @@ class Joint:
 
     sample: Sample
     spline: Spline
-    noise: Noise
     effects: Effects | None
+    y: Array  # the sample's, with what a whole cluster shares left in
 
     @property
     def control(self) -> float:
@@ -36,52 +59,41 @@ class Joint:
         """Rows of the basis, as vectors."""
         return np.concatenate((matrix, np.zeros((*matrix.shape[:-1], 1))), axis=-1)
 
+    def vector_at(self, x: float) -> Array:
+        """The response at one x, to first order."""
+        if x == -np.inf:
+            return np.eye(len(self.spline.coef) + 1)[-1]
+        at = np.array([x])
+        return self.padded(self.spline.basis(at))[0] * self.sample.family.variance(self.spline(at))
+
     @cached_property
     def control_variance(self) -> float:
         """Of one control of unit weight. Counts get an event more, lest none make it zero."""
         family, weight = self.sample.family, self.sample.levels.weight[0]
         mean = (self.control * weight + family.sign) / (weight + 2 * (family.name == "binomial"))
-        precision = self.noise.precision(self.sample.levels.x[0])
-        return float(self.spline.posterior.scale * family.variance(mean) / precision)
+        return float(self.spline.noise(self.sample.levels.x[0]) * family.variance(mean))
 
     @cached_property
     def cov(self) -> Array:
         """As if the rows of ``sample`` were independent."""
-        posterior = self.spline.posterior
-        cov = np.zeros((len(posterior.coef) + 1,) * 2)
-        cov[:-1, :-1] = posterior.cov
-        if self.sample.has_control:
+        spline = self.spline
+        cov = np.zeros((len(spline.coef) + 1,) * 2)
+        cov[:-1, :-1] = spline.cov
+        if self.sample.has_control:  # they are among the data of the spline
+            row = spline.problem.matrix[0]
             cov[-1, -1] = self.control_variance / self.sample.levels.weight[0]
-            if self.spline.has_control:  # they are among the data of the spline
-                cov[-1, :-1] = cov[:-1, -1] = posterior.scale * posterior.gain[-1]
+            slope = spline.family.variance(spline.family.mean(row @ spline.coef))
+            cov[-1, :-1] = cov[:-1, -1] = spline.gain @ row * slope
         if self.effects is not None:
-            cov += self._by_effects @ self.effects_cov @ self._by_effects.T
+            cov += self._by_effects @ self.effects.cov @ self._by_effects.T
         return cov
 
-    @property
-    def effects_cov(self) -> Array:
-        assert self.effects is not None
-        pulls = self.effects.pulls
-        if pulls is not None and self.sample.cluster is None:  # the variance is local
-            return pulls.T @ pulls
-        return self.effects.cov * (self.noise.variance if self.sample.family.counts else 1)
-
     @cached_property
-    def _rows(self) -> tuple[Array, Array, Array, Array]:
-        """For each row: its level in the spline, its weight there, its fit, and the slope of that
-        against the link."""
-        sample, spline = self.sample, self.spline
-        level = spline.levels.nearest(sample.x)
-        weight = sample.weight * self.noise.precision(sample.x)
-        fitted = sample.family.mean(self._matrix @ spline.posterior.coef)[level]
-        if sample.has_control and not spline.has_control:
-            weight = weight * np.isfinite(sample.x)
-            fitted = np.where(np.isfinite(sample.x), fitted, self.control)
-        return level, weight, fitted, sample.family.variance(fitted)
-
-    @cached_property
-    def _matrix(self) -> Array:
-        return self.spline.basis(self.spline.levels.x)
+    def _rows(self) -> tuple[Influence, Array, Array]:
+        """How each row enters, its fit, and the slope of that against the link."""
+        fit, family = Influence.of(self.spline, self.sample), self.sample.family
+        fitted = family.mean(fit.matrix @ self.spline.coef)[fit.level]
+        return fit, fitted, family.variance(fitted)
 
     @cached_property
     def _control_share(self) -> Array:
@@ -90,24 +102,23 @@ class Joint:
 
     def loadings(self, vector: Array) -> Array:
         """How much ``vector`` times the estimates moves with the response of each row."""
-        level, weight, _, _ = self._rows
-        by_level = self._matrix @ (self.spline.posterior.gain @ vector[:-1])
-        return weight * by_level[level] + vector[-1] * self._control_share
+        fit = self._rows[0]
+        by_level = fit.matrix @ (self.spline.gain @ vector[:-1])
+        return fit.weight * by_level[fit.level] + vector[-1] * self._control_share
 
     def row_variances(self) -> Array:
-        family, scale = self.sample.family, self.spline.posterior.scale
-        each = scale * family.variance(self._rows[2]) / self.noise.precision(self.sample.x)
-        each = np.where(self.sample.x == -np.inf, self.control_variance, each)
-        return each / self.sample.weight
+        fit, _, variance = self._rows
+        control = self.control_variance / self.sample.weight
+        return np.where(self.sample.x == -np.inf, control, variance / fit.weight)
 
     @cached_property
     def _by_effects(self) -> Array:
         """How the estimates move with each coefficient of the further terms."""
         assert self.sample.terms is not None
-        level, weight, _, slope = self._rows
+        fit, _, slope = self._rows
         shift = self.sample.terms * (-slope / self.sample.scale.y_unit)[:, None]
-        totals = self._matrix.T @ sums(level, weight[:, None] * shift, len(self._matrix))
-        return np.vstack((self.spline.posterior.gain @ totals, self._control_share @ shift))
+        totals = fit.matrix.T @ sums(fit.level, fit.weight[:, None] * shift, len(fit.matrix))
+        return np.vstack((self.spline.gain @ totals, self._control_share @ shift))
 
     @cached_property
     def clusters(self) -> Array:
@@ -120,12 +131,12 @@ class Joint:
         """A row for each cluster, whose cross-products are the jackknife covariance."""
         assert self.sample.cluster is not None
         codes, count = self.clusters.searchsorted(self.sample.cluster), len(self.clusters)
-        level, weight, fitted, slope = self._rows
-        gain, score = self.spline.posterior.gain, weight * (self.sample.y - fitted)
-        moves = clusters.left_out(codes, level, self._matrix, gain, weight * slope, score, count)
+        (matrix, level, weight), fitted, slope = self._rows
+        gain, score = self.spline.gain, weight * (self.y - fitted)
+        moves = clusters.left_out(codes, level, matrix, gain, weight * slope, score, count)
         share = self._control_share
         held = np.maximum(1 - np.bincount(codes, share, count), 1e-3)
-        control = np.bincount(codes, share * (self.sample.y - self.control), count) / held
+        control = np.bincount(codes, share * (self.y - self.control), count) / held
         pulls = np.c_[moves, control]
         pulls = (pulls - pulls.mean(axis=0)) * np.sqrt(1 - 1 / count)
         if self.effects is not None and self.effects.pulls is not None:
@@ -135,11 +146,10 @@ class Joint:
     @cached_property
     def shape_cov(self) -> Array:
         """The doubt about the shape: the part of the posterior that resampling cannot see."""
-        level, weight, _, slope = self._rows
-        posterior, matrix = self.spline.posterior, self._matrix
+        (matrix, level, weight), _, slope = self._rows
         gram = (matrix.T * np.bincount(level, weight * slope, len(matrix))) @ matrix
         cov = np.zeros_like(self.cov)
-        cov[:-1, :-1] = posterior.cov - posterior.scale * posterior.gain @ gram @ posterior.gain
+        cov[:-1, :-1] = self.spline.cov - self.spline.gain @ gram @ self.spline.gain
         return cov
 
     def effective_clusters(self, vector: Array) -> float:
@@ -147,3 +157,7 @@ class Joint:
         assert self.sample.cluster is not None
         parts = np.bincount(self.sample.cluster, self.loadings(vector) ** 2 * self.row_variances())
         return float(parts.sum() ** 2 / (parts @ parts)) if parts.any() else 1.0
+
+    def cluster_df(self, vector: Array) -> float:
+        """Where few clusters carry an estimate, their scatter is worth fewer degrees of freedom."""
+        return min(len(self.clusters) - 1, max(2 * self.effective_clusters(vector) - 1, 1))

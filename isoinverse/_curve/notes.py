@@ -18,7 +18,8 @@ class Note:
     at: tuple[float, ...] = ()
     warning: type[Warning] | None = None
     rows: tuple[int, ...] = ()
+    advice: str = ""  # follows the text
 
 
-def caution(text: str, *at: float) -> Note:
-    return Note(text, at, AssumptionWarning)
+def caution(text: str, *at: float, advice: str = "") -> Note:
+    return Note(text, at, AssumptionWarning, (), advice)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from .._input.sample import FEWEST_X, Sample
 from .._numerics.family import Family
 from .._numerics.isotonic import rising_fit
 from .._numerics.levels import MOST_BINS
-from .._numerics.spline import Spline
-from .._numerics.variance import Noise, constant_noise, t_quantile
+from .._numerics.variance import constant_noise, t_quantile
+from .._spline.spline import Spline
 from .._typing import Array
+from ..exceptions import Unfit
 from .residuals import curve_free_residuals
+from .runs import Runs, smooth
 
 # The chance of calling some sound row odd, and the fewest standard errors at which one is. A
 # warning is strict, so that skewed noise seldom raises it; a robust fit loses little by a mistake.
@@ -25,23 +29,52 @@ PULLED = 0.7  # a row pulls a small sample's fit toward it, and shows this share
 LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
 NEARBY = 8  # residuals whose scatter a row must also stand out from
 FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their doubt
-MOST_ROUNDS = 12
+MOST_TURNS = 12
 MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
-MOST_REFITS = 5
+MOST_DROPS = 5
+
+
+Variance = Callable[[Array], Array]  # of a run of unit weight at each x
+
+
+def odd(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
+    """The positions of the rows that are far from their replicates, or out of the others' order.
+
+    If the noise may change, suspects are tried again by that which the other rows show.
+    """
+    sample, settings, fit = runs.sample, runs.settings, runs.isotonic.fit
+    known = runs.known_variance is not None
+    suspects = _out_of_order(sample, fit, strictness, runs.noise.at if known else None)
+    follows = settings.variance != "constant" if by_spline else settings.local
+    if known or not (len(suspects) and follows) or sample.family.counts:
+        return suspects
+    others = Runs(sample.without(suspects), settings)
+    with suppress(Unfit):  # the others are too few to show it
+        variance = partial(smooth(others).noise, errors=2) if by_spline else others.noise.at
+        return _out_of_order(sample, fit, strictness, variance)
+    return suspects if by_spline else _out_of_order(sample, fit, strictness, runs.noise.at)
+
+
+def sound(runs: Runs) -> Array:
+    """A mask of the rows that a robust fit keeps."""
+    kept = np.ones(len(runs.sample), bool)
+    kept[odd(runs, TO_SET_ASIDE, by_spline=True)] = False
+    if runs.family.counts or len(runs.sample) > MOST_BINS:
+        return kept
+    return _off_the_curve(runs, kept)
 
 
 def _cut_off(strictness: tuple[float, float], rows: int, df: float) -> float:
     return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_DF)), strictness[1])
 
 
-def out_of_order(
-    sample: Sample, fit: Array, strictness: tuple[float, float], noise: Noise | None
+def _out_of_order(
+    sample: Sample, fit: Array, strictness: tuple[float, float], noise: Variance | None
 ) -> Array:
-    """The positions of the rows that are far from their replicates, or out of the others' order.
+    """This assumes no smoothness: ``fit`` is the isotonic one.
 
-    That assumes no smoothness. All suspects are taken out, so that they cannot hide one another,
-    and then let back in, the nearest first. ``fit`` is the isotonic one; ``noise`` is given if it
-    is known or local.
+    All suspects are taken out, so that they cannot hide one another, and then let back in, the
+    nearest first.
     """
     none, least = np.empty(0, int), 1e-9
     if sample.family.counts:
@@ -59,7 +92,7 @@ def out_of_order(
     if distance.max() < (shown * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
         return none
     kept = distance <= (SUSPECT * spread) ** 2
-    for turn in range(MOST_ROUNDS):
+    for turn in range(MOST_TURNS):
         others, suspects = sample[kept], np.flatnonzero(~kept)
         if len(suspects) == 0 or len(others) < FEWEST_X or len(others.levels.finite) < FEWEST_X:
             return none
@@ -68,7 +101,7 @@ def out_of_order(
         sound = outside < cut_off
         if not sound.any():
             break
-        if turn < MOST_ROUNDS - 1:
+        if turn < MOST_TURNS - 1:
             sound &= away <= max(away[sound].min(), cut_off)
         kept[suspects[sound]] = True
     # Where most replicates are far from one another, that x is noisy and no row is to blame.
@@ -79,7 +112,7 @@ def out_of_order(
 
 
 def _scores(
-    rows: Sample, others: Sample, noise: Noise | None, least: float
+    rows: Sample, others: Sample, noise: Variance | None, least: float
 ) -> tuple[Array, Array, float]:
     """Standard errors outside the fit at the neighbouring x, and from the line between them."""
     levels, pooled = others.levels, constant_noise(others.levels)
@@ -89,7 +122,7 @@ def _scores(
     low, high = padded[below] - rows.y, rows.y - padded[above]
     variance = np.maximum(max(pooled.variance, least**2), _nearby_variance(others, above))
     if noise is not None:
-        variance = np.maximum(variance, noise.at(rows.x))
+        variance = np.maximum(variance, noise(rows.x))
     error = np.sqrt(variance * (1 / rows.weight + 1 / weight[np.where(low > high, below, above)]))
     line = np.interp(rows.x, levels.finite.x, fit[-len(levels.finite) :])
     return np.maximum(low, high) / error, abs(rows.y - line) / error, pooled.df
@@ -105,29 +138,27 @@ def _nearby_variance(sample: Sample, at_level: Array) -> Array:
     return (total[last] - total[first]) / np.maximum(last - first, 1)
 
 
-def off_the_curve(
-    sample: Sample, kept: Array, smooth: Callable[[Sample], tuple[Spline, Noise]]
-) -> Array:
+def _off_the_curve(runs: Runs, kept: Array) -> Array:
     """Go on to drop, from the mask ``kept``, rows that a spline through the others rules out."""
 
-    def standardised(rows: Sample, spline: Spline, noise: Noise, sign: int) -> Array:
+    def standardised(rows: Sample, spline: Spline, sign: int) -> Array:
         """``sign`` is -1 for rows that the spline was fitted to, and 1 for others."""
-        matrix, posterior = spline.basis(rows.x), spline.posterior
-        own = posterior.scale / (rows.weight * noise.precision(rows.x))
-        variance = np.maximum(own + sign * posterior.variance(matrix), 0.05 * own)
-        return abs(rows.y - matrix @ posterior.coef) / np.sqrt(variance)
+        matrix, own = spline.basis(rows.x), spline.noise(rows.x) / rows.weight
+        variance = np.maximum(own + sign * spline.variance(matrix), 0.05 * own)
+        return abs(rows.y - matrix @ spline.coef) / np.sqrt(variance)
 
-    fitted = smooth(rows := sample[kept])
-    for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_REFITS)):
+    sample = runs.sample
+    fitted = smooth(Runs(rows := sample[kept], runs.settings))
+    for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_DROPS)):
         count, x = np.repeat(rows.levels.count, rows.levels.count), rows.levels.finite.x
         judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
         if len(x) <= FEWEST_X + 2 and count.min() == 1:
             break
-        worst = np.flatnonzero(kept)[(standardised(rows, *fitted, -1) * judged).argmax()]
+        worst = np.flatnonzero(kept)[(standardised(rows, fitted, -1) * judged).argmax()]
         alone = np.arange(len(sample)) == worst
-        fitted = smooth(rows := sample[kept & ~alone])
-        cut_off = _cut_off(TO_SET_ASIDE, len(sample), fitted[0].df)
-        if standardised(sample[alone], *fitted, 1)[0] < cut_off:
+        fitted = smooth(Runs(rows := sample[kept & ~alone], runs.settings))
+        cut_off = _cut_off(TO_SET_ASIDE, len(sample), float(fitted.mean_df(sample.x[alone])[0]))
+        if standardised(sample[alone], fitted, 1)[0] < cut_off:
             break
         kept = kept & ~alone
     return kept

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from .._curve.curve import Curve
+from .._curve.findings import Findings
 from .._curve.notes import Note
 from .._numerics.isotonic import ROUNDING
 from .._numerics.slope import Slope, local_slope, spacing
@@ -30,6 +31,7 @@ class Target:
     # A relative level is estimated: the x that it rests on, and what the response at each counts.
     anchors: tuple[tuple[float, float], ...] = ()
     untold: bool = False  # it cannot be told from noise
+    variance: float = 0.0  # of the level on the link scale, beyond that of its anchors
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,10 @@ class Estimate:
     method: str = ""
     preamble: tuple[Note, ...] = ()  # why the plain call chose as it did
     planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
+
+    @property
+    def findings(self) -> Findings:
+        return self.curve.findings(self.method)
 
     @property
     def beyond(self) -> str | None:

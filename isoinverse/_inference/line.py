@@ -14,6 +14,7 @@ from .._input.sample import Sample
 from .._numerics.slope import FLAT
 from .._numerics.variance import NO_NOISE
 from .._typing import Array
+from ..exceptions import Unfit
 from . import wald
 from .estimate import (
     REFERENCE_ALPHA,
@@ -37,13 +38,13 @@ AddInterval = Callable[[Estimate, Sample, Target, float], Estimate]
 def second_stage(curve: Curve, target: Target) -> Sample:
     later = curve.later(target.index)
     if len(later) == 0:
-        raise ValueError(
+        raise Unfit(
             "this method needs a second stage, and there is none for this target. Pass stage= "
             "(and aimed_at= with several targets) if the data hold one. Otherwise "
             'fit("osp").next_stage(n) designs it.'
         )
     if len(later.levels) < 2:
-        raise ValueError(
+        raise Unfit(
             "the second stage has one distinct x, and a line needs at least 2. Add runs at "
             'another x, or use fit("spline").'
         )
@@ -89,8 +90,9 @@ def fit(curve: Curve, target: Target, later: Sample, add_interval: AddInterval) 
         stage_one = wald.estimate(curve, target)
         fallen_back = caution(
             f"The second-stage line from {{x}}={{0}} to {{1}} {why}, so the estimate and interval "
-            'are stage one\'s. fit("spline") uses both stages.',
+            "are stage one's.",
             *ends,
+            advice='fit("spline") uses both stages.',
         )
         return replace(stage_one, notes=(fallen_back, *stage_one.notes), line=line)
 
@@ -124,8 +126,8 @@ def _missed(point: float, interval: Interval, first: float, last: float) -> list
     far = max(first - point, point - last) > (last - first) / 2
     text = "The second stage, from {x}={0} to {1}, missed the target: the line is extrapolated."
     if far or lower > last or upper < first:
-        cure = ' The interval may be wrong. Use fit("spline"), or add runs from next_stage.'
-        return [caution(text + cure, first, last)]
+        cure = 'The interval may be wrong. Use fit("spline"), or add runs from next_stage.'
+        return [caution(text, first, last, advice=cure)]
     return [Note(text, (first, last))]
 
 
@@ -140,6 +142,6 @@ def _bent(estimate: Estimate, line: Line, target: Target) -> list[Note]:
         return []
     text = (
         "The curve bends between {x}={0} and {1}, which may shift the estimate by about "
-        f'{bias / std_err:.1f} standard errors. fit("spline") allows for the bend.'
+        f"{bias / std_err:.1f} standard errors."
     )
-    return [caution(text, line.x[0], line.x[-1])]
+    return [caution(text, line.x[0], line.x[-1], advice='fit("spline") allows for the bend.')]

@@ -6,7 +6,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .._curve.curve import Curve
+from .._curve.runs import Runs
 from .._numerics.family import Family
 from .._numerics.isotonic import ROUNDING, Isotonic
 from ..distributions import lr_limit
@@ -28,9 +28,9 @@ class LikelihoodRatio:
     variance: float  # the dispersion, for counts
 
     @classmethod
-    def of(cls, curve: Curve, target: Target) -> LikelihoodRatio:
-        at = curve.sample.within_runs(curve.isotonic.inverse(target.level))
-        return cls(curve.isotonic, target.level, curve.family, float(curve.noise.at(at)))
+    def of(cls, runs: Runs, target: Target) -> LikelihoodRatio:
+        at = runs.sample.within_runs(runs.isotonic.inverse(target.level))
+        return cls(runs.isotonic, target.level, runs.family, float(runs.noise.at(at)))
 
     def excess(self, gap: int) -> float:
         return self.isotonic.excess_deviance(gap, self.target, self.family)

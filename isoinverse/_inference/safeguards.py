@@ -11,8 +11,7 @@ from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._numerics.isotonic import ROUNDING
 from .._numerics.variance import replicates_suffice, t_quantile
-from .._typing import Array
-from .estimate import REFERENCE_ALPHA, Either, Estimate, Interval, Target, Widened
+from .estimate import REFERENCE_ALPHA, Estimate, Target, Widened
 from .ratio import LikelihoodRatio
 
 # A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
@@ -21,19 +20,14 @@ JUMP_SHARE = 0.7
 JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
 NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
-# A steep curve has shoulders: the x on either side of the gap have already left their plateaus.
-SHOULDER_REACH = 5  # x on each side that show the plateaus
-SHOULDER_SHARE = 0.08  # of the step, for the two shoulders together
-SHOULDER_LEVEL = 0.1  # of seeing them beside a true jump, which the spline still mostly covers
-SLOPE_LEVEL = 0.35  # lax, since a slope that is overlooked would pass for shoulders
 CROSSING_LEVEL = 0.005  # the chance that noise puts some stretch clearly across the target
 
 
-def allow_for_jump(estimate: Estimate, interpolates: bool) -> Estimate:
+def allow_for_jump(estimate: Estimate) -> Estimate:
     """The data cannot say where within a gap a jump lies, so the interval must span the gap."""
     curve, target = estimate.curve, estimate.target
     gap = jump(curve, target)
-    if gap is None or estimate.beyond or (interpolates and has_shoulders(curve, target)):
+    if gap is None or estimate.beyond:
         return estimate
     left, right = gap
     point = estimate.point if left <= estimate.point <= right else (left + right) / 2
@@ -43,16 +37,12 @@ def allow_for_jump(estimate: Estimate, interpolates: bool) -> Estimate:
         gap,
     )
     return replace(
-        estimate, point=point, interval=by_ratio(estimate), std_err=np.nan, notes=(note,)
+        estimate,
+        point=point,
+        interval=LikelihoodRatio.of(curve, target),
+        std_err=np.nan,
+        notes=(note,),
     )
-
-
-def by_ratio(estimate: Estimate) -> Interval:
-    """The likelihood-ratio interval, which knows nothing of clusters, terms or a relative level."""
-    ratio = LikelihoodRatio.of(estimate.curve, estimate.target)
-    if estimate.curve.preparation.is_plain and not estimate.target.anchors:
-        return ratio
-    return Either(estimate.interval, ratio)
 
 
 def jump(curve: Curve, target: Target) -> tuple[float, float] | None:
@@ -82,48 +72,21 @@ def jump(curve: Curve, target: Target) -> tuple[float, float] | None:
     return (float(left), float(right)) if found else None
 
 
-def has_shoulders(curve: Curve, target: Target) -> bool:
-    """Fit a step on a sloping background, and test what it leaves at the two nearest x."""
-    index = curve.isotonic.crossing(target.level)
-    alone = [end for end in (0, len(curve.levels) - 1) if end in (index - 1, index)]
-    if curve.family.counts and np.any(curve.family.variance(curve.levels.mean[alone]) > 0):
-        return True  # some respond at an end x, and nothing shows that it is on a plateau
-    first = max(index - SHOULDER_REACH, 0)
-    levels = curve.levels[first : index + SHOULDER_REACH]
-    side = np.arange(len(levels)) - (index - first - 0.5)
-    x = np.maximum(levels.x, 2 * levels.finite.x[0] - levels.finite.x[1])  # a place for controls
-    columns = [-np.sign(side) * (abs(side) < 1), side > 0, np.ones(len(x)), x - x.mean()]
-    root = np.sqrt(levels.weight * curve.noise.precision(x))
-    columns = columns[: 4 if len(levels) > 4 else min(len(levels), 3)]  # few x cannot show a slope
-    matrix = np.array(columns, dtype=float).T * root[:, None]
-    if np.linalg.matrix_rank(matrix) < matrix.shape[1]:
-        return False
-    solver = np.linalg.pinv(matrix)
-
-    def shows(row: Array, level: float) -> bool:
-        margin = t_quantile(level, curve.noise.df) * np.sqrt(curve.noise.variance * row @ row)
-        return bool(row @ (root * curve.family.steadied(levels.mean)) > margin)
-
-    if len(solver) == 4 and not shows(solver[3], SLOPE_LEVEL):
-        solver = np.linalg.pinv(matrix[:, :3])
-    shoulder, step = solver[:2] @ (root * levels.mean)
-    return shows(solver[0], SHOULDER_LEVEL) and bool(2 * shoulder > SHOULDER_SHARE * step)
-
-
 def allow_for_turn(estimate: Estimate) -> Estimate:
     """A monotone fit may never reach a target that the data plainly cross."""
-    curve, level = estimate.curve, estimate.target.level
     if not np.isinf(estimate.point):
         return estimate
+    findings, level = estimate.findings, estimate.target.level
+    curve = findings.runs
     doses = curve.levels.finite
     parts = trend.stretches(doses)
     if not parts.mean.min() < level < parts.mean.max():
-        if not any(note.rows for note in curve.disorder):
+        if not any(note.rows for note in findings.disorder):
             return estimate
         parts = doses  # an odd row may be lost in the mean of its stretch
     variance = trend.mean_variance(parts, curve.noise) * curve.family.variance(level)
     margin = t_quantile(CROSSING_LEVEL / len(parts), curve.noise.df) * np.sqrt(variance)
-    if curve.disorder and not (curve.family.counts or replicates_suffice(doses)):
+    if findings.disorder and not (curve.family.counts or replicates_suffice(doses)):
         margin = 0 * margin  # the turn itself has inflated the noise
     distance = parts.mean - level
     if not ((distance > margin).any() and (distance < -margin).any()):

@@ -9,13 +9,12 @@ import numpy as np
 from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._numerics.variance import t_quantile
-from .band import vector_at
+from ..exceptions import Unfit
 from .estimate import Target
 
 SPAN_LEVEL = 0.005  # the chance that pure noise shows a span in a given direction
 # An end is on a plateau if the last tenth of the range holds less than this share of the rise.
 PLATEAU = 0.04
-EDGE = 1e-9  # keeps a level for counts off none and all, where the link is infinite
 
 
 def target(curve: Curve, index: int) -> Target:
@@ -29,9 +28,7 @@ def target(curve: Curve, index: int) -> Target:
     if settings.slopes is not None:
         slope = float(settings.slopes[index])
         if slope < 0 < scale.slope_unit:
-            raise ValueError(
-                f"slope={slope:g} is negative, but the response rises. Check its sign."
-            )
+            raise Unfit(f"slope={slope:g} is negative, but the response rises. Check its sign.")
         slope = abs(slope / scale.slope_unit)  # a falling curve's may be given by its size
     return Target(float(scale.y_to_unit(value)), index, slope)
 
@@ -45,7 +42,7 @@ def ends(curve: Curve) -> tuple[float, float]:
 def _of_span(curve: Curve, share: float) -> Target:
     (start, top), (first, last) = ends(curve), curve.levels.x[[0, -1]]
     untold = top - start <= _margin(curve, ((first, -1), (last, 1)))
-    level = _possible(curve, start + share * (top - start))
+    level = float(curve.family.possible(start + share * (top - start)))
     return Target(level, anchors=((first, 1 - share), (last, share)), untold=untold)
 
 
@@ -61,29 +58,23 @@ def _of_control(curve: Curve, share: float) -> Target:
     start, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
     level, weight = changed(start, share, rising, curve.family.name)
     if level == start:
-        raise ValueError(
+        raise Unfit(
             f'relative="control" is a share of change from the start, and a start of {start:g} '
             'leaves none. Use relative="span", or give the level itself.'
         )
     anchors = ((curve.levels.x[0], weight),)
-    return Target(_possible(curve, float(curve.scale.y_to_unit(level))), anchors=anchors)
+    return Target(float(curve.family.possible(curve.scale.y_to_unit(level))), anchors=anchors)
 
 
 RELATIVE = {"span": _of_span, "control": _of_control}
 
 
-def _possible(curve: Curve, level: float) -> float:
-    if not curve.family.counts:
-        return level
-    most = 1 - EDGE if curve.family.name == "binomial" else np.inf
-    return curve.family.sign * float(np.clip(curve.family.sign * level, EDGE, most))
-
-
 def _margin(curve: Curve, parts: tuple[tuple[float, float], ...]) -> float:
     """What a sum of responses must exceed to be clearly above zero."""
     joint = curve.joint
-    vector = np.sum([weight * vector_at(curve, x) for x, weight in parts], axis=0)
-    variance, df = vector @ joint.cov @ vector, curve.spline.df
+    vector = np.sum([weight * joint.vector_at(x) for x, weight in parts], axis=0)
+    variance = vector @ joint.cov @ vector
+    df = float(curve.spline.shares @ np.minimum(curve.spline.dfs, 1e9))
     if curve.sample.cluster is not None:  # what clusters share drops out of a difference
         variance = np.sum((joint.pulls @ vector) ** 2) + max(vector @ joint.shape_cov @ vector, 0)
         df = max(len(joint.clusters) - 1, min(df, 2 * len(joint.clusters)))
@@ -101,10 +92,10 @@ def remarks(curve: Curve, found: Target) -> list[Note]:
             return []
         text = "The start cannot be told from zero, so a share of it means little."
         return [caution(text + ' Use relative="span".')]
-    tenth, heights = len(spline.x) // 10, spline(spline.x)
-    rises = {spline.x[-1]: heights[-1] - heights[-1 - tenth]}
+    heights = spline(spline.problem.axis.warp.inverse(np.array([0, 0.1, 0.9, 1])))
+    rises = {spline.x[-1]: heights[3] - heights[2]}
     if not curve.sample.has_control:
-        rises[spline.x[0]] = heights[tenth] - heights[0]
+        rises[spline.x[0]] = heights[1] - heights[0]
     text = (
         "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
         "of it is not the ED between two plateaus."

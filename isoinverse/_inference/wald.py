@@ -78,16 +78,19 @@ def estimate(curve: Curve, target: Target) -> Estimate:
             interval = Widened(interval, left, point)
             text = (
                 "The noise is too small for the spacing of the runs to show, so the interval is "
-                'widened to the gap from {x}={0} to {1}. fit("spline") interpolates within it.'
+                "widened to the gap from {x}={0} to {1}."
             )
             coarse = scale > 0 and gap > COARSE_GAP and first.first_size >= FINE_GRID
-            notes.append(Note(text, (left, point), AssumptionWarning if coarse else None))
+            advice = 'fit("spline") interpolates within it.'
+            notes.append(
+                Note(text, (left, point), AssumptionWarning if coarse else None, (), advice)
+            )
         elif half_width < gap and first.first_size >= FINE_GRID:
             notes.append(
                 caution(
                     "The Wald interval is hardly wider than the gap between neighbouring x, so it "
-                    'may miss: there are too few distinct x for so little noise. Use fit("spline") '
-                    'or fit("lr").'
+                    "may miss: there are too few distinct x for so little noise.",
+                    advice='Use fit("spline") or fit("lr").',
                 )
             )
     std_err = scale * chernoff_sd()
@@ -111,14 +114,15 @@ def wald_notes(first: Curve, nuisance: Nuisance) -> list[Note]:
         notes.append(
             caution(
                 f"The Wald interval needs a fine grid, and stage one has {first.first_size} "
-                'distinct x: too few for it to be trusted. Use fit("spline") or fit("lr").'
+                "distinct x: too few for it to be trusted.",
+                advice='Use fit("spline") or fit("lr").',
             )
         )
     if nuisance.slope.value == 0:
         notes.append(
             caution(
-                "Stage one shows no slope near the target, so the interval is the whole range. "
-                'Check direction, or use fit("lr"), which needs no slope.'
+                "Stage one shows no slope near the target, so the interval is the whole range.",
+                advice='Check direction, or use fit("lr"), which needs no slope.',
             )
         )
     elif nuisance.slope.widened:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._numerics.variance import replicates_suffice
 from .._typing import Array
+from ..exceptions import Unfit
 from .sample import FEWEST_X, Sample
 
 TOLERANCE = 1e-7  # of a term's spread: what is left of it below this is rounding error
@@ -15,23 +16,23 @@ FEWEST_ROWS = 12  # with fewer, a term may follow the order of x by chance
 def check(sample: Sample, names: list[str], x_name: str) -> None:
     assert sample.terms is not None
     if len(sample) <= len(names) + FEWEST_X:
-        raise ValueError(
+        raise Unfit(
             f"the further terms have {len(names)} coefficients, and there are {len(sample)} rows. "
             "Add runs, or leave out terms."
         )
     spread = np.ptp(sample.terms, axis=0)
     for name, size, offset in zip(names, spread, sample.terms[0], strict=True):
         if size <= 1e-12 * abs(offset):
-            raise ValueError(
+            raise Unfit(
                 f"the term {name} is constant in these rows, so its effect cannot be told. Leave "
                 "it out, or add runs in which it differs."
             )
     terms = (sample.terms - sample.terms.mean(axis=0)) / spread
     if (index := _first_dependent(terms, terms)) is not None:
-        raise ValueError(f"the term {names[index]} repeats the terms before it. Leave one out.")
+        raise Unfit(f"the term {names[index]} repeats the terms before it. Leave one out.")
     index = _first_dependent(_beside_the_predictor(terms, sample), terms)
     if index is not None:
-        raise ValueError(
+        raise Unfit(
             f"the term {names[index]} is determined by the predictor {x_name!r}, so its effect "
             "cannot be told from the curve. Leave it out; if it marks plates or batches, give it "
             "as clusters=."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from .._typing import Array
+from ..exceptions import Unfit
 from . import confounding
 from .sample import Sample, standardise
 from .table import Table
@@ -14,7 +15,7 @@ def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
     def prepared(members: Array | None) -> Sample:
         y = table.columns["y"] if members is None else table.columns["y"][members]
         if members is not None and table.columns["x"][members].max() == lowest:
-            raise ValueError(
+            raise Unfit(
                 f"every row is at {table.names.x}={lowest:g}, the lowest value. If they are the "
                 "controls of the other groups, name this group in control_group=."
             )
@@ -23,29 +24,33 @@ def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
                 table.columns["cluster"] if members is None else table.columns["cluster"][members]
             )
             if codes.min() == codes.max():
-                raise ValueError(
+                raise Unfit(
                     f"clusters ({table.names.cluster!r}) has one cluster, which cannot show how "
                     "clusters differ. Add another, or leave out clusters for an answer that holds "
                     "for this one alone."
                 )
         # Counts that are all zero do say something once the direction is known.
-        if y.min() == y.max() and (family == "gaussian" or direction == "auto"):
+        same = y.min() == y.max() and (family != "binomial" or y[0] in (0, 1))
+        if same and (family == "gaussian" or direction == "auto"):
             cure = "Check the column" + ("." if family == "gaussian" else ", or give direction.")
-            raise ValueError(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
+            raise Unfit(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
         sample = standardise(
             table.columns, table.transform, table.bounds, direction, family, table.names.x, members
         )
         if table.terms is not None:
-            confounding.check(sample, table.terms.names, table.names.x)
+            confounding.check(sample.trials_pooled()[0], table.terms.names, table.names.x)
         return sample
 
     if table.groups is None:
-        return [prepared(None)]
+        try:
+            return [prepared(None)]
+        except Unfit as reason:
+            raise ValueError(str(reason)) from None
     lowest = table.columns["x"].min()
     found: list[Sample | str] = []
     for members in table.members.values():
         try:
             found.append(prepared(members))
-        except ValueError as error:
+        except Unfit as error:
             found.append(str(error))
     return found

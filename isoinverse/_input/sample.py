@@ -14,6 +14,7 @@ from .._numerics.isotonic import rises
 from .._numerics.levels import Levels, pool
 from .._numerics.sorting import merge_near_ties, sort_with_order
 from .._typing import Array
+from ..exceptions import Unfit
 from .scale import Scale
 from .transform import Transform
 
@@ -50,6 +51,26 @@ class Sample:
         columns = {name: getattr(self, name) for name in PER_ROW}
         taken: dict[str, Any] = {n: c if c is None else c.take(kept, 0) for n, c in columns.items()}
         return replace(self, **taken)
+
+    def without(self, positions: Array) -> Sample:
+        return self.take(np.delete(np.arange(len(self)), positions))
+
+    def trials_pooled(self) -> tuple[Sample, Array | None]:
+        """Rows of 0 and 1 as the counts that they add up to, and which of those holds each row."""
+        binary = self.family.name == "binomial" and bool(np.all(self.y * self.y == abs(self.y)))
+        if not binary or len(self.levels) == len(self):
+            return self, None
+        further = () if self.terms is None else self.terms.T
+        cell = np.repeat(np.arange(len(self.levels)), self.levels.count)
+        for key in (self.stage, self.aim, self.cluster, *further):
+            if key is not None and np.ptp(key):
+                codes = np.unique(key, return_inverse=True)[1]
+                cell = np.unique(cell * (codes.max() + 1) + codes, return_inverse=True)[1]
+        weight = np.bincount(cell, self.weight)
+        member = np.empty(len(weight), int)
+        member[cell[::-1]] = np.arange(len(self))[::-1]
+        y = np.bincount(cell, self.weight * self.y) / weight
+        return replace(self.take(member), y=y, weight=weight), cell
 
     @cached_property
     def levels(self) -> Levels:
@@ -96,8 +117,8 @@ class Sample:
         return float(min(max(x, levels.x[0]), levels.x[-1]))
 
 
-def _too_few(name: str, x: Array) -> ValueError:
-    return ValueError(
+def _too_few(name: str, x: Array) -> Unfit:
+    return Unfit(
         f"{name!r} has {len(np.unique(x))} distinct usable value(s), and a curve needs at least "
         f"{FEWEST_X}. Add runs at other values."
     )
@@ -126,7 +147,7 @@ def standardise(
     if transform.unbounded_at(lower):
         lower = placed[0]
     if lower >= placed[-1] or upper <= placed[0]:
-        raise ValueError(
+        raise Unfit(
             f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "
             f"{placed[-1]:g}. Give bounds in the units of that column."
         )

@@ -17,7 +17,8 @@ FIT_OPTIONS = (*SETTINGS, "robust", "rng")
 @dataclass(frozen=True)
 class Settings:
     targets: Array  # one NaN for a curve alone
-    local: bool | None  # None: constant, unless the plain call finds otherwise
+    variance: str | None  # as the user gave it
+    local: bool  # the paper's methods use a variance function
     sigma: float | None
     slopes: Array | None
     n_boot: int
@@ -37,7 +38,7 @@ class Settings:
         robust: Any = False,
         relative: str | None = None,
     ) -> Settings:
-        local = None
+        local = False
         if variance is not None:
             local = options.choice("variance", variance, ("constant", "local")) == "local"
         if family != "gaussian" and (local or sigma is not None):
@@ -59,6 +60,7 @@ class Settings:
             slopes = np.broadcast_to(slopes, len(targets))
         return cls(
             targets,
+            variance,
             local,
             None if sigma is None else options.positive("sigma", sigma),
             slopes,

@@ -135,7 +135,7 @@ def check(
     read = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
     if "clusters" in coded:
         read["cluster"] = coded["clusters"].codes
-    held = terms.read(given["x"].terms, further, used, at)
+    held = terms.read(given["x"].terms, further, used, at, weight if family == "binomial" else None)
     if held is not None:
         read["terms"] = held.centred(held.data)
     return Table(

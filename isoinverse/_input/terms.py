@@ -64,7 +64,9 @@ def _is_numeric(values: pd.Series, as_labels: bool) -> bool:
     return 2 * sum(map(bool, numbers)) >= len(distinct)
 
 
-def read(terms: Products, given: dict[str, Column], used: Array | None, at: Any) -> Terms | None:
+def read(
+    terms: Products, given: dict[str, Column], used: Array | None, at: Any, trials: Array | None
+) -> Terms | None:
     if at is not None and not isinstance(at, Mapping | pd.Series):
         raise ValueError(f"at={at!r} is not allowed: give a dict, such as {{'temp': 20}}.")
     at = {} if at is None else dict(at)
@@ -81,7 +83,7 @@ def read(terms: Products, given: dict[str, Column], used: Array | None, at: Any)
     data = {
         c.name: _plain(c.values if used is None else c.values.iloc[used]) for c in given.values()
     }
-    return Terms(terms, data, at)
+    return Terms(terms, data, at, trials)
 
 
 def _plain(values: pd.Series) -> pd.Series:
@@ -95,7 +97,9 @@ def _plain(values: pd.Series) -> pd.Series:
 class Terms:
     """Pickles without patsy's design, which is built again from the data when it is needed."""
 
-    def __init__(self, terms: Products, data: dict[Any, pd.Series], at: dict[Any, Any]) -> None:
+    def __init__(
+        self, terms: Products, data: dict[Any, pd.Series], at: dict[Any, Any], trials: Array | None
+    ) -> None:
         self.data = data
         self._codes = [[factor.code for factor in term] for term in terms]
         self._keys = {key: name for f in _factors(terms) for key, name in f.names.items()}
@@ -110,7 +114,7 @@ class Terms:
         if self.at:
             size = len(matrix)
             matrix = self._matrix(data | {n: self._like(n, [v] * size) for n, v in self.at.items()})
-        self._origin: Array = matrix.mean(axis=0)
+        self._origin: Array = np.average(matrix, axis=0, weights=trials)
 
     def _held(self, name: Any, value: Any) -> Any:
         if not self.is_numeric(name):

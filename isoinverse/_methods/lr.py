@@ -82,7 +82,7 @@ def fit(curve: Curve, target: Target) -> Estimate:
     for stage in np.unique(later.stage):
         runs = later[later.stage == stage]
         if len(runs.levels) >= FEWEST_SPREAD:
-            estimate = _refined(estimate, Curve(runs, curve.settings), curve, target)
+            estimate = _refined(estimate, Curve.of(runs, curve.settings), curve, target)
         else:
             unused = Note(
                 f"Stage {stage} is not used: the likelihood-ratio interval needs runs spread over "

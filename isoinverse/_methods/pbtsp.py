@@ -18,6 +18,7 @@ from .._input.sample import Sample
 from .._numerics.resampling import resampled_sums
 from .._numerics.slope import FLAT
 from .._typing import Array
+from ..exceptions import Unfit
 
 FEWEST_RUNS = 2  # at each of two x: one run cannot be resampled
 # With fewer runs at each x, even a normal mean's 95% bootstrap interval covers under 92%.
@@ -49,7 +50,7 @@ def runs_at_ends(later: Sample) -> int:
 def fit(curve: Curve, target: Target) -> Estimate:
     later = line.second_stage(curve, target)
     if runs_at_ends(later) < FEWEST_RUNS:
-        raise ValueError(
+        raise Unfit(
             f"the second stage has too few runs to resample: it needs at least {FEWEST_RUNS} runs "
             f"at each of two x, and {ADVISED_RUNS} are advised. Add runs, or use "
             'fit("spline") or fit("tsp").'
@@ -81,7 +82,8 @@ def _add_interval(estimate: Estimate, later: Sample, target: Target, fallback: f
         notes.append(
             caution(
                 f"With {runs_at_ends(later)} second-stage runs at one x the bootstrap interval is "
-                f'too short. Run at least {ADVISED_RUNS} at each, or use fit("spline").'
+                "too short.",
+                advice=f'Run at least {ADVISED_RUNS} at each, or use fit("spline").',
             )
         )
     return replace(

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._curve import trend
+from .._curve import preparing, trend
 from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._inference import safeguards, targets
-from .._inference.band import Band
+from .._inference.crossing import Crossing
 from .._inference.estimate import REFERENCE_ALPHA, Estimate, Widened, within_bounds
 from .._inference.wald import Wald
 from .._numerics.levels import FINE_GRID
+from .._numerics.variance import squared_residuals
 from . import pbtsp, table
 
 # The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. By
@@ -57,17 +58,22 @@ def _papers_choice(curve: Curve, index: int) -> str:
     return "pbtsp" if two_points and pbtsp.runs_at_ends(later) >= pbtsp.FEWEST_RUNS else "spline"
 
 
+def prepared(method: str, curve: Curve) -> Curve:
+    return preparing.prepared(curve) if method == "spline" else curve
+
+
 def named(method: str, curve: Curve, index: int) -> Estimate:
-    """The method's own estimate, with the warnings of every check."""
-    found = sided(method, curve.prepared, index)
-    return found.noted(*found.curve.notes)
+    """The method's own estimate from a prepared curve, with the warnings of every check."""
+    found = sided(method, curve, index)
+    return found.noted(*found.findings.notes)
 
 
 def plain(method: str, curve: Curve) -> list[Estimate]:
     """For every target: ``method``, unless a check fails; then what its warning would advise."""
     indices, why = range(len(curve.settings.targets)), []
-    chosen = adapted(curve)
-    if chosen is not curve.prepared:
+    chosen = prepared(method, curve)
+    if method != "spline" and _has_local_variance(curve):
+        chosen = Curve.of(curve.sample, replace(curve.settings, local=True))
         why.append(Note("The noise changes with {x}, so the variance is taken to be local."))
     found = [sided(method, chosen, index) for index in indices]
     if method != "spline" and (doubt := next(filter(None, map(_doubt, found)), None)):
@@ -77,21 +83,16 @@ def plain(method: str, curve: Curve) -> list[Estimate]:
         planners = (table.estimate(method, curve, targets.target(curve, i)) for i in indices)
         found = [replace(one, planner=other) for one, other in zip(found, planners, strict=True)]
     return [
-        replace(one, preamble=tuple(why), notes=(*one.notes, *one.curve.notes)) for one in found
+        replace(one, preamble=tuple(why), notes=(*one.notes, *one.findings.notes)) for one in found
     ]
 
 
-def adapted(curve: Curve) -> Curve:
-    """The prepared curve, with a local variance if the user left that open and the check fails."""
+def _has_local_variance(curve: Curve) -> bool:
+    """Whether the user left the variance open, the check fails, and the runs can show how."""
     settings = curve.settings
-    if settings.local is None and settings.sigma is None and curve.prepared.unequal_variance:
-        try:
-            local = curve.with_local_variance.prepared
-            if local.noise.local is not None:
-                return local
-        except ValueError:  # too few x for a variance function: the warning stands
-            pass
-    return curve.prepared
+    if settings.variance is not None or settings.sigma is not None:
+        return False
+    return bool(curve.findings("osp").unequal_variance) and len(squared_residuals(curve.levels)) > 2
 
 
 def sided(method: str, curve: Curve, index: int) -> Estimate:
@@ -105,11 +106,11 @@ def sided(method: str, curve: Curve, index: int) -> Estimate:
         return found
     levels, level = curve.levels, found.target.level
     if not curve.sample.has_control:
-        return found if curve.rises_clearly else _on_no_side(found)
+        return found if found.findings.runs.rises_clearly else _on_no_side(found)
     # A response that starts at the controls can only reach the target by moving toward it.
     doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
-    if levels.mean[0] > level and (doses_past or not curve.rises_clearly):
-        return _estimate(method, curve.mirrored, index)
+    if levels.mean[0] > level and (doses_past or not found.findings.runs.rises_clearly):
+        return _estimate(method, preparing.mirrored(curve), index)
     return found
 
 
@@ -135,7 +136,7 @@ def _relative(curve: Curve, index: int) -> Estimate:
     """The way from the start to the highest x is the direction, whatever lies between."""
     start, top = targets.ends(curve)
     if top < start and not curve.sample.directed:
-        curve = curve.mirrored
+        curve = preparing.mirrored(curve)
     found = _estimate("spline", curve, index)
     if found.target.untold:
         return replace(found, point=np.nan, notes=())
@@ -146,25 +147,22 @@ def _against_the_spline(found: Estimate) -> list[Note]:
     curve = found.curve
     if found.beyond or curve.noise.variance == 0:
         return []
-    try:
-        inner = np.clip(Band.of(curve, found.target).limits(HOLDS[found.method]), 0, 1)
-    except ValueError:  # no spline can be fitted, which does not concern this method
-        return []
+    inner = np.clip(Crossing(curve, found.target).limits(HOLDS[found.method]), 0, 1)
     lower, upper = found.window(REFERENCE_ALPHA)
     if lower <= inner[0] and inner[1] <= upper:
         return []
     text = (
         "The curve may bend or flatten near the target: a spline puts the answer between {x}={0} "
-        'and {1}, partly outside the paper\'s interval. fit("spline") allows for that.'
+        "and {1}, partly outside the paper's interval."
     )
-    return [caution(text, *inner)]
+    return [caution(text, *inner, advice='fit("spline") allows for that.')]
 
 
 def _doubt(found: Estimate) -> Note | None:
-    """Why the paper's estimate should not be the plain call's, without the advice."""
+    """Why the paper's estimate should not be the plain call's."""
     notes = [note for note in found.notes if note.warning]
     if not notes and isinstance(found.interval, pbtsp.Basic):
         notes = _against_the_spline(found)
     elif not notes and not found.beyond and not isinstance(found.interval, Wald):
         return Note("The runs are too far apart for so steep a curve, or so little noise.")
-    return replace(notes[0], text=notes[0].text.split(". ")[0].rstrip(".") + ".") if notes else None
+    return notes[0] if notes else None

@@ -1,4 +1,4 @@
-"""The spline method: where the band of a penalised spline through all stages holds the target."""
+"""The spline method: where a monotone spline through all stages could reach the target."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._curve.curve import Curve
-from .._curve.notes import caution
-from .._inference import safeguards
-from .._inference.band import Band, vector_at
+from .._curve.notes import Note, caution
+from .._inference.crossing import Crossing
 from .._inference.estimate import (
     REFERENCE_ALPHA,
+    Either,
     Estimate,
+    Interval,
     Nuisance,
     Target,
 )
@@ -37,21 +38,26 @@ ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 
 def fit(curve: Curve, target: Target) -> Estimate:
-    spline, ratio = curve.spline, LikelihoodRatio.of(curve, target)
-    point, interval = spline.inverse(target.level), Band.of(curve, target)
-    at = curve.sample.within_runs(point)
-    variance, source = spline.posterior.scale * curve.family.variance(target.level), "residuals"
-    if curve.family.counts or curve.known_variance is not None:
-        source = curve.noise.source
-    elif curve.noise.local is not None:
-        variance *= curve.noise.at(at) / curve.noise.variance
+    spline, interval, evened = curve.spline, Crossing(curve, target), curve.evened
+    variance = spline.noise(interval.at) * curve.family.variance(target.level)
+    source = "residuals" if spline.scatter else evened.noise.source
     lower, upper = interval.limits(ONE_SIGMA_ALPHA)
     std_err = (curve.sample.within_runs(upper) - curve.sample.within_runs(lower)) / 2
-    nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(at)))
-    estimate = Estimate(
-        point, interval, std_err, nuisance, curve, target, spline, len(curve.preparation.rows)
-    )
-    return _unless_too_rough(estimate, ratio)
+    nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(interval.at)))
+    point, nobs = spline.inverse(target.level), curve.preparation.nobs
+    estimate = Estimate(point, interval, std_err, nuisance, curve, target, spline, nobs)
+    if interval.jump:
+        text = (
+            "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
+            "crosses, so the interval spans it. Runs in the gap would narrow it."
+        )
+        return estimate.noted(Note(text, interval.jump))
+    return _unless_too_rough(estimate, LikelihoodRatio.of(evened, target))
+
+
+def is_smooth(estimate: Estimate) -> bool:
+    """Whether the spline's slope at the estimate can be planned from."""
+    return isinstance(estimate.interval, Crossing) and not estimate.interval.jump
 
 
 def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
@@ -64,10 +70,13 @@ def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
         "The curve is too rough near the target for the spline to follow, so the estimate and "
         'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
     )
+    # That interval knows nothing of clusters, further terms or a relative level.
+    plain = estimate.curve.is_plain and not estimate.target.anchors
+    interval: Interval = ratio if plain else Either(estimate.interval, ratio)
     return replace(
         estimate,
         point=point,
-        interval=safeguards.by_ratio(estimate),
+        interval=interval,
         std_err=np.nan,
         notes=(doubt,),
     )
@@ -75,7 +84,7 @@ def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
 
 def design(estimate: Estimate) -> Stretch:
     lower, upper = estimate.window(REFERENCE_ALPHA)
-    if not isinstance(estimate.interval, Band):  # a jump or a rough stretch: search all of it
+    if not is_smooth(estimate):  # a jump or a rough stretch: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
         point, span = estimate.point, _span(estimate, upper - lower)
@@ -90,7 +99,8 @@ def design(estimate: Estimate) -> Stretch:
 def _span(estimate: Estimate, length: float) -> float:
     if estimate.curve.family.counts and estimate.curve.sample.runs < FEW_COUNTS:
         return FEW_COUNTS_SPAN
-    rise = np.ptp(estimate.curve.spline(np.array([0.0, 1.0])))
+    foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
+    rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
     return max(SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING))))
 
@@ -102,9 +112,8 @@ def _allotment(estimate: Estimate) -> Allotment:
     for x, weight in ((at, 1.0), *estimate.target.anchors):
         variance = joint.control_variance
         if x > -np.inf:
-            variance = curve.spline.posterior.scale / curve.noise.precision(x)
-            variance *= curve.family.variance(curve.spline(np.array(x)))
-        variance, vector = variance / curve.sample.run_weight, vector_at(curve, x)
+            variance = curve.spline.noise(x) * curve.family.variance(curve.spline(np.array(x)))
+        variance, vector = variance / curve.sample.run_weight, joint.vector_at(x)
         noise.append(abs(weight) * np.sqrt(variance))
         runs.append(variance / max(vector @ joint.cov @ vector, 1e-300))
     return Allotment(np.array(noise), np.array(runs))
@@ -128,18 +137,10 @@ def between_clusters(estimate: Estimate) -> float:
     curve, cells = estimate.curve, estimate.curve.preparation.cells
     if cells is None:
         return 0.0
-    band, at = Band.of(curve, estimate.target), curve.sample.within_runs(estimate.point)
-    assert band.contrast is not None
-    each = curve.joint.row_variances() * cells.sample.weight / cells.weight
-    within = (
-        curve.joint.loadings(band.contrast) ** 2
-        @ each
-        * curve.within_cells
-        / curve.spline.posterior.scale
-    )
-    scatter, shape, model = (
-        np.interp(at, band.spline.x, part.variance()) for part in (*band.jackknife, band.model)
-    )
-    return float(
-        np.clip((max(scatter, model - shape) - within) / max(scatter + shape, model), 0, 0.999)
-    )
+    crossing, joint, spline = Crossing(curve, estimate.target), curve.joint, curve.spline
+    share = np.interp(cells.sample.x, spline.x, curve.within_cells) / spline.noise(cells.sample.x)
+    each = joint.row_variances() * share * cells.sample.weight / cells.weight
+    within = joint.loadings(crossing.contrast) ** 2 @ each
+    (scatter, shape), model = crossing.jackknife, crossing.variance
+    between = (max(scatter, model - shape) - within) / max(scatter + shape, model)
+    return float(np.clip(between, 0, 0.999))

@@ -49,7 +49,7 @@ METHODS = {
     ),
     "spline": Method(
         spline.fit, spline.design, spline.size, "spline", 0.4, ANY, 2,
-        "penalised spline, which assumes no kink or ripple near the target",
+        "monotone spline, which can miss a ripple finer than the runs",
     ),
 }  # fmt: skip
 
@@ -57,8 +57,8 @@ METHODS = {
 def estimate(method: str, curve: Curve, target: Target) -> Estimate:
     """The method's estimate with the safeguards, but none of the checks."""
     found = METHODS[method].fit(curve, target)
-    if method != "lr":  # which needs no smoothness
-        found = safeguards.allow_for_jump(found, interpolates=method == "spline")
+    if method not in ("lr", "spline"):  # which allow for a jump themselves
+        found = safeguards.allow_for_jump(found)
     return replace(safeguards.allow_for_plateau(found), method=method)
 
 

@@ -1,4 +1,4 @@
-"""Cubic B-splines on even knots over [0, 1], with one more coefficient for the controls."""
+"""Cubic B-splines on even knots over [0, 1]."""
 
 from __future__ import annotations
 
@@ -13,18 +13,13 @@ POINTS_PER_SEGMENT = 12  # of the grid on which a curve is tabulated
 CUBICS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
 
-def basis(u: Array, segments: int, control: bool = False) -> Array:
-    """A row for each u; with ``control``, a last column for those at minus infinity.
-
-    scipy's sparse version costs ten times more.
-    """
+def basis(u: Array, segments: int) -> Array:
+    """A row for each u. scipy's sparse version costs ten times more."""
     position = np.maximum(u, 0) * segments
     segment = np.minimum(position.astype(int), segments - 1)
-    matrix = np.zeros((len(u), segments + 3 + control))
+    matrix = np.zeros((len(u), segments + 3))
     values = np.vander(position - segment, 4, increasing=True) @ CUBICS
     matrix[np.arange(len(u))[:, None], segment[:, None] + np.arange(4)] = values
-    if control:
-        matrix[u == -np.inf] = np.arange(segments + 4) == segments + 3
     return matrix
 
 
@@ -35,6 +30,6 @@ def centres(segments: int) -> Array:
 
 
 @cache
-def grid(segments: int, control: bool = False) -> tuple[Array, Array]:
+def grid(segments: int) -> tuple[Array, Array]:
     u = np.linspace(0, 1, segments * POINTS_PER_SEGMENT + 1)
-    return u, basis(u, segments, control)
+    return u, basis(u, segments)

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, kl_div, logit
+from scipy.special import entr, expit, kl_div, logit, xlogy
 
 from .._typing import Array
+
+EDGE = 1e-9  # of a mean count, from none and from all
+FARTHEST = 30.0  # on the link scale: a probability any nearer to one would round to it
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,28 @@ class Family:
         if self.name == "poisson":
             return 2 * kl_div(y, mean)
         return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
+
+    def misfit(self, y: Array, linear: Array) -> tuple[Array, Array, Any]:
+        """The deviance, residual and variance of ``y`` about curves on the link scale."""
+        if not self.counts:
+            return (y - linear) ** 2, y - linear, 1.0
+        y, linear = self.sign * y, self.sign * linear
+        if self.name == "poisson":
+            cumulant = mean = variance = np.exp(np.minimum(linear, 100))
+            best = xlogy(y, y) - y
+        else:
+            cumulant, mean = np.logaddexp(0, linear), expit(linear)
+            variance, best = mean * expit(-linear), -entr(y) - entr(np.maximum(1 - y, 0))
+        # Far on the wrong side the variance vanishes, and a Newton step by it would be huge.
+        variance = np.maximum(variance, abs(y - mean) / 6)
+        return 2 * (cumulant - y * linear + best), self.sign * (y - mean), variance
+
+    def possible(self, mean: Any) -> Any:
+        """Kept off none and all, where the link is infinite."""
+        if not self.counts:
+            return mean
+        most = 1 - EDGE if self.name == "binomial" else np.inf
+        return self.sign * np.clip(self.sign * mean, EDGE, most)
 
     def steadied(self, mean: Any) -> Any:
         """On a scale where a run of unit weight has the same variance at every mean."""

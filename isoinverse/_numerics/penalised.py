@@ -1,9 +1,8 @@
-"""Penalised least squares, averaged over the smoothing parameter and over shapes."""
+"""Penalised least squares, averaged over the smoothing parameter."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
+from ..exceptions import Unfit
 
 # From all but interpolating to no departure at all, in units of the largest eigenvalue.
 LAMBDA = np.exp(np.arange(-27.0, 6.0, 0.7))
@@ -36,56 +36,33 @@ class Equations:
 
 @dataclass(frozen=True)
 class Shape:
-    """A prior for the coefficients: ``centre + free @ a + size * rough @ z``, z standard normal."""
+    """A prior for the coefficients: ``centre + free @ a + size * rough @ z``, a flat, z normal."""
 
     centre: Array
     free: Array
     rough: Array
-    precision: Array  # of each of a, about zero; 0 for a flat prior
-    # The median of ``size`` and the standard deviation of its log. Without them the prior is on
-    # the effective number of parameters.
-    size: tuple[float, float] | None = None
-    log_odds: float = 0.0
 
 
 @dataclass(frozen=True)
 class Posterior:
     coef: Array
     cov: Array
-    gain: Array  # how the coefficients move with X'Wy
-    scale: float  # the variance of a run of unit weight
     edf: float  # effective number of parameters
-    df: float  # of the scale, if it was estimated
 
     def variance(self, matrix: Array) -> Array:
         return np.maximum(np.einsum("ij,ij->i", matrix @ self.cov, matrix), 1e-300)
 
 
-def mixture(parts: Sequence[Posterior], share: Array) -> Posterior:
-    """The mean and covariance of a mixture."""
-    coefs = np.array([part.coef for part in parts])
-    mean = share @ coefs
-    cov, gain = ((coefs - mean).T * share) @ (coefs - mean), np.zeros_like(parts[0].gain)
-    for part, weight in zip(parts, share, strict=True):
-        cov += weight * part.cov
-        gain += weight * part.gain
-    scale, edf, df = share @ np.array([(part.scale, part.edf, part.df) for part in parts])
-    return Posterior(mean, cov, gain, float(scale), float(edf), float(df))
-
-
 class Smoother:
-    """The fits for every smoothing parameter, from one eigendecomposition.
+    """The fits for every smoothing parameter, from one eigendecomposition."""
 
-    ``noise`` is a rough variance, which sets the prior of the free part against the data.
-    """
-
-    def __init__(self, data: Equations, shape: Shape, noise: float = 0.0) -> None:
-        self.shape, self._rows = shape, data.rows
+    def __init__(self, data: Equations, shape: Shape) -> None:
+        self._rows = data.rows
         moment = data.moment - data.gram @ shape.centre
-        across, held = shape.free.T @ data.gram, noise * shape.precision
-        factor, failed = lapack.dpotrf(across @ shape.free + np.diag(held))
+        across = shape.free.T @ data.gram
+        factor, failed = lapack.dpotrf(across @ shape.free)
         if failed:
-            raise ValueError(
+            raise Unfit(
                 "no spline can be fitted: nearly all the weight lies on one x. Check the weights, "
                 'or use fit("lr").'
             )
@@ -106,16 +83,10 @@ class Smoother:
         left = data.total - shape.centre @ (data.moment + moment) - explained @ explained
         # The floor is the rounding error of the subtraction, met only by noise-free data.
         self.rss = np.maximum(left - self.coefs @ projection, 1e-14 * data.total + 1e-100)
-        from_prior = float(held @ np.einsum("ij,ij->i", whiten, whiten))
-        self.df = max(data.rows - len(held) + from_prior, 0.5)
-        self.edf = self._kept.sum(axis=1) + len(held) - from_prior
+        self.df = max(data.rows - len(across), 0.5)
+        self.edf = self._kept.sum(axis=1) + len(across)
         # The part of the log marginal likelihood that is free of the scale.
-        self._log_volume = np.log(self._inverse * self.penalty[:, None]).sum(axis=1) / 2 + (
-            shape.log_odds
-            + sum(math.log(value) for value in shape.precision.tolist() if value) / 2
-            + from_prior * math.log(noise or 1.0) / 2
-            - np.log(factor.diagonal()).sum()
-        )
+        self._log_volume = np.log(self._inverse * self.penalty[:, None]).sum(axis=1) / 2
 
     @cached_property
     def _room(self) -> Array:
@@ -128,20 +99,9 @@ class Smoother:
             fit = math.lgamma(self.df / 2) - self.df / 2 * np.log(self.rss / 2)
         else:
             fit = -(self.rss / scale + self.df * np.log(scale)) / 2
-        if self.shape.size is None:
-            # The last factor turns a density in edf into one in log lambda.
-            prior = self.edf**lean * self._room * (self._kept * (1 - self._kept)).sum(axis=1)
-            return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), 1e-300))
-        median, spread = self.shape.size
-        spread = math.sqrt(spread**2 + (scale is None) / (2 * self.df))
-        size = np.log((self.rss / self.df if scale is None else scale) / self.penalty) / 2
-        z = (size - math.log(median)) / spread
-        step = math.log(LAMBDA[1] / LAMBDA[0]) / 2 / spread
-        prior = np.log(self._room * step * 0.375) - 2.5 * np.log1p(z * z / 4)  # t on 4 df
-        return fit + self._log_volume + prior
-
-    def evidence(self, scale: float | None, lean: float = 0.0) -> float:
-        return float(np.logaddexp.reduce(self.log_posterior(scale, lean)))
+        # The last factor turns a density in edf into one in log lambda.
+        prior = self.edf**lean * self._room * (self._kept * (1 - self._kept)).sum(axis=1)
+        return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), 1e-300))
 
     def average(self, scale: float | None, lean: float = 0.0) -> Posterior:
         """Mean and covariance over all smoothing parameters; the scale is estimated if None."""
@@ -156,9 +116,5 @@ class Smoother:
         return Posterior(
             self.base + self.vectors @ mean,
             scales.sum() * free + self.vectors @ inner @ self.vectors.T,
-            free + (self.vectors * (share @ self._inverse)) @ self.vectors.T,
-            float(scales.sum()),
             edf,
-            # Halfway between the posterior's, which trusts the prior, and the residuals' own.
-            max((self.df + self._rows - edf) / 2, 1.0),
         )

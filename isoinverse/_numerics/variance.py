@@ -9,16 +9,17 @@ import numpy as np
 from scipy.special import stdtrit
 
 from .._typing import Array
+from ..exceptions import Unfit
 from .basis import grid
 from .family import Family
 from .levels import CHUNK, Levels
-from .spline import Prior, smooth
+from .smoother import Penalty, smooth
 from .warp import Warp
 
 # Neighbouring pseudo-residuals are correlated: each is worth 18/35 of a degree of freedom.
 PSEUDO_DF = 18 / 35
 NO_NOISE = 1e-20  # a smaller variance on the unit scale is rounding error
-PRIOR = Prior(8, lean=1, bend_length=0.15, adaptive=False)  # squared residuals show no detail
+PENALTY = Penalty(8, lean=1, bend_length=0.15)  # squared residuals show no detail
 SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
 
 
@@ -43,7 +44,6 @@ class Noise:
 class VarianceFunction:
     x: Array
     log_variance: Array
-    df: Array
 
     def __call__(self, x: Any) -> Any:
         return np.exp(np.interp(x, self.x, self.log_variance))
@@ -106,26 +106,29 @@ def squared_residuals(levels: Levels) -> Levels:
     )
 
 
-def local_noise(levels: Levels, warp: Warp) -> Noise:
-    """Smooth the squared residuals with a penalised spline for the log of the variance."""
-    pooled = constant_noise(levels)
+def local_squares(levels: Levels) -> Levels:
     squares = squared_residuals(levels)
     if len(squares) < 3:
-        raise ValueError(
+        raise Unfit(
             'variance="local" needs at least 5 distinct x, or replicates at 3. Add runs, or use '
             'variance="constant".'
         )
+    return squares
+
+
+def local_noise(levels: Levels, warp: Warp) -> Noise:
+    """Smooth the squared residuals with a penalised spline for the log of the variance."""
+    pooled, squares = constant_noise(levels), local_squares(levels)
     if pooled.variance == 0:
         return pooled
     squares = squares.binned
     relative = np.maximum(squares.mean / pooled.variance, SMALLEST_SHARE)
     squares = Levels(squares.x, relative, squares.weight / 2, squares.count, squares.scatter)
-    _, posterior = smooth(squares, warp, Family("gamma"), PRIOR, 1.0)
-    u, matrix = grid(PRIOR.segments)
+    _, posterior = smooth(squares, warp, Family("gamma"), PENALTY, 1.0)
+    u, matrix = grid(PENALTY.segments)
     function = VarianceFunction(
         warp.inverse(u),
         np.clip(matrix @ posterior.coef, np.log(SMALLEST_SHARE), -np.log(SMALLEST_SHARE))
         + np.log(pooled.variance),
-        2 / posterior.variance(matrix),  # the log of a chi-squared on df has variance about 2 / df
     )
     return Noise(pooled.variance, pooled.df, f"{pooled.source}, local", function)

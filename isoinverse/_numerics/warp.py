@@ -36,12 +36,22 @@ class Warp:
         bent = start + u * (self._bent(self.upper) - start)
         return bent if self.width == np.inf else self.centre + self.width * np.sinh(bent)
 
+    def log_stretch(self, u: Array) -> Array:
+        """The log of dx / du, less its mean."""
+        if self.width == np.inf:
+            return np.zeros(len(u))
+        found = np.log(np.hypot(self.inverse(u) - self.centre, self.width))
+        return found - found.mean()
+
     def _bent(self, x: Any) -> Any:
         return x if self.width == np.inf else np.arcsinh((x - self.centre) / self.width)
 
 
-def evening_warp(design: Array, lower: float, upper: float) -> Warp:
-    """The warp of [lower, upper] under which the sorted, distinct ``design`` is most even."""
+def evening_warp(design: Array, lower: float, upper: float, gentle: bool = False) -> Warp:
+    """The warp of [lower, upper] under which the sorted, distinct ``design`` is most even.
+
+    A ``gentle`` one is linear over the gap beside its centre, so that it makes no step of its own.
+    """
     ranks = np.linspace(0, len(design) - 1, min(len(design), QUANTILES)).round().astype(int)
     x, even = design[ranks], ranks / ranks[-1]
     span = x[-1] - x[0]
@@ -51,5 +61,8 @@ def evening_warp(design: Array, lower: float, upper: float) -> Warp:
     bent = np.arcsinh((x - centres[:, None, None]) / (span * WIDTHS[:, None]))
     bent = (bent - bent[..., :1]) / (bent[..., -1:] - bent[..., :1])
     misfit = np.mean((bent - even) ** 2, axis=-1).round(12)
+    if gentle:
+        apart = np.sort(abs(x - centres[:, None]), axis=1)
+        misfit[(span * WIDTHS < np.array([apart[0, 1], apart[1, 2], apart[2, 1]])[:, None] / 2)] = 1
     centre, width = np.unravel_index(misfit.argmin(), misfit.shape)
     return Warp(lower, upper, centres[centre], span * WIDTHS[width])

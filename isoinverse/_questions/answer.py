@@ -15,7 +15,7 @@ from .._input.columns import row_labels
 from .._input.sample import Sample
 from .._input.scale import Scale
 from .._input.table import Table
-from .._numerics.spline import Spline
+from .._spline.spline import Spline
 from .._text.digits import plain, resolving, significant
 from .._typing import Array
 from ..exceptions import AssumptionWarning, RangeWarning
@@ -137,13 +137,11 @@ class Answer:
     def remarks(self) -> list[Remark]:
         notes = [*self._range_notes(), *self.estimate.preamble, *self.estimate.notes]
         if np.isnan(self.target):  # a curve alone, whose level was only a stand-in
-            notes = [*self.estimate.preamble, *self.curve.notes]
+            notes = [*self.estimate.preamble, *self.estimate.findings.notes]
         if self.has_control:
             use = "They are kept as the lowest dose in the isotonic fit and the variance"
             if isinstance(self.estimate.fitted, Spline):
                 use = "They inform the noise and the low end of the curve"
-                if self.curve.family.counts:
-                    use = "They check the direction but are left out of the spline"
                 if self.estimate.target.anchors:
                     use = f"Their mean is the start. {use}"
             text = f"The controls at {{x}}={{0}} have no place on the fitted scale. {use}"
@@ -151,12 +149,13 @@ class Answer:
         return [(self._words(note), note.warning) for note in notes]
 
     def _words(self, note: Note) -> str:
+        text = f"{note.text} {note.advice}".rstrip()
         if not (note.at or note.rows):
-            return note.text.format(x=self.table.names.x, y=self.table.names.y)
+            return text.format(x=self.table.names.x, y=self.table.names.y)
         at = self.scale.to_dose(note.at)
         words = resolving(at, np.ptp(at if len(at) > 1 else self.scale.bounds), trim=True)
         names, rows = self.table.names, row_labels(self.table.frame.index, note.rows)
-        return note.text.format(*words, x=names.x, y=names.y, rows=rows)
+        return text.format(*words, x=names.x, y=names.y, rows=rows)
 
     def _range_notes(self) -> list[Note]:
         beyond = self.estimate.beyond

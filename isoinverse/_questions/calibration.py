@@ -10,9 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._curve.curve import Curve
-from .._inference import safeguards
 from .._inference.band import Band, Spread
-from .._inference.estimate import Target
 from .._input import columns, labels, rows
 from .._input.table import Table
 from .._numerics.isotonic import ROUNDING
@@ -106,23 +104,19 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
 def _band(curve: Curve, size: int) -> Band:
     """The band for the mean of ``size`` new readings; with clusters, from one new cluster."""
     spline, preparation = curve.spline, curve.preparation
-    band = Band.of(curve, Target(float(spline.linear[[0, -1]].mean())))
+    band, df = Band.of(curve), spline.mean_df(spline.x)
     standards = preparation.rows.levels.binned  # a reading weighs what a standard near it does
     weight = size * np.interp(spline.x, standards.x, standards.weight / standards.count)
-    scale = spline.posterior.scale / curve.noise.precision(spline.x)
-    df: Any = band.model.df
-    if (local := curve.noise.local) is not None:
-        df = np.minimum(spline.df, np.interp(spline.x, local.x, local.df))
+    noise = spline.noise(spline.x)
     if (cells := preparation.cells) is None:
-        return replace(band, model=replace(band.model, level=scale / weight, df=df))
+        return replace(band, further=(*band.further, Spread(noise / weight, df)))
     worth = weight / size if cells.within is None else cells.worth(weight)
     scatter, shape = band.jackknife
-    own = curve.within_cells / curve.noise.precision(spline.x) / weight
+    own, between = curve.within_cells / weight, band.effective_clusters * scatter.variance
     # The scatter of the clusters' own curves already holds the noise of one of their cells.
-    held = np.minimum(own * weight / cells.weight.mean(), band.effective_clusters * scatter.curve)
-    between = replace(scatter, level=band.effective_clusters * scatter.curve - held)
-    model = replace(band.model, level=scale / worth, df=df)
-    return replace(band, model=model, jackknife=(between, shape, Spread(own, 0.0, 0.0, df)))
+    between -= np.minimum(own * weight / cells.weight.mean(), between)
+    jackknife = (Spread(scatter.variance + between, scatter.df), shape, Spread(own, df))
+    return replace(band, further=(*band.further, Spread(noise / worth, df)), jackknife=jackknife)
 
 
 def _invert(curve: Curve, readings: Array, size: int, alpha: float) -> tuple[Array, Array]:
@@ -132,22 +126,14 @@ def _invert(curve: Curve, readings: Array, size: int, alpha: float) -> tuple[Arr
     point = np.interp(level, spline.linear, spline.x, -np.inf, np.inf)
     lower = np.interp(level, high, spline.x, left=-np.inf)
     upper = np.interp(level, low, spline.x, right=np.inf)
-    fit = curve.isotonic.fit
-    step = int(np.diff(fit).argmax())
-    middle = Target(float(fit[step : step + 2].mean()))
-    if (gap := safeguards.jump(curve, middle)) and not safeguards.has_shoulders(curve, middle):
-        inside = (lower < gap[1]) & (upper > gap[0])
-        lower[inside], upper[inside] = (
-            np.minimum(lower[inside], gap[0]),
-            np.maximum(upper[inside], gap[1]),
-        )
+    lower, upper = curve.gaps.widened(lower, -1), curve.gaps.widened(upper, 1)
 
     above, below = point > 1 + ROUNDING, point < -ROUNDING
     status = np.where((lower < -ROUNDING) | (upper > 1 + ROUNDING), AT_BOUND, OK)
     status[above], status[below] = ABOVE, BELOW
     point, lower, upper = (curve.scale.to_user_roughly(v.clip(0, 1)) for v in (point, lower, upper))
     point[above | below], upper[above], lower[below] = np.nan, np.inf, -np.inf
-    if (above | below).any() and not (curve.sample.directed or curve.rises_clearly):
+    if (above | below).any() and not (curve.sample.directed or curve.evened.rises_clearly):
         status[above | below], upper[below], lower[above] = NO_TREND, np.inf, -np.inf
     back = np.empty_like(order)
     back[order] = np.arange(len(order))

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 from statsmodels.stats.multitest import multipletests
 
-from .._inference.band import Band
+from .._inference.crossing import Crossing
 from .._inference.estimate import Estimate
 from .._inference.wald import Wald
 from .._input import labels, options
@@ -23,7 +23,7 @@ from .answer import Answer, Failure
 from .correlation import correlations
 
 # The normal quantiles at whose levels the intervals are found, to interpolate a p-value.
-QUANTILES = np.r_[1e-3, np.arange(0.4, 3.7, 0.4), 4.2, 5, 6, 7, 8]
+QUANTILES = np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8]
 MOST_ROWS = 1_000_000
 
 
@@ -153,7 +153,7 @@ def _own_df(answer: Answer | Failure, table: Table) -> float:
     """Of the t quantile in its interval, if no other group's variance rests on the same rows."""
     interval = answer.estimate.interval if isinstance(answer, Answer) else None
     shares_rows = "cluster" in table.columns or table.control_group is not None
-    return interval.df if isinstance(interval, Band) and not shares_rows else np.inf
+    return interval.df if isinstance(interval, Crossing) and not shares_rows else np.inf
 
 
 def _pooling(size: Array, df: Array, one: Array, other: Array, quantiles: Array) -> list[Array]:

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._inference.band import Band
-from .._inference.estimate import REFERENCE_ALPHA
+from .._inference.crossing import Crossing
 from .._input.table import Table
-from .._numerics.variance import t_quantile
+from .._methods import spline
 from .._typing import Array
 from .answer import Answer, Failure
 
@@ -41,38 +40,30 @@ def correlations(
     return found.clip(-MOST_CORRELATION, MOST_CORRELATION)
 
 
-def _contrast(answer: Answer) -> tuple[Band, Array]:
-    curve, band = answer.curve, answer.estimate.interval
-    if not isinstance(band, Band):  # a safeguard has put another interval in its place
-        band = Band.of(curve, answer.estimate.target)
-    if band.contrast is not None:
-        return band, band.contrast
-    return band, curve.joint.padded(curve.spline.basis(np.array([answer.estimate.point])))[0]
+def _crossing(answer: Answer) -> Crossing:
+    found = answer.estimate.interval  # unless a safeguard has put another in its place
+    return found if isinstance(found, Crossing) else Crossing(answer.curve, answer.estimate.target)
 
 
 def _from_shape(answer: Answer) -> float:
     """The doubt about the shape, as a share of the standard error."""
-    if not isinstance(answer.estimate.interval, Band):
+    if not spline.is_smooth(answer.estimate):
         return 0.0
-    joint, (_, contrast) = answer.curve.joint, _contrast(answer)
-    share = contrast @ joint.shape_cov @ contrast / max(contrast @ joint.cov @ contrast, 1e-300)
-    return float(np.sqrt(np.clip(share, 0, 1)))
+    crossing = _crossing(answer)
+    shape = crossing.contrast @ answer.curve.joint.shape_cov @ crossing.contrast
+    return float(np.sqrt(np.clip(shape / crossing.variance, 0, 1)))
 
 
 def _shared(answer: Answer, table: Table) -> tuple[Array, Array]:
     """The clusters, or the shared control rows, and each one's part in the estimate's error."""
-    curve, joint, at = answer.curve, answer.curve.joint, answer.estimate.point
-    band, contrast = _contrast(answer)
-    if band.jackknife:
-        height = np.interp(at, band.spline.x, np.mean(band.half_heights(REFERENCE_ALPHA), axis=0))
-        error = max(
-            height / t_quantile(REFERENCE_ALPHA / 2, band.df),
-            np.linalg.norm(joint.pulls @ contrast),
-        )
+    curve, joint, crossing = answer.curve, answer.curve.joint, _crossing(answer)
+    contrast = crossing.contrast
+    if curve.sample.cluster is not None:
+        error = np.sqrt(max(sum(crossing.jackknife), crossing.variance))
         return joint.clusters, joint.pulls @ contrast / error
     assert table.groups is not None
     control = table.groups.codes[curve.sample.rows] == table.groups.distinct.index(
         table.control_group
     )
     parts = joint.loadings(contrast) * np.sqrt(joint.row_variances()) * np.sign(curve.scale.y_unit)
-    return curve.sample.rows[control], parts[control] / np.sqrt(contrast @ joint.cov @ contrast)
+    return curve.sample.rows[control], parts[control] / np.sqrt(crossing.variance)

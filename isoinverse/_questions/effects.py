@@ -23,9 +23,7 @@ def coefficients(answers: Sequence[Answer | Failure], table: Table, alpha: float
     for group, answer in by_group(answers).items():
         curve, effects = answer.curve, answer.curve.preparation.effects
         assert effects is not None
-        error, df = np.sqrt(curve.joint.effects_cov.diagonal()), effects.df
-        if curve.family.counts and curve.sample.cluster is None:
-            df = curve.noise.df
+        error, df = np.sqrt(effects.cov.diagonal()), effects.df
         if curve.sample.cluster is not None and effects.pulls is not None:
             # A term that marks the clusters themselves leaves the jackknife nothing to see.
             jackknife = np.linalg.norm(effects.pulls, axis=0)

@@ -81,7 +81,11 @@ def _start_again(table: Table, size: int, levels: Array | None) -> Array:
     return placement.even_runs(size, (lower, upper), table.transform, levels)
 
 
-class OnlyMoreClusters(ValueError):
+class OutOfReach(ValueError):
+    """No affordable number of runs reaches the width."""
+
+
+class OnlyMoreClusters(OutOfReach):
     """No number of runs in the present clusters reaches the width."""
 
 
@@ -108,7 +112,7 @@ def runs_needed(answer: Answer | Failure, width: float, alpha: float) -> int | N
             f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
         )
     if length < NARROWEST or runs > MOST_RUNS:
-        raise ValueError(
+        raise OutOfReach(
             f"width={width:g} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
             f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
         )

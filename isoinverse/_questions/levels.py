@@ -15,6 +15,7 @@ from .._input.table import Table
 from .._machine import workers
 from .._methods import plain
 from .._text import digits
+from ..exceptions import Unfit
 from .answer import Answer, Failure, Figures
 
 BLOCK = 50  # curves in a task: long enough to hide the cost of sending it
@@ -25,14 +26,19 @@ Outcomes = list[tuple[Estimate, Figures] | str]
 
 def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
     found: list[Estimate | str] = []
-    for index in range(len(curve.settings.targets)):
+    size = len(curve.settings.targets)
+    try:
+        if automatic:
+            found = [*plain.plain(method, curve)]
+        else:
+            curve = plain.prepared(method, curve)
+    except Unfit as reason:
+        found = [str(reason)] * size
+    for index in range(len(found), size):
         try:
-            if automatic:
-                found = [*plain.plain(method, curve)]
-                break
             found.append(plain.named(method, curve, index))
-        except ValueError as error:
-            found.append(str(error))
+        except Unfit as reason:
+            found.append(str(reason))
     return [one if isinstance(one, str) else (one, Figures.of(one)) for one in found]
 
 
@@ -96,13 +102,13 @@ def answers(
                 assert isinstance(curve, Curve)
                 found.append(Answer(label, group, level, curve.sample, *outcome, table))
             elif names.group is None:
-                raise ValueError(f"{label} by {method}: {outcome}")
+                raise Unfit(f"{label} by {method}: {outcome}")
             else:
                 size = len(table.frame if rows is None else rows)
                 found.append(Failure(label, group, level, method, size, outcome))
     failures = [answer for answer in found if isinstance(answer, Failure)]
     if len(failures) == len(found):
-        raise ValueError(f"no group can be fitted. {failures[0].label}: {failures[0].problem}")
+        raise Unfit(f"no group can be fitted. {failures[0].label}: {failures[0].problem}")
     return found
 
 

@@ -7,18 +7,20 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._curve.curve import Curve
-from .._inference.band import Band
+from .._inference.crossing import Crossing
 from .._inference.ratio import LikelihoodRatio, critical_value
 from .._input.sample import FEWEST_X
 from .._input.table import Names
 from .._methods import plain as plain_call
 from .._methods.pbtsp import Basic
-from .._numerics.spline import Spline
-from .._numerics.variance import squared_residuals, t_quantile
+from .._numerics.variance import squared_residuals
 from .._questions.answer import Answer, Failure
+from .._spline.spline import Spline
 from .._text.digits import plain
+from ..exceptions import Unfit
 from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
 
@@ -86,11 +88,10 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     )
     finite = curve.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
-    used = unit * curve.noise.at(x) * curve.family.variance(estimate.fitted(x))
-    if isinstance(estimate.fitted, Spline) and curve.noise.variance > 0:
-        used = used * estimate.fitted.posterior.scale / curve.noise.variance
+    noise = estimate.fitted.noise if isinstance(estimate.fitted, Spline) else curve.noise.at
+    used = unit * noise(x) * curve.family.variance(estimate.fitted(x))
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
-    if used.min() > 0 and curve.noise.local is not None:
+    if not curve.family.counts and 0 < 4 * used.min() < used.max():
         ax.set_yscale("log")
     ax.legend(frameon=False, fontsize="small")
     canvas.finish_axes(ax, [answer], "variance", control=False)
@@ -108,9 +109,9 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
         ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
-    elif isinstance(interval, Band):
+    elif isinstance(interval, Crossing):
         title, y_label = "Spline profile", "distance from target (s.e.)"
-        _band_profile(ax, answer, interval, alpha)
+        _spline_profile(ax, answer, interval, alpha)
     else:
         if not isinstance(interval, LikelihoodRatio):
             interval = LikelihoodRatio.of(answer.estimate.curve, answer.estimate.target)
@@ -134,9 +135,10 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
             continue
         try:
             if stage < stages[-1]:
-                curve = Curve(runs.settled(), answer.curve.settings)
+                curve = Curve.of(runs.settled(), answer.curve.settings)
+                curve = plain_call.prepared(answer.method, curve)
                 found = plain_call.named(answer.method, curve, index)
-        except ValueError:  # too few runs so far
+        except Unfit:  # too few runs so far
             continue
         point = np.nan if found.beyond else found.point
         rows.append((len(runs), *answer.scale.to_user([point, *found.window(alpha)])))
@@ -158,16 +160,11 @@ def _cut_off(ax: Any, value: float) -> None:
     ax.set_ylim(0, 3 * value)
 
 
-def _band_profile(ax: Any, answer: Answer, band: Band, alpha: float) -> None:
-    spline = band.spline
-    quantile, (down, up) = t_quantile(alpha / 2, band.df), band.half_heights(alpha)
-    distance = (
-        quantile * abs(spline.linear - band.level) / np.where(spline.linear > band.level, down, up)
-    )
-    first, last = spline.x.searchsorted(band.limits(alpha * PROFILE_REACH))
-    shown = slice(max(first - 2, 0), last + 2)
-    ax.plot(position(answer, spline.x[shown]), distance[shown], color="black", linewidth=1.2)
-    _cut_off(ax, quantile)
+def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -> None:
+    crossing.limits(alpha * PROFILE_REACH)
+    x, scores = crossing.profile.scores()
+    ax.plot(position(answer, x), scores, color="black", linewidth=1.2)
+    _cut_off(ax, -ndtri(alpha / 2))
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, alpha: float) -> None:

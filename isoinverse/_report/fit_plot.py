@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._inference.band import Band
-from .._inference.estimate import Target
+from .._inference.crossing import Crossing
 from .._input.table import Names
 from .._numerics.isotonic import Isotonic
 from .._questions.answer import Answer, Failure
+from .._typing import Array
 from . import canvas, marks
 from .canvas import GREY, position, text
 
@@ -156,7 +157,8 @@ def _draw_data(
         look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
         ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)
     if clusters:
-        cells = answer.curve.sample
+        assert answer.curve.preparation.cells is not None
+        cells = answer.curve.preparation.cells.sample
         for code in answer.curve.joint.clusters[:MOST_CLUSTERS]:
             own = cells[(cells.cluster == code) & np.isfinite(cells.x)]
             look = {
@@ -199,7 +201,8 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     if alpha is None:
         return
     # The band of the curve alone: the doubt about a relative level is in the interval only.
-    edges = Band.of(answer.curve, Target(answer.estimate.target.level)).edges(alpha)
+    x, edges = _band(answers, alpha)
+    x = position(answer, x)
     low, high = ax.get_ylim()
     margin = BAND_ROOM * (high - low)
     shown = (to_y(spline.family.mean(edge)).clip(low - margin, high + margin) for edge in edges)
@@ -207,3 +210,21 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     ax.fill_between(
         x, *shown, color=style[0] if style else GREY, alpha=0.17, linewidth=0, label=label
     )
+
+
+def _band(answers: list[Answer], alpha: float) -> tuple[Array, list[Array]]:
+    """The band is interpolated, so it is pinned to the limits, which are worked out exactly."""
+    spline, edges = answers[0].curve.spline, Band.of(answers[0].curve).edges(alpha)
+    pins = [
+        (spline.family.link(a.estimate.target.level), a.estimate.uncut(alpha)[::-1])
+        for a in _asked(answers)
+        if isinstance(a.estimate.interval, Crossing) and not a.estimate.target.anchors
+    ]
+    x = np.union1d(spline.x, np.clip([limits for _, limits in pins], spline.x[0], spline.x[-1]))
+    pinned = [np.interp(x, spline.x, edge) for edge in edges]
+    for level, limits in pins:
+        for edge, limit in zip(pinned, limits, strict=True):
+            if spline.x[0] < limit < spline.x[-1]:
+                np.minimum(edge, level, out=edge, where=x <= limit)
+                np.maximum(edge, level, out=edge, where=x >= limit)
+    return x, pinned

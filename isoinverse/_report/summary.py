@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._inference.band import Band
+from .._inference.crossing import Crossing
 from .._input.table import Table
 from .._questions import effects
 from .._questions.answer import Answer, Failure
@@ -45,13 +45,17 @@ def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
     return distinct.pop() if len(distinct) == 1 else otherwise
 
 
+def _is_local(answer: Answer) -> bool:
+    return answer.curve.settings.local or bool(answer.estimate.findings.changing_noise)
+
+
 def _model(fitted: list[Answer], table: Table) -> Facts:
     curve, stage, size = fitted[0].curve, table.columns.get("stage"), len(table.frame)
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
-    variance = _shared("local" if a.curve.settings.local else "constant" for a in fitted)
+    variance = _shared("local" if _is_local(a) else "constant" for a in fitted)
     method = ", ".join(sorted({answer.method for answer in fitted}))
     if curve.family.counts:
-        inflated = any(a.estimate.curve.noise.source == "overdispersed" for a in fitted)
+        inflated = any(a.estimate.findings.runs.noise.source == "overdispersed" for a in fitted)
         variance = "overdispersed" if inflated else "from family"
     bounds = {answer.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
@@ -61,7 +65,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     clustered = []
     if "cluster" in table.columns:
         counts = [len(answer.curve.joint.clusters) for answer in fitted]
-        dfs = [Band.of(answer.curve, answer.estimate.target).df for answer in fitted]
+        dfs = [Crossing(answer.curve, answer.estimate.target).df for answer in fitted]
         clustered = [["No. Clusters:", _range(counts), "Cluster df:", _range(dfs)]]
     return Facts(
         [
@@ -105,12 +109,12 @@ def _nuisance(fitted: list[Answer], method: str) -> Grid:
     variance = _shared(
         (VARIANCE_HEADINGS.get(source, "variance") for source in sources), "variance"
     )
-    if all(answer.curve.settings.local for answer in fitted):
+    if all(map(_is_local, fitted)):
         gasser = method != "spline" and fitted[0].estimate.nuisance.source.startswith("Gasser")
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     if method == "spline":
         rows = [
-            [a.label, *map(significant, a.nuisance[:2]), f"{a.curve.spline.posterior.edf:.1f}"]
+            [a.label, *map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"]
             for a in fitted
         ]
         headings = ["", variance, "spline slope", "effective df"]

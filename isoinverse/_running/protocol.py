@@ -192,12 +192,13 @@ class Protocol:
 
     def curve(self, columns: dict[str, Array], seed: int = 0) -> Curve:
         sample = standardise(columns, self.transform, self.bounds, self.direction, self.family, "x")
-        return Curve(sample, replace(self.settings, seed=seed))
+        return Curve.of(sample, replace(self.settings, seed=seed))
 
     def estimates(self, curve: Curve) -> list[Estimate]:
         """What a fit of the finished runs reports."""
         if self.automatic:
             return plain.plain(plain.automatic([curve]), curve)
+        curve = plain.prepared(self.method, curve)
         return [plain.named(self.method, curve, i) for i in range(len(self.settings.targets))]
 
     def _pilots(self, curve: Curve) -> list[Estimate]:
@@ -205,7 +206,7 @@ class Protocol:
         pilot, indices = methods.METHODS[self.method].pilot, range(len(self.settings.targets))
         if pilot != "spline":
             return [methods.estimate(pilot, curve, unit_targets.target(curve, i)) for i in indices]
-        curve = plain.adapted(curve) if self.automatic else curve
+        curve = plain.prepared(pilot, curve)
         return [plain.sided(pilot, curve, index) for index in indices]
 
     def _design(self, pilot: Estimate, size: int) -> Array:

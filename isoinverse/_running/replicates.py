@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from .._inference.estimate import within_bounds
 from .._inference.targets import changed
 from .._typing import Array
-from ..exceptions import AssumptionWarning
+from ..exceptions import AssumptionWarning, Unfit
 from .calls import child
 from .protocol import Protocol
 
@@ -103,24 +103,14 @@ def run_block(
 def _replicate(
     plan: Protocol, truth: Truth, alpha: float, rng: np.random.Generator
 ) -> list[tuple[float, ...]] | str:
-    drawing = False  # an error then is the user's, and not one replicate's luck
-
     def respond(stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
-        nonlocal drawing
-        if len(x) == 0:
-            return x, x, aim
-        drawing = True
-        y = truth.draw(plan, rng, x)
-        drawing = False
-        return x, y, aim
+        return x, truth.draw(plan, rng, x) if len(x) else x, aim
 
     try:
         curve = plan.curve(plan.run(respond)[0], int(rng.integers(2**63)))
         found = plan.estimates(curve)
-    except ValueError as error:
-        if drawing:
-            raise
-        return str(error)
+    except Unfit as reason:
+        return str(reason)
     return [
         (
             *curve.scale.to_user(

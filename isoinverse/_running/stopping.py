@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._inference import safeguards
-from .._inference.band import Band
+from .._inference.crossing import Crossing
 from .._inference.estimate import Estimate
 from .._methods import spline
 from .._numerics.isotonic import ROUNDING
@@ -32,10 +31,10 @@ FEWEST_RUNS = 28  # before any stop: fewer say too little about the noise
 FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
 SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
 FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a jump
-# A plateau: the runs grew fourfold, the interval kept this share of its length, and the slope
-# across it is this share of the mean slope.
+# A plateau: the runs grew fourfold, the interval kept this share of its length, and the curve
+# rises across it by this share of what it does over the same length beside it.
 STALLED = 0.8
-FLAT = 0.15
+PLATEAU_RISE = 0.3
 FEWEST_FOR_PLATEAU = 100
 PATIENCE = 0.1  # the share of the budget spent on a response that shows no trend at all
 
@@ -59,7 +58,7 @@ class Pursuit:
         self._lengths.append((runs, upper - lower))
         width = float(np.diff(estimate.curve.scale.to_user([lower, upper]))[0])
         goal = 0.0 if self.width is None else (upper - lower) * self.width / max(width, 1e-300)
-        smooth = isinstance(estimate.interval, Band) and not estimate.beyond
+        smooth = spline.is_smooth(estimate) and not estimate.beyond
         needed = np.inf
         if smooth and goal > follow_up.NARROWEST and upper > lower:
             needed = spline.size(estimate, goal, self.alpha)
@@ -74,9 +73,9 @@ class Pursuit:
             )
         if self.ending != SPENT:
             return 0
-        if isinstance(estimate.interval, Band):
+        if spline.is_smooth(estimate):
             return max(STRIDE * needed, 1) if np.isfinite(needed) else np.inf
-        return 1 if safeguards.jump(estimate.curve, estimate.target) else np.inf
+        return 1 if _jumps(estimate) else np.inf
 
     def _obstacle(self, estimate: Estimate, runs: int, narrow: bool) -> str | None:
         length = self._lengths[-1][1]
@@ -88,22 +87,27 @@ class Pursuit:
                 return OUT_OF_REACH
         elif narrow:
             return None
-        elif length < FINEST_GAP and not isinstance(estimate.interval, Band):
-            return JUMP if safeguards.jump(estimate.curve, estimate.target) else None
+        elif length < FINEST_GAP and _jumps(estimate):
+            return JUMP
         earlier = [then for count, then in self._lengths if 4 * count <= runs]
         stalled = runs >= FEWEST_FOR_PLATEAU and length > STALLED * earlier[-1]
         if not stalled:
             return None
-        hopeless = runs >= PATIENCE * self.budget and not estimate.curve.rises_clearly
+        hopeless = runs >= PATIENCE * self.budget and not estimate.findings.runs.rises_clearly
         return PLATEAU if hopeless or _is_flat(estimate, self.alpha) else None
 
 
+def _jumps(estimate: Estimate) -> bool:
+    return Crossing(estimate.curve, estimate.target).jump is not None
+
+
 def _is_flat(estimate: Estimate, alpha: float) -> bool:
-    """Whether the band, and so the curve, is far flatter across the interval than overall."""
+    """Whether the curve rises far less across the interval than beside it, against its noise."""
     curve, (lower, upper) = estimate.curve, estimate.window(alpha)
-    heights = curve.spline(np.array([0, lower, upper, 1]))
-    rise = heights[2] - heights[1]
-    return bool(rise < FLAT * (upper - lower) * (heights[3] - heights[0]))
+    x = lower + (upper - lower) * np.linspace(-1, 2, 31)
+    steps = np.diff(curve.family.steadied(curve.spline(x))) / np.sqrt(curve.spline.noise(x[1:]))
+    before, across, after = steps.reshape(3, -1).sum(axis=1)
+    return bool(across < PLATEAU_RISE * max(before, after))
 
 
 def stage_sizes(wanted: Sequence[float], runs: int, budget: int, stages_left: int) -> Array:
@@ -157,7 +161,7 @@ def _remark(answer: Answer, ending: str, width: float | None, budget: int) -> Re
         return f"{start}: the interval is no wider than width={width:g}.", None
     try:
         needed = follow_up.runs_needed(answer, width, 0.05)
-    except ValueError:
+    except follow_up.OutOfReach:
         needed = None
     further = (
         "There is no telling how many further runs are needed"

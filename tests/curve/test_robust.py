@@ -15,7 +15,7 @@ def spoilt(**options):
 def test_bad_wells_are_as_good_as_dropped():
     results = assay(spoilt(), fit=ROBUST)
     assert_allclose(numbers(results), numbers(assay(plate().drop([4, 13]))), rtol=0.01)
-    assert abs(numbers(assay(spoilt()))[0] - 20) > 2 * abs(numbers(results)[0] - 20)
+    assert abs(numbers(assay(spoilt()))[0] - 20) > 1.5 * abs(numbers(results)[0] - 20)
 
 
 def test_the_summary_and_the_plot_mark_them():

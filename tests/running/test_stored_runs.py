@@ -6,7 +6,6 @@ import shutil
 import sys
 import threading
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import joblib
@@ -19,8 +18,8 @@ from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, run_experiment, simulate
 from isoinverse._methods import lr, spline
-from isoinverse._numerics import spline as smoothing
 from isoinverse._running.checkpoint import Checkpoint
+from isoinverse._spline import constants
 
 FROZEN = Path(__file__).parents[1] / "data" / "checkpoints_0.1"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, flock or a file's renaming")
@@ -49,8 +48,7 @@ def test_files_of_the_first_release_resume(name, perturbed, file, monkeypatch):
     if perturbed:
         monkeypatch.setattr(spline, "SPAN", 0.45)
         monkeypatch.setattr(lr, "SEARCH_MARGIN", 0.4)
-        for prior in "MEASUREMENTS", "TWO_STAGES", "COUNTS":
-            monkeypatch.setattr(smoothing, prior, replace(getattr(smoothing, prior), lean=3))
+        monkeypatch.setattr(constants, "PRIORS", constants.PRIORS[1:])
     simulator, options, held = CALLS[name]
     before, calls = stored(shutil.copy(FROZEN / f"{name}.csv", file)), []
 

@@ -1,0 +1,152 @@
+"""A light penalised spline for the paper's methods: their variance function, their test of
+overdispersion and their check of curvature. Their numbers rest on it, so it stays as it is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._typing import Array
+from .basis import basis, centres, grid
+from .family import FARTHEST, Family
+from .isotonic import rising_fit
+from .levels import FINE_GRID, Levels
+from .penalised import Equations, Posterior, Shape, Smoother
+from .warp import Warp
+
+SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat stretch may still bend
+MOST_SCORINGS = 25
+SCORED = 0.05  # scoring stops when no fitted value moves by this many standard errors
+FULL_STEPS = 8  # later ones are halved, which ends any cycling
+LONGEST_PULL = 10.0  # of a working residual, on the link scale
+
+
+@dataclass(frozen=True)
+class Penalty:
+    segments: int
+    lean: float  # how hard it leans toward rough curves
+    bend_length: float  # the share of the range over which curvature changes, on a fine grid
+    adaptive: bool = False  # refit, letting steep parts bend more
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A rising curve that shows only the bends that are plain."""
+
+    x: Array
+    y: Array
+
+    def __call__(self, x: Array) -> Array:
+        return np.interp(x, self.x, self.y)
+
+    def inverse(self, target: float) -> float:
+        return float(np.interp(target, self.y, self.x, -np.inf, np.inf))
+
+
+def sketch(levels: Levels, warp: Warp, family: Family, scale: float | None) -> Sketch:
+    penalty = Penalty(12, lean=0, bend_length=0.15)
+    while True:
+        _, posterior = smooth(levels, warp, family, penalty, scale)
+        if penalty.segments >= 96 or posterior.edf <= penalty.segments / 2:
+            break
+        penalty = replace(penalty, segments=2 * penalty.segments)
+    u, matrix = grid(penalty.segments)
+    variance = posterior.variance(matrix)
+    linear = rising_fit(matrix @ posterior.coef, variance.min() / variance)
+    return Sketch(warp.inverse(u), family.mean(linear))
+
+
+@cache
+def _twice_summed(segments: int) -> Array:
+    """Turns second differences back into coefficients."""
+    return np.linalg.pinv(np.diff(np.eye(segments + 3), 2, axis=0))
+
+
+def _straight(stiffness: Array, bend_length: float) -> Shape:
+    """A line, less likely by the integral of stiffness * (f2**2 + (bend_length * f3)**2).
+
+    f2 and f3 are the second and third derivatives, and ``stiffness`` has a value at each knot.
+    """
+    segments = len(stiffness) - 1
+    between = (stiffness[1:] + stiffness[:-1]) / 2 * (bend_length * segments) ** 2
+    penalty = np.diag(stiffness)
+    penalty.flat[: -1 : segments + 2] += between
+    penalty.flat[segments + 2 :: segments + 2] += between
+    penalty.flat[1 :: segments + 2] = -between  # the upper triangle is all that is read
+    rough = _twice_summed(segments) @ lapack.dtrtri(lapack.dpotrf(penalty)[0])[0]
+    free = np.array([np.ones(segments + 3), centres(segments)]).T
+    return Shape(np.zeros(segments + 3), free, rough)
+
+
+def smooth(
+    levels: Levels, warp: Warp, family: Family, penalty: Penalty, scale: float | None
+) -> tuple[Smoother, Posterior]:
+    levels = _off_the_edge(levels, family, scale or 1.0) if family.counts else levels
+    matrix, segments = basis(warp(levels.x), penalty.segments), penalty.segments
+    bend_length = penalty.bend_length if len(levels) >= FINE_GRID else 0.0
+
+    def fitted(stiffness: Array, start: Posterior | None) -> tuple[Smoother, Posterior]:
+        shape = _straight(stiffness, bend_length)
+        if family.name != "gaussian":
+            return _scored(matrix, levels, family, scale, shape, penalty.lean, start)
+        scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
+        smoother = Smoother(Equations.of(matrix, levels.mean, levels.weight, scatter, df), shape)
+        return smoother, smoother.average(scale, penalty.lean)
+
+    smoother, posterior = fitted(np.ones(segments + 1), None)
+    if not penalty.adaptive:
+        return smoother, posterior
+    rise = np.maximum(posterior.coef[2:] - posterior.coef[:-2], 0)
+    return fitted((rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, posterior)
+
+
+def _scored(
+    matrix: Array,
+    levels: Levels,
+    family: Family,
+    scale: float | None,
+    shape: Shape,
+    lean: float,
+    start: Posterior | None,
+) -> tuple[Smoother, Posterior]:
+    """Fisher scoring on the link scale."""
+    linear = family.link(_rough_mean(levels, family)) if start is None else matrix @ start.coef
+    for count in range(MOST_SCORINGS):
+        mean = family.mean(linear)
+        spread = np.maximum(family.variance(mean), 1e-100)
+        gradient = spread if family.counts else mean
+        # A fit far out in a tail would ask for a huge step at next to no weight. Trading the one
+        # for the other leaves the score, and so the solution, as it is.
+        pull = (levels.mean - mean) / gradient
+        excess = np.maximum(abs(pull) / LONGEST_PULL, 1.0)
+        weight = levels.weight * gradient**2 / spread * excess
+        smoother = Smoother(Equations.of(matrix, linear + pull / excess, weight), shape)
+        posterior = smoother.average(scale, lean)
+        step = matrix @ posterior.coef - linear
+        if np.all(step * step < SCORED**2 * posterior.variance(matrix)):
+            break
+        linear = linear + (step if count < FULL_STEPS else step / 2)
+        linear = linear.clip(-FARTHEST, FARTHEST)
+    return smoother, posterior
+
+
+def _off_the_edge(levels: Levels, family: Family, dispersion: float) -> Levels:
+    """Spread one made-up run over all the levels, so that none or all responding stays finite."""
+    extra = dispersion / len(levels)
+    total = levels.weight * levels.mean
+    if family.name == "poisson":
+        return replace(levels, mean=(total + family.sign * extra / 2) / levels.weight)
+    overall = (total.sum() + family.sign / 2) / (levels.weight.sum() + 1)
+    weight = levels.weight + extra
+    return replace(levels, mean=(total + extra * overall) / weight, weight=weight)
+
+
+def _rough_mean(levels: Levels, family: Family) -> Array:
+    if family.counts:
+        return rising_fit(levels.mean, levels.weight)
+    window = np.ones(min(5, len(levels)))
+    total = np.convolve(levels.mean * levels.weight, window, "same")
+    return total / np.convolve(levels.weight, window, "same")
