@@ -15,6 +15,7 @@ from .._spline.gaps import Gaps
 from .._spline.spline import Spline
 from .._typing import Array
 from ..exceptions import Unfit
+from . import odd_rows
 from .clusters import Cells
 from .covariates import Effects
 from .findings import Findings
@@ -102,8 +103,15 @@ class Curve(Runs):
             return Runs(self.sample, settings, noise)
         if spline.scatter is None or self.settings.variance == "constant":
             return Runs(self.sample, settings)
-        weight = self.sample.weight * spline.curve_free[spline.levels.nearest(self.sample.x)]
-        return Runs(replace(self.sample, weight=weight / weight.mean()), settings)
+        levels, sample = spline.levels, self.sample
+        if len(levels) < len(self.levels):  # so many that their bins serve as well
+            bins = sample.take(np.cumsum(levels.count) - 1)
+            bins = replace(
+                bins, x=levels.x, y=levels.mean, weight=levels.weight * spline.curve_free
+            )
+            return Runs(bins, settings, Noise(1.0, len(sample), "residuals"))
+        weight = sample.weight * np.repeat(spline.curve_free, levels.count)
+        return Runs(replace(sample, weight=weight / weight.mean()), settings)
 
     @cached_property
     def joint(self) -> Joint:
@@ -149,7 +157,9 @@ class Curve(Runs):
         """What the checks have to say. The spline's go by its noise, and the others' by theirs."""
         own, made = method == "spline", self.preparation
         if own not in self._findings:
+            rows = self if made.rows is self.sample else Runs(made.rows, self.settings)
+            odd = odd_rows.odd(rows, odd_rows.TO_WARN, by_spline=own)
             runs = self.evened if own else Runs(self.sample, self.settings, self.noise)
-            rows = Runs(made.rows, self.settings) if own else runs
-            self._findings[own] = Findings(runs, rows, made.set_aside, self.spline if own else None)
+            spline = self.spline if own else None
+            self._findings[own] = Findings(runs, rows.sample, odd, made.set_aside, spline)
         return self._findings[own]

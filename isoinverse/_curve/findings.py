@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._input.sample import Sample
 from .._spline.spline import Spline
 from .._typing import Array
 from ..exceptions import AssumptionWarning
-from . import checks, odd_rows, trend
+from . import checks, trend
 from .notes import Note
 from .runs import Runs
 
@@ -21,17 +21,10 @@ SD_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 @dataclass(frozen=True, eq=False)
 class Findings:
     runs: Runs  # as the curve was fitted to them
-    rows: Runs  # before clusters were pooled
+    rows: Sample  # before clusters were pooled
+    odd: Array  # the positions among those of the rows that get a warning
     set_aside: Sample | None
     spline: Spline | None  # if it is the method
-
-    @cached_property
-    def odd(self) -> Array:
-        """The positions of the rows that get a warning."""
-        rows = self.rows
-        if self.spline is not None:
-            rows = replace(rows, settings=replace(rows.settings, local=False))
-        return odd_rows.odd(rows, odd_rows.TO_WARN, by_spline=self.spline is not None)
 
     @cached_property
     def unequal_variance(self) -> list[Note]:
@@ -39,7 +32,7 @@ class Findings:
         if runs.settings.local or (self.spline and runs.settings.variance != "constant"):
             return []
         notes = checks.unequal_variance(runs.sample, runs.noise)
-        if notes and len(self.odd) and runs.sample is self.rows.sample:
+        if notes and len(self.odd) and runs.sample is self.rows:
             # A bad row is not a noisy stretch.
             return checks.unequal_variance(runs.sample.without(self.odd), runs.noise)
         return notes
@@ -49,7 +42,7 @@ class Findings:
         """Rows or stretches that go against the rest."""
         notes = trend.turn(self.runs.sample, self.runs.noise)
         if not self.runs.settings.robust and len(self.odd):
-            rows = tuple(np.sort(self.rows.sample.rows[self.odd]).tolist())
+            rows = tuple(np.sort(self.rows.rows[self.odd]).tolist())
             advice = "Check for a mistake, or use fit(robust=True), which sets such rows aside."
             text = "Far from what the other rows imply: {rows}."
             notes.insert(0, Note(text, (), AssumptionWarning, rows, advice))

@@ -25,7 +25,7 @@ def prepared(curve: Curve) -> Curve:
         if sample.terms is not None:
             sample, effects = covariates.remove(pooled, kept, settings)
         if settings.robust and (kept is None or effects is not None):
-            kept = odd_rows.sound(Runs(sample, replace(settings, local=False)))
+            kept = odd_rows.sound(Runs(sample, settings))
     if kept is None or kept.all():
         return _of_rows(Preparation(sample, len(given), None, effects), settings)
     aside = sample[~kept] if cell is None else given[~kept[cell]]

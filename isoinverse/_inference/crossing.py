@@ -77,8 +77,9 @@ class Crossing:
             scatter, shape = self.jackknife
             factor *= np.sqrt((scatter + shape) / self.variance)
             doubts.append(Doubt(further, factor, self.df * (1 + shape / scatter)))
-        cliffs = self.jump or ()
-        return Profile(spline, level, anchors, shares, self.at, tuple(doubts), cliffs)
+        walls = tuple(x for x, _ in on_curve)
+        cliffs = tuple(x for x in self.jump or () if x not in walls)
+        return Profile(spline, level, anchors, shares, self.at, tuple(doubts), cliffs, walls)
 
     def limits(self, alpha: float) -> tuple[float, float]:
         lower, upper = self.profile.limits(-float(ndtri(alpha / 2)))

@@ -26,6 +26,7 @@ class Axis:
     warp: Warp
     knots: Array
     control: bool
+    gap: float  # the mean distance between runs
 
     @classmethod
     def through(cls, warp: Warp, u: Array, rise: Array, control: bool) -> Axis:
@@ -40,7 +41,9 @@ class Axis:
             np.interp(at, u, rise / (rise[-1] + 1e-9)),
         )
         total = np.dot(constants.KNOT_SHARES, measures)
-        return cls(warp, np.interp(np.linspace(0, total[-1], size), total, at), control)
+        return cls(
+            warp, np.interp(np.linspace(0, total[-1], size), total, at), control, 1 / (len(u) - 1)
+        )
 
     @cached_property
     def edges(self) -> Array:

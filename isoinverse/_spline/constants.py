@@ -36,7 +36,7 @@ PRIORS = (
 SHARP = Prior(0.16, 0.08, 6, 14, 0, 4, 0.3)
 STRETCHES = 6
 STEEPNESS = (12.0, 0.9)  # of the logistic: the median of its slope in logits, and sd of the log
-WAVE = 0.1  # the length scale of the stationary part
+WAVE = (0.1, 0.6)  # the length scale of the stationary part: at least this, and so many gaps
 LEVEL_SD = 4.0  # of the mean log slope
 MIDDLE_SD = 0.4  # of the logistic's midpoint, about the middle of the range
 CONTROL_SD = 2.0  # of the log of the step from the controls to the lowest dose
@@ -50,14 +50,14 @@ KNOT_SHARES = (0.2, 0.2, 0.3, 0.3)  # placed evenly, toward the ends, by the run
 NOISE_BELIEF = {"constant": 0.5, "foot": 0.25, "top": 0.15, "x": 0.1}
 NOISE_POWERS = {0.25: 0.1, 0.5: 0.3, 1.0: 0.6}  # and the belief in each
 NOISE_STEADINESS = 40.0  # the degrees of freedom that this form is worth against nearby residuals
-NOISE_DOUBT = 0.7  # the share of the doubt about the form that lowers the degrees of freedom
+NOISE_DOUBT = 0.6  # the share of the doubt about the form that lowers the degrees of freedom
 # The odds that counts scatter more than their family allows; the dispersion to expect if they do,
 # and the degrees of freedom that this guess is worth.
-OVERDISPERSION = (0.05, 2.5, 4.0)
+OVERDISPERSION = (0.05, 2.5, 6.0)
 
 # A gap between runs is a jump if the curve rises by the first share as much over the same distance
 # beside it, and merely steep at the second. In between, the limits move toward its ends by degrees.
-SHOULDERS = (0.09, 0.16)
+SHOULDERS = (0.1, 0.16)
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
 # sooner when it does. So after three stages or more the error is taken to be this much larger.

@@ -112,10 +112,12 @@ def settle(
     multiplier, damping, last = np.zeros(len(theta)), np.ones(len(theta)), np.zeros_like(theta)
     for _ in range(MOST_STEPS):
         here = Expansion.at(problem, priors, theta[live], scale)
-        sides, push = (here.pull - here.force)[:, None], here.pull
+        sides, push, unmet = (here.pull - here.force)[:, None], here.pull, False
         if constraint is not None:
             miss, gradient = constraint.miss(problem.family, here.coef)
             sides = np.concatenate((sides, (gradient * here.by_theta)[:, None]), axis=1)
+            # Where none or all respond, a long way still to go looks as if it cost nothing.
+            unmet = (abs(miss) > 0.3) & problem.family.counts
             push = push + multiplier[:, None] * sides[:, 1]
         hessian, width = here.information, theta.shape[1]
         diagonal = hessian.reshape(len(live), -1)[:, width + 1 :: width + 1]
@@ -150,7 +152,7 @@ def settle(
             excess = np.maximum(excess, fall.max(axis=1) / LONGEST_STEP)
         last = step * (damping / np.maximum(excess, 1))[:, None]
         theta[live] += last
-        going = size > tolerance
+        going = (size > tolerance) | unmet
         if not going.all():
             if not going.any():
                 break

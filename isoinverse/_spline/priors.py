@@ -100,11 +100,12 @@ def stacked(axis: Axis, family: Family, ends: Array, logistic: Array) -> Priors:
     stretch = axis.warp.log_stretch(u) / 2
     powers = np.log(np.array([u, 1 - u]) + NEAR_END) + 1
     free = np.array([constants.LEVEL_SD * line[0], stretch])
+    wave = max(constants.WAVE[0], constants.WAVE[1] * axis.gap)
     parts = np.array(
         [
             rest @ (low * low * (3 * high - low) / 6) @ rest.T,
             rest @ low @ rest.T,
-            np.exp(-(((high - low) / constants.WAVE) ** 2) / 2),
+            np.exp(-(((high - low) / wave) ** 2) / 2),
             np.outer(line[1], line[1]),
             powers.T @ powers,
         ]

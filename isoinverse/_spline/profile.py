@@ -101,6 +101,7 @@ class Profile:
     estimate: float  # within the runs
     doubts: tuple[Doubt, ...] = (Doubt(),)  # the one that gives the wider interval counts
     cliffs: tuple[float, ...] = ()  # x at which the score may leap, and is best not interpolated
+    walls: tuple[float, ...] = ()  # ends at which the curve cannot be forced to the level
     _nodes: dict[float, tuple[Array, Array]] = field(default_factory=dict)
     _tables: list[list[Array]] = field(default_factory=lambda: [[], []])
     _rung: int = 0
@@ -146,7 +147,8 @@ class Profile:
         miss, gradient = constraint.miss(spline.family, np.repeat(spline.coefs, len(x), axis=0))
         gradient = gradient.reshape(size, len(x), -1)
         variance = np.einsum("kij,kij->ki", gradient @ spline.covs, gradient)
-        return self._z(miss.reshape(size, -1), np.sqrt(np.maximum(variance, 1e-300)))
+        error = np.sqrt(variance.clip(1e-300, 2 if spline.family.counts else None))
+        return self._z(miss.reshape(size, -1), error)
 
     def _visit(self, x: list[float], start: Array | None) -> None:
         miss, error, theta = forced(self.spline, self._constraint(np.array(x)), start)
@@ -162,8 +164,17 @@ class Profile:
         self._nodes[centre] = z[..., -1], spline.thetas
         scores, wanted = self._scores(z[..., :-1]).reshape(2, -1), [*self.cliffs]
         for side, row, own in zip((-1, 1), x, scores, strict=True):
-            wanted.append(float(np.interp(RUNGS[0], np.maximum.accumulate(side * own), row)))
+            at = np.interp(RUNGS[0], np.maximum.accumulate(side * own), row)
+            wanted.append(self._short_of_a_wall(side, centre, at))
         self._visit(sorted(set(wanted)), None)
+
+    def _end(self, side: int) -> float:
+        return float(self.spline.x[0 if side < 0 else -1])
+
+    def _short_of_a_wall(self, side: int, last: float, at: float) -> float:
+        end = self._end(side)
+        farthest = end + (last - end) / 5 * (end in self.walls)
+        return float(side * min(side * at, side * farthest))
 
     def _climb(self, rung: float) -> None:
         if not self._nodes:
@@ -173,11 +184,15 @@ class Profile:
             z = np.stack([self._nodes[at][0] for at in nodes], axis=-1)
             scores = self._scores(z)
             found = [self._next(side, rung, nodes, scores) for side in (-1, 1)]
-            wanted = [at for at, settled in found if not settled]
+            wanted = [
+                (side, at) for side, (at, sure) in zip((-1, 1), found, strict=True) if not sure
+            ]
             if not wanted or turn == MOST_ROUNDS:
                 break
-            inner = (nodes[abs(nodes - at).argmin()] for at in wanted)
-            self._visit(wanted, np.stack([self._nodes[at][1] for at in inner], axis=1))
+            # Each starts from the node inside it, since one beyond a cliff is far from settled.
+            inner = (nodes[side * nodes < side * at][::side][-1] for side, at in wanted)
+            start = np.stack([self._nodes[at][1] for at in inner], axis=1)
+            self._visit([at for _, at in wanted], start)
         for side, parts, (limit, _) in zip((-1, 1), self._tables, found, strict=True):
             first, least = parts[-1][:, -1] if parts else (self.estimate, -np.inf)
             x = first + (side * max(side * limit, side * first) - first) * POINTS
@@ -186,7 +201,7 @@ class Profile:
             own = side * self._scores(
                 z[..., above - 1] + share * (z[..., above] - z[..., above - 1])
             )
-            if limit != self.spline.x[0 if side < 0 else -1] and own[-1] > 0:
+            if limit != self._end(side) and own[-1] > 0:
                 own *= max(rung / own[-1], 1)
             parts.append(np.array([x, np.maximum.accumulate(np.maximum(own, least))]))
 
@@ -194,9 +209,11 @@ class Profile:
         """Where the score seems to reach the rung on one side, and whether that is sure enough."""
         own = side * (nodes - self.estimate) >= 0
         x, scores = nodes[own][::side], side * scores[own][::side]
-        end, passed = float(self.spline.x[0 if side < 0 else -1]), scores >= rung
-        if passed[0] or (x[-1] == end and not passed.any()):
-            return float(x[0] if passed[0] else end), True
+        end, passed = self._end(side), scores >= rung
+        if passed[0]:
+            return float(x[0]), True
+        if not passed.any() and abs(x[-1] - end) <= 1e-3 * abs(self.estimate - end):
+            return end, True
         far = int(passed.argmax()) if passed.any() else len(x) - 1
         near = max(far - 1, 0)
         slope = max(scores[far] - scores[near], 1e-9)
@@ -210,4 +227,5 @@ class Profile:
         reach = 2.5 * abs(x[far] - self.estimate)
         settled &= abs(at - x[far]) < CLOSE * reach
         at = self.estimate + side * min(abs(at - self.estimate), reach)
-        return (end, False) if side * (at - end) >= 0 else (float(at), bool(settled))
+        reached = self._short_of_a_wall(side, x[-1], at)
+        return reached, bool(settled and reached == at)

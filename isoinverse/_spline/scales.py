@@ -199,6 +199,8 @@ class Counts:
         misfit += seen * np.log(scale) + fits.free * (
             trust * (np.log(scale / usual) + usual / scale - 1) + np.log1p(left / trust)
         )
+        if not dispersed:  # no dispersion is supposed of counts that could not show one
+            misfit -= 2 * fits.free * np.log(np.minimum(seen / 3 + 1e-9, 1))
         found = np.maximum((squares + trust * usual) / (left + trust), 1.0)
         return Update(
             fits.evidence - misfit / 2,

@@ -67,7 +67,7 @@ def test_a_wrong_direction_is_caught():
 def test_counts_that_are_not_monotone():
     data = pd.DataFrame({"x": range(7), "y": [2, 10, 24, 36, 38, 25, 12]})
     with pytest.warns(AssumptionWarning, match="not monotone"):
-        model(data, 0.5, family="binomial", trials=40).fit()
+        model(data, 0.5, family="binomial", trials=40, bounds=(0, 6)).fit()
 
 
 @pytest.mark.parametrize(
