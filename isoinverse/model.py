@@ -26,7 +26,7 @@ from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
 
-_WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group")
+_WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group", "start")
 MODEL_OPTIONS = ("target", *gather.PER_ROW, *_WHOLE_MODEL)
 MOST_WARNINGS = 10  # of each kind in one fit; the notes keep them all
 
@@ -61,15 +61,26 @@ class InverseRegression(Model):
         A label for each run. Each label gets a curve of its own.
     missing : {"raise", "drop"}
         What to do with rows that lack a value.
-    relative : {"span", "control"}, optional
-        Each target is a share: of the way from the start to the response at the highest x, or of
-        change from the start. The start is the mean of the controls at zero dose, or else the
-        response at the lowest x. For rising binomial data ``"control"`` is extra risk.
+    relative : {"span", "control", "sd", "difference"}, optional
+        Each target is measured from the start, in the direction of the curve: as a share of the
+        way to the response at the far end of x, as a share of the start itself, in standard
+        deviations of one run at the start, or in the response's units. The start is the mean of
+        the controls, or else the curve at the untreated end. For rising binomial data
+        ``"control"`` is extra risk and ``"difference"`` added risk.
     control_group : label, optional
-        The group whose rows are the controls of every other, and which gets no curve.
+        The group whose rows are the controls of every other, and which gets no curve. Its rows
+        need no x.
     clusters : array_like, optional
         For each run, the plate, batch or subject whose runs are not independent. The answer is
         that of the average curve over such clusters.
+    sd, replicates : array_like, optional
+        Each response is the mean of that many runs, with that standard deviation. The fit is that
+        of the runs themselves, but for the checks that need single ones.
+    exposure : array_like, optional
+        For Poisson counts, the cells, time or area behind each. The target is then a rate.
+    start : {"lowest", "highest"}, optional
+        Which end of x is untreated: by default the lowest, and the highest for reciprocal
+        dilutions or negative potentials.
 
     Notes
     -----
@@ -104,11 +115,17 @@ class InverseRegression(Model):
         relative: str | None = None,
         control_group: Any = None,
         clusters: ArrayLike | None = None,
+        sd: ArrayLike | None = None,
+        replicates: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        start: str | None = None,
         **unknown: Any,
     ) -> None:
         options.refuse_unknown(unknown, MODEL_OPTIONS, "the model")
         per_row = zip(
-            gather.PER_ROW, (stage, aimed_at, weights, trials, groups, clusters), strict=True
+            gather.PER_ROW,
+            (stage, aimed_at, weights, trials, groups, clusters, sd, replicates, exposure),
+            strict=True,
         )
         given = {name: value for name, value in per_row if value is not None}
         self._read(
@@ -120,6 +137,7 @@ class InverseRegression(Model):
             missing,
             relative,
             control_group,
+            start=start,
         )
 
     @classmethod
@@ -196,6 +214,7 @@ class InverseRegression(Model):
         relative: Any = None,
         control_group: Any = None,
         at: Any = None,
+        start: Any = None,
     ) -> None:
         self._family = options.family(family)
         self._relative = options.relative(relative)
@@ -209,10 +228,11 @@ class InverseRegression(Model):
         bounds = None if bounds is None else options.bounds(bounds)
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
+        start = None if start is None else options.choice("start", start, options.STARTS)
         self._table = table.check(
-            *columns, self._targets, self._family, bounds, missing, control_group, at
+            *columns, self._targets, self._family, bounds, missing, control_group, at, start
         )
-        self._samples = grouping.samples(self._table, direction, self._family)
+        self._samples = grouping.samples(self._table, direction, self._family, bool(relative))
         arrays, names = self._table.columns, self._table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
@@ -239,13 +259,14 @@ class InverseRegression(Model):
             ``"osp"`` inverts the isotonic fit to stage one and gives a Wald interval. ``"tsp"`` and
             ``"pbtsp"`` invert the second-stage line, with an interval from the limit distribution
             or the bootstrap. ``"lr"`` gives the likelihood-ratio interval, which needs no
-            smoothness. ``"spline"`` inverts a penalised spline through all stages. ``"auto"`` is
+            smoothness. ``"spline"`` inverts a monotone spline through all stages. ``"auto"`` is
             ``"osp"`` or ``"pbtsp"`` on the paper's kind of data (Gaussian, 15 or more distinct x,
             then two points for each target) as long as their checks pass, and ``"spline"``
             elsewhere.
         variance : {"constant", "local"}, optional
-            ``"local"`` lets the variance change with x. By default it is constant, unless the
-            method is ``"auto"`` and the noise is found to change.
+            ``"local"`` lets the variance change with x. By default the spline lets it follow
+            the response as far as the data suggest, and the other methods take it to be constant,
+            unless ``"auto"`` chose them and the noise is found to change.
         sigma : float, optional
             The known standard deviation of a run of unit weight.
         slope : float or sequence of float, optional
@@ -358,6 +379,11 @@ class InverseRegression(Model):
         settings = Settings.checked(
             self._targets, self._family, variance, sigma, slope, n_boot, robust, self._relative
         )
+        if settings.robust and "sd" in self._table.columns:
+            raise ValueError(
+                "robust=True sets single runs aside, and a table with sd and replicates has none. "
+                "Give the runs themselves, or leave out robust."
+            )
         return replace(settings, seed=options.seed(rng))
 
     def _curves(self, settings: Settings) -> list[Curve | str]:

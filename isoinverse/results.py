@@ -15,6 +15,7 @@ from ._input import options
 from ._methods.table import METHODS
 from ._questions import calibration, contrasts, effects, follow_up, prediction
 from ._questions.answer import Answer, Failure, Remark, gathered
+from ._questions.readings import read
 from ._report.summary import summarise
 from .exceptions import AssumptionWarning
 
@@ -364,7 +365,14 @@ class InverseRegressionResults(Results):
         return contrasts.compare(answers, self._table, reference, scale, alpha, adjust)
 
     def calibrate(
-        self, readings: Any, *, samples: Any = None, groups: Any = None, alpha: float = 0.05
+        self,
+        readings: Any,
+        *,
+        samples: Any = None,
+        groups: Any = None,
+        alpha: float = 0.05,
+        trials: Any = None,
+        exposure: Any = None,
     ) -> pd.DataFrame:
         """Read the x of unknown samples off the spline, allowing for the noise of their readings.
 
@@ -381,13 +389,22 @@ class InverseRegressionResults(Results):
             With groups, the curve to use: for all readings, or for each.
         alpha : float
             The intervals are at level ``1 - alpha``.
+        trials, exposure : float or array_like, optional
+            For readings that are binomial or Poisson counts: for all, or for each.
 
         Returns
         -------
         DataFrame
             ``group`` (if any), ``reading`` (the mean), ``nobs``, ``estimate``, ``ci_lower``,
             ``ci_upper`` and ``status``, in the given order. The index is the samples' labels, or
-            that of a Series. The status is as in ``summary_frame``, or ``missing``.
+            that of a Series. The status is as in ``summary_frame``, ``missing``, or
+            ``discordant``: the replicates differ by far more than the noise allows, and the
+            interval holds what each would give alone.
+
+        Warns
+        -----
+        AssumptionWarning
+            Some samples are discordant.
 
         Examples
         --------
@@ -406,7 +423,9 @@ class InverseRegressionResults(Results):
             )
         curves = {group: a.curve for group, a in prediction.by_group(self._fits).items()}
         alpha = options.alpha(alpha)
-        return calibration.calibrate(curves, self._table, readings, samples, groups, alpha)
+        sizes = {"trials": trials, "exposure": exposure}
+        found = read(self._table, self.model._family, readings, samples, groups, sizes)
+        return calibration.calibrate(curves, self._table, found, alpha)
 
     def predict(self, exog: Any = None) -> Any:
         """The fitted monotone curve: the spline, or for other methods the isotonic fit.

@@ -48,7 +48,7 @@ def remove(sample: Sample, kept: Array | None, settings: Settings) -> tuple[Samp
             break
         adjusted = _without(rows, held, terms @ coef)
 
-    units, df, pulls = rows.scale.y_unit, float(spline.shares @ np.minimum(spline.dfs, 1e9)), None
+    units, df, pulls = rows.link_unit, float(spline.shares @ np.minimum(spline.dfs, 1e9)), None
     if rows.cluster is not None:
         assert sample.cluster is not None
         loading, count = own @ cov, int(sample.cluster.max()) + 1

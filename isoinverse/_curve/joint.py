@@ -116,7 +116,7 @@ class Joint:
         """How the estimates move with each coefficient of the further terms."""
         assert self.sample.terms is not None
         fit, _, slope = self._rows
-        shift = self.sample.terms * (-slope / self.sample.scale.y_unit)[:, None]
+        shift = self.sample.terms * (-slope / self.sample.link_unit)[:, None]
         totals = fit.matrix.T @ sums(fit.level, fit.weight[:, None] * shift, len(fit.matrix))
         return np.vstack((self.spline.gain @ totals, self._control_share @ shift))
 

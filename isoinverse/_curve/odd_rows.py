@@ -42,6 +42,8 @@ def odd(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
 
     If the noise may change, suspects are tried again by that which the other rows show.
     """
+    if runs.sample.summarised:
+        return np.empty(0, int)
     sample, settings, fit = runs.sample, runs.settings, runs.isotonic.fit
     known = runs.known_variance is not None
     suspects = _out_of_order(sample, fit, strictness, runs.noise.at if known else None)

@@ -57,7 +57,9 @@ class Band:
 
     def half_heights(self, alpha: float) -> Array:
         """Below the curve (row 0) and above it."""
-        model = half_heights(self.spline, alpha) ** 2 + sum(s.squared(alpha) for s in self.further)
+        if alpha not in self.spline.bands:
+            self.spline.bands[alpha] = half_heights(self.spline, alpha)
+        model = self.spline.bands[alpha] ** 2 + sum(s.squared(alpha) for s in self.further)
         jackknife = sum(spread.squared(alpha) for spread in self.jackknife)
         return self.allowance * np.sqrt(np.maximum(model, jackknife)) + ROUNDING
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._curve.curve import Curve
 from .._curve.notes import Note, caution
 from .._numerics.variance import t_quantile
+from .._text.digits import significant
 from ..exceptions import Unfit
 from .estimate import Target
 
@@ -66,7 +67,23 @@ def _of_control(curve: Curve, share: float) -> Target:
     return Target(float(curve.family.possible(curve.scale.y_to_unit(level))), anchors=anchors)
 
 
-RELATIVE = {"span": _of_span, "control": _of_control}
+def _difference(curve: Curve, change: float) -> Target:
+    level = curve.family.possible(ends(curve)[0] + change / abs(curve.scale.y_unit))
+    return Target(float(level), anchors=((curve.levels.x[0], 1.0),))
+
+
+def _in_sds(curve: Curve, count: float) -> Target:
+    first, spline = curve.levels[:1], curve.spline
+    variance, df = spline.noise(first.x)[0], spline.mean_df(first.x)[0]
+    if (cells := curve.preparation.cells) is not None:  # of a run within its own cluster
+        first, variance = curve.preparation.rows.levels[:1], curve.within_cells[0]
+        df = max(df, len(curve.preparation.rows) - len(cells.sample))
+    change = count * float(np.sqrt(variance * first.count[0] / first.weight[0]))
+    found = _difference(curve, change * abs(curve.scale.y_unit))
+    return replace(found, variance=change**2 / (2 * df))
+
+
+RELATIVE = {"span": _of_span, "control": _of_control, "sd": _in_sds, "difference": _difference}
 
 
 def _margin(curve: Curve, parts: tuple[tuple[float, float], ...]) -> float:
@@ -85,6 +102,13 @@ def remarks(curve: Curve, found: Target) -> list[Note]:
     """What a reader should know about a relative level."""
     if not found.anchors or found.untold:
         return []
+    start, top = (significant(curve.scale.y_to_user(end)) for end in ends(curve))
+    first = "in the controls" if curve.sample.has_control else "at {x}={0}"
+    text = f"The start is {{y}}={start}, {first}, and the curve ends at {top}, at {{x}}={{1}}."
+    return [Note(text, tuple(curve.levels.finite.x[[0, -1]])), *_doubts(curve)]
+
+
+def _doubts(curve: Curve) -> list[Note]:
     (start, top), spline = ends(curve), curve.spline
     if curve.settings.relative == "control":
         size = abs(curve.scale.y_to_user(start) / curve.scale.y_unit)
@@ -92,6 +116,8 @@ def remarks(curve: Curve, found: Target) -> list[Note]:
             return []
         text = "The start cannot be told from zero, so a share of it means little."
         return [caution(text + ' Use relative="span".')]
+    if curve.settings.relative != "span":
+        return []
     heights = spline(spline.problem.axis.warp.inverse(np.array([0, 0.1, 0.9, 1])))
     rises = {spline.x[-1]: heights[3] - heights[2]}
     if not curve.sample.has_control:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -13,51 +13,8 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Array
+from . import cures
 
-# What text in a numeric column looks like, and the cure. The first match wins.
-TEXT_CURES = (
-    (
-        r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?",
-        'If the comma separates thousands, read the file with pd.read_csv(..., thousands=","); if '
-        'it is a decimal comma, with decimal=",".',
-    ),
-    (
-        r"[-+]?[\d.]*,\d+([eE][-+]?\d+)?",
-        'If the file uses decimal commas, read it with pd.read_csv(..., decimal=",").',
-    ),
-    (
-        r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d+)?",
-        "If that separates thousands, read the file with pd.read_csv(..., thousands=...).",
-    ),
-    (
-        r"[<>\u2264\u2265]=?\s*[-+]?[\d.,]+.*",
-        "That is a censored value. Replace it with a number of your choice, or with NaN to drop "
-        "the row.",
-    ),
-    (
-        r"[-+]?[\d.,]+\s*%",
-        "Remove the percent sign; for proportions, also divide by 100.",
-    ),
-    (
-        r"(?i)n\.?[da]\.?|n/a|bdl|lo[dq]|missing|none|null|[-\u2013\u2014.?*]+|#.*",
-        "If it means that there is no value, read the file with pd.read_csv(..., "
-        "na_values=[{value!r}]).",
-    ),
-    (
-        r"\d+\s*[/:]\s*\d[\d.,]*",
-        "If that is a dilution, give it as a number: 0.02 for 1/50, or the factor 50, as from "
-        'column.str.split("[/:]").str[1].',
-    ),
-    (
-        r"[^\w\s]?\s*[-+(]?[\d.,]+\s*\D.*|[^\w\s]\s*[\d.,]+",
-        "Remove units and other marks, so that only the number is left.",
-    ),
-)
-OTHER_TEXT = (
-    "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
-    "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and "
-    "0. In a formula, the numeric term comes first."
-)
 WIDE = "If replicates stand side by side, stack them into one column with data.melt(...)."
 # The minus sign, and the full-width forms of East Asian keyboards.
 ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
@@ -141,6 +98,27 @@ def _why_absent(frame: pd.DataFrame, name: Any) -> str:
     return (f"Did you mean {close[0]!r}? " if close else "") + f"The columns are {listed}."
 
 
+def side_by_side(frame: pd.DataFrame, name: Any, used: Collection[Any]) -> str | None:
+    """A caution, if further columns of numbers seem to have stood under this one's header."""
+    headers, twins = frame.columns.tolist(), []
+    renamed = rf"{re.escape(str(name))}(\.|_duplicated_)\d+"
+    beside = True  # a blank header belongs to the last one that is not blank
+    for position in range(headers.index(name) + 1, len(headers)):
+        header, values = headers[position], frame.iloc[:, position]
+        repeated = re.fullmatch(renamed, str(header)) is not None
+        blank = re.fullmatch(r"Unnamed: \d+|(_duplicated_\d+)?", str(header)) is not None
+        beside = repeated or (beside and blank)
+        if beside and header not in used and pd.to_numeric(values, errors="coerce").notna().any():
+            twins.append(header)
+    if not twins:
+        return None
+    rest = [header for header in headers if header != name and header not in twins]
+    return (
+        f"Only {name!r} is fitted, but {', '.join(map(repr, twins[:6]))} may hold replicates that "
+        f'stood under the same header. To use them, fit "value" in data.melt(id_vars={rest!r}).'
+    )
+
+
 def numbers(values: pd.Series, what: str) -> Array:
     """The column as floats, NaN where it is missing. The result may share the user's memory."""
     dtype = values.dtype
@@ -176,8 +154,7 @@ def _number(value: Any) -> float:
 
 def _holds_text(values: pd.Series, position: int, what: str) -> ValueError:
     value = values.iloc[position]
-    cures = (cure for pattern, cure in TEXT_CURES if re.fullmatch(pattern, str(value).strip()))
-    cure = next(cures, OTHER_TEXT).format(value=value)
+    cure = cures.for_text(value, pd.unique(values.to_numpy(dtype=object)))
     return ValueError(
         f"{what} holds text such as {value!r} ({row_label(values, position)}). {cure}"
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 import patsy
 from patsy.parse_formula import parse_formula
 
-from . import columns, expressions
+from . import columns, expressions, options
 from .expressions import Expression
 
 
@@ -29,6 +30,8 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
     if not left:
         raise ValueError(f"formula={text!r} must have one response on the left of the ~.")
     codes = [[right]] if right in frame.columns else _terms(text, right)
+    if any(re.match(r"offset\s*\(", code) for term in codes for code in term):
+        raise ValueError(f"formula={text!r} has an offset. {options.OFFSET}")
     response, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
     first, *terms = ([expressions.read(code, frame, scope) for code in term] for term in codes)
     predictor = first[0]

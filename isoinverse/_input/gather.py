@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import keyword
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -15,7 +16,17 @@ import patsy
 from . import columns, formula, rows
 from .expressions import Expression
 
-PER_ROW = ("stage", "aimed_at", "weights", "trials", "groups", "clusters")
+PER_ROW = (
+    "stage",
+    "aimed_at",
+    "weights",
+    "trials",
+    "groups",
+    "clusters",
+    "sd",
+    "replicates",
+    "exposure",
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,7 @@ class Column:
     what: str  # in messages
     function: Expression | None = None  # the right side, unless it is a bare column
     terms: Sequence[Sequence[Expression]] = ()  # those that follow it in the formula
+    cautions: tuple[str, ...] = ()
 
 
 # The rows, and their columns by role: "y", "x" and those of PER_ROW that were given.
@@ -92,7 +104,20 @@ def from_formula(
         counts = [columns.numbers(column.values, column.what) for column in (y, failures)]
         label = f"{y.name} + {failures.name}"
         extra["trials"] = Column(pd.Series(sum(counts), frame.index), label, f"the sum {label}")
-    return frame, {"y": y, "x": x} | extra
+    sides = [parsed.response, right, *(factor for term in parsed.terms for factor in term)]
+    used = {name for side in sides for name in side.names.values()}
+    used |= {column.name for column in extra.values()}
+    cautions = [columns.side_by_side(frame, n, used) for n in parsed.response.names.values()]
+    if (
+        "sd" in extra
+        and re.search(r"log|sqrt|exp|[*/]", y.name)
+        and parsed.response.outside is not None
+    ):
+        cautions.append(
+            f"sd is taken to be that of {y.name} itself. If it is that of the column, leave the "
+            "left side of the formula as the column alone."
+        )
+    return frame, {"y": replace(y, cautions=tuple(filter(None, cautions))), "x": x} | extra
 
 
 def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> Gathered:
@@ -112,7 +137,7 @@ def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> G
 
 
 def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | None) -> Column:
-    if option == "trials" and isinstance(value, Real):
+    if option in ("trials", "replicates", "exposure", "sd") and isinstance(value, Real):
         value = np.full(len(index), value)
     name = option
     if option in ("groups", "clusters"):

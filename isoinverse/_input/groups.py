@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._typing import Array
 from ..exceptions import Unfit
 from . import confounding
@@ -9,14 +11,18 @@ from .sample import Sample, standardise
 from .table import Table
 
 
-def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
+def samples(table: Table, direction: str, family: str, relative: bool) -> list[Sample | str]:
     """For each of the table's curves its sample, or the reason that it has none."""
+    x, highest = table.columns["x"], table.start == "highest"
+    end = x.max() if highest else x.min()
+    # Only a relative target and controls off the axis tell one end from the other.
+    way = -1 if highest and (relative or end == np.inf) else 1
 
     def prepared(members: Array | None) -> Sample:
         y = table.columns["y"] if members is None else table.columns["y"][members]
-        if members is not None and table.columns["x"][members].max() == lowest:
+        if members is not None and np.all(table.columns["x"][members] == end):
             raise Unfit(
-                f"every row is at {table.names.x}={lowest:g}, the lowest value. If they are the "
+                f"every row is at {table.names.x}={end:g}, the {table.start or 'lowest'} value. If they are the "
                 "controls of the other groups, name this group in control_group=."
             )
         if "cluster" in table.columns:
@@ -31,11 +37,20 @@ def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
                 )
         # Counts that are all zero do say something once the direction is known.
         same = y.min() == y.max() and (family != "binomial" or y[0] in (0, 1))
+        if "sd" in table.columns:
+            same &= not table.columns["sd"][... if members is None else members].any()
         if same and (family == "gaussian" or direction == "auto"):
             cure = "Check the column" + ("." if family == "gaussian" else ", or give direction.")
             raise Unfit(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
         sample = standardise(
-            table.columns, table.transform, table.bounds, direction, family, table.names.x, members
+            table.columns,
+            table.transform,
+            table.bounds,
+            direction,
+            family,
+            table.names.x,
+            members,
+            way,
         )
         if table.terms is not None:
             confounding.check(sample.trials_pooled()[0], table.terms.names, table.names.x)
@@ -46,7 +61,6 @@ def samples(table: Table, direction: str, family: str) -> list[Sample | str]:
             return [prepared(None)]
         except Unfit as reason:
             raise ValueError(str(reason)) from None
-    lowest = table.columns["x"].min()
     found: list[Sample | str] = []
     for members in table.members.values():
         try:

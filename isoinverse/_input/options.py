@@ -16,12 +16,18 @@ from .._typing import Array, Seed
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 DIRECTIONS = ("auto", "increasing", "decreasing")
-RELATIVE = ("span", "control")
+RELATIVE = ("span", "control", "sd", "difference")
+STARTS = ("lowest", "highest")
+MOST_TARGETS = 30_000
 MOST_CHANGE = 5  # a larger multiple of the control is surely a percentage
 RULES = ("wald", "lr", "lr-centered")
 FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
 BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
 BYTES_PER_RUN = 400  # the design, the frame of results and a fit
+OFFSET = (
+    'For counts from unequal numbers of cells or times, leave it out and pass exposure="column", '
+    "not logged, with family='poisson'. For measurements, subtract it on the left."
+)
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:
@@ -44,6 +50,8 @@ def flag(name: str, value: Any) -> bool:
 
 def refuse_unknown(given: Collection[str], known: Collection[str], where: str) -> None:
     for name in given:
+        if name == "offset" and "exposure" in known:
+            raise ValueError(f"'offset' is an unknown option for {where}. {OFFSET}")
         if name not in known:
             raise ValueError(
                 f"{name!r} is an unknown option for {where}, which takes {', '.join(known)}."
@@ -103,8 +111,25 @@ def relative(value: Any) -> str | None:
 
 def targets(value: Any, family: str, relative: str | None = None) -> Array:
     levels = finite_numbers("target", value)
+    if len(levels) > MOST_TARGETS:
+        raise ValueError(
+            f"target has {len(levels):,} levels, and the limit is {MOST_TARGETS:,}. To read many "
+            "responses off one curve, leave it out and use calibrate."
+        )
+    if relative == "sd" and family != "gaussian":
+        raise ValueError(
+            f'relative="sd" is for measurements, not family={family!r}. Use "control" or '
+            '"difference".'
+        )
     if len(set(levels.tolist())) < len(levels):
         raise ValueError(f"target={value!r} repeats a level. Give each once.")
+    if relative in ("sd", "difference") and family != "binomial":
+        if levels.min() <= 0:
+            raise ValueError(
+                f"target={value!r} is not allowed: with relative={relative!r} it is the size of a "
+                "change, above 0. The curve gives its direction."
+            )
+        return levels
     most = MOST_CHANGE if relative == "control" and family != "binomial" else 1
     if (relative or family == "binomial") and not ((levels > 0) & (levels < most)).all():
         what = (
@@ -144,6 +169,14 @@ def are_integers(value: Any) -> bool:
 def allow_trials(family: str) -> None:
     if family != "binomial":
         raise ValueError(f"trials applies to family='binomial', not {family!r}. Set the family.")
+
+
+def allow_exposure(family: str) -> None:
+    if family != "poisson":
+        raise ValueError(
+            f"exposure applies to family='poisson', not {family!r}. Set the family; for counts "
+            "out of a known number, use 'binomial' and trials=."
+        )
 
 
 def column_name(value: Any, taken: Collection[str]) -> str:

@@ -27,6 +27,8 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 def _from_polars(column: Any) -> Any:
     kind = str(column.dtype)
+    if kind.startswith(("Struct", "Array", "List")):  # numpy would make several columns of it
+        return pd.Series(column.to_list(), dtype=object)
     if kind.startswith("Enum"):
         return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
     if kind.startswith("Categorical"):

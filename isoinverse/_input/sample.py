@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._numerics.family import Family
 from .._numerics.isotonic import rises
@@ -40,6 +41,7 @@ class Sample:
     cluster: Array | None = None
     terms: Array | None = None  # the further terms, zero where they are held
     spent: int = 0  # degrees of freedom that went into taking those terms out of y
+    summarised: bool = False  # the runs only stand for a table's means and standard deviations
 
     def __len__(self) -> int:
         return len(self.x)
@@ -91,6 +93,11 @@ class Sample:
         return round(self.weight.sum()) if self.family.name == "binomial" else len(self)
 
     @property
+    def link_unit(self) -> float:
+        """The user's units in one of the link scale."""
+        return self.family.sign if self.family.counts else self.scale.y_unit
+
+    @property
     def has_control(self) -> bool:
         return bool(self.x[0] == -np.inf)
 
@@ -117,11 +124,34 @@ class Sample:
         return float(min(max(x, levels.x[0]), levels.x[-1]))
 
 
-def _too_few(name: str, x: Array) -> Unfit:
+def _too_few(name: str, x: Array, controls: bool = False) -> Unfit:
+    size = len(np.unique(x))
+    cure = "Add runs at other values."
+    if controls and size + 1 >= FEWEST_X:
+        cure = (
+            "The controls do not count, since they have no place on a log axis. For a benchmark "
+            f"dose, fit {name} itself and not its log."
+        )
     return Unfit(
-        f"{name!r} has {len(np.unique(x))} distinct usable value(s), and a curve needs at least "
-        f"{FEWEST_X}. Add runs at other values."
+        f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. {cure}"
     )
+
+
+def _as_runs(taken: dict[str, Array], rows: Array, x: Array) -> tuple[Array, Array]:
+    """Put runs with the same mean and standard deviation in place of each row of a table."""
+    count, sd = taken.pop("replicates"), taken.pop("sd")
+    row = np.repeat(np.arange(len(count)), count)
+    rank = np.arange(len(row)) - (np.cumsum(count) - count)[row]
+    score = ndtri((rank + 0.5) / count[row])
+    spread = sd * np.sqrt((count - 1) / np.maximum(np.bincount(row, score**2), 1e-300))
+    taken |= {role: column[row] for role, column in taken.items()}
+    taken["y"] += spread[row] * score
+    return rows[row], x[row]
+
+
+def _sorted_downward(x: Array) -> tuple[Array, Array]:
+    negated, order = sort_with_order(-x)
+    return -negated, order
 
 
 def standardise(
@@ -132,15 +162,18 @@ def standardise(
     family: str,
     x_name: str,
     members: Array | None = None,
+    way: int = 1,
 ) -> Sample:
     """Deal with order, units, transform and direction, once. ``columns`` are those of a Table."""
-    user_x, rows = sort_with_order(columns["x"] if members is None else columns["x"][members])
+    user_x = columns["x"] if members is None else columns["x"][members]
+    user_x, rows = sort_with_order(user_x) if way > 0 else _sorted_downward(user_x)
     rows = rows if members is None else members[rows]
     taken = {role: column.take(rows, axis=0) for role, column in columns.items() if role != "x"}
-    merge_near_ties(user_x)
-    placed = user_x
-    if transform.unbounded_at(placed[0]):
-        placed = placed[placed.searchsorted(placed[0], side="right") :]
+    if "sd" in taken:
+        rows, user_x = _as_runs(taken, rows, user_x)
+    rising, controls = user_x[::way], bool(np.isinf(user_x[0]) or transform.unbounded_at(user_x[0]))
+    placed = user_x[np.count_nonzero(user_x == user_x[0]) * controls :][::way]
+    merge_near_ties(placed)
     if len(placed) == 0 or placed[0] == placed[-1]:
         raise _too_few(x_name, placed)
     lower, upper = bounds or (placed[0], placed[-1])
@@ -151,12 +184,18 @@ def standardise(
             f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "
             f"{placed[-1]:g}. Give bounds in the units of that column."
         )
-    start, stop = transform(np.array([lower, upper]))
+    start, stop = transform(np.array([lower, upper][::way]))
     x = transform(user_x) - start
     x /= stop - start
+    x[: len(x) - len(placed)] = -np.inf
 
-    size, sign = len(x), -1.0 if direction == "decreasing" else 1.0
-    taken["y"] *= sign  # a copy made by sorting, so it may be changed in place
+    size, sign = len(x), -1.0 * way if direction == "decreasing" else 1.0 * way
+    unit = 1.0
+    if "exposure" in taken:  # rates may be tiny, so they are taken per typical exposure
+        unit = float(taken["exposure"].mean())
+        taken["weight"] /= unit
+    taken["y"] *= sign * unit  # a copy made by sorting, so it may be changed in place
+    ends = float(lower), float(upper)
     sample = Sample(
         x,
         taken["y"],
@@ -165,11 +204,12 @@ def standardise(
         taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
         rows,
         Family(family, sign),
-        Scale(transform, (float(lower), float(upper)), start, stop - start, 0.0, sign, user_x),
+        Scale(transform, ends, start, stop - start, 0.0, sign / unit, rising, way),
         direction != "auto",
         taken.get("cluster"),
         taken.get("terms"),
+        summarised="sd" in columns,
     ).settled()
     if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
-        raise _too_few(x_name, sample.levels.finite.x)
+        raise _too_few(x_name, sample.levels.finite.x, controls)
     return sample

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from . import columns, labels, options, terms
+from . import columns, controls, labels, options, terms
 from .gather import Column
 from .labels import Labels
 from .rows import free_name
@@ -40,7 +40,8 @@ class Table:
     frame: pd.DataFrame  # the rows used: our own copy
     # "x" and "y", and if given "weight", "stage" and "aim", the index of the target that a run was
     # placed for; "cluster", a code; and "terms", a matrix. For binomial data y is a proportion, and
-    # the trials are in the weight.
+    # the trials are in the weight; likewise a rate and its "exposure". A mean of several runs has
+    # their "sd" and number, "replicates".
     columns: dict[str, Array]
     names: Names
     transform: Transform
@@ -51,6 +52,7 @@ class Table:
     terms: Terms | None
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
+    start: str | None  # as the user gave it
 
     @property
     def held(self) -> list[str]:
@@ -88,6 +90,7 @@ def check(
     missing: str,
     control_group: Any = None,
     at: Any = None,
+    start: str | None = None,
 ) -> Table:
     if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
         raise ValueError(
@@ -95,13 +98,24 @@ def check(
             "categories are numbers, use .astype(float); otherwise put the monotone term first, "
             "and for one curve per label use groups=."
         )
-    if "trials" in given:
-        options.allow_trials(family)
+    _check_roles(given, family)
+    highest = start == "highest"
     labelled = {role: labels.cleaned(given[role]) for role in LABELLED if role in given}
-    values = {role: finite(column) for role, column in given.items() if role not in LABELLED}
+    values = {
+        role: finite(column, role, highest)
+        for role, column in given.items()
+        if role not in LABELLED
+    }
     further = terms.gathered(given["x"].terms, whole)
 
+    placing: list[str] = []
+    if control_group is not None and "groups" in labelled:
+        own = labelled["groups"].values
+        is_control = own.isin([control_group]).to_numpy(dtype=bool)
+        values["x"], placing = controls.placed(values["x"], is_control, highest, given["x"].name)
     absent = {role: np.isnan(value) for role, value in values.items()}
+    if "sd" in absent:  # a single run has none
+        absent["sd"] &= values["replicates"] != 1
     if "aimed_at" in absent:  # it is needed only where there is a choice to make
         absent["aimed_at"] &= (values.get("stage", 1) > 1) & (len(targets) > 1)
     absent |= {
@@ -109,10 +123,20 @@ def check(
     }
     used, notes = _usable_rows(given | further, values, absent, missing)
 
-    def kept(array: Array) -> Array:
-        return array.copy() if used is None else array[used]
+    frame = whole.copy() if used is None else whole.take(used)
 
-    rows = Values(given, {role: kept(value) for role, value in values.items()}, used)
+    def kept(role: str) -> Array:
+        """Our own copy; where writes cannot reach it, the one that the frame holds already."""
+        name, value = given[role].name, values[role]
+        if used is not None:
+            return value[used]
+        if COPY_ON_WRITE and whole.columns.tolist().count(name) == 1:
+            original = whole[name]
+            if original.dtype == float and _same_memory(original.to_numpy(), value):
+                return frame[name].to_numpy()
+        return value.copy()
+
+    rows = Values(given, {role: kept(role) for role in values}, used)
     x, (y, weight), stage = rows.values["x"], rows.response(family), rows.stage()
     if x.min() == x.max():
         raise ValueError(
@@ -129,15 +153,17 @@ def check(
         free_name("stage", taken) if stage is None else given["stage"].name,
         *(given[role].name if role in given else None for role in ("aimed_at", *LABELLED)),
     )
-    frame = whole.copy(deep=not COPY_ON_WRITE) if used is None else whole.take(used)
     coded = {role: Labels.of(column, used) for role, column in labelled.items()}
-    groups, transform = coded.get("groups"), rows.transform(bounds)
+    groups, transform = coded.get("groups"), rows.transform(bounds, highest)
     read = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
+    read |= rows.summaries() | {"exposure": rows.values.get("exposure")}
     if "clusters" in coded:
         read["cluster"] = coded["clusters"].codes
     held = terms.read(given["x"].terms, further, used, at, weight if family == "binomial" else None)
     if held is not None:
         read["terms"] = held.centred(held.data)
+    as_labels = (c for c in further.values() if c.values.dtype.kind not in "biuf")
+    alike = [*coded.values(), *(Labels.of(column, used) for column in as_labels)]
     return Table(
         frame,
         {role: array for role, array in read.items() if array is not None},
@@ -146,14 +172,37 @@ def check(
         bounds,
         len(whole) - len(frame),
         groups,
-        _control_group(control_group, groups, x, names),
+        _control_group(control_group, groups, x, names, highest),
         held,
-        tuple(notes),
-        tuple(caution for found in coded.values() for caution in found.look_alikes()),
+        (*notes, *placing),
+        (*given["y"].cautions, *(text for found in alike for text in found.look_alikes())),
+        start,
     )
 
 
-def _control_group(label: Any, groups: Labels | None, x: Array, names: Names) -> Any:
+def _same_memory(one: Array, other: Array) -> bool:
+    return bool(one.__array_interface__ == other.__array_interface__)
+
+
+def _check_roles(given: dict[str, Column], family: str) -> None:
+    if "trials" in given:
+        options.allow_trials(family)
+    if "exposure" in given:
+        options.allow_exposure(family)
+    if ("sd" in given) != ("replicates" in given):
+        raise ValueError(
+            "sd and replicates describe a mean of several runs together. Give both: from a "
+            "standard error, sd is se * sqrt(replicates). If there is no sd, give the runs "
+            "themselves."
+        )
+    if "sd" in given and family != "gaussian":
+        raise ValueError(
+            f"sd and replicates are for means of measurements, not family={family!r}. Give the "
+            "total count, with trials= or exposure=."
+        )
+
+
+def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, highest: bool) -> Any:
     if label is None:
         return None
     if groups is None or len(groups.distinct) < 2:
@@ -162,12 +211,8 @@ def _control_group(label: Any, groups: Labels | None, x: Array, names: Names) ->
             "controls are simply its rows at zero dose."
         )
     label = groups.find(label, "control_group")
-    own = x[groups.codes == groups.distinct.index(label)]
-    if own.max() > x.min():
-        raise ValueError(
-            f"control_group={label!r} has rows at {names.x}={own.max():g}, above the lowest value, "
-            f"{x.min():g}. Controls are untreated: give them {names.x}=0."
-        )
+    is_control = groups.codes == groups.distinct.index(label)
+    controls.refuse_treated(x, is_control, highest, label, names.x)
     return label
 
 
@@ -188,10 +233,10 @@ def _usable_rows(
     where = ", ".join(f"{gaps[role]} in {given[role].name}" for role in gaps)
     if gaps:
         notes.append(f"Dropped {unused.sum()} row(s) with missing values: {where}.")
-    for role in ("weights", "trials"):
+    for role in ("weights", "replicates", "trials", "exposure"):
         if role in values:
             empty = (values[role] == 0) & ~unused
-            if role == "trials":
+            if role in ("trials", "exposure"):
                 empty &= values["y"] == 0  # successes out of no trials are an error, not a gap
             if empty.any():
                 notes.append(f"Dropped {empty.sum()} row(s) with zero {role}.")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import importlib
+import math
 import pickle
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from types import ModuleType
@@ -16,10 +17,15 @@ import pandas as pd
 import patsy
 from pandas.api import types
 
+from .._machine import memory
 from .._typing import Array
 from . import columns, labels
 from .expressions import Expression
 from .gather import Column
+
+MOST_COEFFICIENTS = 1000
+BYTES_PER_ENTRY = 80  # of the matrix of terms, of which a fit holds several copies
+MOST_PROBES = 12
 
 Products = Sequence[Sequence[Expression]]
 
@@ -83,7 +89,28 @@ def read(
     data = {
         c.name: _plain(c.values if used is None else c.values.iloc[used]) for c in given.values()
     }
+    _refuse_many_levels(terms, data)
     return Terms(terms, data, at, trials)
+
+
+def _refuse_many_levels(terms: Products, data: dict[Any, pd.Series]) -> None:
+    def levels(factor: Expression) -> int:
+        values = [data[name] for name in factor.names.values()]
+        named = factor.code.startswith("C(") and re.fullmatch(
+            r"C\((\w+|Q\(.*\))(,.*)?\)", factor.code
+        )
+        bare = factor.outside is None and values[0].dtype.kind not in "biuf"
+        return int(values[0].nunique()) if named or bare else 1
+
+    sizes = {":".join(f.label for f in term): math.prod(map(levels, term)) for term in terms}
+    rows, label = len(next(iter(data.values()))), max(sizes, key=sizes.__getitem__)
+    limit = min(MOST_COEFFICIENTS, memory.limit() // (BYTES_PER_ENTRY * rows))
+    if sum(sizes.values()) > limit:
+        raise ValueError(
+            f"the term {label} has {sizes[label]:,} levels, and with {rows:,} rows the limit is "
+            f"{limit:,} coefficients in all. If it names each row, leave it out; if it marks "
+            "plates or subjects, give it as clusters=."
+        )
 
 
 def _plain(values: pd.Series) -> pd.Series:
@@ -107,14 +134,50 @@ class Terms:
         self._packed: dict[str, str | bytes] = {}
         self._design: patsy.DesignInfo | None = None
         self._first: Array | None = None
-        matrix = self._matrix(data)
+        self._kept: Array | slice = slice(1, None)  # of patsy's columns
+        self._drop_constant_sums(self._matrix(data))
         assert self._design is not None
-        self.names: list[str] = self._design.column_names[1:]
+        self.names: list[str] = np.array(self._design.column_names)[self._kept].tolist()
+        matrix = self._matrix(data)
         self.at: dict[Any, Any] = {name: self._held(name, value) for name, value in at.items()}
         if self.at:
+            self._refuse_whole_columns(self.at)
             size = len(matrix)
             matrix = self._matrix(data | {n: self._like(n, [v] * size) for n, v in self.at.items()})
         self._origin: Array = np.average(matrix, axis=0, weights=trials)
+
+    def _drop_constant_sums(self, matrix: Array) -> None:
+        """Splines such as ``cr`` span the intercept, which the curve has already."""
+        assert self._design is not None
+        parts = [slice(p.start - 1, p.stop - 1) for p in self._design.term_slices.values()][1:]
+        spanning = [
+            part.start
+            for part in parts
+            if part.stop - part.start > 1 and np.allclose(matrix[:, part].sum(axis=1), 1, 0, 1e-9)
+        ]
+        if spanning:
+            self._kept = 1 + np.delete(np.arange(matrix.shape[1]), spanning)
+
+    def _refuse_whole_columns(self, changed: Collection[Any]) -> None:
+        """A term that gives a row another value when it stands alone cannot take new values."""
+        whole = self._matrix(self.data)
+        assert self._design is not None
+        extremes = np.unique(np.r_[whole.argmin(axis=0), whole.argmax(axis=0)])
+        wrong = np.zeros(len(self._design.column_names), bool)
+        for row in extremes[:: len(extremes) // MOST_PROBES + 1]:
+            alone = {name: values.iloc[[row]] for name, values in self.data.items()}
+            found = self._matrix(alone, checked=False)[0]
+            wrong[self._kept] |= ~(
+                abs(found - whole[row]) <= 1e-8 * np.ptp(whole, axis=0) + 1e-12 * abs(found)
+            )
+        for term, part in self._design.term_slices.items():
+            keys = (key for key, name in self._keys.items() if name in changed)
+            if wrong[part].any() and any(str(key) in term.name() for key in keys):
+                raise ValueError(
+                    f"the term {term.name()} depends on its whole column, so it has no value for "
+                    "at= or for new rows. Use center(...) or standardize(...), which remember "
+                    "the data, or compute the term as a column of its own."
+                )
 
     def _held(self, name: Any, value: Any) -> Any:
         if not self.is_numeric(name):
@@ -161,10 +224,12 @@ class Terms:
                 data[name] = self._like(name, [found[value] for value in values.tolist()])
         matrix = np.full((len(frame), len(self.names)), np.nan)
         if whole.any():
+            if not all(np.array_equal(data[name], old) for name, old in self.data.items()):
+                self._refuse_whole_columns(self.data)
             matrix[whole] = self.centred(data)
         return matrix
 
-    def _matrix(self, data: dict[Any, pd.Series]) -> Array:
+    def _matrix(self, data: dict[Any, pd.Series], checked: bool = True) -> Array:
         def named(columns: dict[Any, pd.Series]) -> dict[str, pd.Series]:
             return {key: columns[name] for key, name in self._keys.items()}
 
@@ -184,9 +249,11 @@ class Terms:
             raise ValueError(
                 f"the formula's further terms could not be evaluated: {error.message}."
             ) from error
-        matrix = np.asarray(built)[:, 1:]
-        if not np.isfinite(matrix).all():
-            name = self._design.column_names[1 + int(np.isfinite(matrix).all(axis=0).argmin())]
+        matrix = np.asarray(built)[:, self._kept]
+        if checked and not np.isfinite(matrix).all():
+            name = np.array(self._design.column_names)[self._kept][
+                np.isfinite(matrix).all(axis=0).argmin()
+            ]
             raise ValueError(
                 f"the term {name} is not finite in some rows, or where it is held. Correct those "
                 "values, or use another function."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from . import columns
+from . import columns, options
 from .gather import Column
 from .sample import ANY_TARGET, OTHER_TARGET
 from .transform import Transform, identify
@@ -57,13 +57,30 @@ class Values:
                 "turn percentages or proportions into counts of successes first."
             )
             self.refuse("y", (y > 1) | (fraction & (weight is None)), cure)
-        elif weight is None:
-            cure = (
-                ", but a Poisson response is a whole count. For a rate, pass its exposure as "
-                "weights=."
-            )
-            self.refuse("y", fraction, cure)
-        return y, weight
+            return y, weight
+        exposure = self.values.get("exposure")
+        cure = (
+            ", but a Poisson response is a whole count. For a rate, give the count itself, and "
+            "pass what it is divided by as exposure=."
+        )
+        self.refuse("y", fraction & (weight is None or exposure is not None), cure)
+        if exposure is None:
+            return y, weight
+        self.refuse(
+            "exposure", exposure <= 0, ", but a count needs an exposure above 0. Correct it."
+        )
+        return y / exposure, exposure if weight is None else exposure * weight
+
+    def summaries(self) -> dict[str, Array]:
+        """The standard deviation and the number of the runs that each row is the mean of."""
+        if "sd" not in self.values:
+            return {}
+        sd, count = self.values["sd"], self.values["replicates"]
+        wrong = (count < 1) | (abs(count - count.round()) > 1e-8)
+        self.refuse("replicates", wrong, ", but replicates are whole numbers of runs. Correct it.")
+        self.refuse("sd", sd < 0, ", but a standard deviation cannot be negative. Correct it.")
+        options.whole("replicates", round(count.sum()), 1, options.BYTES_PER_RUN)
+        return {"sd": np.nan_to_num(sd), "replicates": count.round().astype(int)}
 
     def stage(self) -> Array | None:
         stage = self.values.get("stage")
@@ -89,23 +106,35 @@ class Values:
             aim[abs(aimed_at - target) <= min(1e-6 * abs(target), closest / 3)] = index
         return aim
 
-    def transform(self, bounds: tuple[float, float] | None) -> Transform:
+    def transform(self, bounds: tuple[float, float] | None, highest: bool) -> Transform:
         side, x = self.given["x"].function, self.values["x"]
         if side is None:
             return Transform()
-        value = side.at(x)
-        undefined = np.isnan(value) | (np.isinf(value) & (x > x.min()))
-        self.refuse(
-            "x", undefined, f", where {side.label} is undefined. Correct or drop such rows."
+        on_axis = np.isfinite(x)  # controls may lie beyond an end
+        value = side.at(x if on_axis.all() else np.where(on_axis, x, x[on_axis][0]))
+        undefined = np.isnan(value) | (np.isinf(value) & (highest | (x > x.min())))
+        cure = (
+            "Untreated rows belong in control_group, or at inf."
+            if highest
+            else "Correct or drop such rows."
         )
+        self.refuse("x", undefined & on_axis, f", where {side.label} is undefined. {cure}")
+        if not on_axis.all():
+            x, value = x[on_axis], value[on_axis]
         transform = identify(side.at, x, value, bounds, side.label)
         if bounds is not None and np.isnan(transform(np.array(bounds))).any():
             raise ValueError(f"bounds={bounds} reach where {side.label} is undefined. Narrow them.")
         return transform
 
 
-def finite(column: Column) -> Array:
+def finite(column: Column, role: str, highest: bool) -> Array:
     values = columns.numbers(column.values, column.what)
     cure = ". Correct infinite values, or replace them with NaN to drop those rows."
-    Values({"": column}, {"": values}, None).refuse("", np.isinf(values), cure)
+    if role == "y":
+        cure = (
+            ". Correct infinite values. If one stands for a time-out or the log of zero, dropping "
+            "it would bias the answer: put the limit of the measurement there, or leave y unlogged."
+        )
+    wrong = values == -np.inf if role == "x" and highest else np.isinf(values)
+    Values({"": column}, {"": values}, None).refuse("", wrong, cure)
     return values

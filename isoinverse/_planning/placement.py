@@ -33,7 +33,8 @@ def place(stretch: Stretch, size: int, scale: Scale, levels: Array | None = None
     can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
     if levels is not None:
         nearest = levels[abs(levels - x[:, None]).argmin(axis=1)]
-        x, can_run = nearest, can_run & np.isclose(nearest, x, rtol=1e-9, atol=0)
+        can_run &= np.isclose(nearest, x, rtol=1e-9, atol=0)
+        x = nearest
     anchored = np.repeat(x, sizes * can_run)
     return np.sort(np.r_[anchored, _on_stretch(stretch, size - len(anchored), scale, levels)])
 
@@ -42,7 +43,7 @@ def _on_stretch(stretch: Stretch, size: int, scale: Scale, levels: Array | None)
     points = min(stretch.points or size, size)
     if levels is None:
         return _repeated(scale.to_user(np.linspace(stretch.lower, stretch.upper, points)), size)
-    levels = usable_levels(levels, scale.bounds)
+    levels = usable_levels(levels, scale.bounds)[:: scale.way]
     first, last = _nearest_ends(scale.to_unit(levels), stretch, min(points, FEWEST_SPREAD))
     return _repeated(_evenly_from(levels[first : last + 1], points), size)
 

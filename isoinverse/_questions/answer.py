@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._curve.curve import Curve
-from .._curve.notes import Note
+from .._curve.notes import Note, caution
 from .._inference.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._input.columns import row_labels
 from .._input.sample import Sample
@@ -57,8 +57,9 @@ class Figures(NamedTuple):
 
 def _limits(estimate: Estimate, alpha: float) -> tuple[float, float, str]:
     lower, upper, status = estimate.limits(alpha)
-    lower, upper = estimate.curve.scale.to_user([lower, upper])
-    return float(lower), float(upper), status
+    scale = estimate.curve.scale
+    lower, upper = scale.ordered(scale.to_user([lower, upper]))
+    return float(lower), float(upper), scale.status(status)
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class Answer:
         if terms is not None and (effects := curve.preparation.effects) is not None:
             with np.errstate(divide="ignore"):
                 linear = curve.family.link(fitted)
-            fitted = curve.family.mean(linear + terms @ effects.coef / self.scale.y_unit)
+            fitted = curve.family.mean(linear + terms @ effects.coef / curve.sample.link_unit)
         return np.where(np.isnan(unit), np.nan, self.scale.y_to_user(fitted))
 
     @property
@@ -138,22 +139,38 @@ class Answer:
         notes = [*self._range_notes(), *self.estimate.preamble, *self.estimate.notes]
         if np.isnan(self.target):  # a curve alone, whose level was only a stand-in
             notes = [*self.estimate.preamble, *self.estimate.findings.notes]
+        if self._may_start_at_the_wrong_end:
+            text = (
+                "The formula reverses {x}, and the target is measured from its lowest value. If "
+                'the untreated end is the highest, pass start="highest"; if not, start="lowest".'
+            )
+            notes.append(caution(text))
         if self.has_control:
             use = "They are kept as the lowest dose in the isotonic fit and the variance"
             if isinstance(self.estimate.fitted, Spline):
                 use = "They inform the noise and the low end of the curve"
                 if self.estimate.target.anchors:
                     use = f"Their mean is the start. {use}"
-            text = f"The controls at {{x}}={{0}} have no place on the fitted scale. {use}"
+            where = " at {x}={0}" if np.isfinite(self.scale.control_x) else ""
+            text = f"The controls{where} have no place on the fitted scale. {use}"
             notes.append(Note(text + "; nothing is interpolated from them.", (-np.inf,)))
         return [(self._words(note), note.warning) for note in notes]
+
+    @property
+    def _may_start_at_the_wrong_end(self) -> bool:
+        relative = self.curve.settings.relative
+        lopsided = relative is not None and (relative, self.target) != ("span", 0.5)
+        unsaid = self.table.start is None and self.table.control_group is None
+        return lopsided and unsaid and self.scale.span < 0 and not self.has_control
 
     def _words(self, note: Note) -> str:
         text = f"{note.text} {note.advice}".rstrip()
         if not (note.at or note.rows):
             return text.format(x=self.table.names.x, y=self.table.names.y)
         at = self.scale.to_dose(note.at)
-        words = resolving(at, np.ptp(at if len(at) > 1 else self.scale.bounds), trim=True)
+        words = resolving(
+            at, np.ptp(at if np.isfinite(at).sum() > 1 else self.scale.bounds), trim=True
+        )
         names, rows = self.table.names, row_labels(self.table.frame.index, note.rows)
         return text.format(*words, x=names.x, y=names.y, rows=rows)
 
@@ -178,11 +195,8 @@ class Answer:
         edge = self.estimate.curve.sample.within_runs(1.0 if above else 0.0)
         relative = self.curve.settings.relative
         level = plain(self.target) if relative is None else significant(self.level)
-        state, limit, way = (
-            (f"does not reach {level} by", "a lower", "higher")
-            if above
-            else (f"is already past {level} at", "an upper", "lower")
-        )
+        state = f"does not reach {level} by" if above else f"is already past {level} at"
+        limit, way = self.scale.ordered((("an upper", "lower"), ("a lower", "higher")))[above]
         text = (
             f"{{y}} {state} {{x}}={{0}}, so there is no estimate, only {limit} limit. Make runs at "
             f"{way} {{x}}, widening bounds if need be."
@@ -194,24 +208,44 @@ class Answer:
             text += (
                 " Is one of the target and the response a percentage, and the other a proportion?"
             )
-        return [Note(text, (edge,), RangeWarning)]
+        return [Note(text, (edge,), RangeWarning, advice=self._below_the_doses(not above))]
 
     def _cut_notes(self) -> list[Note]:
-        sides = zip(self.estimate.cut(REFERENCE_ALPHA), ("lower", "upper"), (0.0, 1.0), strict=True)
+        sides = zip(
+            self.estimate.cut(REFERENCE_ALPHA),
+            self.scale.ordered(("lower", "upper")),
+            (0.0, 1.0),
+            strict=True,
+        )
         text = (
             "The {} limit is cut at {{x}}={{0}}, where the data end: the answer may lie beyond it. "
             "Make runs further out, or give bounds if no other {{x}} is possible."
         )
-        return [Note(text.format(side), (end,), RangeWarning) for cut, side, end in sides if cut]
+        return [
+            Note(text.format(side), (end,), RangeWarning, advice=self._below_the_doses(end == 0))
+            for cut, side, end in sides
+            if cut
+        ]
+
+    def _below_the_doses(self, at_start: bool) -> str:
+        if not (at_start and self.has_control and self.scale.control_x == 0):
+            return ""
+        return (
+            "A log axis cannot reach down to the controls: for a benchmark dose, fit {x} itself "
+            "and not its log."
+        )
 
     def limit_words(self, alpha: float) -> list[str]:
         """The two limits, marked where they are cut."""
-        marks = (m if cut else "" for m, cut in zip("<>", self.estimate.cut(alpha), strict=True))
+        marks = (
+            m if cut else ""
+            for m, cut in zip("<>", self.scale.ordered(self.estimate.cut(alpha)), strict=True)
+        )
         return [m + w for m, w in zip(marks, self.words(self.limits(alpha)[:2]), strict=True)]
 
     def words(self, values: Sequence[float]) -> list[str]:
         """Values of x, with enough digits to tell the ends of the interval apart."""
-        lower, upper = self.scale.to_user(self.estimate.window(REFERENCE_ALPHA))
+        lower, upper = np.sort(self.scale.to_user(self.estimate.window(REFERENCE_ALPHA)))
         size = (upper - lower) or self.scale.bounds[1] - self.scale.bounds[0]
         return resolving(values, min(size, 10 * lower) if self.scale.transform.log else size)
 

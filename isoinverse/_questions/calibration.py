@@ -2,68 +2,65 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from .._curve.curve import Curve
 from .._inference.band import Band, Spread
-from .._input import columns, labels, rows
+from .._input import labels
 from .._input.table import Table
 from .._numerics.isotonic import ROUNDING
+from .._numerics.variance import t_quantile
 from .._typing import Array
+from ..exceptions import AssumptionWarning
+from .readings import Readings
 
 STATUSES = np.array(
-    ["ok", "at_bound", "above_range", "below_range", "no_trend", "missing", "failed"], dtype=object
+    ["ok", "at_bound", "above_range", "below_range", "no_trend", "missing", "failed", "discordant"],
+    dtype=object,
 )
-OK, AT_BOUND, ABOVE, BELOW, NO_TREND, MISSING, FAILED = range(len(STATUSES))
+OK, AT_BOUND, ABOVE, BELOW, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
+DISCORD_LEVEL = 5e-4  # the chance that sound replicates are called discordant
 
 
 def calibrate(
-    curves: Mapping[Any, Curve],
-    table: Table,
-    readings: Any,
-    samples: Any,
-    groups: Any,
-    alpha: float,
+    curves: Mapping[Any, Curve], table: Table, readings: Readings, alpha: float
 ) -> pd.DataFrame:
-    if next(iter(curves.values())).family.counts:
-        raise ValueError(
-            "calibrate needs measurements: a count's noise depends on its trials and is far from "
-            "normal near none or all. Give the observed share as target= for a rough answer, which "
-            "leaves that noise out."
-        )
-    series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
-    y = columns.numbers(series, "readings")
-    if np.isinf(y).any():
-        row = columns.row_label(series, int(np.isinf(y).argmax()))
-        raise ValueError(f"readings holds an infinite value ({row}). Replace it with NaN.")
-    group = _groups(table, groups, series.index, isinstance(readings, pd.Series))
-    index, count = series.index, (~np.isnan(y)).astype(int)
-    if samples is not None:
-        names = _per_reading(samples, series.index, "samples", isinstance(readings, pd.Series))
-        key = pd.factorize(names)[0]
-        if group is not None:  # one label on two curves is two samples
-            key = pd.factorize(key + len(key) * pd.factorize(group)[0])[0]
-        first = np.unique(key, return_index=True)[1]
-        index, count = pd.Index(names.iloc[first]), np.bincount(key, count).astype(int)
-        y = np.bincount(key, np.nan_to_num(y)) / np.where(count, count, np.nan)
-        group = None if group is None else group.iloc[first]
-
+    each, sizes, key, index, group = readings
+    size, count = np.bincount(key, sizes), np.bincount(key, sizes > 0).astype(int)
+    y = np.bincount(key, np.where(sizes > 0, each * sizes, 0)) / np.where(size, size, np.nan)
     figures, status = np.full((3, len(y)), np.nan), np.where(count, FAILED, MISSING)
-    members = (
-        {None: np.arange(len(y))}
-        if group is None
-        else labels.positions(group, table.members, "groups")
-    )
+    members = {None: np.arange(len(y))}
+    if group is not None:
+        members = labels.positions(group, table.members, "groups")
     for label, own in members.items():
+        if (curve := curves.get(label)) is None:
+            continue
         own = own[count[own] > 0]
-        for size in np.unique(count[own]).tolist() if label in curves else ():
-            alike = own[count[own] == size]
-            figures[:, alike], status[alike] = _invert(curves[label], y[alike], size, alpha)
+        figures[:, own], status[own] = _read_off(curve, y[own], size[own], alpha)
+        if count[own].max(initial=0) > 1:
+            rows = np.flatnonzero(np.isin(key, own) & (sizes > 0))
+            rows = rows[_discordant(curve, each[rows], sizes[rows], key[rows], y)[key[rows]]]
+            alone, _ = _read_off(curve, each[rows], sizes[rows], alpha)
+            np.minimum.at(figures[1], key[rows], alone[1])
+            np.maximum.at(figures[2], key[rows], alone[2])
+            status[key[rows]] = DISCORDANT
+    if discordant := index[status == DISCORDANT].tolist():
+        more = f" and {len(discordant) - 10} more" * (len(discordant) > 10)
+        warnings.warn(
+            f"The replicates of {', '.join(map(repr, discordant[:10]))}{more} differ by far more "
+            "than the noise allows, so the interval holds what each would give alone. Measure "
+            "again, or drop a reading that you know to be wrong.",
+            AssumptionWarning,
+            stacklevel=3,
+        )
+
     found = {"reading": y, "nobs": count}
     found |= dict(zip(("estimate", "ci_lower", "ci_upper"), figures, strict=True))
     frame = pd.DataFrame(
@@ -74,67 +71,90 @@ def calibrate(
     return frame
 
 
-def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
-    if np.ndim(values) == 0:
-        raise ValueError(f"{name}={values!r} is one value. Give a label for each reading.")
-    if not by_label and isinstance(values, pd.Series):  # the readings have no index to match
-        values = values.reset_index(drop=True)
-    series = rows.aligned(values, index, name)
-    if series.isna().any():
-        row = columns.row_label(series, int(series.isna().to_numpy().argmax()))
-        raise ValueError(f"{name} has no label for {row}. Give one, or drop that reading.")
-    return series
+def _reading_weight(curve: Curve) -> Array:
+    """Of one measurement, trial or unit of exposure, along the spline."""
+    if curve.family.counts:
+        return np.full(len(curve.spline.x), abs(curve.scale.y_unit))
+    standards = (
+        curve.preparation.rows.levels.binned
+    )  # a reading weighs what a standard near it does
+    return np.interp(curve.spline.x, standards.x, standards.weight / standards.count)
 
 
-def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Series | None:
-    if table.groups is None:
-        if groups is not None:
-            raise ValueError("groups is given, but the fit has one curve. Leave it out.")
-        return None
-    if groups is None:
-        raise ValueError(
-            f"the fit has a curve for each {table.names.group!r}. Give groups=: one label, or one "
-            "for each reading."
-        )
-    return _per_reading(
-        [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
+def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -> Array:
+    """For each sample, whether its readings scatter too much about their mean."""
+    spline, family = curve.spline, curve.family
+    y, means, heights = curve.scale.y_to_unit(y), curve.scale.y_to_unit(means), spline(spline.x)
+    noise = spline.noise(spline.x) if curve.sample.cluster is None else curve.within_cells
+    variance = np.interp(y, heights, noise / _reading_weight(curve)) * family.variance(means[key])
+    count = np.maximum(np.bincount(key, minlength=len(means)), 1)
+    pooled = np.bincount(key, variance, len(means)) / count
+    squares = np.bincount(key, size * (y - means[key]) ** 2, len(means)) / (pooled + 1e-300)
+    df = np.interp(np.nan_to_num(means), heights, np.minimum(spline.mean_df(spline.x), 1e6))
+    within = np.maximum(count - 1, 1)
+    return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_LEVEL)
+
+
+def _read_off(curve: Curve, y: Array, size: Array, alpha: float) -> tuple[Array, Array]:
+    figures, status = np.empty((3, len(y))), np.empty(len(y), int)
+    for each in np.unique(size).tolist():
+        alike = size == each
+        figures[:, alike], status[alike] = _invert(curve, y[alike], each, alpha)
+    return figures, status
+
+
+def reading_edges(curve: Curve, size: float, alpha: float) -> tuple[Array, Array]:
+    """Limits along the spline on the mean of ``size`` new measurements, trials or exposures."""
+    spline, family = curve.spline, curve.family
+    if not family.counts:
+        return _band(curve, size).edges(alpha)
+    # A count's noise is that at the curve's own mean, as in Wilson's interval.
+    mean, dispersion = spline(spline.x), spline.scale if curve.sample.cluster is None else 1.0
+    own = dispersion * family.variance(mean) / (size * _reading_weight(curve))
+    own = own * t_quantile(alpha / 2, curve.evened.noise.df) ** 2
+    low, high = (
+        np.sqrt((family.mean(e) - mean) ** 2 + own) for e in _band(curve, np.inf).edges(alpha)
     )
+    return np.minimum.accumulate((mean - low)[::-1])[::-1], np.maximum.accumulate(mean + high)
 
 
-def _band(curve: Curve, size: int) -> Band:
+def _band(curve: Curve, size: float) -> Band:
     """The band for the mean of ``size`` new readings; with clusters, from one new cluster."""
     spline, preparation = curve.spline, curve.preparation
     band, df = Band.of(curve), spline.mean_df(spline.x)
-    standards = preparation.rows.levels.binned  # a reading weighs what a standard near it does
-    weight = size * np.interp(spline.x, standards.x, standards.weight / standards.count)
+    weight = size * _reading_weight(curve)
     noise = spline.noise(spline.x)
     if (cells := preparation.cells) is None:
         return replace(band, further=(*band.further, Spread(noise / weight, df)))
-    worth = weight / size if cells.within is None else cells.worth(weight)
     scatter, shape = band.jackknife
     own, between = curve.within_cells / weight, band.effective_clusters * scatter.variance
+    if curve.family.counts:
+        jackknife = (Spread(scatter.variance + between, scatter.df), shape)
+        return replace(band, jackknife=jackknife)
+    worth = weight / size if cells.within is None else cells.worth(weight)
     # The scatter of the clusters' own curves already holds the noise of one of their cells.
     between -= np.minimum(own * weight / cells.weight.mean(), between)
-    jackknife = (Spread(scatter.variance + between, scatter.df), shape, Spread(own, df))
-    return replace(band, further=(*band.further, Spread(noise / worth, df)), jackknife=jackknife)
+    parts = (Spread(scatter.variance + between, scatter.df), shape, Spread(own, df))
+    return replace(band, further=(*band.further, Spread(noise / worth, df)), jackknife=parts)
 
 
-def _invert(curve: Curve, readings: Array, size: int, alpha: float) -> tuple[Array, Array]:
+def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[Array, Array]:
     order = np.argsort(readings)  # each later search then runs straight through its table
     spline, level = curve.spline, curve.scale.y_to_unit(readings[order])
-    low, high = _band(curve, size).edges(alpha)
-    point = np.interp(level, spline.linear, spline.x, -np.inf, np.inf)
+    low, high = reading_edges(curve, size, alpha)
+    point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
     lower = np.interp(level, high, spline.x, left=-np.inf)
     upper = np.interp(level, low, spline.x, right=np.inf)
     lower, upper = curve.gaps.widened(lower, -1), curve.gaps.widened(upper, 1)
 
     above, below = point > 1 + ROUNDING, point < -ROUNDING
     status = np.where((lower < -ROUNDING) | (upper > 1 + ROUNDING), AT_BOUND, OK)
-    status[above], status[below] = ABOVE, BELOW
+    status[below], status[above] = curve.scale.ordered((BELOW, ABOVE))
     point, lower, upper = (curve.scale.to_user_roughly(v.clip(0, 1)) for v in (point, lower, upper))
-    point[above | below], upper[above], lower[below] = np.nan, np.inf, -np.inf
+    point[above | below], way = np.nan, curve.scale.way
+    upper[above], lower[below] = way * np.inf, -way * np.inf
     if (above | below).any() and not (curve.sample.directed or curve.evened.rises_clearly):
-        status[above | below], upper[below], lower[above] = NO_TREND, np.inf, -np.inf
+        status[above | below], upper[below], lower[above] = NO_TREND, way * np.inf, -way * np.inf
     back = np.empty_like(order)
     back[order] = np.arange(len(order))
-    return np.array([point, lower, upper])[:, back], status[back]
+    return np.array([point, *curve.scale.ordered((lower, upper))])[:, back], status[back]

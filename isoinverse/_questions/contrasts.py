@@ -121,7 +121,9 @@ def _limits(answer: Answer | Failure, quantiles: Array, ratio: bool) -> tuple[fl
     if isinstance(answer, Failure):
         return np.nan, np.nan * quantiles, np.nan * quantiles
     rows = [answer.estimate.open_limits(alpha) for alpha in 2 * ndtr(-quantiles)]
-    lower, upper = answer.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
+    lower, upper = answer.scale.ordered(
+        answer.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
+    )
     if not ratio:
         return answer.point, lower, upper
     if answer.point <= 0:

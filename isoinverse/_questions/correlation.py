@@ -55,7 +55,7 @@ def _from_shape(answer: Answer) -> float:
 
 
 def _shared(answer: Answer, table: Table) -> tuple[Array, Array]:
-    """The clusters, or the shared control rows, and each one's part in the estimate's error."""
+    """The clusters, or the shared controls, and each one's part in the estimate's error."""
     curve, joint, crossing = answer.curve, answer.curve.joint, _crossing(answer)
     contrast = crossing.contrast
     if curve.sample.cluster is not None:
@@ -65,5 +65,6 @@ def _shared(answer: Answer, table: Table) -> tuple[Array, Array]:
     control = table.groups.codes[curve.sample.rows] == table.groups.distinct.index(
         table.control_group
     )
-    parts = joint.loadings(contrast) * np.sqrt(joint.row_variances()) * np.sign(curve.scale.y_unit)
-    return curve.sample.rows[control], parts[control] / np.sqrt(crossing.variance)
+    parts = (joint.loadings(contrast) * np.sqrt(joint.row_variances()))[control]
+    part = np.sign(parts.sum() * curve.scale.y_unit) * np.linalg.norm(parts)
+    return np.zeros(1, int), np.array([part / np.sqrt(crossing.variance)])

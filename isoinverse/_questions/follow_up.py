@@ -42,7 +42,7 @@ def next_stage(
         else:
             designs.append(_start_again(table, size, allowed))
     x = np.concatenate(designs)
-    if options.are_integers(levels):
+    if options.are_integers(levels) and np.isfinite(x).all():
         x = x.astype(np.int64)
 
     names, stage = table.names, table.columns.get("stage")
@@ -55,7 +55,11 @@ def next_stage(
     if names.group is not None:
         groups = [answer.group for answer in answers]
         if table.control_group is not None:
-            owner = np.where(x == table.columns["x"].min(), len(groups), owner)
+            owner = np.where(
+                x == (np.max if table.start == "highest" else np.min)(table.columns["x"]),
+                len(groups),
+                owner,
+            )
             groups.append(table.control_group)
         frame[names.group] = pd.Series(groups).array.take(owner)
     for name, value in ({} if table.terms is None else table.terms.at).items():

@@ -96,7 +96,8 @@ def answers(
     for key, (curve, (group, rows)) in enumerate(zip(curves, table.members.items(), strict=True)):
         suffix = "" if names.group is None else f", {names.group}={group}"
         for index, level in enumerate(settings.targets.tolist()):
-            label = f"{names.x}[{names.y}{_asked(level, settings.relative)}{suffix}]"
+            asked = "" if np.isnan(level) else f"={digits.asked(level, settings.relative)}"
+            label = f"{names.x}[{names.y}{asked}{suffix}]"
             outcome = curve if isinstance(curve, str) else fitted[key][index]
             if not isinstance(outcome, str):
                 assert isinstance(curve, Curve)
@@ -110,9 +111,3 @@ def answers(
     if len(failures) == len(found):
         raise Unfit(f"no group can be fitted. {failures[0].label}: {failures[0].problem}")
     return found
-
-
-def _asked(level: float, relative: str | None) -> str:
-    if np.isnan(level):
-        return ""
-    return f"={digits.plain(level)}" if relative is None else f"={100 * level:.12g}% of {relative}"

@@ -61,6 +61,8 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
     for group, answer in curves.items():
         if group in members:
             at = x[members[group]]
+            if group == table.control_group and group is not None:  # its rows need no x
+                at = np.full(len(at), answer.scale.control_x)
             values[members[group]] = answer.predict(
                 at, None if terms is None else terms[members[group]]
             )
@@ -78,6 +80,7 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
 def _count_outside(answer: Answer, x: Array) -> int:
     run, (lower, upper) = answer.scale.user_x, answer.scale.bounds
     slack = 1e-9 * (upper - lower)
-    lowest = run[run.searchsorted(run[0], side="right")] if answer.has_control else run[0]
-    beyond = (x < min(lower, lowest) - slack) | (x > max(upper, run[-1]) + slack)
-    return int(np.count_nonzero(beyond & (x != run[0])))
+    control = answer.scale.control_x if answer.has_control else np.nan
+    run = run[run != control]
+    beyond = (x < min(lower, run[0]) - slack) | (x > max(upper, run[-1]) + slack)
+    return int(np.count_nonzero(beyond & (x != control)))

@@ -28,7 +28,7 @@ MOST_GROUPS = 36
 MOST_CHOSEN = 64  # groups, when the user lists them
 MOST_TARGETS = 30
 MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
-CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, left of a log axis
+CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
 TICK_ROOM = 0.13  # of the axis: what the label of an end dose keeps free
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
@@ -103,26 +103,34 @@ def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Array
 
 
 def zero_of(answers: Sequence[Answer]) -> float | None:
-    """Where the controls are drawn on a log axis that these answers share."""
-    if not (answers[0].scale.transform.log and any(answer.has_control for answer in answers)):
+    """Where controls with no place on an axis that these answers share are drawn beside it."""
+    scale = answers[0].scale
+    off_axis = scale.transform.log or np.isinf(scale.control_x)
+    if not (off_axis and any(answer.has_control for answer in answers)):
         return None
+    near, far = scale.ordered(_ends(answers))
+    if scale.transform.log:
+        return float(near * (near / far) ** CONTROL_OFFSET)
+    return float(near + (near - far) * CONTROL_OFFSET)
+
+
+def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
     ends = np.array([extent(answer) for answer in answers])
-    lowest, highest = ends[:, 0].min(), ends[:, 1].max()
-    return float(lowest * (lowest / highest) ** CONTROL_OFFSET)
+    return ends.min(), ends.max()
 
 
 def extent(answer: Answer) -> Array:
     """The range of the doses and the bounds."""
     x = answer.sample.levels.finite.x
-    return answer.scale.to_user([min(x[0], 0.0), max(x[-1], 1.0)])
+    return np.sort(answer.scale.to_user([min(x[0], 0.0), max(x[-1], 1.0)]))
 
 
 def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:
     """Where on the axis a point of the unit scale is drawn."""
     unit = np.asarray(unit, dtype=float)
     x = answer.scale.to_dose(unit)
-    if answer.scale.transform.log and (unit == -np.inf).any():
-        return np.where(unit == -np.inf, zero or zero_of([answer]) or np.nan, x)
+    if (unit == -np.inf).any() and (own := zero_of([answer])) is not None:
+        return np.where(unit == -np.inf, own if zero is None else zero, x)
     return x
 
 
@@ -161,19 +169,26 @@ def finish_axes(
     if y_label is not None:
         ax.set_ylabel(text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
-    if not answers[0].scale.transform.log:
+    scale, zero = answers[0].scale, zero_of(answers) if control else None
+    log, ends = scale.transform.log, _ends(answers)
+    if not log and zero is None:
         return
-    ax.set_xscale("log")
-    (lower, upper), zero = ax.get_xlim(), zero_of(answers) if control else None
-    ends = np.array([extent(answer) for answer in answers])
-    lowest, highest = ends[:, 0].min(), ends[:, 1].max()
-    if zero is not None:
-        lower = np.sqrt(zero * lowest)
-        ax.axvline(lower, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
-    ticks = _log_ticks(lower, upper, [end for end in (lowest, highest) if lower <= end <= upper])
-    words = [f"{float(f'{tick:.3g}') if tick in (lowest, highest) else tick:g}" for tick in ticks]
+    ax.set_xscale("log" if log else "linear")
     limits = ax.get_xlim()
-    ax.set_xticks(*((ticks, words) if zero is None else ([zero, *ticks], ["0", *words])))
+    lower, upper = limits
+    if zero is not None:
+        near = scale.ordered(ends)[0]
+        gap = np.sqrt(zero * near) if log else (zero + near) / 2
+        lower, upper = scale.ordered((gap, scale.ordered(limits)[1]))
+        ax.axvline(gap, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
+    if log:
+        ticks = _log_ticks(lower, upper, [end for end in ends if lower <= end <= upper])
+    else:
+        ticks = [tick for tick in ax.get_xticks() if ends[0] <= tick <= ends[1]]
+    words = [f"{float(f'{tick:.3g}') if tick in ends else tick:g}" for tick in ticks]
+    if zero is not None:
+        ticks, words = [zero, *ticks], ["0" if scale.control_x == 0 else "control", *words]
+    ax.set_xticks(ticks, words)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.set_xlim(limits, auto=None)
 
@@ -200,14 +215,14 @@ def show_failure(ax: Any) -> None:
 
 
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
-    """Stage, x, y and weight on the unit scale. Binomial rows are pooled into proportions."""
+    """Stage, x, y and weight on the unit scale. Binomial rows and tables show their means."""
     sample, found = answer.curve.preparation.rows, []
     if sample.last_stage < answer.sample.last_stage:  # the estimate rests on stage one alone
         same_way = sample.scale.y_unit == answer.sample.scale.y_unit
         sample = answer.sample if same_way else answer.sample.mirrored()
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
-        if sample.family.name == "binomial":
+        if sample.family.name == "binomial" or sample.summarised:
             found.append((stage, runs.levels.x, runs.levels.mean, runs.levels.weight))
         else:
             found.append((stage, runs.x, runs.y, runs.weight))

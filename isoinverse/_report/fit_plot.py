@@ -133,7 +133,11 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 def _y_label(answer: Answer) -> str:
     binomial, adjusted = answer.curve.family.name == "binomial", answer.table.terms is not None
-    remarks = ["proportion"] * binomial + ["adjusted"] * adjusted
+    remarks = (
+        ["proportion"] * binomial
+        + ["rate"] * ("exposure" in answer.table.columns)
+        + ["adjusted"] * adjusted
+    )
     return f"{answer.table.names.y} ({', '.join(remarks)})" if remarks else answer.table.names.y
 
 
@@ -153,6 +157,14 @@ def _draw_data(
         canvas.scatter(
             ax, position(answer, x, zero), to_y(y), style or canvas.stage_style(stage), label, areas
         )
+    if answer.sample.summarised:
+        levels = answer.curve.preparation.rows.levels
+        sd = np.sqrt(
+            levels.scatter / levels.weight * levels.count / np.maximum(levels.count - 1, 1)
+        )
+        ends = to_y(levels.mean - sd), to_y(levels.mean + sd)
+        look: dict[str, Any] = {"color": (style or canvas.stage_style(1))[0], "linewidth": 0.8}
+        ax.vlines(position(answer, levels.x, zero), *ends, label=None if style else "1 sd", **look)
     if (aside := answer.curve.preparation.set_aside) is not None:
         look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
         ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._input.table import Names
 from .._questions.answer import Answer, Failure
-from .._text.digits import plain
+from .._text import digits
 from . import canvas, marks
 from .canvas import text
 
@@ -27,7 +27,7 @@ def plot(
     relative = fitted[0].curve.settings.relative
     labels, figures = [], []
     for height, (index, answer) in enumerate(rows):
-        target = f"{100 * answer.target:g}% of {relative}" if relative else plain(answer.target)
+        target = digits.asked(answer.target, relative)
         parts = [f"{names.y} = {target}"] * (len(by_target) > 1 or names.group is None)
         labels.append(text(", ".join([str(answer.group)] * (names.group is not None) + parts)))
         figures.append(

@@ -57,7 +57,9 @@ def draw_interval(
         markersize=10,
         markevery=closed,
     )
-    for end, arrow in zip(ends[is_open], np.array(["<", ">"])[is_open], strict=True):
+    for end, arrow in zip(
+        ends[is_open], np.array(answer.scale.ordered(["<", ">"]))[is_open], strict=True
+    ):
         draw(end, arrow, "answer is beyond" if estimate.beyond else "may lie beyond", markersize=8)
     if not estimate.beyond:
         draw(
@@ -68,11 +70,10 @@ def draw_interval(
 def in_words(answer: Answer, alpha: float) -> str:
     (point,), (lower, upper) = answer.words([answer.point]), answer.limit_words(alpha)
     return {
-        None: f"{point} ({lower}, {upper})",
         "above_range": f"above {lower}",
         "below_range": f"below {upper}",
         "no_trend": "no trend",
-    }[answer.estimate.beyond]
+    }.get(answer.limits(alpha)[2], f"{point} ({lower}, {upper})")
 
 
 def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
@@ -87,7 +88,7 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
         return to_axes.transform(np.c_[x, np.broadcast_to(y, np.shape(x))]) * size
 
     bars = [
-        in_points(position(a, a.estimate.window(min(alpha, REFERENCE_ALPHA))), a.level)
+        in_points(np.sort(position(a, a.estimate.window(min(alpha, REFERENCE_ALPHA)))), a.level)
         for a in answers
     ]
     taken = [(bar[0, 0] - 5, bar[0, 1] - 6, bar[1, 0] + 5, bar[1, 1] + 6) for bar in bars]

@@ -55,6 +55,9 @@ class Truth:
             target = ends[0] + target * (ends[1] - ends[0])
         elif plan.settings.relative == "control":
             target = changed(ends[0], target, ends[1] > ends[0], plan.family)[0]
+        elif plan.settings.relative is not None:
+            size = (self.sd(bounds[0], 0) or 0.0) if plan.settings.relative == "sd" else 1.0
+            target = ends[0] + np.sign(ends[1] - ends[0]) * target * size
         if not ends.min() <= target <= ends.max():
             raise ValueError(
                 f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "

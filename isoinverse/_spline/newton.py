@@ -112,7 +112,8 @@ def settle(
     multiplier, damping, last = np.zeros(len(theta)), np.ones(len(theta)), np.zeros_like(theta)
     for _ in range(MOST_STEPS):
         here = Expansion.at(problem, priors, theta[live], scale)
-        sides, push, unmet = (here.pull - here.force)[:, None], here.pull, False
+        sides, push = (here.pull - here.force)[:, None], here.pull
+        unmet = np.zeros(len(live), bool)
         if constraint is not None:
             miss, gradient = constraint.miss(problem.family, here.coef)
             sides = np.concatenate((sides, (gradient * here.by_theta)[:, None]), axis=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Spline:
     edf: float  # the effective number of parameters
     scatter: Scatter | None  # None for counts, and for a known variance
     curve_free: Array  # the precision of a run at each level, as replicates or neighbours show it
+
+    bands: dict[float, Array] = field(default_factory=dict)  # half-heights, by alpha
 
     @property
     def family(self) -> Family:

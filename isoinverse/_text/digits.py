@@ -13,6 +13,13 @@ def plain(value: float) -> str:
     return f"{value:.{MOST_DIGITS}g}"
 
 
+def asked(target: float, relative: str | None) -> str:
+    """A target as it stands in a label."""
+    if relative in ("span", "control"):
+        return f"{100 * target:.12g}% of {relative}"
+    return plain(target) + {None: "", "sd": " sd from start", "difference": " from start"}[relative]
+
+
 def significant(value: float, digits: int = 4) -> str:
     return resolving([value], abs(value) / 10 ** (digits - 3))[0]
 

@@ -56,8 +56,8 @@ def test_a_target_changes_nothing():
 
 def test_refusals():
     counts = assay({"dose": [1, 2, 4, 8], "y": [1, 4, 9, 20]}, None, family="poisson")
-    with pytest.raises(ValueError, match="needs measurements"):
-        counts.calibrate(5)
+    with pytest.raises(ValueError, match="whole count"):
+        counts.calibrate(5.5)
     with pytest.raises(ValueError, match="belongs to the spline"):
         assay(plate(), fit={"method": "lr"}).calibrate(55)
     with pytest.raises(ValueError, match="needs a target"):
