@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -17,18 +16,20 @@ from ._curve.curve import Curve
 from ._inference.estimate import REFERENCE_ALPHA
 from ._input import gather, options, table
 from ._input import groups as grouping
+from ._input.aligning import Aligner
 from ._input.settings import FIT_OPTIONS, Settings
 from ._machine import workers
 from ._methods import plain
 from ._methods import table as methods_table
 from ._questions import levels
+from ._questions.answer import issue
+from ._questions.common_shape import CommonShape
 from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
 
 _WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group", "start")
 MODEL_OPTIONS = ("target", *gather.PER_ROW, *_WHOLE_MODEL)
-MOST_WARNINGS = 10  # of each kind in one fit; the notes keep them all
 
 
 class InverseRegression(Model):
@@ -58,7 +59,8 @@ class InverseRegression(Model):
     trials : array_like or int, optional
         For binomial counts, the number of trials in each row.
     groups : array_like, optional
-        A label for each run. Each label gets a curve of its own.
+        A label for each run. Each label gets a curve of its own. With a formula, a list of columns
+        gives a curve for each combination; ``control_group`` is then a label of the last.
     missing : {"raise", "drop"}
         What to do with rows that lack a value.
     relative : {"span", "control", "sd", "difference"}, optional
@@ -202,7 +204,6 @@ class InverseRegression(Model):
         model.formula = formula
         return model
 
-    @workers.without_collection()
     def _read(
         self,
         columns: gather.Gathered,
@@ -232,7 +233,8 @@ class InverseRegression(Model):
         self._table = table.check(
             *columns, self._targets, self._family, bounds, missing, control_group, at, start
         )
-        self._samples = grouping.samples(self._table, direction, self._family, bool(relative))
+        self._direction, self._way = direction, grouping.way_of(self._table, self._relative)
+        self._samples = grouping.samples(self._table, direction, self._family, self._way)
         arrays, names = self._table.columns, self._table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
@@ -249,6 +251,7 @@ class InverseRegression(Model):
         robust: bool = False,
         n_jobs: int = 1,
         progress: bool = True,
+        common: str | None = None,
         **unknown: Any,
     ) -> InverseRegressionResults:
         """Estimate where the response reaches each target.
@@ -282,6 +285,11 @@ class InverseRegression(Model):
             joblib workers for the groups; -1 for all. It does not change the result.
         progress : bool
             Show a progress bar on long work.
+        common : {"noise", "shape"}, optional
+            What the groups share. With ``"noise"`` each borrows from the others as far as they
+            agree, which shortens the intervals of a screen. With ``"shape"`` there is one curve,
+            shifted along the formula's scale for each group, as in a potency assay: two doses a
+            group suffice, and ``compare_groups`` needs no target.
 
         Returns
         -------
@@ -303,10 +311,12 @@ class InverseRegression(Model):
         >>> results.method, round(float(results.params.iloc[0]), 2)
         ('spline', 2.5)
         """
-        options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress"), "fit")
+        options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress", "common"), "fit")
         settings = self._settings(variance, sigma, slope, n_boot, rng, robust)
         try:
-            results = self._fit(method, settings, None, workers.checked_jobs(n_jobs), progress)
+            results = self._fit(
+                method, settings, None, workers.checked_jobs(n_jobs), progress, common
+            )
         except Unfit as reason:
             raise ValueError(str(reason)) from None
         warn(results)
@@ -362,7 +372,9 @@ class InverseRegression(Model):
                 " ".join(text for text, warning in answer.remarks if warning)
                 for answer in results._answers
             ]
-            frames.append(results.summary_frame(alpha).assign(note=cautions))
+            frame = results.summary_frame(alpha)
+            frame.insert(frame.shape[1] - 2, "note", cautions)
+            frames.append(frame)
         if not frames:
             raise ValueError(problem)
         return pd.concat(frames)
@@ -389,7 +401,6 @@ class InverseRegression(Model):
     def _curves(self, settings: Settings) -> list[Curve | str]:
         return [s if isinstance(s, str) else Curve.of(s, settings) for s in self._samples]
 
-    @workers.without_collection()
     def _fit(
         self,
         method: str,
@@ -397,38 +408,50 @@ class InverseRegression(Model):
         curves: list[Curve | str] | None = None,
         n_jobs: int = 1,
         progress: bool = False,
+        common: Any = None,
     ) -> InverseRegressionResults:
-        curves = curves or self._curves(settings)
-        automatic = options.choice("method", method, ("auto", *methods_table.METHODS)) == "auto"
-        arrays = self._table.columns
-        staged = "stage" in arrays and arrays["stage"].max() > 1
-        unassigned = staged and len(self._targets) > 1 and "aim" not in arrays
-        fitted = [curve for curve in curves if isinstance(curve, Curve)]
-        if automatic:
-            method = "spline" if unassigned else plain.automatic(fitted)
-        elif method != "spline" and fitted and (own := plain.splines_own(fitted[0])):
+        options.choice("method", method, ("auto", *methods_table.METHODS))
+        curves, shape = curves or self._curves(settings), None
+        usable = [curve for curve in curves if isinstance(curve, Curve)]
+        self._refuse(method, settings, usable, common)
+        chosen = {plain.automatic(c) for c in usable} if method == "auto" else {method}
+        designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
+        if common == "shape":
+            aligner = Aligner.of(self._table, self._family, self._direction, self._way)
+            shape = CommonShape.fitted(aligner, settings)
+            reason = f"a shift needs at least 2 distinct {self._table.names.x}. Add runs."
+            fitted: levels.Fitted = dict.fromkeys(range(len(curves)), reason) | shape.outcomes()
+        else:
+            asked = method if common is None else "spline"
+            fitted = levels.each_alone(curves, asked, n_jobs, progress, borrow=common == "noise")
+        answers = levels.answers(fitted, self._table, settings, designer)
+        self.data.param_names = [answer.label for answer in answers if not np.isnan(answer.target)]
+        return InverseRegressionResults(self, answers, designer, method == "auto", common, shape)
+
+    def _refuse(self, method: str, settings: Settings, curves: list[Curve], common: Any) -> None:
+        own = plain.splines_own(curves[0]) if curves else []
+        if common is not None:
+            options.choice("common", common, ("noise", "shape"))
+            own.append("common")
+            if len(self._table.members) < 2:
+                raise Unfit(f"common={common!r} needs two groups or more. Give the model groups=.")
+            if common == "noise" and settings.sigma is not None:
+                raise Unfit('sigma is known, which leaves common="noise" nothing to do. Give one.')
+        if own and method not in ("auto", "spline"):
             raise Unfit(
                 f'{own[0]} belongs to the spline, not to {method!r}. Use fit("spline"), or name no '
                 "method."
             )
-        if unassigned and method not in ("osp", "spline"):
+        arrays = self._table.columns
+        staged = "stage" in arrays and arrays["stage"].max() > 1
+        unassigned = staged and len(self._targets) > 1 and "aim" not in arrays
+        if unassigned and method not in ("auto", "osp", "spline"):
             raise Unfit(
                 f"with several targets, {method!r} must know which target each second-stage run "
                 'was placed for. Pass aimed_at=, or use fit("spline").'
             )
-        answers = levels.answers(curves, self._table, settings, method, automatic, n_jobs, progress)
-        self.data.param_names = [answer.label for answer in answers if not np.isnan(answer.target)]
-        return InverseRegressionResults(self, answers, method, automatic)
 
 
 def warn(results: InverseRegressionResults) -> None:
     """Raise the warnings of a fit, as from the line that called our caller."""
-    by_kind: dict[type[Warning], list[str]] = {}
-    for text, kind in results._remarks:
-        if kind is not None:
-            by_kind.setdefault(kind, []).append(text)
-    for kind, texts in by_kind.items():
-        if len(texts) > MOST_WARNINGS:
-            texts[MOST_WARNINGS:] = [f"{len(texts) - MOST_WARNINGS} more: see results.notes."]
-        for text in texts:
-            warnings.warn(text, kind, stacklevel=3)
+    issue(results._remarks, "results.notes", stacklevel=4)

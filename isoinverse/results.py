@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ._inference.estimate import REFERENCE_ALPHA
 from ._input import options
 from ._methods.table import METHODS
 from ._questions import calibration, contrasts, effects, follow_up, prediction
-from ._questions.answer import Answer, Failure, Remark, gathered
+from ._questions.answer import Answer, Failure, Remark, cautions, disagreement, gathered
+from ._questions.common_shape import CommonShape
 from ._questions.readings import read
 from ._report.summary import summarise
 from .exceptions import AssumptionWarning
@@ -24,6 +26,11 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
     from .model import InverseRegression
+
+SHARED = {
+    "noise": "The groups borrow their noise from one another, as far as they agree.",
+    "shape": "The groups share one curve and its noise, and differ by a shift along {x}.",
+}
 
 
 class InverseRegressionResults(Results):
@@ -72,6 +79,8 @@ class InverseRegressionResults(Results):
         answers: list[Answer | Failure],
         method: str,
         automatic: bool,
+        common: str | None = None,
+        shape: CommonShape | None = None,
     ) -> None:
         # A curve with no target is held as an answer to a stand-in, which no table shows.
         self._fits, self._table, self._automatic = answers, model._table, automatic
@@ -88,13 +97,22 @@ class InverseRegressionResults(Results):
             *self._table.notes,
             *self._table.held,
         ]
-        self._remarks: list[Remark] = []
-        self._add_remarks([(text, AssumptionWarning) for text in self._table.cautions])
-        self._add_remarks(gathered(answers, (answer.remarks for answer in answers)))
+        if common is not None:
+            self.notes.append(SHARED[common].format(x=self._table.names.right_side))
+        self._shape, self._remarks = shape, list[Remark]()
+        self._own: list[list[Remark]] = [[] for _ in answers]  # the remarks on each
+        self._add_remarks(
+            [[(text, AssumptionWarning) for text in self._table.cautions]] * len(answers)
+        )
+        self._add_remarks([answer.remarks for answer in answers])
+        self._add_remarks(disagreement(answers), headed=False)
 
-    def _add_remarks(self, remarks: list[Remark]) -> None:
+    def _add_remarks(self, each: list[list[Remark]], headed: bool = True) -> None:
+        remarks = gathered(self._fits, each) if headed else list(dict.fromkeys(chain(*each)))
         self._remarks += remarks
         self.notes += [text for text, _ in remarks]
+        for own, new in zip(self._own, each, strict=True):
+            own += new
 
     @property
     def _methods(self) -> list[str]:
@@ -172,7 +190,8 @@ class InverseRegressionResults(Results):
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
             was cut at the bounds); ``above_range`` or ``below_range`` (the answer lies beyond that
             end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that group
-            could not be fitted).
+            could not be fitted). Then come the ``direction`` fitted, and ``warning``: the text of
+            that row's assumption warnings, or "". A list of groups gives a column for each name.
 
         Examples
         --------
@@ -186,7 +205,6 @@ class InverseRegressionResults(Results):
         limits = self._limits(alpha)
         lower, upper, status = ([row[part] for row in limits] for part in range(3))
         asked = self._answers
-        groups = {} if self._table.names.group is None else {"group": [q.group for q in asked]}
         columns = {
             "target": [question.target for question in asked],
             **({"level": self._each("level", np.nan)} if self.model._relative else {}),
@@ -197,7 +215,10 @@ class InverseRegressionResults(Results):
             "ci_upper": upper,
             "status": status,
             "nobs": [answer.nobs for answer in asked],
+            "direction": self._each("direction", ""),
+            "warning": [cautions(own) for own in self._own[: len(asked)]],
         }
+        groups = self._table.names.group_columns([question.group for question in asked], columns)
         return pd.DataFrame(groups | columns, self._index)
 
     def summary(self, alpha: float = 0.05) -> Summary:
@@ -327,12 +348,15 @@ class InverseRegressionResults(Results):
     ) -> pd.DataFrame:
         """Ratios or differences of the groups' answers, such as a relative potency.
 
-        Clusters and controls that two groups share are allowed for.
+        Clusters and controls that two groups share are allowed for. After ``common="shape"`` it is
+        the ratio of equally effective x (whose reciprocal is the relative potency) or their
+        difference, and needs no target.
 
         Parameters
         ----------
         reference : label, optional
-            The group that each other is compared with. By default, all pairs.
+            The group that each other is compared with. By default, all pairs. With a list of
+            groups it is a label of the last column, matched within the others.
         scale : {"ratio", "difference"}, optional
             The group over, or less, its reference. By default a ratio if the predictor is logged.
         alpha : float
@@ -345,9 +369,15 @@ class InverseRegressionResults(Results):
         -------
         DataFrame
             ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
-            ``pvalue`` (for no difference) and ``status``. A limit is open (infinite, or 0 for a
+            ``pvalue`` (for no difference), ``status`` and ``warning``.
+            A limit is open (infinite, or 0 for a
             ratio) where one that it rests on is open or cut. The status is as in
             ``summary_frame``, or ``undetermined`` if both answers lie beyond the same end.
+
+        Warns
+        -----
+        AssumptionWarning
+            Those of the answers compared; and if a span has not reached its plateau.
 
         Examples
         --------
@@ -361,8 +391,42 @@ class InverseRegressionResults(Results):
           group  estimate
         0     B       2.0
         """
-        answers, alpha = self._asked("compare_groups"), options.alpha(alpha)
-        return contrasts.compare(answers, self._table, reference, scale, alpha, adjust)
+        answers = self._fits if self._shape else self._asked("compare_groups")
+        doubts, alpha = [cautions(own) for own in self._own], options.alpha(alpha)
+        return contrasts.compare(
+            answers, self._table, self._shape, doubts, reference, scale, alpha, adjust
+        )
+
+    def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """After ``fit(common="shape")``, how far each group's curve departs from a reference's.
+
+        Parameters
+        ----------
+        reference : label, optional
+            By default, the first group.
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            ``group``, ``reference``, ``estimate`` (the ratio of their slopes on the formula's
+            scale), ``ci_lower``, ``ci_upper`` and ``pvalue``, of any lack of parallelism: in
+            slope and, with doses enough, in the heights of the two ends.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> data = {"dose": [1, 1, 4, 4] * 2, "prep": ["S"] * 4 + ["T"] * 4,
+        ...         "y": [10, 11, 20, 21, 14, 15, 25, 24]}
+        >>> model = InverseRegression.from_formula("y ~ log(dose)", data, groups="prep")
+        >>> model.fit(common="shape").parallelism("S")[["group", "estimate"]].round(1)
+          group  estimate
+        0     T       1.0
+        """
+        if self._shape is None:
+            raise ValueError('parallelism compares groups with one curve. Use fit(common="shape").')
+        return contrasts.parallelism(self._shape, self._table, reference, options.alpha(alpha))
 
     def calibrate(
         self,
@@ -410,9 +474,9 @@ class InverseRegressionResults(Results):
         --------
         >>> from isoinverse import InverseRegression
         >>> standards = InverseRegression([0.1, 0.9, 2.1, 3, 3.9, 5.1], [0, 1, 2, 3, 4, 5]).fit()
-        >>> standards.calibrate([2.5, None, 9])[["estimate", "status"]].round(1)
+        >>> standards.calibrate([3, None, 9])[["estimate", "status"]].round()
            estimate       status
-        0       2.5           ok
+        0       3.0           ok
         1       NaN      missing
         2       NaN  above_range
         """

@@ -51,6 +51,8 @@ def pooled(rows: Sample) -> Cells:
         )
     bins = np.repeat(np.arange(len(x)), np.diff(rows.x.searchsorted(x), append=len(rows)))
     key = bins * (int(rows.cluster.max()) + 1) + rows.cluster
+    if rows.group is not None:
+        key = key * (int(rows.group.max()) + 2) + rows.group + 1
     if key.max() < 4 * len(rows):  # numbering by a table is much faster than by sorting
         cell = (np.cumsum(np.bincount(key) > 0) - 1)[key]
     else:

@@ -30,7 +30,7 @@ def remove(sample: Sample, kept: Array | None, settings: Settings) -> tuple[Samp
     # Far from where they were observed, the terms would swamp the curve with their error.
     centre = np.average(terms, axis=0, weights=rows.weight)
     terms, coef, held = terms - centre, np.zeros(len(centre)), np.zeros(len(rows))
-    adjusted = replace(rows, spent=len(coef))
+    adjusted = replace(rows, spent=rows.spent + len(coef))
     for turn in range(MOST_REFITS):
         spline = smooth(Runs(adjusted, settings))
         fit = Influence.of(spline, rows)
@@ -80,4 +80,4 @@ def _without(sample: Sample, held: Array, effect: Array) -> Sample:
             weight * (successes + failures),
         )
     assert sample.terms is not None
-    return replace(sample, y=y, weight=weight, spent=sample.terms.shape[1])
+    return replace(sample, y=y, weight=weight, spent=sample.spent + sample.terms.shape[1])

@@ -111,7 +111,8 @@ class Curve(Runs):
             )
             return Runs(bins, settings, Noise(1.0, len(sample), "residuals"))
         weight = sample.weight * np.repeat(spline.curve_free, levels.count)
-        return Runs(replace(sample, weight=weight / weight.mean()), settings)
+        evened = replace(sample, weight=weight / weight.mean())
+        return Runs(evened, settings, unweighted=Runs(sample, settings))
 
     @cached_property
     def joint(self) -> Joint:

@@ -19,6 +19,7 @@ class Note:
     warning: type[Warning] | None = None
     rows: tuple[int, ...] = ()
     advice: str = ""  # follows the text
+    open_span: bool = False  # it says that a span has not reached its plateau
 
 
 def caution(text: str, *at: float, advice: str = "") -> Note:

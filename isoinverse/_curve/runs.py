@@ -28,6 +28,7 @@ class Runs:
     sample: Sample
     settings: Settings
     assumed: Noise | None = None  # in place of an estimate
+    unweighted: Runs | None = None  # if the weights were estimated, the runs without them
 
     @property
     def family(self) -> Family:
@@ -72,7 +73,10 @@ class Runs:
 
     @cached_property
     def rises_clearly(self) -> bool:
-        return trend.rises_clearly(self.sample, self.noise)
+        if self.unweighted is None:
+            return trend.rises_clearly(self.sample, self.noise)
+        level = trend.REWEIGHTED_LEVEL
+        return trend.rises_clearly(self.sample, self.noise, level) or self.unweighted.rises_clearly
 
 
 def smooth(runs: Runs) -> Spline:
@@ -80,6 +84,8 @@ def smooth(runs: Runs) -> Spline:
     sample, counts = runs.sample, runs.family.counts
     if runs.settings.variance == "local":
         local_squares(runs.levels)
+    if (lent := runs.settings.borrowed) and not counts:
+        lent = lent._replace(variance=lent.variance / runs.scale.y_unit**2)
     known = Known(
         runs.settings.variance,
         runs.known_variance,
@@ -90,5 +96,6 @@ def smooth(runs: Runs) -> Spline:
             or dispersion.within_levels(sample.y, runs.levels, runs.family) is not None
         ),
         sample.spent,
+        lent,
     )
     return fit(runs.levels.binned_with_control, runs.warp(gentle=True), runs.family, known)

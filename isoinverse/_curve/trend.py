@@ -18,6 +18,7 @@ from .notes import Note, caution
 
 STRETCHES = 12  # the range is cut into this many to look for a fall
 TREND_LEVEL = 0.003  # of each of two tests, so that about one flat curve in 200 shows a rise
+REWEIGHTED_LEVEL = 0.0003  # weights that the same runs gave make the tests reject too often
 MOST_BLOCKS = 40  # an isotonic fit to pure noise has more with a chance below 1e-12
 # Without replicates a bell passes for noise. It is still a turn if it falls back by this share of
 # the whole range, and a curve with one peak leaves this share of the misfit of a monotone one.
@@ -38,7 +39,7 @@ def stretches(levels: Levels) -> Levels:
     return parts
 
 
-def rises_clearly(sample: Sample, noise: Noise) -> bool:
+def rises_clearly(sample: Sample, noise: Noise, level: float = TREND_LEVEL) -> bool:
     """Test the doses for a rise: by an isotonic fit, and by a line, which suits very few x."""
     levels = sample.levels.binned
     weight, mean = levels.weight, np.average(levels.mean, weights=levels.weight)
@@ -58,7 +59,7 @@ def rises_clearly(sample: Sample, noise: Noise) -> bool:
 
     blocks = _block_chances(len(levels))
     by_isotonic = blocks[1:] @ chance(isotonic, np.arange(1, len(blocks)))
-    return bool(min(by_isotonic, chance(line, np.ones(1))[0] / 2) < TREND_LEVEL)
+    return bool(min(by_isotonic, chance(line, np.ones(1))[0] / 2) < level)
 
 
 @lru_cache(maxsize=64)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._curve.curve import Curve
+from .._curve.shifts import ShiftedCurve, slopes
 from .._numerics.isotonic import ROUNDING
 from .._numerics.variance import t_quantile
 from .._spline.profile import half_heights
@@ -45,6 +46,11 @@ class Band:
 
         of_terms = along(joint.cov) - spline.variance(spline.table)
         further = (Spread(of_terms, spline.mean_df(spline.x)),) * (not curve.is_plain)
+        shifted: tuple[Spread, ...] = ()
+        if isinstance(curve, ShiftedCurve):
+            added = curve.common.variance(curve.group, spline.table, slopes(spline, spline.x))
+            shifted = (Spread(added, curve.common.df),)
+        further += shifted
         if curve.sample.cluster is None:
             return cls(spline, further, allowance=allowance(curve))
         middle = spline.linear.searchsorted(spline.linear[[0, -1]].mean())
@@ -52,6 +58,7 @@ class Band:
         jackknife = (
             Spread(along(joint.pulls.T @ joint.pulls), joint.cluster_df(vector)),
             Spread(along(joint.shape_cov), np.inf),
+            *shifted,
         )
         return cls(spline, further, jackknife, joint.effective_clusters(vector), allowance(curve))
 

@@ -124,7 +124,7 @@ class Estimate:
     notes: tuple[Note, ...] = ()
     line: Line | None = None
     method: str = ""
-    preamble: tuple[Note, ...] = ()  # why the plain call chose as it did
+    preamble: tuple[Note, ...] = ()  # why the plain call chose as it did, or a shift is in doubt
     planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
 
     @property

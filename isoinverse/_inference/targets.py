@@ -126,4 +126,8 @@ def _doubts(curve: Curve) -> list[Note]:
         "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
         "of it is not the ED between two plateaus."
     )
-    return [Note(text, (x,)) for x, rise in rises.items() if rise > PLATEAU * (top - start)]
+    return [
+        Note(text, (x,), open_span=True)
+        for x, rise in rises.items()
+        if rise > PLATEAU * (top - start)
+    ]

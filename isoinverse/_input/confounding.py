@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numerics.levels import sums
 from .._numerics.variance import replicates_suffice
 from .._typing import Array
 from ..exceptions import Unfit
@@ -36,6 +37,18 @@ def check(sample: Sample, names: list[str], x_name: str) -> None:
             f"the term {names[index]} is determined by the predictor {x_name!r}, so its effect "
             "cannot be told from the curve. Leave it out; if it marks plates or batches, give it "
             "as clusters=."
+        )
+
+
+def check_against_groups(sample: Sample, names: list[str]) -> None:
+    assert sample.terms is not None and sample.group is not None
+    terms, group = sample.terms[sample.group >= 0], sample.group[sample.group >= 0]
+    terms = (terms - terms.mean(axis=0)) / np.ptp(sample.terms, axis=0)
+    means = sums(group, terms, group.max() + 1) / np.bincount(group)[:, None]
+    if (index := _first_dependent(terms - means[group], terms)) is not None:
+        raise Unfit(
+            f"the term {names[index]} is determined by the group, so its effect cannot be told "
+            "from a shift. Leave it out."
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -27,6 +27,7 @@ PER_ROW = (
     "replicates",
     "exposure",
 )
+WITHIN = "within"  # begins the role of each column of group labels but the last
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Column:
     function: Expression | None = None  # the right side, unless it is a bare column
     terms: Sequence[Sequence[Expression]] = ()  # those that follow it in the formula
     cautions: tuple[str, ...] = ()
+    listed: bool = False  # it is one of a list of columns that name the groups together
 
 
 # The rows, and their columns by role: "y", "x" and those of PER_ROW that were given.
@@ -54,13 +56,15 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
         y_name, x_name = "y", "x"
     response = Column(rows.aligned(endog, index, "endog"), y_name, f"endog ({y_name!r})")
     predictor = Column(rows.aligned(exog, index, "exog"), x_name, f"exog ({x_name!r})")
-    extra = {}
+    extra: dict[str, Column] = {}
     for option, value in per_row.items():
         if isinstance(value, str):
             raise ValueError(
                 f"{option}={value!r} is a column name, which needs from_formula. Give the values."
             )
-        extra[option] = _from_values(option, value, index, None)
+        extra |= _several(option, value, index, None) or {
+            option: _from_values(option, value, index, None)
+        }
     given = {"x": predictor, "y": response}
     for option, column in extra.items():
         taken = [other.name for other in given.values()]
@@ -81,12 +85,21 @@ def from_formula(
     parsed = formula.parse(text, whole, scope, family)
     kept = None if subset is None else rows.subset_positions(subset, whole.index)
     frame = whole if kept is None else whole.iloc[kept]
-    extra = {
-        option: Column(columns.find(frame, value, option), value, columns.describe(value, option))
-        if isinstance(value, str)
-        else _from_values(option, value, whole.index, kept)
-        for option, value in per_row.items()
-    }
+    extra: dict[str, Column] = {}
+    for option, value in per_row.items():
+        if isinstance(value, str):
+            what = columns.describe(value, option)
+            extra[option] = Column(columns.find(frame, value, option), value, what)
+            continue
+        if option == "groups" and _names_columns(value, whole):
+            if len(set(value)) < len(value):
+                raise ValueError(f"groups={value!r} repeats a column. Name each once.")
+            value = pd.concat({name: columns.find(whole, name, option) for name in value}, axis=1)
+            extra |= _several(option, value, whole.index, kept, 1)
+        else:
+            extra |= _several(option, value, whole.index, kept) or {
+                option: _from_values(option, value, whole.index, kept)
+            }
     right = parsed.predictor
     name, function = next(iter(right.names.values())), None if right.outside is None else right
     x = Column(
@@ -134,6 +147,33 @@ def from_runs(runs: pd.DataFrame, name: str, log: bool, trials: int | None) -> G
     if trials is not None:
         given["trials"] = _from_values("trials", trials, runs.index, None)
     return runs, given
+
+
+def _names_columns(value: Any, frame: pd.DataFrame) -> bool:
+    """Whether a list names columns, and is not a label for each row."""
+    if not isinstance(value, list | tuple) or not 0 < len(value) != len(frame):
+        return False
+    return len(value) <= frame.shape[1] and any(
+        isinstance(v, Hashable) and v in frame.columns for v in value
+    )
+
+
+def _several(
+    option: str, value: Any, index: pd.Index, kept: np.ndarray | None, fewest: int = 2
+) -> dict[str, Column]:
+    """The columns of a frame of group labels. The last has the role "groups"."""
+    if option != "groups" or not isinstance(value, pd.DataFrame) or value.shape[1] < fewest:
+        return {}
+    roles = [*(f"{WITHIN} {i}" for i in range(value.shape[1] - 1)), option]
+    return {
+        role: Column(
+            rows.aligned(column, index, option, kept),
+            name,
+            columns.describe(name, option),
+            listed=True,
+        )
+        for role, (name, column) in zip(roles, value.items(), strict=True)
+    }
 
 
 def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | None) -> Column:

@@ -11,19 +11,21 @@ from .sample import Sample, standardise
 from .table import Table
 
 
-def samples(table: Table, direction: str, family: str, relative: bool) -> list[Sample | str]:
+def way_of(table: Table, relative: str | None) -> int:
+    """Only a relative target, and controls off the axis, tell one end of x from the other."""
+    return -1 if table.start == "highest" and (relative or table.untreated_end == np.inf) else 1
+
+
+def samples(table: Table, direction: str, family: str, way: int) -> list[Sample | str]:
     """For each of the table's curves its sample, or the reason that it has none."""
-    x, highest = table.columns["x"], table.start == "highest"
-    end = x.max() if highest else x.min()
-    # Only a relative target and controls off the axis tell one end from the other.
-    way = -1 if highest and (relative or end == np.inf) else 1
+    end = table.untreated_end
 
     def prepared(members: Array | None) -> Sample:
         y = table.columns["y"] if members is None else table.columns["y"][members]
         if members is not None and np.all(table.columns["x"][members] == end):
             raise Unfit(
-                f"every row is at {table.names.x}={end:g}, the {table.start or 'lowest'} value. If they are the "
-                "controls of the other groups, name this group in control_group=."
+                f"every row is at {table.names.x}={end:g}, the {table.start or 'lowest'} value. "
+                "If they are the controls of the other groups, name this group in control_group=."
             )
         if "cluster" in table.columns:
             codes = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,7 +41,7 @@ def find(label: Any, known: Iterable[Any], what: str, kind: str = "group") -> An
     known = list(known)
     if np.ndim(label) == 0 or isinstance(label, tuple):
         for candidate in known:
-            if label is not pd.NA and candidate == label:
+            if label is not pd.NA and candidate in (label, (label,)):
                 return candidate
     alike = [other for other in known if columns.folded(other) == columns.folded(label)]
     shown = ", ".join(map(repr, known[:12])) + ", ..." * (len(known) > 12)
@@ -67,6 +67,16 @@ class Labels:
         except TypeError:  # labels of mixed types
             codes, distinct = pd.factorize(values.astype(str), sort=True)
         return cls(codes, distinct.tolist(), column.what)
+
+    @classmethod
+    def combined(cls, parts: Sequence[Labels]) -> Labels:
+        """A tuple for each combination that occurs."""
+        codes = np.zeros(len(parts[0].codes), int)
+        for part in parts:
+            codes = pd.factorize(codes * len(part.distinct) + part.codes, sort=True)[0]
+        rows = np.unique(codes, return_index=True)[1]
+        distinct = [tuple(part.distinct[part.codes[row]] for part in parts) for row in rows]
+        return cls(codes, distinct, "groups")
 
     def find(self, label: Any, what: str) -> Any:
         return find(label, self.distinct, what)
@@ -104,3 +114,9 @@ def positions(values: pd.Series, known: Iterable[Any], what: str) -> dict[Any, A
     for label, part in zip(distinct.tolist(), parts, strict=True):
         found[own[label] if label in own else own.get(str(label)) or find(label, own, what)] = part
     return found
+
+
+def tuples(parts: Sequence[pd.Series]) -> pd.Series:
+    """The labels of several columns as one, missing where any is."""
+    joined = pd.Series(list(zip(*(part.tolist() for part in parts), strict=True)), dtype=object)
+    return joined.mask(np.any([part.isna() for part in parts], axis=0)).set_axis(parts[0].index)

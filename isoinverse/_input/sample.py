@@ -22,7 +22,7 @@ from .transform import Transform
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
 ANY_TARGET = -1  # in ``aim``: a run that serves every target
 OTHER_TARGET = -2  # in ``aim``: a run placed for a target that this model does not ask about
-PER_ROW = ("x", "y", "weight", "stage", "aim", "rows", "cluster", "terms")
+PER_ROW = ("x", "y", "weight", "stage", "aim", "rows", "cluster", "terms", "group")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Sample:
     directed: bool  # the user gave the direction
     cluster: Array | None = None
     terms: Array | None = None  # the further terms, zero where they are held
-    spent: int = 0  # degrees of freedom that went into taking those terms out of y
+    group: Array | None = None  # where several share the curve
+    spent: int = 0  # degrees of freedom that went into those terms, and into shifts
     summarised: bool = False  # the runs only stand for a table's means and standard deviations
 
     def __len__(self) -> int:
@@ -64,7 +65,7 @@ class Sample:
             return self, None
         further = () if self.terms is None else self.terms.T
         cell = np.repeat(np.arange(len(self.levels)), self.levels.count)
-        for key in (self.stage, self.aim, self.cluster, *further):
+        for key in (self.stage, self.aim, self.cluster, self.group, *further):
             if key is not None and np.ptp(key):
                 codes = np.unique(key, return_inverse=True)[1]
                 cell = np.unique(cell * (codes.max() + 1) + codes, return_inverse=True)[1]
@@ -133,7 +134,8 @@ def _too_few(name: str, x: Array, controls: bool = False) -> Unfit:
             f"dose, fit {name} itself and not its log."
         )
     return Unfit(
-        f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. {cure}"
+        f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. "
+        f"{cure}"
     )
 
 
@@ -208,6 +210,7 @@ def standardise(
         direction != "auto",
         taken.get("cluster"),
         taken.get("terms"),
+        taken.get("group"),
         summarised="sd" in columns,
     ).settled()
     if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale

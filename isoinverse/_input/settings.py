@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._spline.scales import Borrowed
 from .._typing import Array
 from . import options
 
@@ -25,6 +26,7 @@ class Settings:
     robust: bool = False
     relative: str | None = None
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
+    borrowed: Borrowed | None = None  # the noise of other groups
 
     @classmethod
     def checked(

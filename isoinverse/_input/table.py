@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from .._typing import Array
 from . import columns, controls, labels, options, terms
-from .gather import Column
+from .gather import WITHIN, Column
 from .labels import Labels
 from .rows import free_name
 from .terms import Terms
@@ -31,6 +32,27 @@ class Names:
     aimed_at: Any = None
     group: Any = None
     cluster: Any = None
+    listed: tuple[Any, ...] = ()  # the columns of a list of groups, whose labels are tuples
+
+    def of_group(self, label: Any, equals: str = "=") -> str:
+        pairs = zip(self.listed, label, strict=True) if self.listed else [(self.group, label)]
+        return ", ".join(f"{name}{equals}{part}" for name, part in pairs)
+
+    def group_columns(self, labels: Sequence[Any], taken: Collection[Any]) -> dict[Any, Any]:
+        """For a frame whose other columns are ``taken``."""
+        if not self.listed:
+            return {} if self.group is None else {"group": list(labels)}
+        return {
+            free_name(name, taken): [label[i] for label in labels]
+            for i, name in enumerate(self.listed)
+        }
+
+    def relabelled(self, label: Any, last: Any) -> Any:
+        """The group that differs from this one in the last column alone."""
+        return (*label[:-1], last) if self.listed else last
+
+    def last(self, label: Any) -> Any:
+        return label[-1] if self.listed else label
 
 
 @dataclass(frozen=True)
@@ -77,8 +99,27 @@ class Table:
         found: dict[Any, Any] = self.groups.members()
         if self.control_group is None:
             return found
-        controls = found.pop(self.control_group)
-        return {label: np.concatenate((controls, own)) for label, own in found.items()}
+        controls = {label: found.pop(label) for label in self.control_codes.values()}
+        none = np.empty(0, int)
+        return {
+            label: np.concatenate((controls.get(self.controls_of(label), none), own))
+            for label, own in found.items()
+        }
+
+    @cached_property
+    def control_codes(self) -> dict[int, Any]:
+        """The groups that are the controls of others, by their codes."""
+        if self.groups is None or self.control_group is None:
+            return {}
+        pairs = enumerate(self.groups.distinct)
+        return {code: label for code, label in pairs if label == self.controls_of(label)}
+
+    def controls_of(self, label: Any) -> Any:
+        return self.names.relabelled(label, self.control_group)
+
+    @cached_property
+    def untreated_end(self) -> float:
+        return float((np.max if self.start == "highest" else np.min)(self.columns["x"]))
 
 
 def check(
@@ -100,11 +141,12 @@ def check(
         )
     _check_roles(given, family)
     highest = start == "highest"
-    labelled = {role: labels.cleaned(given[role]) for role in LABELLED if role in given}
+    within = [role for role in given if role.startswith(WITHIN)]
+    labelled = {r: labels.cleaned(given[r]) for r in (*within, *LABELLED) if r in given}
     values = {
         role: finite(column, role, highest)
         for role, column in given.items()
-        if role not in LABELLED
+        if role not in labelled
     }
     further = terms.gathered(given["x"].terms, whole)
 
@@ -146,12 +188,16 @@ def check(
     taken = {column.name for column in (given | further).values()}
     if stage is None and whole.columns.tolist().count("stage") == 1 and "stage" not in taken:
         notes += _unused_stage(whole["stage"])
+    named = {role: column.name for role, column in given.items()}
     names = Names(
         given["y"].name,
         given["x"].name,
         given["x"].function.label if given["x"].function else str(given["x"].name),
         free_name("stage", taken) if stage is None else given["stage"].name,
-        *(given[role].name if role in given else None for role in ("aimed_at", *LABELLED)),
+        named.get("aimed_at"),
+        named.get("groups"),
+        named.get("clusters"),
+        tuple(given[r].name for r in (*within, "groups") if r in given and given[r].listed),
     )
     coded = {role: Labels.of(column, used) for role, column in labelled.items()}
     groups, transform = coded.get("groups"), rows.transform(bounds, highest)
@@ -164,7 +210,10 @@ def check(
         read["terms"] = held.centred(held.data)
     as_labels = (c for c in further.values() if c.values.dtype.kind not in "biuf")
     alike = [*coded.values(), *(Labels.of(column, used) for column in as_labels)]
-    return Table(
+    control_group = _control_group(control_group, groups, x, names, highest)
+    if names.listed:
+        groups = Labels.combined([coded[role] for role in (*within, "groups")])
+    table = Table(
         frame,
         {role: array for role, array in read.items() if array is not None},
         names,
@@ -172,12 +221,27 @@ def check(
         bounds,
         len(whole) - len(frame),
         groups,
-        _control_group(control_group, groups, x, names, highest),
+        control_group,
         held,
         (*notes, *placing),
         (*given["y"].cautions, *(text for found in alike for text in found.look_alikes())),
         start,
     )
+    return replace(table, cautions=(*table.cautions, *_without_controls(table)))
+
+
+def _without_controls(table: Table) -> list[str]:
+    if table.control_group is None or not table.names.listed:
+        return []
+    controls = set(table.control_codes.values())
+    lacking = [label for label in table.members if table.controls_of(label) not in controls]
+    if not lacking:
+        return []
+    where = table.names.of_group(table.controls_of(lacking[0]))
+    return [
+        f"{len(lacking)} group(s) have no controls, since there is no row with {where}. Their "
+        "start is their own first dose."
+    ]
 
 
 def _same_memory(one: Array, other: Array) -> bool:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import gc
 import sys
+import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
@@ -43,13 +44,26 @@ class _Terminal:
         pass
 
 
+class _Bar(tqdm):
+    """tqdm's own lock would fix the start method of multiprocessing, and it starts a thread."""
+
+    monitor_interval = 0
+    _lock = threading.RLock()
+    _instances: ClassVar[WeakSet[Any]] = WeakSet()
+
+
 def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
     try:
-        return tqdm(
-            total=total, unit=unit, disable=not shown, delay=QUIET_SECONDS, file=_Terminal()
+        return _Bar(
+            total=total,
+            unit=unit,
+            disable=not shown,
+            delay=QUIET_SECONDS,
+            miniters=1,
+            file=_Terminal(),
         )
     except (OSError, ValueError):  # tqdm flushes the real streams as it starts
-        return tqdm(total=total, disable=True, file=_Terminal())
+        return _Bar(total=total, disable=True, file=_Terminal())
 
 
 def as_finished(
@@ -74,19 +88,8 @@ def as_finished(
     try:
         for result in results:  # noqa: UP028 - "yield from" would close it outside the filter
             yield result
-    finally:
+    except GeneratorExit:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # joblib's remark that tasks were cancelled
             results.close()
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Many objects that all stay alive would only be searched for cycles again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+        raise

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._inference import safeguards, targets
 from .._inference.crossing import Crossing
 from .._inference.estimate import REFERENCE_ALPHA, Estimate, Widened, within_bounds
 from .._inference.wald import Wald
+from .._input.sample import ANY_TARGET
 from .._numerics.levels import FINE_GRID
 from .._numerics.variance import squared_residuals
 from . import pbtsp, table
@@ -23,13 +23,9 @@ from . import pbtsp, table
 HOLDS = {"osp": 0.25, "pbtsp": 0.45}
 
 
-def automatic(curves: Sequence[Curve]) -> str:
-    """The paper's procedure if every curve is the paper's kind of data, and else the spline."""
-    choices = {
-        _papers_choice(curve, index)
-        for curve in curves
-        for index in range(len(curve.settings.targets))
-    }
+def automatic(curve: Curve) -> str:
+    """The paper's procedure on the paper's kind of data, and else the spline."""
+    choices = {_papers_choice(curve, index) for index in range(len(curve.settings.targets))}
     return choices.pop() if len(choices) == 1 else "spline"
 
 
@@ -53,6 +49,8 @@ def _papers_choice(curve: Curve, index: int) -> str:
         return "spline"
     if curve.sample.last_stage == 1:
         return "osp"
+    if len(curve.settings.targets) > 1 and np.all(curve.sample.aim == ANY_TARGET):
+        return "spline"
     later = curve.later(index)
     two_points = len(later) > 0 and len(later.levels) == 2
     return "pbtsp" if two_points and pbtsp.runs_at_ends(later) >= pbtsp.FEWEST_RUNS else "spline"
@@ -68,8 +66,9 @@ def named(method: str, curve: Curve, index: int) -> Estimate:
     return found.noted(*found.findings.notes)
 
 
-def plain(method: str, curve: Curve) -> list[Estimate]:
-    """For every target: ``method``, unless a check fails; then what its warning would advise."""
+def plain(curve: Curve) -> list[Estimate]:
+    """For each target the automatic method, or what its warning advises if a check fails."""
+    method = automatic(curve)
     indices, why = range(len(curve.settings.targets)), []
     chosen = prepared(method, curve)
     if method != "spline" and _has_local_variance(curve):
@@ -109,6 +108,7 @@ def sided(method: str, curve: Curve, index: int) -> Estimate:
         return found if found.findings.runs.rises_clearly else _on_no_side(found)
     # A response that starts at the controls can only reach the target by moving toward it.
     doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
+    doses_past |= trend.stretches(levels).mean[-1] < level
     if levels.mean[0] > level and (doses_past or not found.findings.runs.rises_clearly):
         return _estimate(method, preparing.mirrored(curve), index)
     return found
@@ -133,11 +133,19 @@ def _estimate(method: str, curve: Curve, index: int) -> Estimate:
 
 
 def _relative(curve: Curve, index: int) -> Estimate:
-    """The way from the start to the highest x is the direction, whatever lies between."""
-    start, top = targets.ends(curve)
-    if top < start and not curve.sample.directed:
-        curve = preparing.mirrored(curve)
+    """The direction is one in which the target is reached; else that from the start to the end."""
+    means, free = trend.stretches(curve.levels).mean, not curve.sample.directed
     found = _estimate("spline", curve, index)
+    change = found.target.level - targets.ends(curve)[0]
+    # A monotone fit in the wrong direction is flat, and would hide a target that the data pass.
+    if free and (means[-1] < means[0] or (found.beyond and means.min() < means[0] - change)):
+        other = _estimate("spline", preparing.mirrored(curve), index)
+        ranks = [(not one.beyond, not one.target.untold) for one in (found, other)]
+        found = (
+            other
+            if ranks[1] > ranks[0] or (ranks[1] == ranks[0] and means[-1] < means[0])
+            else found
+        )
     if found.target.untold:
         return replace(found, point=np.nan, notes=())
     return found.noted(*targets.remarks(curve, found.target))

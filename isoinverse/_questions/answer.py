@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from .._spline.spline import Spline
 from .._text.digits import plain, resolving, significant
 from .._typing import Array
 from ..exceptions import AssumptionWarning, RangeWarning
+
+MOST_WARNINGS = 10  # of each kind in one call
 
 Remark = tuple[str, type[Warning] | None]
 
@@ -53,6 +57,10 @@ class Figures(NamedTuple):
             return cls(np.nan, np.nan, limits)
         point = float(scale.to_user(within_bounds(estimate.point)))
         return cls(point, float(estimate.std_err * scale.stretch(estimate.point)), limits)
+
+
+# For each target its estimate, or the reason that there is none.
+Outcomes = list[tuple[Estimate, Figures] | str]
 
 
 def _limits(estimate: Estimate, alpha: float) -> tuple[float, float, str]:
@@ -118,6 +126,12 @@ class Answer:
         )
 
     @property
+    def direction(self) -> str:
+        if self.estimate.beyond == "no_trend":
+            return ""
+        return "increasing" if self.scale.y_unit * self.scale.way > 0 else "decreasing"
+
+    @property
     def has_control(self) -> bool:
         return self.sample.has_control
 
@@ -134,7 +148,7 @@ class Answer:
             fitted = curve.family.mean(linear + terms @ effects.coef / curve.sample.link_unit)
         return np.where(np.isnan(unit), np.nan, self.scale.y_to_user(fitted))
 
-    @property
+    @cached_property
     def remarks(self) -> list[Remark]:
         notes = [*self._range_notes(), *self.estimate.preamble, *self.estimate.notes]
         if np.isnan(self.target):  # a curve alone, whose level was only a stand-in
@@ -262,3 +276,47 @@ def gathered(found: Sequence[Answer | Failure], each: Iterable[list[Remark]]) ->
         heading = "" if len(labels) == len(found) else f"{', '.join(labels[:3])}{more}: "
         remarks.append((heading + text, warning))
     return remarks
+
+
+def disagreement(found: Sequence[Answer | Failure]) -> list[list[Remark]]:
+    """For each answer, a warning if its relative target is sought the other way from most."""
+    ways = [
+        a.direction
+        if isinstance(a, Answer)
+        and a.estimate.target.anchors
+        and (not a.estimate.beyond or a.estimate.findings.runs.rises_clearly)
+        else ""
+        for a in found
+    ]
+    fewer, more = sorted(("increasing", "decreasing"), key=ways.count)
+    labels = list(
+        dict.fromkeys(a.group for a, way in zip(found, ways, strict=True) if way == fewer)
+    )
+    if not labels:
+        return [[] for _ in found]
+    names = next(a for a in found if isinstance(a, Answer)).table.names
+    shown = "; ".join(map(names.of_group, labels[:10])) + f"; and {len(labels) - 10} more" * (
+        len(labels) > 10
+    )
+    text = (
+        f"The groups disagree in direction, so the target is on either side of the start: the "
+        f"response is {fewer} for {shown}, and {more} for others. Pass direction to seek one side."
+    )
+    return [[(text, AssumptionWarning)] * (way == fewer) for way in ways]
+
+
+def cautions(remarks: Iterable[Remark]) -> str:
+    return " ".join(dict.fromkeys(text for text, kind in remarks if kind is AssumptionWarning))
+
+
+def issue(remarks: Iterable[Remark], rest: str, stacklevel: int) -> None:
+    """Raise the warnings among the remarks. ``rest`` says where any beyond the first few stand."""
+    by_kind: dict[type[Warning], list[str]] = {}
+    for text, kind in remarks:
+        if kind is not None:
+            by_kind.setdefault(kind, []).append(text)
+    for kind, texts in by_kind.items():
+        if len(texts) > MOST_WARNINGS:
+            texts[MOST_WARNINGS:] = [f"{len(texts) - MOST_WARNINGS} more: see {rest}."]
+        for text in texts:
+            warnings.warn(text, kind, stacklevel=stacklevel)

@@ -66,8 +66,11 @@ def calibrate(
     frame = pd.DataFrame(
         found | {"status": pd.Series(STATUSES).infer_objects().array.take(status)}, index
     )
-    if group is not None:
+    if group is not None and not table.names.listed:
         frame.insert(0, "group", group.array)
+    elif group is not None:
+        named = table.names.group_columns(group.tolist(), frame.columns)
+        frame = pd.DataFrame(named | dict(frame.items()), index)
     return frame
 
 
@@ -126,15 +129,15 @@ def _band(curve: Curve, size: float) -> Band:
     noise = spline.noise(spline.x)
     if (cells := preparation.cells) is None:
         return replace(band, further=(*band.further, Spread(noise / weight, df)))
-    scatter, shape = band.jackknife
+    scatter, *shape = band.jackknife
     own, between = curve.within_cells / weight, band.effective_clusters * scatter.variance
     if curve.family.counts:
-        jackknife = (Spread(scatter.variance + between, scatter.df), shape)
+        jackknife = (Spread(scatter.variance + between, scatter.df), *shape)
         return replace(band, jackknife=jackknife)
     worth = weight / size if cells.within is None else cells.worth(weight)
     # The scatter of the clusters' own curves already holds the noise of one of their cells.
     between -= np.minimum(own * weight / cells.weight.mean(), between)
-    parts = (Spread(scatter.variance + between, scatter.df), shape, Spread(own, df))
+    parts = (Spread(scatter.variance + between, scatter.df), *shape, Spread(own, df))
     return replace(band, further=(*band.further, Spread(noise / worth, df)), jackknife=parts)
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtr
 from statsmodels.stats.multitest import multipletests
 
+from .._curve.shifts import ShiftedCurve
 from .._inference.crossing import Crossing
 from .._inference.estimate import Estimate
 from .._inference.wald import Wald
@@ -19,33 +20,120 @@ from .._input.table import Table
 from .._methods.pbtsp import Basic
 from .._numerics.variance import t_quantile
 from .._typing import Array
-from .answer import Answer, Failure
-from .correlation import correlations
+from ..exceptions import AssumptionWarning
+from .answer import Answer, Failure, Remark, gathered, issue
+from .common_shape import CommonShape
+from .correlation import correlations, paired
 
 # The normal quantiles at whose levels the intervals are found, to interpolate a p-value.
 QUANTILES = np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8]
 MOST_ROWS = 1_000_000
+OPEN_SPAN = (
+    "The span has not reached its plateau, so its share is another response in each group, and "
+    'the contrast is not a potency. For one, use fit(common="shape").'
+)
 
 
 def compare(
     answers: Sequence[Answer | Failure],
     table: Table,
+    shape: CommonShape | None,
+    cautions: Sequence[str],
     reference: Any,
     scale: Any,
     alpha: float,
     adjust: Any,
 ) -> pd.DataFrame:
-    groups = list(table.members)
-    if len(groups) < 2:
+    """``cautions`` has the text of each answer's warnings."""
+    if len(table.members) < 2:
         raise ValueError("compare_groups needs two groups or more. Give the model groups=.")
     default = "ratio" if table.transform.log else "difference"
-    ratio = (
-        options.choice("scale", default if scale is None else scale, ("ratio", "difference"))
-        == "ratio"
-    )
+    scale = options.choice("scale", default if scale is None else scale, ("ratio", "difference"))
     _check_adjust(adjust)
-    one, other = _pairs(groups, len(answers) // len(groups), reference)
+    targets = len(answers) // len(table.members)
+    index = np.arange(targets)[:, None]
+    one, other = ((part * targets + index).ravel() for part in _pairs(table, reference, targets))
+    if shape is None:
+        *figures, pvalue, status = _of_answers(answers, table, one, other, scale == "ratio", alpha)
+    elif scale == default:
+        *figures, pvalue, status = _of_shifts(shape, one // targets, other // targets, alpha)
+    else:
+        raise ValueError(
+            f'scale={scale!r} does not suit common="shape": on {table.names.right_side}, a shift '
+            f"is one {default} at every response. Leave out scale."
+        )
+    known = np.array(status) != "failed"
+    pvalue[~known] = np.nan
+    if adjust is not None and known.any():
+        pvalue[known] = multipletests(pvalue[known], alpha, adjust)[1]
+    with np.errstate(over="ignore"):
+        estimate, lower, upper = np.exp(figures) if scale == "ratio" else figures
+    doubts = {
+        i: " ".join(filter(None, (cautions[i], _open_span(answers[i])))) for i in {*one, *other}
+    }
+    _warn(answers, doubts)
+    found = {
+        "target": [answers[i].target for i in one],
+        "estimate": estimate,
+        "ci_lower": lower,
+        "ci_upper": upper,
+        "pvalue": pvalue,
+        "status": status,
+        "warning": [
+            " ".join(dict.fromkeys(filter(None, (doubts[i], doubts[j]))))
+            for i, j in zip(one, other, strict=True)
+        ],
+    }
+    return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
 
+
+def parallelism(shape: CommonShape, table: Table, reference: Any, alpha: float) -> pd.DataFrame:
+    groups = list(table.members)
+    one, other = _pairs(table, table.names.last(groups[0]) if reference is None else reference)
+    known, (ours, theirs) = shape.among_fitted(one, other)
+    figures = np.full((4, len(one)), np.nan)
+    figures[:3, known] = shape.departures.slope_ratios(ours, theirs, alpha)
+    figures[3, known] = shape.departures.pvalues(ours, theirs)
+    found = dict(zip(("estimate", "ci_lower", "ci_upper", "pvalue"), figures, strict=True))
+    return _headed(table, [groups[i] for i in one], [groups[i] for i in other], found)
+
+
+def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any]) -> pd.DataFrame:
+    """A frame of pairs: the group, its reference, and then what was ``found``."""
+    found = {"reference": [table.names.last(label) for label in other]} | found
+    return pd.DataFrame(table.names.group_columns(one, found) | found)
+
+
+def _open_span(answer: Answer | Failure) -> str:
+    if isinstance(answer, Failure) or isinstance(answer.curve, ShiftedCurve):
+        return ""
+    return OPEN_SPAN * any(note.open_span for note in answer.estimate.notes)
+
+
+def _warn(answers: Sequence[Answer | Failure], doubts: dict[int, str]) -> None:
+    involved = sorted(doubts)
+    remarks: list[list[Remark]] = [
+        [(doubts[i], AssumptionWarning)] if doubts[i] else [] for i in involved
+    ]
+    issue(gathered([answers[i] for i in involved], remarks), "the column 'warning'", stacklevel=5)
+
+
+def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> tuple[Any, ...]:
+    known, (ours, theirs) = shape.among_fitted(one, other)
+    figures = np.full((4, len(one)), np.nan)
+    figures[:, known] = shape.contrasts(ours, theirs, alpha)
+    status = np.where(known, np.where(np.isinf(figures[2]), "undetermined", "ok"), "failed")
+    return *figures, status.tolist()
+
+
+def _of_answers(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    one: Array,
+    other: Array,
+    ratio: bool,
+    alpha: float,
+) -> tuple[Any, ...]:
     quantiles = np.union1d(QUANTILES, -ndtri(alpha / 2))
     asked = int(quantiles.searchsorted(-ndtri(alpha / 2)))
     point, lower, upper = map(
@@ -67,26 +155,15 @@ def compare(
     pvalue = _pvalues(np.maximum(low, -high), quantiles)
     resolution = np.array([_resolution(answer) for answer in answers])
     pvalue = np.maximum(pvalue, np.maximum(resolution[one], resolution[other]))
-
+    low, high = low[:, asked], high[:, asked]
+    if "cluster" in table.columns:
+        error, df = paired(answers, one, other, ratio)
+        half, direct = t_quantile(alpha / 2, df) * error, np.isfinite(error)
+        low, high = np.where(direct, estimate - half, low), np.where(direct, estimate + half, high)
+        pvalue = np.where(direct, 2 * stdtr(df, -abs(estimate) / error), pvalue)
     own = [a.limits(alpha)[2] if isinstance(a, Answer) else "failed" for a in answers]
     status = [_status(own[i], own[j]) for i, j in zip(one, other, strict=True)]
-    known = np.array(status) != "failed"
-    pvalue[~known] = np.nan
-    if adjust is not None and known.any():
-        pvalue[known] = multipletests(pvalue[known], alpha, adjust)[1]
-    back = np.exp if ratio else np.asarray
-    return pd.DataFrame(
-        {
-            "group": [answers[i].group for i in one],
-            "reference": [answers[i].group for i in other],
-            "target": [answers[i].target for i in one],
-            "estimate": back(estimate),
-            "ci_lower": back(low[:, asked]),
-            "ci_upper": back(high[:, asked]),
-            "pvalue": pvalue,
-            "status": status,
-        }
-    )
+    return estimate, low, high, pvalue, status
 
 
 def _check_adjust(adjust: Any) -> None:
@@ -100,20 +177,39 @@ def _check_adjust(adjust: Any) -> None:
         ) from None
 
 
-def _pairs(groups: list[Any], targets: int, reference: Any) -> tuple[Array, Array]:
-    """The positions among the answers of each group and of its reference, target by target."""
+def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array]:
+    """The positions of each group and of its reference, within the columns before the last."""
+    names, blocks = table.names, dict[Any, dict[Any, int]]()
+    for position, label in enumerate(table.members):
+        blocks.setdefault(names.relabelled(label, None), {})[names.last(label)] = position
     if reference is None:
-        if targets * len(groups) * (len(groups) - 1) // 2 > MOST_ROWS:
+        if targets * sum(len(own) * (len(own) - 1) // 2 for own in blocks.values()) > MOST_ROWS:
             raise ValueError(
-                f"all pairs of {len(groups):,} groups would pass the limit of {MOST_ROWS:,} rows. "
-                "Give reference=."
+                f"all pairs of {len(table.members):,} groups would pass the limit of "
+                f"{MOST_ROWS:,} rows. Give reference=."
             )
-        other, one = np.array(list(combinations(range(len(groups)), 2))).T
+        found = [pair[::-1] for own in blocks.values() for pair in combinations(own.values(), 2)]
     else:
-        base = groups.index(labels.find(reference, groups, "reference", "curve"))
-        one, other = np.delete(np.arange(len(groups)), base), np.full(len(groups) - 1, base)
-    index = np.arange(targets)[:, None]
-    return (one * targets + index).ravel(), (other * targets + index).ravel()
+        known = dict.fromkeys(map(names.last, table.members))
+        base = labels.find(reference, known, "reference", "curve")
+        lacking = [own for own in blocks.values() if base not in own]
+        if lacking:
+            label = names.relabelled(list(table.members)[next(iter(lacking[0].values()))], base)
+            text = f"There is no curve for {names.of_group(label)}, so {sum(map(len, lacking))} "
+            issue([(text + "group(s) have no reference and no row.", AssumptionWarning)], "", 5)
+        found = [
+            (position, own[base])
+            for own in blocks.values()
+            for last, position in own.items()
+            if base in own and last != base
+        ]
+    if not found:
+        raise ValueError(
+            f"no two groups differ in {names.group!r} alone. Put the column to compare last in "
+            "groups."
+        )
+    one, other = np.array(found).T
+    return one, other
 
 
 def _limits(answer: Answer | Failure, quantiles: Array, ratio: bool) -> tuple[float, Array, Array]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
+from .._curve.shifts import slopes
 from .._inference.crossing import Crossing
 from .._input.table import Table
 from .._methods import spline
@@ -62,9 +64,43 @@ def _shared(answer: Answer, table: Table) -> tuple[Array, Array]:
         error = np.sqrt(max(sum(crossing.jackknife), crossing.variance))
         return joint.clusters, joint.pulls @ contrast / error
     assert table.groups is not None
-    control = table.groups.codes[curve.sample.rows] == table.groups.distinct.index(
-        table.control_group
-    )
+    codes = table.groups.codes[curve.sample.rows]
+    control = np.isin(codes, list(table.control_codes))
     parts = (joint.loadings(contrast) * np.sqrt(joint.row_variances()))[control]
     part = np.sign(parts.sum() * curve.scale.y_unit) * np.linalg.norm(parts)
-    return np.zeros(1, int), np.array([part / np.sqrt(crossing.variance)])
+    return codes[control][:1], np.array([part / np.sqrt(crossing.variance)])
+
+
+def paired(
+    answers: Sequence[Answer | Failure], one: Array, other: Array, ratio: bool
+) -> tuple[Array, Array]:
+    """The standard error of each contrast from the clusters that both groups lie in, and its
+    degrees of freedom. It is NaN unless they lie in the same ones, and both answers are regular.
+
+    What a cluster shares cancels within it, however large, which two intervals cannot show.
+    """
+
+    @cache
+    def parts(index: int) -> tuple[Array, Array, float, float] | None:
+        answer = answers[index]
+        if not isinstance(answer, Answer) or answer.curve.sample.cluster is None:
+            return None
+        if not spline.is_smooth(answer.estimate) or answer.figures.limits[2] != "ok":
+            return None
+        crossing, joint = _crossing(answer), answer.curve.joint
+        unit = answer.scale.stretch(crossing.at) / (answer.point if ratio else 1.0)
+        unit /= max(slopes(answer.curve.spline, np.array([crossing.at]))[0], 1e-100)
+        shape = unit * np.sqrt(crossing.jackknife[1])
+        return joint.clusters, unit * joint.pulls @ crossing.contrast, shape, crossing.df
+
+    found = np.full((2, len(one)), np.nan)
+    for row, pair in enumerate(zip(one.tolist(), other.tolist(), strict=True)):
+        ours, theirs = map(parts, pair)
+        if ours and theirs and np.array_equal(ours[0], theirs[0]):
+            scatter = np.sum((ours[1] - theirs[1]) ** 2) + 1e-300
+            shape = ours[2] ** 2 + theirs[2] ** 2 - 2 * ALIKE * ours[2] * theirs[2]
+            found[:, row] = (
+                np.sqrt(scatter + shape),
+                min(ours[3], theirs[3]) * (1 + shape / scatter),
+            )
+    return found[0], found[1]

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .._curve.shifts import ShiftedCurve
 from .._input.table import Table
 from .._numerics.variance import t_quantile
 from .answer import Answer, Failure
@@ -33,8 +34,11 @@ def coefficients(answers: Sequence[Answer | Failure], table: Table, alpha: float
         half_width = t_quantile(alpha / 2, df) * error
         figures = [effects.coef, error, effects.coef - half_width, effects.coef + half_width]
         frame = pd.DataFrame(np.transpose(figures), table.terms.names, COLUMNS)
+        if isinstance(curve, ShiftedCurve):  # all groups share them
+            return frame
         if table.groups is not None:
-            frame.index = frame.index + f"[{table.names.group}={group}]"
-            frame.insert(0, "group", [group] * len(frame))
+            named = table.names.group_columns([group] * len(frame), COLUMNS)
+            frame = pd.DataFrame(named | dict(frame.items()), frame.index)
+            frame.index = frame.index + f"[{table.names.of_group(group)}]"
         frames.append(frame)
     return pd.concat(frames)

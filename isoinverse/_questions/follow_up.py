@@ -49,19 +49,18 @@ def next_stage(
     owner = np.repeat(np.arange(len(answers)), [len(design) for design in designs])
     frame = pd.DataFrame({names.x: x, names.stage: 2 if stage is None else int(stage.max()) + 1})
     if names.aimed_at is not None or len({a.target for a in answers}) > 1:
-        frame[names.aimed_at or rows.free_name("aimed_at", (names.x, names.y, names.group))] = (
-            np.array([a.target for a in answers])[owner]
-        )
+        frame[
+            names.aimed_at
+            or rows.free_name("aimed_at", (names.x, names.y, names.group, *names.listed))
+        ] = np.array([a.target for a in answers])[owner]
     if names.group is not None:
         groups = [answer.group for answer in answers]
         if table.control_group is not None:
-            owner = np.where(
-                x == (np.max if table.start == "highest" else np.min)(table.columns["x"]),
-                len(groups),
-                owner,
-            )
-            groups.append(table.control_group)
-        frame[names.group] = pd.Series(groups).array.take(owner)
+            owner = np.where(x == table.untreated_end, len(groups) + owner, owner)
+            groups += map(table.controls_of, groups.copy())
+        named = names.group_columns(groups, ()) if names.listed else {names.group: groups}
+        for name, column in named.items():
+            frame[name] = pd.Series(column).array.take(owner)
     for name, value in ({} if table.terms is None else table.terms.at).items():
         frame[name] = value
     return frame

@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-import pickle
-from collections.abc import Generator, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._curve.curve import Curve
 from .._inference.estimate import Estimate
+from .._input.sample import Sample
 from .._input.settings import Settings
 from .._input.table import Table
-from .._machine import workers
 from .._methods import plain
+from .._spline import borrowing
 from .._text import digits
 from ..exceptions import Unfit
-from .answer import Answer, Failure, Figures
+from .answer import Answer, Failure, Figures, Outcomes
+from .screens import of_every_curve
 
-BLOCK = 50  # curves in a task: long enough to hide the cost of sending it
-
-# For each target its estimate, or the reason that there is none.
-Outcomes = list[tuple[Estimate, Figures] | str]
+# By the position of a group: its rows and their outcomes, or the reason that it has no curve.
+Fitted = Mapping[int, tuple[Sample, Outcomes] | str]
 
 
-def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
+def _outcomes(method: str, curve: Curve) -> Outcomes:
     found: list[Estimate | str] = []
     size = len(curve.settings.targets)
     try:
-        if automatic:
-            found = [*plain.plain(method, curve)]
+        if method == "auto":
+            found = [*plain.plain(curve)]
         else:
             curve = plain.prepared(method, curve)
     except Unfit as reason:
@@ -42,66 +42,47 @@ def _outcomes(curve: Curve, method: str, automatic: bool) -> Outcomes:
     return [one if isinstance(one, str) else (one, Figures.of(one)) for one in found]
 
 
-def _block(curves: dict[int, Curve], method: str, automatic: bool) -> dict[int, Outcomes]:
-    return {key: _outcomes(curve, method, automatic) for key, curve in curves.items()}
+def _noise_shown(curve: Curve) -> borrowing.Shown | None:
+    try:
+        curve = plain.prepared("spline", curve)
+        return borrowing.Shown.of(curve.spline, curve.scale.y_unit)
+    except Unfit:  # it is reported when the group is fitted in earnest
+        return None
 
 
-@workers.without_collection()
-def _packed_block(packed: bytes, method: str, automatic: bool) -> bytes:
-    """joblib looks at every array that it sends, which costs nearly as much as fitting a curve."""
-    return pickle.dumps(_block(pickle.loads(packed), method, automatic), -1)
-
-
-def _blocks(
-    parts: Iterable[dict[int, Curve]], method: str, automatic: bool, n_jobs: int
-) -> Generator[dict[int, Outcomes], None, None]:
-    if n_jobs == 1:
-        yield from (_block(part, method, automatic) for part in parts)
-        return
-    tasks = ((pickle.dumps(part, -1), method, automatic) for part in parts)
-    with closing(workers.as_finished(_packed_block, tasks, n_jobs)) as packed:
-        yield from map(pickle.loads, packed)
-
-
-def _of_every_curve(
-    curves: Sequence[Curve | str], method: str, automatic: bool, n_jobs: int, progress: bool
-) -> dict[int, Outcomes]:
-    usable = [(key, curve) for key, curve in enumerate(curves) if isinstance(curve, Curve)]
-    if len(usable) < 2:
-        return _block(dict(usable), method, automatic)
-    size = min(BLOCK, len(usable) // 8 + 1)
-    parts = (dict(usable[i : i + size]) for i in range(0, len(usable), size))
-    found: dict[int, Outcomes] = {}
-    with (
-        workers.progress_bar(len(usable), "group", progress) as bar,
-        closing(_blocks(parts, method, automatic, n_jobs)) as blocks,
-    ):
-        for block in blocks:
-            found |= block
-            bar.update(len(block))
-    return found
+def each_alone(
+    curves: Sequence[Curve | str], method: str, n_jobs: int, progress: bool, borrow: bool = False
+) -> Fitted:
+    """A curve for each group. They may ``borrow`` their noise from one another."""
+    usable = {key: curve for key, curve in enumerate(curves) if isinstance(curve, Curve)}
+    if borrow:
+        shown = of_every_curve(_noise_shown, usable, n_jobs, progress)
+        lenders = {key: one for key, one in shown.items() if one is not None}
+        if len(lenders) > 1:
+            settings = next(iter(usable.values())).settings
+            priors = borrowing.borrowed(list(lenders.values()), settings.variance)
+            for key, prior in zip(lenders, priors, strict=True):
+                usable[key] = Curve.of(usable[key].sample, replace(settings, borrowed=prior))
+    outcomes = of_every_curve(partial(_outcomes, method), usable, n_jobs, progress)
+    return {
+        key: curve if isinstance(curve, str) else (curve.sample, outcomes[key])
+        for key, curve in enumerate(curves)
+    }
 
 
 def answers(
-    curves: Sequence[Curve | str],
-    table: Table,
-    settings: Settings,
-    method: str,
-    automatic: bool,
-    n_jobs: int = 1,
-    progress: bool = False,
+    fitted: Fitted, table: Table, settings: Settings, method: str
 ) -> list[Answer | Failure]:
     names, found = table.names, list[Answer | Failure]()
-    fitted = _of_every_curve(curves, method, automatic, n_jobs, progress)
-    for key, (curve, (group, rows)) in enumerate(zip(curves, table.members.items(), strict=True)):
-        suffix = "" if names.group is None else f", {names.group}={group}"
+    for key, (group, rows) in enumerate(table.members.items()):
+        suffix, own = "" if names.group is None else f", {names.of_group(group)}", fitted[key]
         for index, level in enumerate(settings.targets.tolist()):
             asked = "" if np.isnan(level) else f"={digits.asked(level, settings.relative)}"
             label = f"{names.x}[{names.y}{asked}{suffix}]"
-            outcome = curve if isinstance(curve, str) else fitted[key][index]
+            outcome = own if isinstance(own, str) else own[1][index]
             if not isinstance(outcome, str):
-                assert isinstance(curve, Curve)
-                found.append(Answer(label, group, level, curve.sample, *outcome, table))
+                assert not isinstance(own, str)
+                found.append(Answer(label, group, level, own[0], *outcome, table))
             elif names.group is None:
                 raise Unfit(f"{label} by {method}: {outcome}")
             else:

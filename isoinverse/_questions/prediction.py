@@ -41,7 +41,8 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
         column = columns.find(frame, names.x, "the model")
     elif names.group is not None:
         raise ValueError(
-            f"with groups, exog is a frame with columns {names.x!r} and {names.group!r}."
+            f"with groups, exog is a frame with columns {names.x!r} and "
+            f"{names.listed or names.group!r}."
         )
     else:
         column = rows.as_series([exog] if np.ndim(exog) == 0 else exog, "exog")
@@ -49,19 +50,23 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
 
     members: Mapping[Any, Any] = {None: slice(None)}
     if table.groups is not None:
-        column_of_labels = columns.find(frame, names.group, "the model")
+        parts = [columns.find(frame, name, "the model") for name in names.listed or [names.group]]
+        column_of_labels = labels.tuples(parts) if names.listed else parts[0]
         members = labels.positions(
             column_of_labels, table.groups.distinct, columns.describe(names.group)
         )
     values, outside = np.full(len(x), np.nan), 0
     terms = table.terms.of_rows(frame) if labelled and table.terms is not None else None
     curves = by_group(answers)
-    if table.control_group is not None:
-        curves[table.control_group] = next(iter(curves.values()))
+    controls = {table.controls_of(group): a for group, a in reversed(curves.items())}
+    controls = {
+        label: controls[label] for label in table.control_codes.values() if label in controls
+    }
+    curves |= controls  # they take the first curve that they serve
     for group, answer in curves.items():
         if group in members:
             at = x[members[group]]
-            if group == table.control_group and group is not None:  # its rows need no x
+            if group in controls:  # its rows need no x
                 at = np.full(len(at), answer.scale.control_x)
             values[members[group]] = answer.predict(
                 at, None if terms is None else terms[members[group]]

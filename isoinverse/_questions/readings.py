@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._input import columns, options, rows
+from .._input import columns, labels, options, rows
 from .._input.gather import Column
 from .._input.table import Table
 from .._input.values import Values
@@ -77,9 +77,20 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
         return None
     if groups is None:
         raise ValueError(
-            f"the fit has a curve for each {table.names.group!r}. Give groups=: one label, or one "
-            "for each reading."
+            f"the fit has a curve for each {table.names.listed or table.names.group!r}. "
+            "Give groups=: one label, or one for each reading."
         )
+    if listed := table.names.listed:
+        if isinstance(groups, pd.DataFrame):
+            groups = labels.tuples([columns.find(groups, name, "groups") for name in listed])
+        elif not isinstance(groups, pd.Series):
+            each = (
+                [groups] * len(index)
+                if isinstance(groups, tuple) or np.ndim(groups) == 0
+                else groups
+            )
+            each = [one if isinstance(one, tuple) else (one,) for one in each]
+            groups, by_label = pd.Series(each, dtype=object), False
     return _per_reading(
         [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
     )

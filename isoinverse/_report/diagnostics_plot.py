@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._curve.curve import Curve
+from .._curve.shifts import ShiftedCurve
 from .._inference.crossing import Crossing
 from .._inference.ratio import LikelihoodRatio, critical_value
 from .._input.sample import FEWEST_X
@@ -34,7 +35,8 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
     targets = len(next(iter(panels.values())))
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
     asked = [] if np.isnan(answers[0].target) else [_interval]
-    if asked and fitted[0].method in ("spline", "lr") and fitted[0].sample.last_stage > 2:
+    alone = not isinstance(fitted[0].curve, ShiftedCurve)
+    if asked and alone and fitted[0].method in ("spline", "lr") and fitted[0].sample.last_stage > 2:
         asked.append(_narrowing)
     columns = 2 + targets * len(asked)
     canvas.refuse_many(
@@ -50,7 +52,7 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
                 title = draw(ax, answer, alpha)
             else:
                 canvas.show_failure(ax)
-            heading = "" if names.group is None else f"{names.group} = {group}\n"
+            heading = "" if names.group is None else names.of_group(group, " = ") + "\n"
             ax.set_title(text(heading + title), fontsize="medium")
     return figure
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._curve.shifts import ShiftedCurve
 from .._inference.band import Band
 from .._inference.crossing import Crossing
 from .._input.table import Names
@@ -85,7 +86,7 @@ def _side_by_side(
     share_x = share and _alike([a.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]])
     for ax, (group, found) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
-            ax.set_title(text(f"{names.group} = {group}"))
+            ax.set_title(text(names.of_group(group, " = ")))
         if not found:
             canvas.show_failure(ax)
     for ax, found in drawn:
@@ -171,6 +172,8 @@ def _draw_data(
     if clusters:
         assert answer.curve.preparation.cells is not None
         cells = answer.curve.preparation.cells.sample
+        if isinstance(answer.curve, ShiftedCurve):
+            cells = cells[np.asarray(cells.group) == answer.curve.group]
         for code in answer.curve.joint.clusters[:MOST_CLUSTERS]:
             own = cells[(cells.cluster == code) & np.isfinite(cells.x)]
             look = {
@@ -195,7 +198,7 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     look: dict[str, Any] = {"color": "black", "linewidth": 1.2}
     if style:
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
-        look["label"] = text(f"{answer.table.names.group} = {answer.group}")
+        look["label"] = text(answer.table.names.of_group(answer.group, " = "))
     if isinstance(fitted, Isotonic):
         x = fitted.levels.finite.x
         fit = fitted(x)

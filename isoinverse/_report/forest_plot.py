@@ -29,7 +29,8 @@ def plot(
     for height, (index, answer) in enumerate(rows):
         target = digits.asked(answer.target, relative)
         parts = [f"{names.y} = {target}"] * (len(by_target) > 1 or names.group is None)
-        labels.append(text(", ".join([str(answer.group)] * (names.group is not None) + parts)))
+        group = answer.group if names.listed else [answer.group] * (names.group is not None)
+        labels.append(text(", ".join([*map(str, group), *parts])))
         figures.append(
             marks.in_words(answer, alpha) if isinstance(answer, Answer) else "not fitted"
         )
@@ -39,7 +40,7 @@ def plot(
     ax.set_ylim(len(rows) - 0.4, -0.6)
     if not ax.lines:  # nothing to show but the range that was searched
         ax.set_xlim(canvas.extent(fitted[0]))
-    canvas.finish_axes(ax, fitted, names.group, control=False)
+    canvas.finish_axes(ax, fitted, ", ".join(map(str, names.listed)) or names.group, control=False)
     asked = f" at {names.y} = {target}" * (len(by_target) == 1 and names.group is not None)
     ax.set_xlabel(text(f"{names.x}{asked}, with {canvas.percent(alpha)} interval"))
     ax.grid(axis="x", linewidth=0.4, alpha=0.5)

@@ -59,11 +59,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
         variance = "overdispersed" if inflated else "from family"
     bounds = {answer.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
-    direction = _shared(
-        "increasing" if a.scale.y_unit * a.scale.way > 0 else "decreasing" for a in fitted
-    )
-    if all(answer.estimate.beyond == "no_trend" for answer in fitted):
-        direction = "not clear"
+    direction = _shared(answer.direction or "not clear" for answer in fitted)
     clustered = []
     if "cluster" in table.columns:
         counts = [len(answer.curve.joint.clusters) for answer in fitted]

@@ -197,7 +197,7 @@ class Protocol:
     def estimates(self, curve: Curve) -> list[Estimate]:
         """What a fit of the finished runs reports."""
         if self.automatic:
-            return plain.plain(plain.automatic([curve]), curve)
+            return plain.plain(curve)
         curve = plain.prepared(self.method, curve)
         return [plain.named(self.method, curve, i) for i in range(len(self.settings.targets))]
 

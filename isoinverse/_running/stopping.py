@@ -13,7 +13,7 @@ from .._inference.estimate import Estimate
 from .._methods import spline
 from .._numerics.isotonic import ROUNDING
 from .._questions import follow_up
-from .._questions.answer import Answer, Failure, Remark, gathered
+from .._questions.answer import Answer, Failure, Remark
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 
@@ -130,12 +130,12 @@ def stage_sizes(wanted: Sequence[float], runs: int, budget: int, stages_left: in
 
 def remarks(
     answers: Sequence[Answer | Failure], endings: Sequence[str], width: float | None, budget: int
-) -> list[Remark]:
+) -> list[list[Remark]]:
     pairs = zip(answers, endings, strict=True)
     found = [
         _remark(a, ending, width, budget) if isinstance(a, Answer) else None for a, ending in pairs
     ]
-    return gathered(answers, [[remark] if remark else [] for remark in found])
+    return [[remark] if remark else [] for remark in found]
 
 
 def _remark(answer: Answer, ending: str, width: float | None, budget: int) -> Remark | None:

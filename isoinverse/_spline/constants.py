@@ -23,17 +23,17 @@ class Prior(NamedTuple):
 
 
 PRIORS = (
-    Prior(0.08, 0.18, 3, 0.03, 0, 1.2, 0.05),
-    Prior(0.12, 0.08, 14, 0.14, 0, 5, 0.4),
-    Prior(0.08, 0.04, 60, 0.8, 0, 15, 0.6),
-    Prior(0.08, 0.05, 6, 9, 0, 10, 0.3),
-    Prior(0.00, 0.10, 8, 0.08, 0, 2, 0.3, "response"),
-    Prior(0.12, 0.37, 5, 0.05, 1.1, 2, 0.2, "response"),
-    Prior(0.20, 0.03, 1.5, 0.015, 0, 1, 0.05, "logistic"),
-    Prior(0.16, 0.07, 8, 0.08, 0, 4, 0.2, "logistic"),
+    Prior(0.09, 0.17, 3, 0.03, 0, 1.2, 0.05),
+    Prior(0.14, 0.06, 14, 0.14, 0, 5, 0.4),
+    Prior(0.07, 0.04, 60, 0.8, 0, 15, 0.6),
+    Prior(0.05, 0.10, 6, 9, 0, 10, 0.3),
+    Prior(0.00, 0.06, 8, 0.08, 0, 2, 0.3, "response"),
+    Prior(0.10, 0.42, 5, 0.05, 1.1, 2, 0.2, "response"),
+    Prior(0.24, 0.02, 1.5, 0.015, 0, 1, 0.05, "logistic"),
+    Prior(0.18, 0.05, 8, 0.08, 0, 4, 0.2, "logistic"),
 )
 # A knee or a jump: all the Brownian motion lies in one of a few stretches, each a prior of its own.
-SHARP = Prior(0.16, 0.08, 6, 14, 0, 4, 0.3)
+SHARP = Prior(0.13, 0.08, 6, 14, 0, 4, 0.3)
 STRETCHES = 6
 STEEPNESS = (12.0, 0.9)  # of the logistic: the median of its slope in logits, and sd of the log
 WAVE = (0.1, 0.6)  # the length scale of the stationary part: at least this, and so many gaps
@@ -47,10 +47,10 @@ KNOT_SHARES = (0.2, 0.2, 0.3, 0.3)  # placed evenly, toward the ends, by the run
 
 # The standard deviation of the noise is constant, or goes as (height + offset) ** power from
 # either end of the curve, or has a trend or a hump in x.
-NOISE_BELIEF = {"constant": 0.5, "foot": 0.25, "top": 0.15, "x": 0.1}
-NOISE_POWERS = {0.25: 0.1, 0.5: 0.3, 1.0: 0.6}  # and the belief in each
+NOISE_BELIEF = {"constant": 0.45, "height": 0.48, "x": 0.07}
+NOISE_POWERS = {0.25: 0.1, 0.5: 0.4, 1.0: 0.5}  # and the belief in each
 NOISE_STEADINESS = 40.0  # the degrees of freedom that this form is worth against nearby residuals
-NOISE_DOUBT = 0.6  # the share of the doubt about the form that lowers the degrees of freedom
+NOISE_DOUBT = 0.5  # the share of the doubt about the form that lowers the degrees of freedom
 # The odds that counts scatter more than their family allows; the dispersion to expect if they do,
 # and the degrees of freedom that this guess is worth.
 OVERDISPERSION = (0.05, 2.5, 6.0)

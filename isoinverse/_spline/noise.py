@@ -39,9 +39,7 @@ def prior(variance: str | None) -> Array:
     offsets = 1 / (1 + (np.log(OFFSETS) / 6) ** 2)
     by_height = np.outer(list(constants.NOISE_POWERS.values()), offsets / offsets.sum()).ravel()
     in_x = len(TRENDS) + HUMPS.shape[1]
-    others = np.r_[
-        belief["foot"] * by_height, belief["top"] * by_height, [belief["x"] / in_x] * in_x
-    ]
+    others = np.r_[np.tile(belief["height"] / 2 * by_height, 2), [belief["x"] / in_x] * in_x]
     if variance == "constant":
         return np.r_[0, np.full(len(others), -np.inf)]
     return np.log(np.r_[belief["constant"] / (50 if variance == "local" else 1), others])
@@ -62,11 +60,17 @@ class Scatter:
 
     @classmethod
     def of(
-        cls, shapes: Array, u: Array, squares: Array, df: Array, variance: str | None
+        cls,
+        shapes: Array,
+        u: Array,
+        squares: Array,
+        df: Array,
+        log_prior: Array,
+        variance: str | None,
     ) -> Scatter:
         """``shapes`` are the forms at ``u``, where there are ``squares`` on ``df``."""
         log_scale = np.log(np.exp(-shapes) @ squares / df.sum())
-        belief = prior(variance) - (shapes @ df + df.sum() * log_scale) / 2
+        belief = log_prior - (shapes @ df + df.sum() * log_scale) / 2
         belief = np.exp(belief - belief.max())
         belief /= belief.sum()
         near = _nearness(u)

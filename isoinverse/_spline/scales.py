@@ -20,6 +20,14 @@ PRECISION = 1e-5  # of the curve's height: with less noise the prior would be lo
 SMALLEST = 1e-24  # of a variance
 
 
+class Borrowed(NamedTuple):
+    """The noise of other curves, as a prior for this one's."""
+
+    variance: float  # typical of a run of unit weight; or the dispersion, if there is any
+    df: float  # what that is worth
+    belief: Array  # the log of that in each form of the noise; or the odds of a dispersion
+
+
 @dataclass(frozen=True)
 class Known:
     """What is known of the noise before the curve is fitted."""
@@ -29,6 +37,7 @@ class Known:
     step: float = 0.0  # to which the readings were rounded
     dispersed: bool = False  # counts at one x scatter more than their family allows
     spent: float = 0.0  # degrees of freedom that went into further terms
+    borrowed: Borrowed | None = None
 
 
 class Pilot(NamedTuple):
@@ -118,7 +127,9 @@ class Measurements:
             return np.maximum(known.scale, floor), None
         floor = np.maximum(floor, known.step**2 / 12 * self.levels.weight / self.levels.count)
         shapes = noise.forms(noise.heights(curve, curve), self.u)
-        scatter = Scatter.of(shapes, self.u, np.maximum(squares, df * floor), df, known.variance)
+        prior = known.borrowed.belief if known.borrowed else noise.prior(known.variance)
+        squares = np.maximum(squares, df * floor)
+        scatter = Scatter.of(shapes, self.u, squares, df, prior, known.variance)
         return np.maximum(np.exp(scatter.log_variance(shapes, self.u)), floor), scatter
 
     def update(self, fits: Fits) -> Update:
@@ -132,16 +143,22 @@ class Measurements:
         least = np.maximum(floor, known.step**2 / 12 * levels.weight / levels.count)
         squares = levels.scatter + levels.weight * (levels.mean - fits.fitted) ** 2
         squares, left = np.maximum(squares, df * least), df.sum(axis=1)
-        # The prior falls away toward no noise, which keeps a few runs from interpolation.
-        misfit = squares @ (fits.weight / levels.weight) / scale
-        evidence = (
-            fits.evidence - (misfit + (rows - spent - 0.5) * np.log(scale) + np.log(left)) / 2
-        )
+        # The prior of the scale counts as further residuals. It falls away toward no noise, which
+        # keeps a few runs from interpolation.
+        usual, worth = known.borrowed[:2] if known.borrowed else (0.0, 0.0)
+
+        def misfit(precision: Array) -> Array:
+            typical = np.exp(np.average(np.log(precision), weights=levels.count))
+            return squares @ precision + worth * usual * typical
+
+        rows, left = rows - spent + worth, left + worth
+        lost = misfit(fits.weight / levels.weight) / scale + (rows - 0.5) * np.log(scale)
+        evidence = fits.evidence - (lost + np.log(left)) / 2
         share = shares(evidence)
         variance, scatter = self._variance(share @ fits.fitted, share @ squares, share @ df, floor)
-        scale = squares @ (1 / variance) / np.maximum(left - 0.5, left / 2)
+        scale = misfit(1 / variance) / np.maximum(left - 0.5, left / 2)
         # Halfway between the posterior's, which trusts the prior, and the residuals' own.
-        df = np.maximum((left + rows - spent - 2) / 2, 1)
+        df = np.maximum((left + rows - 2) / 2, 1)
         return Update(evidence, levels.weight / variance, scale, df, scatter)
 
 
@@ -152,6 +169,12 @@ class Counts:
     levels: Levels
     family: Family
     known: Known
+
+    @property
+    def _prior(self) -> tuple[float, float, float]:
+        """The odds of a dispersion, its usual size, and what that is worth."""
+        lent = self.known.borrowed
+        return (float(lent.belief), lent.variance, lent.df) if lent else constants.OVERDISPERSION
 
     @property
     def _able(self) -> Array:
@@ -167,7 +190,7 @@ class Counts:
         ]
         again = smooth * (bool(self._able.any()) and not self.known.dispersed)
         free = np.arange(size + len(again)) >= size
-        odds = np.log(constants.OVERDISPERSION[0])
+        odds = np.log(self._prior[0])
         return np.array([*range(size), *again]), free | self.known.dispersed, odds * free
 
     def pilot(self, rough: Array) -> Pilot:
@@ -195,7 +218,7 @@ class Counts:
             within, df = np.sum(levels.scatter[own > 0] / own[own > 0]), levels.count[own > 0] - 1
             misfit, squares = misfit + within / scale, squares + within
             seen, left = seen + df.sum(), left + df.sum()
-        _, usual, trust = (0, 1.0, 1.0) if dispersed else constants.OVERDISPERSION
+        _, usual, trust = (0, 1.0, 1.0) if dispersed else self._prior
         misfit += seen * np.log(scale) + fits.free * (
             trust * (np.log(scale / usual) + usual / scale - 1) + np.log1p(left / trust)
         )

@@ -17,7 +17,7 @@ def compounds(middles=(20, 40, 22), seed=0, **options):
 def test_a_ratio_is_the_group_over_its_reference():
     results = assay(compounds(), groups="drug")
     table = results.compare_groups("A")
-    assert list(table) == ["group", "reference", "target", *NUMBERS, "pvalue", "status"]
+    assert list(table) == ["group", "reference", "target", *NUMBERS, "pvalue", "status", "warning"]
     assert_allclose(table["estimate"], results.params.iloc[1:] / results.params.iloc[0])
     assert table["estimate"][0] == pytest.approx(2, rel=0.2) and table["pvalue"][0] < 1e-3
     turned = results.compare_groups("B").iloc[0]
@@ -64,7 +64,7 @@ def test_shared_controls_are_allowed_for():
         controls = plate(controls=1, replicates=0, seed=[1, seed], drug="none")
         data = stacked([controls, compounds((20, 20), seed)])
         results = assay(data, 0.3, relative="control", groups="drug", control_group="none")
-        pvalues.append(results.compare_groups()["pvalue"][0])
+        pvalues.append(quiet(results.compare_groups)["pvalue"][0])
     assert np.mean(np.array(pvalues) < 0.05) <= 0.07
     assert np.mean(np.array(pvalues) < 0.5) > 0.3  # taken as independent, next to none would be
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import NUMBERS, assay, hill, plate, stacked
+from helpers import NUMBERS, assay, hill, plate, quiet, stacked
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -23,7 +23,7 @@ def asked(data, question, to_y=lambda y: y, alpha=0.05):
     results = assay(data.assign(y=to_y(data["y"])), **{"target": to_y(55)} | options)
     table = results.summary_frame(alpha)
     if question == "ratio":
-        table = results.compare_groups(alpha=alpha)
+        table = quiet(results.compare_groups, alpha=alpha)
     elif question == "reading":
         table = results.calibrate(to_y(60), alpha=alpha)
     return table[NUMBERS].to_numpy()[0]
