@@ -11,9 +11,11 @@ import pandas as pd
 
 from ._input import gather
 from ._input import options as check
+from ._input.goal import Goal
 from ._input.settings import SETTINGS
 from ._machine import workers
-from ._running import protocol, stopping
+from ._questions import endings
+from ._running import protocol
 from ._running.calls import FIT_STREAM, Simulator, child
 from ._running.checkpoint import Checkpoint, Refusal
 from ._running.driver import Driver
@@ -29,10 +31,12 @@ def run_experiment(
     *,
     target: float | Sequence[float],
     budget: int,
-    bounds: tuple[float, float],
+    bounds: tuple[float, float] | None = None,
+    guess: tuple[float, float] | None = None,
     method: str | None = None,
     stages: int | str | None = None,
     width: float | None = None,
+    relative_width: float | None = None,
     p: float | None = None,
     vectorized: bool = False,
     n_jobs: int = 1,
@@ -52,18 +56,26 @@ def run_experiment(
         Several targets share stage one and split the rest of the budget.
     budget : int
         The number of runs in all; with ``width``, the most that may be spent.
-    bounds : (float, float)
-        The range of x in which runs can be made.
+    bounds : (float, float), optional
+        The range of x in which runs can be made. With ``guess`` they may be infinite, as they are
+        by default, or 0 with ``log=True``.
+    guess : (float, float), optional
+        Start here, and step outward until the target is bracketed. A step at most doubles the
+        stretch searched (on a log axis, it goes at most tenfold further), and there are at most 20.
+        The rest goes as with ``stages="auto"``.
     method : {"pbtsp", "tsp", "osp", "lr", "spline", "auto"}, optional
         See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage. With none
         named, two stages follow the paper's design, any others the spline's, and the runs are
         fitted as ``fit()`` would fit them.
     stages : int or "auto", optional
-        Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` is the spline in as
+        Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` runs either in as
         many stages as pay: 12 runs (8 if binomial), then at least 8 at a time, in at most 20.
     width : float, optional
         As ``stages="auto"``, and stop once each 95% interval is no wider than this, in the units
-        of x. Both end early for a target out of reach, a plateau or a jump.
+        of x. Both end early for a target out of reach, a plateau or a jump. With
+        ``method="lr"`` no smoothness is assumed, at the cost of several times the runs.
+    relative_width : float, optional
+        As ``width``, but a share of the estimate. With both, the first that is met.
     p : float, optional
         The share of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
         ``"lr"`` and 0.4 for ``"spline"`` in fixed stages.
@@ -83,8 +95,9 @@ def run_experiment(
     **options
         ``log`` as for :func:`first_stage`; ``direction``, ``family``, ``trials`` (one number) and
         ``relative`` as for the model, the start being the response at the lower bound;
-        ``variance``, ``sigma``, ``slope`` and ``n_boot`` as for ``fit``; ``rule``, ``beta``,
-        ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels`` binds stage one too.
+        ``variance``, ``sigma``, ``slope``, ``n_boot`` and ``robust`` as for ``fit``; ``rule``,
+        ``beta``, ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels`` binds stage one
+        too.
 
     Returns
     -------
@@ -116,7 +129,10 @@ def run_experiment(
     if not callable(simulator):
         raise ValueError(f"simulator={simulator!r} is not callable. Give a function of (x, rng).")
     check.refuse_unknown(options, protocol.OPTIONS, "run_experiment")
-    plan = protocol.Protocol.checked(target, budget, bounds, method, stages, p, width, options)
+    goal = Goal.checked(width, relative_width)
+    plan = protocol.Protocol.checked(
+        target, budget, bounds, method, stages, p, goal, guess, options
+    )
     name, n_jobs, seed = (
         check.column_name(name, RESERVED),
         workers.checked_jobs(n_jobs),
@@ -133,12 +149,11 @@ def run_experiment(
         bar = stack.enter_context(workers.progress_bar(plan.budget, "run", progress))
         driver = Driver(simulator, plan, name, seed, vectorized, n_jobs, bar, file, whole_x)
         try:
-            _, endings = plan.run(driver.respond, driver.stored_stages, driver.show)
+            _, reasons = plan.run(driver.respond, driver.stored_stages, driver.show)
             bar.total = bar.n  # an early stop is not an unfinished job
             results = _fit(driver.frame(), plan, name, seed, options)
-            results._add_remarks(
-                stopping.remarks(results._answers, endings, plan.width, plan.budget)
-            )
+            pairs = zip(results._answers, reasons, strict=True)
+            results._add_remarks([endings.remarks(*pair, goal, plan.budget) for pair in pairs])
             if file is not None and not file.locked:
                 results.notes.append(
                     "The checkpoint's file system has no locks, so nothing kept a second process "
@@ -164,7 +179,7 @@ def _fit(
     model._read(
         gather.from_runs(runs, name, plan.transform.log, plan.trials),
         plan.settings.targets.tolist(),
-        bounds=plan.bounds,
+        bounds=plan.searched(runs[name].to_numpy()),
         direction=plan.direction,
         family=plan.family,
         relative=plan.settings.relative,

@@ -19,6 +19,7 @@ from ._input import groups as grouping
 from ._input.aligning import Aligner
 from ._input.settings import FIT_OPTIONS, Settings
 from ._machine import workers
+from ._machine.pickling import OfOneRelease
 from ._methods import plain
 from ._methods import table as methods_table
 from ._questions import levels
@@ -32,7 +33,7 @@ _WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control
 MODEL_OPTIONS = ("target", *gather.PER_ROW, *_WHOLE_MODEL)
 
 
-class InverseRegression(Model):
+class InverseRegression(OfOneRelease, Model):
     """Find the x at which a monotone response reaches a target.
 
     Parameters
@@ -49,7 +50,7 @@ class InverseRegression(Model):
         targets.
     bounds : (float, float), optional
         The range of x in which runs can be made and the answer is sought. By default, the range
-        of the data (of each group).
+        of the data (of each group). Toward an infinite one, the fit ends with the data.
     direction : {"auto", "increasing", "decreasing"}
         How the response moves as x grows.
     weights : array_like, optional
@@ -226,7 +227,7 @@ class InverseRegression(Model):
             if target is None
             else options.targets(target, self._family, relative)
         )
-        bounds = None if bounds is None else options.bounds(bounds)
+        bounds = None if bounds is None else options.bounds(bounds, open_ended=True)
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
         start = None if start is None else options.choice("start", start, options.STARTS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,16 @@ from statsmodels.base.model import Results
 
 from ._inference.estimate import REFERENCE_ALPHA
 from ._input import options
+from ._input.goal import Goal
+from ._machine.pickling import OfOneRelease, OtherRelease
 from ._methods.table import METHODS
-from ._questions import calibration, contrasts, effects, follow_up, prediction
+from ._questions import by_hand, calibration, contrasts, effects, follow_up, prediction
 from ._questions.answer import Answer, Failure, Remark, cautions, disagreement, gathered
 from ._questions.common_shape import CommonShape
 from ._questions.readings import read
-from ._report.summary import summarise
+from ._report.summary import glimpse, summarise
 from .exceptions import AssumptionWarning
+from .prediction import PredictionResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,10 +36,11 @@ SHARED = {
 }
 
 
-class InverseRegressionResults(Results):
+class InverseRegressionResults(OfOneRelease, Results):
     """What :meth:`InverseRegression.fit` returns.
 
-    Tables have a row for each group and target, labelled like ``load[delay=10]``.
+    Tables have a row for each group and target, labelled like ``load[delay=10]``. Printed, or in a
+    notebook, the results show their summary; of over 20 rows, its head and a count of each status.
 
     Attributes
     ----------
@@ -73,6 +77,11 @@ class InverseRegressionResults(Results):
     ('osp', 41)
     """
 
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if not (args or kwargs):  # as pickles that name no release call it, before the rest is read
+            raise OtherRelease
+        return super().__new__(cls)
+
     def __init__(
         self,
         model: InverseRegression,
@@ -104,8 +113,16 @@ class InverseRegressionResults(Results):
         self._add_remarks(
             [[(text, AssumptionWarning) for text in self._table.cautions]] * len(answers)
         )
+        start = len(self.notes)
         self._add_remarks([answer.remarks for answer in answers])
+        self._at_level = slice(start, len(self.notes))  # the notes that depend on alpha
         self._add_remarks(disagreement(answers), headed=False)
+
+    def __repr__(self) -> str:
+        return glimpse(self._fits, self._table, self.notes).as_text()
+
+    def _repr_html_(self) -> str:
+        return glimpse(self._fits, self._table, self.notes).as_html()
 
     def _add_remarks(self, each: list[list[Remark]], headed: bool = True) -> None:
         remarks = gathered(self._fits, each) if headed else list(dict.fromkeys(chain(*each)))
@@ -125,6 +142,13 @@ class InverseRegressionResults(Results):
         if not self._answers:
             raise ValueError(f"{what} needs a target, and the model has none. Give it target=.")
         return self._answers
+
+    def _needs_spline(self, what: str) -> None:
+        if not self._automatic and self.method != "spline":
+            raise ValueError(
+                f'{what} belongs to the spline, not to {self.method!r}. Use fit("spline"), or name '
+                "no method."
+            )
 
     def _limits(self, alpha: float) -> list[tuple[float, float, str]]:
         alpha = options.alpha(alpha)
@@ -152,7 +176,10 @@ class InverseRegressionResults(Results):
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
-        return pd.Series(prediction.fitted(self._fits, self._table), self.data.index)
+        return pd.Series(
+            prediction.values(prediction.of_fit(self._fits, self._table), self.nobs),
+            self.data.index,
+        )
 
     @property
     def resid(self) -> pd.Series:
@@ -243,12 +270,18 @@ class InverseRegressionResults(Results):
         >>> print(results.summary().as_csv().splitlines()[0])
         Inverse Regression Results
         """
-        return summarise(self._fits, self._table, self.notes, options.alpha(alpha))
+        alpha, notes = options.alpha(alpha), self.notes.copy()
+        if alpha != REFERENCE_ALPHA:
+            each = (a.remarks_at(alpha) if isinstance(a, Answer) else a.remarks for a in self._fits)
+            notes[self._at_level] = [text for text, _ in gathered(self._fits, each)]
+        return summarise(self._fits, self._table, notes, alpha)
 
     def next_stage(
         self,
-        n: int | pd.Series,
+        n: int | pd.Series | None = None,
         *,
+        width: float | None = None,
+        relative_width: float | None = None,
         rule: str | None = None,
         beta: float | None = None,
         K: float | None = None,
@@ -266,9 +299,12 @@ class InverseRegressionResults(Results):
 
         Parameters
         ----------
-        n : int or Series
+        n : int or Series, optional
             Runs for each target and group; or a Series indexed like ``params``, as
-            :meth:`runs_needed` gives.
+            :meth:`runs_needed` gives. With a width it is a cap.
+        width, relative_width : float, optional
+            Give the runs that :func:`run_experiment` would make next for this width, and none once
+            it would stop. That includes its steps outward, where the model's bounds leave room.
         rule : {"wald", "lr", "lr-centered"}, optional
             Take L and U from stage one's Wald interval, from the ends of its likelihood-ratio
             interval, or from that interval's length centred on the estimate.
@@ -297,10 +333,26 @@ class InverseRegressionResults(Results):
         2   0.8      2
         3   0.8      2
         """
-        tuning = options.tuning(self._designer, rule, beta, K, gamma)
-        return follow_up.next_stage(self._asked("next_stage"), self._table, n, tuning, levels)
+        answers, goal = self._asked("next_stage"), Goal.checked(width, relative_width)
+        counts, allowed = None if n is None else follow_up.sizes(n, answers), options.levels(levels)
+        method = "spline" if goal and self._automatic else self._designer
+        tuning = options.tuning(method, rule, beta, K, gamma)
+        if goal is not None:
+            by_hand.refuse(goal, self._table, method, self._shape is not None)
+            x = by_hand.designs(answers, self._table, method, goal, counts, tuning, allowed)
+        elif counts is not None:
+            x = follow_up.placed(answers, self._table, counts, tuning, allowed)
+        else:
+            raise ValueError("next_stage needs the number of runs n, or a width to stop at.")
+        return follow_up.as_frame(answers, self._table, x, options.are_integers(levels))
 
-    def runs_needed(self, width: float, alpha: float = 0.05) -> int | pd.Series:
+    def runs_needed(
+        self,
+        width: float | None = None,
+        alpha: float = 0.05,
+        *,
+        relative_width: float | None = None,
+    ) -> int | pd.Series:
         """How many further runs, placed by :meth:`next_stage`, give an interval this wide.
 
         After ``"osp"`` the count is for a second stage fitted by ``"pbtsp"``; otherwise for the
@@ -308,10 +360,12 @@ class InverseRegressionResults(Results):
 
         Parameters
         ----------
-        width : float
+        width : float, optional
             The upper limit less the lower, in the units of the predictor's column.
         alpha : float
             The interval is at level ``1 - alpha``.
+        relative_width : float, optional
+            The same as a share of the estimate. With both, the first that is met.
 
         Returns
         -------
@@ -327,10 +381,11 @@ class InverseRegressionResults(Results):
         >>> results.runs_needed(0.01) > results.runs_needed(0.02) > results.runs_needed(0.5) == 0
         True
         """
-        width, alpha = options.positive("width", width), options.alpha(alpha)
+        if (goal := Goal.checked(width, relative_width, alpha)) is None:
+            raise ValueError("runs_needed needs a width or a relative_width to aim at.")
         if len(self._asked("runs_needed")) > 1:
-            return follow_up.runs_needed_by_row(self._answers, width, alpha)
-        needed = follow_up.runs_needed(self._answers[0], width, alpha)
+            return follow_up.runs_needed_by_row(self._answers, goal)
+        needed = follow_up.runs_needed(self._answers[0], goal)
         if needed is None:
             raise ValueError(
                 "runs_needed plans from an estimate and the slope there, and this fit does not "
@@ -369,9 +424,8 @@ class InverseRegressionResults(Results):
         -------
         DataFrame
             ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
-            ``pvalue`` (for no difference), ``status`` and ``warning``.
-            A limit is open (infinite, or 0 for a
-            ratio) where one that it rests on is open or cut. The status is as in
+            ``pvalue`` (for no difference), ``status`` and ``warning``. A limit is open (infinite,
+            or 0 for a ratio) where one that it rests on is open or cut. The status is as in
             ``summary_frame``, or ``undetermined`` if both answers lie beyond the same end.
 
         Warns
@@ -480,11 +534,7 @@ class InverseRegressionResults(Results):
         1       NaN      missing
         2       NaN  above_range
         """
-        if not self._automatic and self.method != "spline":
-            raise ValueError(
-                f'calibrate belongs to the spline, not to {self.method!r}. Use fit("spline"), or '
-                "name no method."
-            )
+        self._needs_spline("calibrate")
         curves = {group: a.curve for group, a in prediction.by_group(self._fits).items()}
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure}
@@ -522,7 +572,42 @@ class InverseRegressionResults(Results):
         """
         if exog is None:
             return self.fittedvalues.copy()
-        return prediction.predict(self._fits, self._table, exog)
+        places, index = prediction.of_new(self._fits, self._table, exog)
+        values = prediction.values(places, len(index))
+        labelled = prediction.is_labelled(exog) or isinstance(exog, pd.Series)
+        return pd.Series(values, index) if labelled else values
+
+    def get_prediction(self, exog: Any = None) -> PredictionResults:
+        """The spline with limits on it, and on a new run.
+
+        It is the spline even where the plain call answered by one of the paper's methods, for
+        which :meth:`predict` gives the isotonic fit.
+
+        Parameters
+        ----------
+        exog : DataFrame or array_like, optional
+            As for :meth:`predict`.
+
+        Returns
+        -------
+        isoinverse.prediction.PredictionResults
+            Its ``summary_frame(alpha)`` has the figures.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression, datasets
+        >>> results = InverseRegression.from_formula("delay ~ load", datasets.load_queue()).fit()
+        >>> table = results.get_prediction({"load": [0.77]}).summary_frame()
+        >>> table[["mean", "obs_ci_lower", "obs_ci_upper"]].round()
+           mean  obs_ci_lower  obs_ci_upper
+        0  10.0           6.0          14.0
+        """
+        self._needs_spline("get_prediction")
+        if exog is None:
+            places, index = prediction.of_fit(self._fits, self._table), self.data.index
+        else:
+            places, index = prediction.of_new(self._fits, self._table, exog)
+        return PredictionResults(places, index, self.model._family != "gaussian")
 
     def plot(
         self,
@@ -532,8 +617,11 @@ class InverseRegressionResults(Results):
         groups: Any = None,
         overlay: bool = False,
         clusters: bool = False,
+        unknowns: pd.DataFrame | None = None,
     ) -> Figure:
         """Draw the data, the fit, the target, L and U, and the estimate with its interval.
+
+        The response gets a log axis if it spans decades and the target lies low on it.
 
         Parameters
         ----------
@@ -547,6 +635,8 @@ class InverseRegressionResults(Results):
             Draw the groups on one pair of axes.
         clusters : bool
             Draw each cluster faintly, up to 100 of them.
+        unknowns : DataFrame, optional
+            What :meth:`calibrate` returned: each sample is drawn at its reading, with its interval.
 
         Returns
         -------
@@ -563,7 +653,8 @@ class InverseRegressionResults(Results):
         from ._report.fit_plot import plot
 
         switches = options.flag("overlay", overlay), options.flag("clusters", clusters)
-        return plot(self._fits, self._table.names, ax, options.alpha(alpha), groups, *switches)
+        alpha = options.alpha(alpha)
+        return plot(self._fits, self._table.names, ax, alpha, groups, *switches, unknowns)
 
     def plot_estimates(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw a forest plot: a row for each estimate, with its interval.

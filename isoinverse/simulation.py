@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ._input import options as check
+from ._input.goal import Goal
 from ._machine import workers
 from ._planning.placement import even_runs
-from ._running.protocol import OPTIONS, Protocol, splines_own
+from ._running.protocol import OPTIONS, Protocol, adaptive_option
 from ._running.replicates import OUTCOMES, Truth, run_block
 from ._typing import Array, Seed
 
@@ -27,12 +28,14 @@ def simulate(
     *,
     target: float | Sequence[float],
     budget: int | Sequence[int],
-    bounds: tuple[float, float] = (0.0, 1.0),
+    bounds: tuple[float, float] | None = None,
     noise: Any = None,
     method: str | Sequence[str] | None = None,
     p: float | Sequence[float] | None = None,
     stages: int | str | None = None,
     width: float | None = None,
+    relative_width: float | None = None,
+    guess: tuple[float, float] | None = None,
     reps: int = 1000,
     alpha: float = 0.05,
     grid: str = "ends",
@@ -51,8 +54,9 @@ def simulate(
     ----------
     curve : callable
         The true mean response at an array of x.
-    target, budget, bounds, p, stages, width
-        As for :func:`run_experiment`. ``width`` is that of the interval at level ``1 - alpha``.
+    target, budget, bounds, p, stages, width, relative_width, guess
+        As for :func:`run_experiment`, but without a guess the bounds are (0, 1) by default. A width
+        is that of the interval at level ``1 - alpha``.
     method : str, optional
         By default ``"pbtsp"``, or the spline where an option needs it. ``"auto"`` is fitted as a
         call that names no method is.
@@ -104,16 +108,18 @@ def simulate(
     alpha, n_jobs, seed = check.alpha(alpha), workers.checked_jobs(n_jobs), check.seed(rng)
 
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
-    if method is None and not splines_own(stages, width, options.get("relative")):
+    goal = Goal.checked(width, relative_width, alpha)
+    bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
+    own = adaptive_option(stages, goal, guess) or options.get("relative") or options.get("robust")
+    if method is None and not own:
         method = "pbtsp"
     choices = {"method": method, "noise": noise, "budget": budget, "p": p}
     for name, spread, size, share in product(*(_listed(*item) for item in choices.items())):
-        plan = Protocol.checked(target, size, bounds, name, stages, share, width, options)
-        plan = replace(plan, alpha=alpha)
+        plan = Protocol.checked(target, size, bounds, name, stages, share, goal, guess, options)
         truth = Truth(curve, _checked_noise(spread, plan.family))
         answers = [truth.answer(level, plan) for level in plan.settings.targets]
         if interior:
-            first = even_runs(len(plan.first) + 2, plan.bounds, plan.transform)[1:-1]
+            first = even_runs(len(plan.first) + 2, plan.start, plan.transform)[1:-1]
             plan = replace(plan, first=first)
         if known:
             plan = _with_true_values(plan, truth, answers, seed)

@@ -85,7 +85,7 @@ class Joint:
             slope = spline.family.variance(spline.family.mean(row @ spline.coef))
             cov[-1, :-1] = cov[:-1, -1] = spline.gain @ row * slope
         if self.effects is not None:
-            cov += self._by_effects @ self.effects.cov @ self._by_effects.T
+            cov += self.by_effects @ self.effects.cov @ self.by_effects.T
         return cov
 
     @cached_property
@@ -112,7 +112,7 @@ class Joint:
         return np.where(self.sample.x == -np.inf, control, variance / fit.weight)
 
     @cached_property
-    def _by_effects(self) -> Array:
+    def by_effects(self) -> Array:
         """How the estimates move with each coefficient of the further terms."""
         assert self.sample.terms is not None
         fit, _, slope = self._rows
@@ -140,7 +140,7 @@ class Joint:
         pulls = np.c_[moves, control]
         pulls = (pulls - pulls.mean(axis=0)) * np.sqrt(1 - 1 / count)
         if self.effects is not None and self.effects.pulls is not None:
-            pulls += self.effects.pulls[self.clusters] @ self._by_effects.T
+            pulls += self.effects.pulls[self.clusters] @ self.by_effects.T
         return pulls
 
     @cached_property

@@ -52,10 +52,15 @@ class Runs:
         return Isotonic.of(self.levels)
 
     def warp(self, gentle: bool = False) -> Warp:
-        """Later stages crowd round the answer on purpose, so stage one alone sets the axis."""
+        """Later stages crowd round the answer on purpose, so stage one alone sets the axis.
+
+        The spline's ``gentle`` one also follows any runs that extend the range.
+        """
         x = design = self.levels.finite.x
         if self.sample.last_stage > 1:
-            first = np.unique(self.sample.x[(self.sample.stage == 1) & (self.sample.x > -np.inf)])
+            sample = self.sample
+            spread = (sample.stage == 1) | (gentle and sample.outward)
+            first = np.unique(sample.x[spread & (sample.x > -np.inf)])
             design = first if len(first) >= FEWEST_X else x
         return evening_warp(design, x[0], x[-1], gentle)
 

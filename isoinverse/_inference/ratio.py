@@ -36,7 +36,10 @@ class LikelihoodRatio:
         return self.isotonic.excess_deviance(gap, self.target, self.family)
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        most = critical_value(alpha) * self.variance + ROUNDING**2
+        return self.within(critical_value(alpha))
+
+    def within(self, cutoff: float) -> tuple[float, float]:
+        most = cutoff * self.variance + ROUNDING**2
         crossing = self.isotonic.crossing(self.target)
         first = crossing - self._reach(crossing, -1, crossing, most)
         last = crossing + self._reach(crossing, 1, len(self.isotonic.fit) - crossing, most)

@@ -148,12 +148,26 @@ def targets(value: Any, family: str, relative: str | None = None) -> Array:
     return levels
 
 
-def bounds(value: Any, log: bool = False) -> tuple[float, float]:
-    ends = finite_numbers("bounds", value)
-    if len(ends) != 2 or ends[0] >= ends[1]:
-        raise ValueError(f"bounds={value!r} is not allowed: give (lower, upper), lower first.")
-    if log and ends[0] <= 0:
-        raise ValueError(f"bounds={value!r} is not allowed with log=True: both must be above 0.")
+def bounds(
+    value: Any, log: bool = False, open_ended: bool = False, name: str = "bounds"
+) -> tuple[float, float]:
+    """``open_ended`` ones may be infinite, or 0 under a log."""
+    try:
+        ends = np.array(value, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        ends = np.empty(0)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise ValueError(
+            f"{name}={value!r} is not allowed: give two numbers as (lower, upper), lower first."
+        )
+    cure = " In an experiment, guess=(a, b) searches outward from there." * (name == "bounds")
+    if not open_ended and np.isinf(ends).any():
+        raise ValueError(f"{name}={value!r} is not allowed: give finite numbers.{cure}")
+    if log and (ends[0] < 0 or (ends[0] == 0 and not open_ended)):
+        raise ValueError(
+            f"{name}={value!r} is not allowed with log=True: both must be above 0."
+            + cure * (ends[0] == 0).item()
+        )
     return float(ends[0]), float(ends[1])
 
 

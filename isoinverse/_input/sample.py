@@ -84,6 +84,20 @@ class Sample:
         return int(self.stage.max())
 
     @cached_property
+    def outward(self) -> Array:
+        """Which runs lie beyond the x of all earlier stages."""
+        placed = np.isfinite(self.x)
+        beyond = np.zeros(len(self), bool)
+        if self.last_stage > 1:
+            x, stage = self.x[placed], self.stage[placed]
+            # They come before, or after, every run of an earlier stage in the order of x.
+            first, last = x.searchsorted(x, "right") - 1, x.searchsorted(x)
+            below = np.minimum.accumulate(stage)[first]
+            above = np.minimum.accumulate(stage[::-1])[::-1][last]
+            beyond[placed] = (np.maximum(below, above) >= stage) & (stage > stage.min())
+        return beyond
+
+    @cached_property
     def run_weight(self) -> float:
         """The weight expected of one more run: for binomial data, one trial."""
         return 1.0 if self.family.name == "binomial" else float(self.weight.mean())
@@ -119,6 +133,16 @@ class Sample:
             y_centre, y_unit = self.scale.y_to_user(centre), self.scale.y_unit * spread
             sample = replace(self, y=y, scale=replace(self.scale, y_centre=y_centre, y_unit=y_unit))
         return sample if self.directed or rises(sample.levels) else sample.mirrored()
+
+    def on_its_runs(self) -> Sample:
+        """With the bounds drawn in to the runs."""
+        lower, upper, scale = self.within_runs(0.0), self.within_runs(1.0), self.scale
+        if (lower, upper) == (0, 1):
+            return self
+        first, last = np.sort(scale.to_user([lower, upper])).tolist()
+        start, span = scale.start + scale.span * lower, scale.span * (upper - lower)
+        scale = replace(scale, bounds=(first, last), start=start, span=span)
+        return replace(self, x=(self.x - lower) / (upper - lower), scale=scale)
 
     def within_runs(self, x: float) -> float:
         levels = self.levels.finite
@@ -179,8 +203,10 @@ def standardise(
     if len(placed) == 0 or placed[0] == placed[-1]:
         raise _too_few(x_name, placed)
     lower, upper = bounds or (placed[0], placed[-1])
-    if transform.unbounded_at(lower):
+    if np.isinf(lower) or transform.unbounded_at(lower):
         lower = placed[0]
+    if np.isinf(upper):
+        upper = placed[-1]
     if lower >= placed[-1] or upper <= placed[0]:
         raise Unfit(
             f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "

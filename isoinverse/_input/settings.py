@@ -11,8 +11,8 @@ from .._spline.scales import Borrowed
 from .._typing import Array
 from . import options
 
-SETTINGS = ("variance", "sigma", "slope", "n_boot")
-FIT_OPTIONS = (*SETTINGS, "robust", "rng")
+SETTINGS = ("variance", "sigma", "slope", "n_boot", "robust")
+FIT_OPTIONS = (*SETTINGS, "rng")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Settings:
     relative: str | None = None
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
     borrowed: Borrowed | None = None  # the noise of other groups
+    sequential: bool = False  # an experiment that may stop after any stage is under way
 
     @classmethod
     def checked(

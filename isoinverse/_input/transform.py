@@ -75,6 +75,9 @@ def identify(
         return Transform(log=pole is not None)
     if rise == 0:
         raise not_monotone
+    if np.all((x == x[ends[0]]) | (x == x[ends[1]])):  # any transform passes through two points
+        x = np.linspace(*x[ends], 3)
+        value, ends = function(x), np.array([0, 2])
     for log in (False, True):
         if (log and x[ends[0]] <= 0) or (not log and pole is not None):
             continue
@@ -84,9 +87,10 @@ def identify(
         if np.abs(offset + factor * base - value).max() <= 1e-11 * abs(rise):
             return Transform(log, float(factor), float(offset))
 
-    if bounds is not None and pole is None and np.isinf(function(np.array(bounds))[0]):
-        pole = bounds[0]
-    reach = [*x[ends], *(bound for bound in bounds or () if bound != pole)]
+    limits = [bound for bound in bounds or () if np.isfinite(bound)]
+    if limits and limits[0] < x[ends[0]] and pole is None:
+        pole = limits[0] if np.isinf(function(np.array([limits[0], x[0]]))[0]) else None
+    reach = [*x[ends], *(bound for bound in limits if bound != pole)]
     sign = float(np.sign(rise))
     lowest, span = min(reach), max(reach) - min(reach)
     nearest = max(x[x > lowest].min() - lowest, 1e-11 * span)

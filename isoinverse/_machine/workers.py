@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
 from weakref import WeakSet
 
@@ -16,6 +20,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
+# Without the second, joblib hands large arrays to the workers read-only.
+ONE_BY_ONE = {"batch_size": 1, "max_nbytes": None}
 
 
 def checked_jobs(n_jobs: Any) -> int:
@@ -66,6 +72,32 @@ def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
         return _Bar(total=total, disable=True, file=_Terminal())
 
 
+@dataclass(frozen=True)
+class Signal:
+    """A flag that any worker on this machine can set and see, as joblib queues tasks ahead."""
+
+    path: Path | None = None
+
+    def set(self) -> None:
+        if self.path is not None:
+            with suppress(OSError):  # on another machine
+                self.path.touch()
+
+    def is_set(self) -> bool:
+        return self.path is not None and os.path.exists(self.path)
+
+
+@contextmanager
+def signal(n_jobs: int) -> Iterator[Signal]:
+    with ExitStack() as stack:
+        path = None
+        if n_jobs != 1:
+            with suppress(OSError):  # no folder can be written
+                folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+                path = Path(folder, "stop")
+        yield Signal(path)
+
+
 def as_finished(
     function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int
 ) -> Generator[Any, None, None]:
@@ -78,9 +110,9 @@ def as_finished(
         return
     calls = (delayed(function)(*task) for task in tasks)
     try:
-        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+        parallel = Parallel(n_jobs, return_as="generator_unordered", **ONE_BY_ONE)
     except ValueError:  # a back end such as multiprocessing, which returns only whole lists
-        with Parallel(n_jobs, batch_size=1) as parallel:
+        with Parallel(n_jobs, **ONE_BY_ONE) as parallel:
             while batch := list(islice(calls, effective_n_jobs(n_jobs))):
                 yield from parallel(batch)
         return

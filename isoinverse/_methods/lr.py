@@ -21,6 +21,7 @@ from .._inference.ratio import LikelihoodRatio, critical_value
 from .._inference.wald import chernoff_quantile
 from .._numerics.variance import t_quantile
 from .._planning.stretch import FEWEST_SPREAD, Stretch, inside
+from . import sequential
 
 # The next stage covers the 99% interval and a quarter of its length more on each side
 # (after Tang, Banerjee, Michailidis and Mankad, arXiv:1304.4637).
@@ -75,6 +76,8 @@ def search_window(estimate: Estimate) -> tuple[float, float]:
 
 def fit(curve: Curve, target: Target) -> Estimate:
     """Each spread-out stage replaces the interval of the one before: pooling them undercovers."""
+    if sequential.is_used(curve):
+        return sequential.fit(curve, target)
     estimate = one_stage(curve.first, target)
     if curve.sample.last_stage == 1:
         return estimate
@@ -127,11 +130,15 @@ def _refined(previous: Estimate, stage: Curve, curve: Curve, target: Target) -> 
 
 
 def design(estimate: Estimate) -> Stretch:
+    if sequential.is_used(estimate.curve):
+        return sequential.design(estimate)
     return inside(estimate, *search_window(estimate), None)
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
     """The length goes as the cube root of the spacing of the next stage."""
+    if sequential.is_used(estimate.curve):
+        return sequential.size(estimate, length, alpha)
     stretch = design(estimate)
     level = (critical_value(alpha) / critical_value(REFERENCE_ALPHA)) ** (2 / 3)
     scale = length / (2 * INFLATION * level * chernoff_quantile(REFERENCE_ALPHA))

@@ -21,7 +21,7 @@ def even_runs(
 ) -> Array:
     """Runs spread evenly from bound to bound, or over the levels that can be run."""
     if levels is not None:
-        return _repeated(_evenly_from(usable_levels(levels, bounds), size), size)
+        return repeated(evenly_from(usable_levels(levels, bounds), size), size)
     return (np.geomspace if transform.log else np.linspace)(*bounds, size)
 
 
@@ -42,10 +42,15 @@ def place(stretch: Stretch, size: int, scale: Scale, levels: Array | None = None
 def _on_stretch(stretch: Stretch, size: int, scale: Scale, levels: Array | None) -> Array:
     points = min(stretch.points or size, size)
     if levels is None:
-        return _repeated(scale.to_user(np.linspace(stretch.lower, stretch.upper, points)), size)
-    levels = usable_levels(levels, scale.bounds)[:: scale.way]
-    first, last = _nearest_ends(scale.to_unit(levels), stretch, min(points, FEWEST_SPREAD))
-    return _repeated(_evenly_from(levels[first : last + 1], points), size)
+        x = scale.to_user(np.linspace(stretch.lower, stretch.upper, points))
+    else:
+        levels = usable_levels(levels, scale.bounds)[:: scale.way]
+        first, last = _nearest_ends(scale.to_unit(levels), stretch, min(points, FEWEST_SPREAD))
+        x = evenly_from(levels[first : last + 1], points)
+    if stretch.lean is None:
+        return repeated(x, size)
+    lower = 1 + round(stretch.lean * (size - 2))
+    return np.repeat(x, [lower, size - lower])
 
 
 def usable_levels(levels: Array, bounds: tuple[float, float]) -> Array:
@@ -73,10 +78,10 @@ def _nearest_ends(levels: Array, stretch: Stretch, fewest: int) -> tuple[int, in
     return first, last
 
 
-def _evenly_from(levels: Array, most: int) -> Array:
+def evenly_from(levels: Array, most: int) -> Array:
     return levels[np.linspace(0, len(levels) - 1, min(most, len(levels))).round().astype(int)]
 
 
-def _repeated(points: Array, size: int) -> Array:
+def repeated(points: Array, size: int) -> Array:
     """``size`` runs shared among the points as evenly as they divide."""
     return np.repeat(points, np.diff(np.linspace(0, size, len(points) + 1).round().astype(int)))

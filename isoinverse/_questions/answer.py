@@ -135,12 +135,12 @@ class Answer:
     def has_control(self) -> bool:
         return self.sample.has_control
 
-    def predict(self, x: Array, terms: Array | None = None) -> Array:
+    def predict(self, x: Array, terms: Array | None = None, by: Spline | None = None) -> Array:
         """The curve at ``x``: where the further terms are held, or else at ``terms``."""
-        curve, unit = self.curve, self.scale.to_unit(x)
-        fitted = self.estimate.fitted(unit)
+        curve, unit, fit = self.curve, self.scale.to_unit(x), by or self.estimate.fitted
+        fitted = fit(unit)
         if curve.sample.has_control:
-            lowest = self.estimate.fitted(curve.levels.x[:1])
+            lowest = fit(curve.levels.x[:1])
             fitted = np.where(unit == -np.inf, np.minimum(curve.isotonic.fit[0], lowest), fitted)
         if terms is not None and (effects := curve.preparation.effects) is not None:
             with np.errstate(divide="ignore"):
@@ -150,7 +150,10 @@ class Answer:
 
     @cached_property
     def remarks(self) -> list[Remark]:
-        notes = [*self._range_notes(), *self.estimate.preamble, *self.estimate.notes]
+        return self.remarks_at(REFERENCE_ALPHA)
+
+    def remarks_at(self, alpha: float) -> list[Remark]:
+        notes = [*self._range_notes(alpha), *self.estimate.preamble, *self.estimate.notes]
         if np.isnan(self.target):  # a curve alone, whose level was only a stand-in
             notes = [*self.estimate.preamble, *self.estimate.findings.notes]
         if self._may_start_at_the_wrong_end:
@@ -188,10 +191,10 @@ class Answer:
         names, rows = self.table.names, row_labels(self.table.frame.index, note.rows)
         return text.format(*words, x=names.x, y=names.y, rows=rows)
 
-    def _range_notes(self) -> list[Note]:
+    def _range_notes(self, alpha: float) -> list[Note]:
         beyond = self.estimate.beyond
         if beyond is None:
-            return [] if self.table.bounds else self._cut_notes()
+            return self._cut_notes(alpha)
         if self.estimate.target.untold:
             text = (
                 "{y} shows no clear trend from the start to the highest {x}: the span cannot be "
@@ -224,13 +227,11 @@ class Answer:
             )
         return [Note(text, (edge,), RangeWarning, advice=self._below_the_doses(not above))]
 
-    def _cut_notes(self) -> list[Note]:
-        sides = zip(
-            self.estimate.cut(REFERENCE_ALPHA),
-            self.scale.ordered(("lower", "upper")),
-            (0.0, 1.0),
-            strict=True,
-        )
+    def _cut_notes(self, alpha: float) -> list[Note]:
+        """A limit at a bound that the user gave is no surprise."""
+        given = self.scale.ordered(np.equal(self.table.bounds or np.nan, self.scale.bounds))
+        cuts = np.array(self.estimate.cut(alpha)) & ~given
+        sides = zip(cuts, self.scale.ordered(("lower", "upper")), (0.0, 1.0), strict=True)
         text = (
             "The {} limit is cut at {{x}}={{0}}, where the data end: the answer may lie beyond it. "
             "Make runs further out, or give bounds if no other {{x}} is possible."

@@ -110,18 +110,19 @@ def reading_edges(curve: Curve, size: float, alpha: float) -> tuple[Array, Array
     """Limits along the spline on the mean of ``size`` new measurements, trials or exposures."""
     spline, family = curve.spline, curve.family
     if not family.counts:
-        return _band(curve, size).edges(alpha)
+        return reading_band(curve, size).edges(alpha)
     # A count's noise is that at the curve's own mean, as in Wilson's interval.
     mean, dispersion = spline(spline.x), spline.scale if curve.sample.cluster is None else 1.0
     own = dispersion * family.variance(mean) / (size * _reading_weight(curve))
     own = own * t_quantile(alpha / 2, curve.evened.noise.df) ** 2
     low, high = (
-        np.sqrt((family.mean(e) - mean) ** 2 + own) for e in _band(curve, np.inf).edges(alpha)
+        np.sqrt((family.mean(e) - mean) ** 2 + own)
+        for e in reading_band(curve, np.inf).edges(alpha)
     )
     return np.minimum.accumulate((mean - low)[::-1])[::-1], np.maximum.accumulate(mean + high)
 
 
-def _band(curve: Curve, size: float) -> Band:
+def reading_band(curve: Curve, size: float) -> Band:
     """The band for the mean of ``size`` new readings; with clusters, from one new cluster."""
     spline, preparation = curve.spline, curve.preparation
     band, df = Band.of(curve), spline.mean_df(spline.x)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._input import options, rows
+from .._input.goal import Goal
 from .._input.options import Tuning
 from .._input.table import Table
 from .._methods import spline
@@ -21,28 +22,34 @@ from ..exceptions import AssumptionWarning
 from .answer import Answer, Failure
 
 MOST_RUNS = 10**15  # a count beyond this is no longer exact, let alone affordable
-NARROWEST = 1e-30  # of the range: a length whose cube still does not underflow
+SHORTEST = 1e-30  # of the range: a length whose cube still does not underflow
 
 
-def next_stage(
+def placed(
     answers: Sequence[Answer | Failure],
     table: Table,
-    n: Any,
+    counts: Sequence[int],
     tuning: Tuning,
-    levels: Any,
-) -> pd.DataFrame:
-    allowed = options.levels(levels)
+    levels: Array | None,
+) -> list[Array]:
+    """The x of so many runs for each answer."""
     designs = []
-    for answer, size in zip(answers, _sizes(n, answers), strict=True):
+    for answer, size in zip(answers, counts, strict=True):
         if size == 0:
             designs.append(np.empty(0))
         elif isinstance(answer, Answer):
             stretch = methods.next_stretch(answer.estimate, tuning)
-            designs.append(placement.place(stretch, size, answer.scale, allowed))
+            designs.append(placement.place(stretch, size, answer.scale, levels))
         else:
-            designs.append(_start_again(table, size, allowed))
+            designs.append(start_again(table, size, levels))
+    return designs
+
+
+def as_frame(
+    answers: Sequence[Answer | Failure], table: Table, designs: list[Array], whole: bool
+) -> pd.DataFrame:
     x = np.concatenate(designs)
-    if options.are_integers(levels) and np.isfinite(x).all():
+    if whole and np.isfinite(x).all():
         x = x.astype(np.int64)
 
     names, stage = table.names, table.columns.get("stage")
@@ -66,21 +73,20 @@ def next_stage(
     return frame
 
 
-def _sizes(n: Any, answers: Sequence[Answer | Failure]) -> list[int]:
+def sizes(n: Any, answers: Sequence[Answer | Failure]) -> list[int]:
     if not isinstance(n, pd.Series):
         return [options.whole("n", n, 2, options.BYTES_PER_RUN * len(answers))] * len(answers)
-    sizes = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
-    if sizes.isna().any():
-        raise ValueError(
-            f"n is missing for {sizes.isna().idxmax()}. Use n.fillna(...); 0 skips it."
-        )
-    return [size and options.whole("n", size, 2, options.BYTES_PER_RUN) for size in sizes.tolist()]
+    each = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
+    if each.isna().any():
+        raise ValueError(f"n is missing for {each.isna().idxmax()}. Use n.fillna(...); 0 skips it.")
+    return [size and options.whole("n", size, 2, options.BYTES_PER_RUN) for size in each.tolist()]
 
 
-def _start_again(table: Table, size: int, levels: Array | None) -> Array:
+def start_again(table: Table, size: int, levels: Array | None) -> Array:
     x = table.columns["x"][np.isfinite(table.transform(table.columns["x"]))]
     lower, upper = table.bounds or (x.min(), x.max())
-    lower = x.min() if table.transform.unbounded_at(lower) else lower
+    lower = x.min() if np.isinf(lower) or table.transform.unbounded_at(lower) else lower
+    upper = x.max() if np.isinf(upper) else upper
     return placement.even_runs(size, (lower, upper), table.transform, levels)
 
 
@@ -92,9 +98,10 @@ class OnlyMoreClusters(OutOfReach):
     """No number of runs in the present clusters reaches the width."""
 
 
-def runs_needed(answer: Answer | Failure, width: float, alpha: float) -> int | None:
+def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
     if isinstance(answer, Failure) or answer.estimate.beyond:
         return None
+    width, alpha, asked = goal.at(answer.point), goal.alpha, goal.words(answer.point)
     lower, upper, _ = answer.limits(alpha)
     if upper - lower <= width:
         return 0
@@ -105,30 +112,28 @@ def runs_needed(answer: Answer | Failure, width: float, alpha: float) -> int | N
     entry = methods.METHODS[estimate.method]
     if not np.isfinite(estimate.noise_in_x):
         return None
-    runs = entry.size(estimate, min(max(length, NARROWEST), last - first), alpha)
-    if length >= NARROWEST and np.isinf(runs) and estimate.curve.sample.cluster is not None:
+    runs = entry.size(estimate, min(max(length, SHORTEST), last - first), alpha)
+    if length >= SHORTEST and np.isinf(runs) and estimate.curve.sample.cluster is not None:
         present = len(estimate.curve.joint.clusters)
         floor = (upper - lower) * math.sqrt(spline.between_clusters(estimate))
         raise OnlyMoreClusters(
-            f"only more clusters will bring {answer.label} down to width={width:g}: no number of "
+            f"only more clusters will bring {answer.label} down to {asked}: no number of "
             f"runs in these {present} gives less than about {floor:.2g}. It takes at most about "
             f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
         )
-    if length < NARROWEST or runs > MOST_RUNS:
+    if length < SHORTEST or runs > MOST_RUNS:
         raise OutOfReach(
-            f"width={width:g} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
+            f"{asked} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
             f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
         )
     return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None
 
 
-def runs_needed_by_row(
-    answers: Sequence[Answer | Failure], width: float, alpha: float
-) -> pd.Series:
+def runs_needed_by_row(answers: Sequence[Answer | Failure], goal: Goal) -> pd.Series:
     needed, stuck = [], []
     for answer in answers:
         try:
-            needed.append(runs_needed(answer, width, alpha))
+            needed.append(runs_needed(answer, goal))
         except OnlyMoreClusters as reason:
             needed.append(None)
             stuck.append(reason)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,17 +25,39 @@ def by_group(answers: Sequence[Answer | Failure]) -> dict[Any, Answer]:
     return found
 
 
-def fitted(answers: Sequence[Answer | Failure], table: Table) -> Array:
-    values = np.full(len(table.columns["x"]), np.nan)
-    for answer in reversed(by_group(answers).values()):  # shared controls take the first curve's
-        members = answer.sample.rows
-        values[members] = answer.predict(table.columns["x"][members], answer.sample.terms)
-    return values
+class Places(NamedTuple):
+    """Rows that one curve predicts."""
+
+    answer: Answer
+    rows: Array | slice
+    x: Array
+    terms: Array | None
 
 
-def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any:
+def of_fit(answers: Sequence[Answer | Failure], table: Table) -> list[Places]:
+    """The first curve comes last, so that shared controls take its values."""
+    return [
+        Places(a, a.sample.rows, table.columns["x"][a.sample.rows], a.sample.terms)
+        for a in reversed(by_group(answers).values())
+    ]
+
+
+def values(places: Sequence[Places], size: int) -> Array:
+    found = np.full(size, np.nan)
+    for at in places:
+        found[at.rows] = at.answer.predict(at.x, at.terms)
+    return found
+
+
+def is_labelled(exog: Any) -> bool:
+    return isinstance(exog, pd.DataFrame | Mapping) or hasattr(exog, "get_columns")
+
+
+def of_new(
+    answers: Sequence[Answer | Failure], table: Table, exog: Any
+) -> tuple[list[Places], pd.Index]:
     names = table.names
-    labelled = isinstance(exog, pd.DataFrame | Mapping) or hasattr(exog, "get_columns")
+    labelled = is_labelled(exog)
     if labelled:
         frame = rows.as_frame(exog)
         column = columns.find(frame, names.x, "the model")
@@ -55,7 +77,7 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
         members = labels.positions(
             column_of_labels, table.groups.distinct, columns.describe(names.group)
         )
-    values, outside = np.full(len(x), np.nan), 0
+    places = []
     terms = table.terms.of_rows(frame) if labelled and table.terms is not None else None
     curves = by_group(answers)
     controls = {table.controls_of(group): a for group, a in reversed(curves.items())}
@@ -68,18 +90,16 @@ def predict(answers: Sequence[Answer | Failure], table: Table, exog: Any) -> Any
             at = x[members[group]]
             if group in controls:  # its rows need no x
                 at = np.full(len(at), answer.scale.control_x)
-            values[members[group]] = answer.predict(
-                at, None if terms is None else terms[members[group]]
-            )
-            outside += _count_outside(answer, at)
-    if outside:
+            own = None if terms is None else terms[members[group]]
+            places.append(Places(answer, members[group], at, own))
+    if outside := sum(_count_outside(at.answer, at.x) for at in places):
         warnings.warn(
             f"{outside} value(s) of {names.x} lie beyond the data and the bounds. The curve is not "
             "extrapolated: it is held at its last value.",
             RangeWarning,
             stacklevel=3,
         )
-    return pd.Series(values, column.index) if labelled or isinstance(exog, pd.Series) else values
+    return places, column.index
 
 
 def _count_outside(answer: Answer, x: Array) -> int:

@@ -29,7 +29,7 @@ MOST_CHOSEN = 64  # groups, when the user lists them
 MOST_TARGETS = 30
 MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
-TICK_ROOM = 0.13  # of the axis: what the label of an end dose keeps free
+TICK_ROOM = 0.11  # of the axis: what the label of an end dose keeps free
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -196,8 +196,8 @@ def finish_axes(
 def _log_ticks(lower: float, upper: float, ends: list[float]) -> list[float]:
     """Round numbers, and the end doses wherever no round number is close to them."""
     decades = np.log10(upper / lower)
-    steps = (1,) if decades > 2.6 else (1, 3) if decades > 1.8 else (1, 2, 5)
-    locator = ticker.LogLocator(subs=steps, numticks=7) if decades > 0.8 else ticker.MaxNLocator(5)
+    steps = (1,) if decades > 4.1 else (1, 3) if decades > 2.1 else (1, 2, 5)
+    locator = ticker.LogLocator(subs=steps, numticks=9) if decades > 0.8 else ticker.MaxNLocator(5)
     ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
     for end in ends:
         apart = abs(np.log10(np.divide(ticks, end))) / decades

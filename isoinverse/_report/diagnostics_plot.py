@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -16,7 +17,9 @@ from .._inference.ratio import LikelihoodRatio, critical_value
 from .._input.sample import FEWEST_X
 from .._input.table import Names
 from .._methods import plain as plain_call
+from .._methods import sequential
 from .._methods.pbtsp import Basic
+from .._methods.sequential import Repeated
 from .._numerics.variance import squared_residuals
 from .._questions.answer import Answer, Failure
 from .._spline.spline import Spline
@@ -115,10 +118,13 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
         title, y_label = "Spline profile", "distance from target (s.e.)"
         _spline_profile(ax, answer, interval, alpha)
     else:
-        if not isinstance(interval, LikelihoodRatio):
+        cutoff = critical_value(alpha)
+        if isinstance(interval, Repeated):
+            interval, cutoff = interval.ratio, interval.cutoff(alpha)
+        elif not isinstance(interval, LikelihoodRatio):
             interval = LikelihoodRatio.of(answer.estimate.curve, answer.estimate.target)
         title, y_label = "LR profile", "LR statistic"
-        _lr_profile(ax, answer, interval, alpha)
+        _lr_profile(ax, answer, interval, cutoff)
     ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
     canvas.finish_axes(ax, [answer], y_label, control=False)
@@ -129,6 +135,7 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     """The interval that the same fit would have given after each stage."""
     sample, index, rows = answer.sample, answer.estimate.target.index, []
     stages = np.unique(sample.stage)
+    settings = replace(answer.curve.settings, sequential=sequential.suits(sample))
     for stage in stages[
         np.unique(np.linspace(0, len(stages) - 1, MOST_STAGES).round().astype(int))
     ]:
@@ -137,7 +144,7 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
             continue
         try:
             if stage < stages[-1]:
-                curve = Curve.of(runs.settled(), answer.curve.settings)
+                curve = Curve.of(runs.settled(), settings)
                 curve = plain_call.prepared(answer.method, curve)
                 found = plain_call.named(answer.method, curve, index)
         except Unfit:  # too few runs so far
@@ -169,13 +176,13 @@ def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -
     _cut_off(ax, -ndtri(alpha / 2))
 
 
-def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, alpha: float) -> None:
+def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, cutoff: float) -> None:
     x = ratio.isotonic.levels.x
-    first, last = x.searchsorted(ratio.limits(alpha * PROFILE_REACH))
+    first, last = x.searchsorted(ratio.within(4 * cutoff))
     lowest = 1 + int(x[0] == -np.inf)
     first, last = min(max(first, lowest), len(x) - 1), max(min(last + 1, len(x) - 1), lowest)
     gaps = np.unique(np.linspace(first, last, MOST_GAPS).round().astype(int))
     statistic = np.array([ratio.excess(gap) for gap in gaps]) / max(ratio.variance, 1e-100)
     edges = position(answer, x[np.r_[gaps[0] - 1, gaps]])
     ax.stairs(statistic, edges, baseline=None, color="black", linewidth=1.2)
-    _cut_off(ax, critical_value(alpha))
+    _cut_off(ax, cutoff)

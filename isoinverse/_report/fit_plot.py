@@ -15,7 +15,7 @@ from .._input.table import Names
 from .._numerics.isotonic import Isotonic
 from .._questions.answer import Answer, Failure
 from .._typing import Array
-from . import canvas, marks
+from . import canvas, heights, marks, unknowns
 from .canvas import GREY, position, text
 
 BAND_ROOM = 0.3  # of the data's height: a band that flares at an end must not flatten the data
@@ -31,8 +31,9 @@ def plot(
     groups: Any,
     overlay: bool,
     clusters: bool,
+    samples: Any,
 ) -> Any:
-    panels = canvas.panels(answers, groups)
+    panels, read = canvas.panels(answers, groups), unknowns.by_group(samples, names)
     if clusters and names.cluster is None:
         raise ValueError(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
@@ -42,9 +43,9 @@ def plot(
     count = 1 if overlay else len(panels)
     axes = _new_axes(count) if ax is None else canvas.given_axes(ax, count)[:count]
     if overlay:
-        _overlay(axes[0], fitted, alpha, clusters)
+        _overlay(axes[0], fitted, alpha, clusters, read)
     else:
-        _side_by_side(axes, fitted, names, alpha, clusters, share=ax is None)
+        _side_by_side(axes, fitted, names, alpha, clusters, read, share=ax is None)
     legend: dict[str, Any] = {}
     for panel in axes:
         legend |= zip(*panel.get_legend_handles_labels()[::-1], strict=True)
@@ -79,11 +80,13 @@ def _side_by_side(
     names: Names,
     alpha: float,
     clusters: bool,
+    read: dict[Any, Any],
     share: bool,
 ) -> None:
     drawn = [(ax, found) for ax, found in zip(axes, fitted.values(), strict=True) if found]
     firsts = [found[0] for _, found in drawn]
     share_x = share and _alike([a.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]])
+    log_y = heights.log_range([answer for _, found in drawn for answer in found])
     for ax, (group, found) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
             ax.set_title(text(names.of_group(group, " = ")))
@@ -95,6 +98,9 @@ def _side_by_side(
         _draw_curve(ax, found, alpha, None)
         for answer in _asked(found):
             marks.draw_answer(ax, answer, alpha)
+        unknowns.draw(ax, found[0], read.get(found[0].group), canvas.VERMILION)
+        if log_y:
+            heights.use_log(ax, found[:1], log_y, zero)
         if share_x and ax is not drawn[0][0]:
             ax.sharex(drawn[0][0])
     if share and _alike([ax.get_ylim() for ax, _ in drawn] or [[0, 0]]):
@@ -110,7 +116,9 @@ def _side_by_side(
         marks.write_answers(ax, _asked(found), alpha)
 
 
-def _overlay(ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: bool) -> None:
+def _overlay(
+    ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: bool, read: dict[Any, Any]
+) -> None:
     firsts = [found[0] for found in fitted.values() if found]
     if not firsts:
         canvas.show_failure(ax)
@@ -121,6 +129,9 @@ def _overlay(ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: b
         _draw_curve(ax, found, alpha if len(firsts) <= 4 else None, style)
         for answer in _asked(found):
             marks.draw_interval(ax, answer, alpha, style[0], labelled=False)
+        unknowns.draw(ax, found[0], read.get(found[0].group), style[0])
+    if log_y := heights.log_range([answer for found in fitted.values() for answer in found]):
+        heights.use_log(ax, firsts, log_y, canvas.zero_of(firsts))
     levels = {answer.level for found in fitted.values() for answer in _asked(found)}
     if firsts[0].curve.settings.relative is None:
         for level in levels:

@@ -94,6 +94,7 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
     taken = [(bar[0, 0] - 5, bar[0, 1] - 6, bar[1, 0] + 5, bar[1, 1] + 6) for bar in bars]
     drawn = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
     points = np.vstack([in_points(*xy[:: len(xy) // 300 + 1].T) for xy in drawn if len(xy)])
+    points = points[np.isfinite(points).all(axis=1)]
     for answer, bar in zip(answers, bars, strict=True):
         words = in_words(answer, alpha)
         width, best = LETTER * len(words), (np.inf, 0, 0.0)

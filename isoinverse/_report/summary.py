@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._inference.crossing import Crossing
-from .._input.table import Table
+from .._inference.estimate import REFERENCE_ALPHA
+from .._input.table import Names, Table
 from .._questions import effects
 from .._questions.answer import Answer, Failure
-from .._text.digits import resolving, significant
+from .._text.digits import asked, resolving, significant
 from .tables import Facts, Grid, Report
 
+TITLE = "Inverse Regression Results"
 VARIANCE_HEADINGS = {
     "Gasser-Sroka": "Gasser-Sroka variance",
     "Gasser-Sroka and replicates": "Gasser-Sroka variance",
@@ -20,6 +24,8 @@ VARIANCE_HEADINGS = {
     "residuals": "residual variance",
     "known": "known variance",
 }
+MOST_SHOWN = 20  # answers, when results show themselves
+HEAD = 10  # answers and notes, if there are more
 
 
 def summarise(
@@ -27,17 +33,70 @@ def summarise(
 ) -> Report:
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
     tables: list[Grid] = [_model(fitted, table)]
+    keys = Keys(table.names, fitted[0].curve.settings.relative)
     if not np.isnan(answers[0].target):
-        tables.append(_estimates(answers, alpha))
-    splined = [answer for answer in fitted if answer.method == "spline"]
+        tables.append(_estimates(answers, keys, alpha))
+    # The paper's intervals are made of their nuisance figures. The spline's is not.
+    splined = [a for a in fitted if a.method == "spline" and not keys.in_columns]
     others = [answer for answer in fitted if answer.method != "spline"]
-    tables += [_nuisance(some, some[0].method) for some in (others, splined) if some]
+    tables += [_nuisance(some, keys) for some in (others, splined) if some]
     if table.terms is not None:
         tables.append(_covariates(answers, table, alpha))
-    lines = [row for answer in fitted if (row := _line(answer))]
-    if lines:
-        tables.append(Grid([["Second stage", "L", "U", "runs", "intercept", "slope"], *lines]))
-    return Report("Inverse Regression Results", tables, notes)
+    if lined := [answer for answer in fitted if answer.estimate.line]:
+        headings = ["L", "U", "runs", "intercept", "slope"]
+        tables.append(keys.grid(headings, lined, map(_line, lined), "Second stage"))
+    return Report(TITLE, tables, notes)
+
+
+def glimpse(answers: Sequence[Answer | Failure], table: Table, notes: list[str]) -> Report:
+    """The summary; of many answers, its head and a count of each status."""
+    if len(answers) <= MOST_SHOWN:
+        return summarise(answers, table, notes, REFERENCE_ALPHA)
+    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    tables: list[Grid] = [_model(fitted, table)]
+    if not np.isnan(answers[0].target):
+        keys = Keys(table.names, fitted[0].curve.settings.relative)
+        counts = Counter(
+            a.figures.limits[2] if isinstance(a, Answer) else "failed" for a in answers
+        )
+        rows = [[status, str(count)] for status, count in counts.most_common()]
+        tables += [
+            _estimates(answers[:HEAD], keys, REFERENCE_ALPHA),
+            Grid([["status", "count"], *rows]),
+        ]
+    rest = f"summary() has all {len(answers):,} rows and {len(notes):,} notes."
+    return Report(TITLE, tables, [*notes[:HEAD], rest])
+
+
+class Keys(NamedTuple):
+    """How rows are told apart: by their labels, or by columns for the group and the target."""
+
+    names: Names
+    relative: str | None
+
+    @property
+    def in_columns(self) -> bool:
+        return self.names.group is not None or self.relative is not None
+
+    def grid(
+        self,
+        headings: list[str],
+        answers: Sequence[Answer | Failure],
+        cells: Iterable[list[str]],
+        title: str = "",
+    ) -> Grid:
+        keys = [[title], *([answer.label] for answer in answers)]
+        if self.in_columns:
+            groups = self.names.listed or [self.names.group] * (self.names.group is not None)
+            keys = [[*map(str, groups), "target"], *map(self._columns, answers)]
+        rows = [key + row for key, row in zip(keys, [headings, *cells], strict=True)]
+        return Grid(rows, len(keys[0]))
+
+    def _columns(self, answer: Answer | Failure) -> list[str]:
+        names = self.names
+        groups = answer.group if names.listed else [answer.group] * (names.group is not None)
+        target = asked(answer.target, self.relative)
+        return [*map(str, groups), target.partition(" of ")[0].removesuffix(" from start")]
 
 
 def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
@@ -60,11 +119,15 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     bounds = {answer.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
     direction = _shared(answer.direction or "not clear" for answer in fitted)
-    clustered = []
+    further = []
+    if (relative := curve.settings.relative) is not None:
+        end = f"{table.start or 'lowest'} {table.names.x}"
+        start = _shared("controls" if answer.has_control else end for answer in fitted)
+        further.append(["Relative target:", relative, "Start:", start])
     if "cluster" in table.columns:
         counts = [len(answer.curve.joint.clusters) for answer in fitted]
         dfs = [Crossing(answer.curve, answer.estimate.target).df for answer in fitted]
-        clustered = [["No. Clusters:", _range(counts), "Cluster df:", _range(dfs)]]
+        further.append(["No. Clusters:", _range(counts), "Cluster df:", _range(dfs)])
     return Facts(
         [
             ["Dep. Variable:", str(table.names.y), "Method:", method.upper()],
@@ -72,7 +135,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
             ["Direction:", direction, "Runs per stage:", ", ".join(map(str, per_stage))],
             ["Bounds:", span, "Rows dropped:", str(table.dropped_rows)],
             ["Family:", curve.family.name, "Variance:", variance],
-            *clustered,
+            *further,
         ]
     )
 
@@ -91,18 +154,21 @@ def _covariates(answers: Sequence[Answer | Failure], table: Table, alpha: float)
     return Grid([["Covariates", "coef", "std err", *_limit_headings(alpha)], *rows])
 
 
-def _estimates(answers: Sequence[Answer | Failure], alpha: float) -> Grid:
-    rows = [["", "estimate", "std err", *_limit_headings(alpha), "status"]]
+def _estimates(answers: Sequence[Answer | Failure], keys: Keys, alpha: float) -> Grid:
+    headings, rows = ["level", "estimate", "std err", *_limit_headings(alpha), "status"], []
     for answer in answers:
-        cells = ["nan"] * 4 + ["failed"]
+        cells = ["nan"] * 5 + ["failed"]
         if isinstance(answer, Answer):
-            figures = answer.words([answer.point, answer.std_err])
+            figures = [significant(answer.level), *answer.words([answer.point, answer.std_err])]
             cells = [*figures, *answer.limit_words(alpha), answer.limits(alpha)[2]]
-        rows.append([answer.label, *cells])
-    return Grid(rows)
+        rows.append(cells)
+    if keys.relative is not None and (grid := keys.grid(headings, answers, rows)).fits:
+        return grid
+    return keys.grid(headings[1:], answers, (row[1:] for row in rows))
 
 
-def _nuisance(fitted: list[Answer], method: str) -> Grid:
+def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
+    method = fitted[0].method
     sources = (answer.estimate.nuisance.source for answer in fitted)
     variance = _shared(
         (VARIANCE_HEADINGS.get(source, "variance") for source in sources), "variance"
@@ -111,27 +177,16 @@ def _nuisance(fitted: list[Answer], method: str) -> Grid:
         gasser = method != "spline" and fitted[0].estimate.nuisance.source.startswith("Gasser")
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     if method == "spline":
-        rows = [
-            [a.label, *map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"]
-            for a in fitted
-        ]
-        headings = ["", variance, "spline slope", "effective df"]
-        if fitted[0].curve.settings.relative is not None:
-            headings.insert(1, "level")
-            rows = [
-                [a.label, significant(a.level), *row[1:]]
-                for a, row in zip(fitted, rows, strict=True)
-            ]
-        return Grid([headings, *rows])
+        rows = ([*map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"] for a in fitted)
+        return keys.grid([variance, "spline slope", "effective df"], fitted, rows)
     slope = "local-quadratic slope" if fitted[0].estimate.target.slope is None else "known slope"
-    rows = [[answer.label, *map(significant, answer.nuisance)] for answer in fitted]
-    return Grid([["", variance, slope, "bandwidth"], *rows])
+    rows = ([*map(significant, answer.nuisance)] for answer in fitted)
+    return keys.grid([variance, slope, "bandwidth"], fitted, rows)
 
 
 def _line(answer: Answer) -> list[str]:
     line, scale = answer.estimate.line, answer.scale
-    if line is None:
-        return []
+    assert line is not None
     slope = line.slope * scale.slope_unit
     centre = scale.start + scale.span * line.centre
     intercept = scale.y_to_user(line.height) - slope * centre
@@ -139,4 +194,4 @@ def _line(answer: Answer) -> list[str]:
     digits = 4 + int(np.log10(max(abs(centre / scale.span), 1)))
     ends = answer.words(scale.to_user(line.x[[0, -1]]).tolist())
     coefficients = (significant(value, digits) for value in (intercept, slope))
-    return [answer.label, *ends, str(line.runs), *coefficients]
+    return [*ends, str(line.runs), *coefficients]

@@ -49,22 +49,37 @@ def _csv(rows: list[list[str]]) -> str:
 
 
 class Grid(SimpleTable):
-    """A row of headings, then rows that each begin with a label."""
+    """A row of headings, then rows that each begin with so many ``labels``."""
 
-    def __init__(self, rows: list[list[str]]) -> None:
+    def __init__(self, rows: list[list[str]], labels: int = 1) -> None:
+        self.labels = labels
         self.cells = [[_one_line(cell) for cell in row] for row in rows]
         super().__init__(self.cells)
 
     def _is_heading(self, row: int, column: int) -> bool:
-        return row == 0 or column == 0
+        return row == 0 or column < self.labels
+
+    @property
+    def _widths(self) -> list[int]:
+        return [max(map(_width, column)) for column in zip(*self.cells, strict=True)]
+
+    @property
+    def fits(self) -> bool:
+        """Whether each row can have one line of text."""
+        return sum(self._widths) + len(self._widths) - 1 <= WIDTH
 
     def as_text(self, **_: Any) -> str:
-        label, *widths = (max(map(_width, column)) for column in zip(*self.cells, strict=True))
+        count, widths = self.labels, self._widths
+        least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= WIDTH or not self.fits else 1
+        padded = [width + least if self.fits else 0 for width in widths[:count]]
+        label, widths = sum(widths[:count]) + least * (count - 1), widths[count:]
         room = WIDTH - sum(widths)
-        gutter = max((room - label) // len(widths), GUTTER)
+        gutter = max((room - label) // len(widths), least)
         label = max(room - gutter * len(widths), 0)
         lines = []
-        for name, *values in self.cells:
+        for row in self.cells:
+            parts = (_apart(cell + " ", "", w) for cell, w in zip(row, padded, strict=False))
+            name, values = "".join(parts).rstrip(), row[count:]
             if _width(name) > label:  # a long label gets a line of its own
                 lines += _wrap(name)
                 name = ""
@@ -72,7 +87,9 @@ class Grid(SimpleTable):
                 _apart("", v, w + gutter) for v, w in zip(values, widths, strict=True)
             )
             lines.append(_apart(name, "", label) + numbers)
-        return "\n".join([lines[0], "-" * WIDTH, *lines[1:]])
+            if row is self.cells[0]:
+                lines.append("-" * WIDTH)
+        return "\n".join(lines)
 
     def as_html(self, **_: Any) -> str:
         lines = ['<table class="simpletable">']
@@ -87,13 +104,13 @@ class Grid(SimpleTable):
         return "\n".join([*lines, "</table>"])
 
     def _sides(self) -> str:
-        return "l" + "r" * (len(self.cells[0]) - 1)
+        return "l" * self.labels + "r" * (len(self.cells[0]) - self.labels)
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
         lines = [rf"\begin{{tabular}}{{{self._sides()}}}", r"\toprule"]
         for i, row in enumerate(self.cells):
             lines.append(" & ".join(map(escaping.latex, row)) + r" \\")
-            if i == 0 and self._is_heading(0, 1):
+            if i == 0 and not isinstance(self, Facts):
                 lines.append(r"\midrule")
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 

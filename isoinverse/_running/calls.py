@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._machine.workers import Signal
 from .._typing import Array
 
 Simulator = Callable[[Any, np.random.Generator], Any]
@@ -47,6 +48,27 @@ def call(
         wanted = f"shape {np.shape(x)}" if np.ndim(x) else "one number"
         return key[1], Fault(f"returned shape {y.shape} where {wanted} was expected")
     return key[1], y.ravel()
+
+
+def unless_stopped(
+    stop: Signal, impossible: Callable[[Array], Array], *arguments: Any
+) -> tuple[int, Array | Fault] | None:
+    """A call that is not made once another has failed."""
+    if stop.is_set():
+        return None
+    run, outcome = call(*arguments)
+    if isinstance(outcome, Fault) or impossible(outcome).any():
+        stop.set()
+    return run, outcome
+
+
+def impossible(family: str, trials: int | None, y: Array) -> Array:
+    """Which responses the family cannot give."""
+    wrong = ~np.isfinite(y)
+    if family != "gaussian":
+        most = (trials or 1) if family == "binomial" else np.inf
+        wrong |= (y < 0) | (y > most) | (y != y.round())
+    return wrong
 
 
 def _numbers(returned: Any) -> Array | None:

@@ -83,7 +83,8 @@ class Checkpoint:
                     raise Unreadable("was replaced by the file of another experiment.")
                 new = {n: r for n, r in self.records.items() if n not in self._contents.records}
             if new:
-                self._write(self._contents.preamble + self._format.lines(new.values(), self.seed))
+                lines = self._format.lines(new.values(), self.seed, self._contents.layout)
+                self._write(self._contents.preamble + lines)
         except OSError as error:
             raise Unreadable(f"cannot be written: {error.strerror or error}.") from error
 
@@ -113,12 +114,10 @@ class Checkpoint:
         written = 0
         while written < len(data):
             written += self._file.write(data[written:])
-        try:
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no sync
-                raise
-        self._contents = Contents(sound + len(data), "")
+        _sync(self._file.fileno())
+        if sound == 0:
+            _sync_folder(self._path.resolve().parent)
+        self._contents = Contents(sound + len(data), "", self._contents.layout)
         self._seen = _state(os.fstat(self._file.fileno()))
 
     def _lock(self) -> None:
@@ -139,6 +138,26 @@ class Checkpoint:
             ) from None
         except OSError:  # some network file systems have no locks
             self.locked = False
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no sync
+            raise
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new file outlives a power cut only once its name is on the disk too."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError:  # Windows cannot open a folder, and needs no such sync
+        return
+    try:
+        _sync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _state(status: os.stat_result) -> tuple[int, int, int]:

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._inference.estimate import Estimate
-from .._machine.workers import as_finished
+from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._machine.workers import Signal, as_finished, signal
 from .._text.digits import resolving
 from .._typing import Array
 from ..exceptions import ExperimentError
-from .calls import RUN_STREAM, STAGE_STREAM, Fault, Simulator, call
+from .calls import RUN_STREAM, STAGE_STREAM, Fault, Simulator, call, unless_stopped
 from .checkpoint import Checkpoint
 from .protocol import Protocol
 from .records import Record, Unreadable, rounded, same_x
@@ -73,7 +73,8 @@ class Driver:
         if pending and self.vectorized:
             self._call_once(stage, plan)
         elif pending:
-            self._call_each(pending)
+            with signal(self.n_jobs) as stop:
+                self._call_each(pending, stop)
         self.check_saved()
         made = [self.finished[record.run] for record in plan]
         if stage > 1:
@@ -87,7 +88,7 @@ class Driver:
     def show(self, estimates: list[Estimate]) -> None:
         words = []
         for estimate in estimates[:MOST_SHOWN]:
-            window = estimate.window(self.protocol.alpha)
+            window = estimate.window(REFERENCE_ALPHA)
             point, *ends = estimate.curve.scale.to_user([estimate.point, *window]).tolist()
             width = ends[1] - ends[0]
             at = estimate.beyond or resolving([point], width or 1.0)[0]
@@ -192,7 +193,7 @@ class Driver:
         if wrong := self._keep(records, outcome):
             self._blame(*wrong)
 
-    def _call_each(self, records: list[Record]) -> None:
+    def _call_each(self, records: list[Record], stop: Signal) -> None:
         by_run = {record.run: record for record in records}
         faults: list[tuple[Record, Fault]] = []
 
@@ -202,12 +203,13 @@ class Driver:
                 if faults or self.unsaved is not None:
                     return
                 x = int(record.x) if self.whole_x else record.x
-                yield self.simulator, x, self.seed, (RUN_STREAM, record.run), self.n_jobs == 1
+                key, local = (RUN_STREAM, record.run), self.n_jobs == 1
+                yield stop, self.protocol.impossible, self.simulator, x, self.seed, key, local
 
-        with closing(as_finished(call, tasks(), self.n_jobs)) as outcomes:
+        with closing(as_finished(unless_stopped, tasks(), self.n_jobs)) as outcomes:
             while True:
                 try:
-                    run, outcome = next(outcomes)
+                    run, outcome = next(filter(None, outcomes))
                 except StopIteration:
                     break
                 except Exception as error:  # a worker died, or the simulator could not be sent
@@ -218,6 +220,8 @@ class Driver:
                     faults.append((by_run[run], outcome))
                 elif wrong := self._keep([by_run[run]], outcome):
                     faults.append(wrong)
+                if self.unsaved is not None:
+                    stop.set()
         if faults:
             self._blame(*min(faults, key=lambda fault: fault[0].run))
 

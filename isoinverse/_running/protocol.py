@@ -4,25 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 
+from .._curve import preparing
 from .._curve.curve import Curve
 from .._inference import targets as unit_targets
-from .._inference.estimate import REFERENCE_ALPHA, Estimate
+from .._inference.estimate import Estimate
 from .._input import options
+from .._input.goal import Goal
 from .._input.options import Tuning
-from .._input.sample import ANY_TARGET, FEWEST_X, standardise
+from .._input.sample import ANY_TARGET, FEWEST_X, Sample, standardise
 from .._input.settings import SETTINGS, Settings
 from .._input.transform import Transform
 from .._methods import plain
 from .._methods import table as methods
 from .._numerics.levels import FINE_GRID
 from .._planning import placement
+from .._questions import stopping
+from .._questions.stopping import Ending, Rule
 from .._typing import Array
-from . import stopping
-from .stopping import Pursuit
+from . import calls
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
 MODEL_OPTIONS = ("direction", "family", "trials", "relative")
@@ -41,6 +46,7 @@ class Protocol:
     automatic: bool  # the method only designs, and the plain call fits
     settings: Settings
     bounds: tuple[float, float]
+    guess: tuple[float, float] | None
     transform: Transform
     direction: str
     family: str
@@ -52,8 +58,7 @@ class Protocol:
     levels: Array | None
     p: float
     budget: int
-    width: float | None
-    alpha: float = REFERENCE_ALPHA  # of the interval that must reach the width
+    goal: Goal | None
 
     @classmethod
     def checked(
@@ -64,7 +69,8 @@ class Protocol:
         method: Any,
         stages: Any,
         p: Any,
-        width: Any,
+        goal: Goal | None,
+        guess: Any,
         given: dict[str, Any],
     ) -> Protocol:
         """Every argument is checked here, before a run is spent."""
@@ -74,46 +80,43 @@ class Protocol:
         fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, relative=relative, **fit_options)
         transform = Transform(log=bool(given.get("log", False)))
-        bounds = options.bounds(bounds, transform.log)
+        bounds, guess = _range(bounds, guess, transform.log, relative)
         levels = options.levels(given.get("levels"))
         trials = given.get("trials")
         if trials is not None:
             options.allow_trials(family)
         budget = options.whole("budget", budget, FEWEST_FIRST, options.BYTES_PER_RUN)
-        width = None if width is None else options.positive("width", width)
-        stages = _stages(stages, width)
+        adaptive = adaptive_option(stages, goal, guess)
+        stages = _stages(stages, adaptive)
         p = None if p is None else options.share(p)
 
         def split(name: str) -> tuple[float, Array, tuple[int, ...] | None]:
             share, size, later = _split(name, budget, stages, p, len(targets), family)
-            return share, placement.even_runs(size, bounds, transform, levels), later
+            return share, placement.even_runs(size, guess or bounds, transform, levels), later
 
         automatic = method is None or method == "auto"
         if not automatic:
-            options.choice("method", method, ("auto", *methods.METHODS))
-        if own := splines_own(stages, width, relative):
-            if not automatic and method != "spline":
-                raise ValueError(
-                    f'{own} belongs to the spline, not to {method!r}. Use method="spline", or name '
-                    "no method."
-                )
+            _refuse(method, adaptive, settings)
+        elif adaptive or relative is not None:
             method = "spline"
         elif method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
             method = "pbtsp"
-        elif automatic:
+        else:
             method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
             if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
                 method = "spline"
         share, first, later = split(method)
         if len(np.unique(first)) < FEWEST_X:
+            where = "bounds" if guess is None else "guess"
             raise ValueError(
-                f"levels needs at least {FEWEST_X} values within the bounds. Add some."
+                f"levels needs at least {FEWEST_X} values within the {where}. Add some."
             )
         return cls(
             method,
             automatic,
             settings,
             bounds,
+            guess,
             transform,
             options.choice("direction", given.get("direction", "auto"), options.DIRECTIONS),
             family,
@@ -124,14 +127,28 @@ class Protocol:
             levels,
             share,
             budget if later is None else len(first) + len(targets) * sum(later),
-            width,
+            goal,
         )
+
+    @property
+    def start(self) -> tuple[float, float]:
+        """The stretch of stage one."""
+        return self.guess or self.bounds
 
     @property
     def has_fixed_design(self) -> bool:
         """Whether stage two follows from stage one by the paper's formulas alone."""
         papers = methods.METHODS[self.method].pilot == "osp"
-        return papers and self.family == "gaussian" and not self.settings.local
+        plain_noise = not (self.settings.local or self.settings.robust)
+        return papers and self.family == "gaussian" and plain_noise
+
+    def searched(self, x: Array) -> tuple[float, float]:
+        """The bounds of a fit to these runs. One that a search never came to is left out."""
+        if self.guess is None:
+            return self.bounds
+        lower, upper = self.bounds
+        no_lower = 0.0 if self.transform.log else -np.inf
+        return (lower if x.min() <= lower else no_lower), (upper if x.max() >= upper else np.inf)
 
     def allows(self, run: int, stage: int) -> bool:
         """Whether a run of this number can belong to this stage."""
@@ -148,41 +165,46 @@ class Protocol:
         index = int(abs(targets - aimed_at).argmin())
         return index if abs(targets[index] - aimed_at) <= 1e-9 * abs(aimed_at) else None
 
-    def impossible(self, y: Array) -> Array:
-        """Which responses the family cannot give."""
-        wrong = ~np.isfinite(y)
-        if self.family != "gaussian":
-            most = (self.trials or 1) if self.family == "binomial" else np.inf
-            wrong |= (y < 0) | (y > most) | (y != y.round())
-        return wrong
+    @property
+    def impossible(self) -> Callable[[Array], Array]:
+        return partial(calls.impossible, self.family, self.trials)
 
     def run(
         self, respond: Respond, stored_stages: int = 0, watch: Watch | None = None
-    ) -> tuple[dict[str, Array], list[str]]:
+    ) -> tuple[dict[str, Array], list[Ending]]:
         """The runs of every stage, as the columns of a Table, and why each target's came to an end.
 
         A call that goes on from ``stored_stages`` which used up the stages gets as many again.
         """
         stage = np.ones(len(self.first), np.int16)
         x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
-        pursuits = [Pursuit(self.width, self.alpha, self.budget) for _ in self.settings.targets]
-        most = stopping.MOST_STAGES * (1 + stored_stages // stopping.MOST_STAGES)
-        for number in range(2, most + 2 if self.later is None else len(self.later) + 2):
-            pilots = self._pilots(self.curve(self._columns(x, y, stage, aim)))
+        rule = Rule(
+            self.method,
+            self.settings,
+            self.goal,
+            self.bounds,
+            self.levels,
+            self.tuning,
+            self.budget,
+        )
+        endings = [Ending.NOT_YET] * len(self.settings.targets)
+        for number in count(2) if self.later is None else range(2, len(self.later) + 2):
+            sample = self.sample(self._columns(x, y, stage, aim))
             if self.later is None:
-                wanted = [one.wanted(e, len(x)) for one, e in zip(pursuits, pilots, strict=True)]
-                sizes = stopping.stage_sizes(wanted, len(x), self.budget, most + 1 - number)
+                designs, endings, estimates = rule.next(sample, renewed=number <= stored_stages + 1)
                 if watch is not None:
-                    watch(pilots)
+                    watch(estimates)
             else:
-                sizes = np.full(len(pilots), self.later[number - 2])
-            new_x = np.concatenate([*map(self._design, pilots, sizes.tolist())])
-            new = respond(number, new_x, np.repeat(np.arange(len(sizes), dtype=np.int16), sizes))
+                designs = [
+                    self._design(one, self.later[number - 2]) for one in self._pilots(sample)
+                ]
+            aims = np.repeat(np.arange(len(designs), dtype=np.int16), [*map(len, designs)])
+            new = respond(number, np.concatenate(designs), aims)
             if len(new[0]) == 0:
                 break
             x, y, aim = map(np.concatenate, zip((x, y, aim), new, strict=True))
             stage = np.concatenate((stage, np.full(len(new[0]), number, np.int16)))
-        return self._columns(x, y, stage, aim), [pursuit.ending for pursuit in pursuits]
+        return self._columns(x, y, stage, aim), endings
 
     def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:
         columns = {"x": x, "y": y, "stage": stage, "aim": aim}
@@ -190,53 +212,82 @@ class Protocol:
             columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
         return columns
 
-    def curve(self, columns: dict[str, Array], seed: int = 0) -> Curve:
-        sample = standardise(columns, self.transform, self.bounds, self.direction, self.family, "x")
-        return Curve.of(sample, replace(self.settings, seed=seed))
+    def sample(self, columns: dict[str, Array]) -> Sample:
+        bounds = self.searched(columns["x"])
+        return standardise(columns, self.transform, bounds, self.direction, self.family, "x")
 
-    def estimates(self, curve: Curve) -> list[Estimate]:
+    def estimates(self, sample: Sample, seed: int) -> list[Estimate]:
         """What a fit of the finished runs reports."""
+        curve = Curve.of(sample, replace(self.settings, seed=seed))
         if self.automatic:
             return plain.plain(curve)
         curve = plain.prepared(self.method, curve)
         return [plain.named(self.method, curve, i) for i in range(len(self.settings.targets))]
 
-    def _pilots(self, curve: Curve) -> list[Estimate]:
+    def _pilots(self, sample: Sample) -> list[Estimate]:
         """The estimates from which the next stage is designed."""
         pilot, indices = methods.METHODS[self.method].pilot, range(len(self.settings.targets))
+        curve = Curve.of(sample, self.settings)
+        if pilot == "spline" or self.settings.robust:
+            curve = preparing.prepared(curve)
         if pilot != "spline":
             return [methods.estimate(pilot, curve, unit_targets.target(curve, i)) for i in indices]
-        curve = plain.prepared(pilot, curve)
         return [plain.sided(pilot, curve, index) for index in indices]
 
     def _design(self, pilot: Estimate, size: int) -> Array:
-        if size == 0:
-            return np.empty(0)
         stretch = methods.next_stretch(pilot, self.tuning)
         return placement.place(stretch, size, pilot.curve.scale, self.levels)
 
 
-def splines_own(stages: Any, width: Any, relative: Any) -> str | None:
-    """The first option given that only the spline can follow."""
-    asked = {
-        "width": width is not None,
-        'stages="auto"': isinstance(stages, str),
-        "relative": relative is not None,
-    }
-    return next((name for name, wanted in asked.items() if wanted), None)
+def adaptive_option(stages: Any, goal: Goal | None, guess: Any) -> str | None:
+    """The first option given that lets the data decide the stages."""
+    if goal is not None:
+        return goal.name
+    return "guess" if guess is not None else 'stages="auto"' if isinstance(stages, str) else None
 
 
-def _stages(stages: Any, width: float | None) -> int | str:
+def _range(
+    bounds: Any, guess: Any, log: bool, relative: str | None
+) -> tuple[tuple[float, float], tuple[float, float] | None]:
+    if guess is None:
+        if bounds is None:
+            raise ValueError("an experiment needs bounds=(lower, upper), or a guess to start from.")
+        return options.bounds(bounds, log), None
+    if relative is not None:
+        raise ValueError(
+            "relative measures from the response at the bounds, where a search from a guess may "
+            "never run. Leave out guess and give finite bounds, or give the level itself."
+        )
+    guess = options.bounds(guess, log, name="guess")
+    widest = (0.0 if log else -np.inf, np.inf)
+    bounds = options.bounds(widest if bounds is None else bounds, log, open_ended=True)
+    if guess[0] < bounds[0] or guess[1] > bounds[1]:
+        raise ValueError(f"guess={guess} must lie within bounds={bounds}. Change one of them.")
+    return bounds, guess
+
+
+def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
+    options.choice("method", method, ("auto", *methods.METHODS))
+    if adaptive and method not in ("spline", "lr"):
+        own = f'{adaptive} belongs to the spline and to "lr"'
+    elif (settings.relative is not None or settings.robust) and method != "spline":
+        own = f"{'robust' if settings.robust else 'relative'} belongs to the spline"
+    else:
+        return
+    raise ValueError(f'{own}, not to {method!r}. Use method="spline", or name no method.')
+
+
+def _stages(stages: Any, adaptive: str | None) -> int | str:
     if stages is None:
-        return 2 if width is None else "auto"
+        return "auto" if adaptive else 2
     if isinstance(stages, str):
         if stages != "auto":
             raise ValueError(f'stages={stages!r} is not allowed: give a whole number, or "auto".')
         return stages
-    if width is not None:
+    if adaptive:
         raise ValueError(
-            f"stages={stages!r} fixes the stages, and width lets the data decide them. Leave out "
-            "stages."
+            f"stages={stages!r} fixes the stages, and {adaptive} lets the data decide them. Leave "
+            "out stages."
         )
     return options.whole("stages", stages, 1)
 

@@ -40,12 +40,38 @@ class Record:
     aimed_at: float = np.nan
 
 
+@dataclass(frozen=True)
+class Layout:
+    """Where our columns stand in a file, which may have others of the user's."""
+
+    places: tuple[int, ...]
+    width: int
+
+    def ours(self, row: list[str]) -> list[str]:
+        return [row[place].strip() if place < len(row) else "" for place in self.places]
+
+    @property
+    def ends_in_number(self) -> bool:
+        """Whether the last of our columns is not the tag, whose length shows that it is whole."""
+        return self.places[-1] < max(self.places)
+
+    def line(self, fields: list[object]) -> str:
+        """Such a number is quoted, so that a torn one cannot pass for whole."""
+        cells = [""] * self.width
+        for place, value in zip(self.places, fields, strict=True):
+            cells[place] = str(value)
+        if self.ends_in_number:
+            cells[max(self.places)] = f'"{cells[max(self.places)]}"'
+        return ",".join(cells) + "\n"
+
+
 @dataclass
 class Contents:
     """The runs of a file in the order of its lines, and how to go on writing it."""
 
     sound: int  # bytes, before any torn line
     preamble: str  # what must come before the next line
+    layout: Layout
     records: dict[int, Record] = field(default_factory=dict)
     seed: int | None = None
 
@@ -54,6 +80,7 @@ def fingerprint(protocol: Protocol, vectorized: bool) -> str:
     """A digest of every argument that decides which runs are made.
 
     The width and the cap of an adaptive experiment are not among them, so that it can be continued.
+    Nor is ``robust``, which may be added to runs that turned out to need it.
     """
     settings = protocol.settings
     arrays = (settings.targets, settings.slopes, protocol.levels)
@@ -65,11 +92,13 @@ def fingerprint(protocol: Protocol, vectorized: bool) -> str:
     ]
     if settings.relative is not None:
         facts.append(settings.relative)
+    if protocol.guess is not None:
+        facts.append(protocol.guess)
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
 
 
 def same_x(protocol: Protocol, stored: float, planned: float) -> bool:
-    lower, upper = protocol.bounds
+    lower, upper = protocol.start
     return abs(stored - planned) <= SAME_X * (upper - lower) + 1e-14 * abs(planned)
 
 
@@ -85,17 +114,17 @@ class Format:
     def _columns(self, name: str) -> list[str]:
         return ["run", "stage", name, "y", *["aimed_at"] * self._aimed, "experiment"]
 
-    def lines(self, records: Iterable[Record], seed: int) -> str:
+    def lines(self, records: Iterable[Record], seed: int, layout: Layout) -> str:
         tag = f"v{VERSION}-{self._fingerprint}-{seed:016x}"
         return "".join(
-            _line([r.run, r.stage, r.x, r.y, *[_blank(r.aimed_at)] * self._aimed, tag])
+            layout.line([r.run, r.stage, r.x, r.y, *[_blank(r.aimed_at)] * self._aimed, tag])
             for r in records
         )
 
     def read(self, content: bytes) -> Contents:
         content = content.rstrip(b"\0")  # a power cut can leave a tail of zeros
         if _line(self._header).encode().startswith(content):  # no further than the header
-            return Contents(0, _line(self._header))
+            return Contents(0, _line(self._header), self._layout(self._header))
         try:
             text = content.decode("utf-8-sig")
         except UnicodeDecodeError:
@@ -105,16 +134,16 @@ class Format:
             header, *rows = csv.reader(lines or [""])
         except csv.Error as error:
             raise Unreadable(f"is not a CSV file ({error}). Choose another file.") from None
-        self._check_header(_stripped(header))
-        found = Contents(len(content), "")
+        layout = self._layout(header)
+        found = Contents(len(content), "", layout)
         if not text.endswith(("\n", "\r")):
-            if rows and self._is_torn(rows[-1]):
+            if rows and self._is_torn(rows[-1], lines[-1], layout):
                 rows.pop()
                 found.sound -= len(lines[-1].encode())
             else:
                 found.preamble = "\n"
-        for number, row in enumerate(map(_stripped, rows), 2):
-            if any(row):
+        for number, row in enumerate(rows, 2):
+            if any(layout.ours(row)):
                 self._add(found, row, number)
         self._check_order(found)
         return found
@@ -133,15 +162,24 @@ class Format:
                 f"{self._protocol.budget}. Raise budget."
             )
 
-    def _is_torn(self, row: list[str]) -> bool:
-        """The tag comes last, so a line that holds all of it was written whole."""
-        whole_tag = len(f"v{VERSION}--") + 12 + 16
-        return len(row) < len(self._header) or len(row[-1].strip()) < whole_tag
+    def _is_torn(self, row: list[str], line: str, layout: Layout) -> bool:
+        """Whether a last line with no ending stops short of the last of our columns."""
+        *numbers, tag = ours = layout.ours(row)
+        if not any(ours):  # a remark of the user's
+            return not any(row)
+        blank = not all(numbers[:4]) or (numbers[1] != "1" and not numbers[-1])
+        lacking = blank or len(row) <= max(layout.places)
+        unclosed = layout.ends_in_number and re.search(r',"[^",]*$', line) is not None
+        return lacking or unclosed or len(tag) < len(f"v{VERSION}--") + 12 + 16
 
-    def _check_header(self, header: list[str]) -> None:
+    def _layout(self, header: list[str]) -> Layout:
+        header = _stripped(header)
         # A spreadsheet drops the apostrophe that guards a name, and 0.1 wrote none.
-        if header in (_stripped(self._header), _stripped(self._columns(self._name))):
-            return
+        for names in (_stripped(self._header), _stripped(self._columns(self._name))):
+            if header == names:
+                return Layout(tuple(range(len(names))), len(names))
+            if all(header.count(name) == 1 for name in names):
+                return Layout(tuple(map(header.index, names)), len(header))
         for mark, called in ((";", "semicolons"), ("\t", "tabs")):
             if len(header) == 1 and mark in header[0]:
                 raise Unreadable(
@@ -149,25 +187,29 @@ class Format:
                     "between the fields and points in the numbers."
                 )
         raise Unreadable(
-            f"has the columns {header}, and this experiment writes {self._header}. It is from "
-            "another experiment or was edited: restore its columns, or choose another file."
+            f"has the columns {header}, and this experiment needs each of {self._header} once. "
+            "It is from another experiment or was edited: restore those, or choose another file."
         )
 
-    def _add(self, found: Contents, row: list[str], number: int) -> None:
+    def _add(self, found: Contents, cells: list[str], number: int) -> None:
+        layout = found.layout
+        row = layout.ours(cells)
         later = re.match(r"v(\d+)-", row[-1])
         if later and int(later[1]) > VERSION:
             raise Unreadable(f"is in format {later[1]}, from a later release. Upgrade isoinverse.")
         damaged = Unreadable(
-            f"has a damaged line {number}, {','.join(row)!r}. Mend it, or delete it to redo it."
+            f"has a damaged line {number}, {','.join(cells)!r}. Mend it, or delete it to redo it."
         )
         tag = TAG.fullmatch(row[-1])
-        if tag is None or len(row) != len(self._header):
+        # A stray comma moves the tag if that comes last, and otherwise shows as a cell too many.
+        stray = any(_stripped(cells[layout.width :])) and layout.ends_in_number
+        if tag is None or stray:
             raise damaged
         seed = int(tag["seed"], 16)
         if tag["fingerprint"] != self._fingerprint or found.seed not in (None, seed):
             raise Unreadable(
-                "is from another experiment: the target, budget, bounds, method or a design option "
-                "differs. Repeat the original call, or choose another file."
+                "is from another experiment: the target, budget, bounds, guess, method or a design "
+                "option differs. Repeat the original call, or choose another file."
             )
         found.seed = seed
         if any("," in cell for cell in row):

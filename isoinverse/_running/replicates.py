@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 from .._inference.estimate import within_bounds
 from .._inference.targets import changed
+from .._planning.outward import FARTHEST_RATIO, MOST_STEPS
 from .._typing import Array
 from ..exceptions import AssumptionWarning, Unfit
 from .calls import child
@@ -49,7 +50,7 @@ class Truth:
         return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
 
     def answer(self, target: float, plan: Protocol) -> float:
-        bounds = plan.bounds
+        bounds = self._bracket(target, plan)
         ends = self.mean(np.array(bounds))
         if plan.settings.relative == "span":
             target = ends[0] + target * (ends[1] - ends[0])
@@ -66,8 +67,19 @@ class Truth:
         tolerance = 1e-14 * (bounds[1] - bounds[0])
         return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)
 
+    def _bracket(self, target: float, plan: Protocol) -> tuple[float, float]:
+        """The bounds; or with a guess, a stretch about it that grows to hold the answer."""
+        ends = np.array(plan.start)
+        for _ in range(MOST_STEPS * (plan.guess is not None)):
+            if np.prod(np.sign(self.mean(ends) - target)) <= 0:
+                break
+            axis = plan.transform(ends)
+            reach = min(np.ptp(axis), np.log(FARTHEST_RATIO) if plan.transform.log else np.inf)
+            ends = plan.transform.inverse(axis + np.array([-reach, reach])).clip(*plan.bounds)
+        return float(ends[0]), float(ends[1])
+
     def slope(self, at: float, plan: Protocol) -> float:
-        step = 1e-6 * (at if plan.transform.log else plan.bounds[1] - plan.bounds[0])
+        step = 1e-6 * (at if plan.transform.log else np.ptp(plan.start))
         x = np.clip([at - step, at + step], *plan.bounds)
         return float(np.diff(self.mean(x))[0] / np.diff(plan.transform(x))[0])
 
@@ -96,7 +108,7 @@ def run_block(
     """The OUTCOMES of each replicate in the block for each target, and why the first failed."""
     outcomes = [_replicate(plan, truth, alpha, child(seed, i)) for i in block]
     problem = next((outcome for outcome in outcomes if isinstance(outcome, str)), "")
-    lower, upper = plan.bounds
+    lower, upper = plan.start
     failed = [((lower + upper) / 2, lower, upper, 0, 0, 1, plan.budget)] * len(
         plan.settings.targets
     )
@@ -110,19 +122,19 @@ def _replicate(
         return x, truth.draw(plan, rng, x) if len(x) else x, aim
 
     try:
-        curve = plan.curve(plan.run(respond)[0], int(rng.integers(2**63)))
-        found = plan.estimates(curve)
+        sample = plan.sample(plan.run(respond)[0])
+        found = plan.estimates(sample, int(rng.integers(2**63)))
     except Unfit as reason:
         return str(reason)
     return [
         (
-            *curve.scale.to_user(
+            *sample.scale.to_user(
                 [within_bounds(np.nan_to_num(estimate.point, nan=0.5)), *estimate.window(alpha)]
             ),
             any(note.warning is AssumptionWarning for note in estimate.notes),
             estimate.beyond is not None,
             0,
-            len(curve.sample),
+            len(sample),
         )
         for estimate in found
     ]

@@ -47,7 +47,7 @@ KNOT_SHARES = (0.2, 0.2, 0.3, 0.3)  # placed evenly, toward the ends, by the run
 
 # The standard deviation of the noise is constant, or goes as (height + offset) ** power from
 # either end of the curve, or has a trend or a hump in x.
-NOISE_BELIEF = {"constant": 0.45, "height": 0.48, "x": 0.07}
+NOISE_BELIEF = {"constant": 0.3, "height": 0.65, "x": 0.05}
 NOISE_POWERS = {0.25: 0.1, 0.5: 0.4, 1.0: 0.5}  # and the belief in each
 NOISE_STEADINESS = 40.0  # the degrees of freedom that this form is worth against nearby residuals
 NOISE_DOUBT = 0.5  # the share of the doubt about the form that lowers the degrees of freedom

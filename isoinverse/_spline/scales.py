@@ -105,9 +105,10 @@ class Measurements:
         elif len(pseudo) > 4:  # a jump inflates two neighbours, and no others
             apart = np.concatenate((pseudo[:2], pseudo, pseudo[-2:]))
             pseudo = np.minimum(pseudo, 10 * (apart[:-4] + apart[4:]))
-        inner = slice(len(levels) - len(pseudo) - 1, -1)
-        squares[inner] += worth * pseudo
-        df[inner] += worth
+        if len(pseudo):  # the ends take their neighbours', or nothing would hold their noise up
+            dosed = slice(-len(pseudo) - 2, None)
+            squares[dosed] += worth * np.concatenate((pseudo[:1], pseudo, pseudo[-1:]))
+            df[dosed] += worth
         floor = self._floor(rough, levels.weight) * PRECISION**2
         weight = levels.weight / self._variance(rough, squares, df * self._worth + 1e-9, floor)[0]
         weight = np.minimum(weight, levels.weight / self._floor(rough, weight))

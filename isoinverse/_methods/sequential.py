@@ -1,0 +1,125 @@
+"""The likelihood-ratio method for an experiment that may stop after any stage.
+
+Each stage runs at two x about the estimate, until the data put the curve clearly under the target
+at one x and clearly over it at another. No smoothness is assumed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._curve.curve import Curve
+from .._inference.estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
+from .._inference.ratio import LikelihoodRatio
+from .._input.sample import Sample
+from .._numerics.isotonic import ROUNDING
+from .._numerics.variance import t_quantile
+from .._planning.stretch import FEWEST_SPREAD, Stretch, inside
+from .._typing import Array
+
+# Stages that build on one another are worth about this many separate tests, as in Pocock's design.
+LOOKS = 3
+SHRINK = 0.25  # a stage draws each limit in to no less than this share of its distance
+ROOM = 0.97  # of the goal, which moves a little with the estimate
+BOTH = 0.1  # of the runs needed in all, added to each side's, since the estimate may move
+PLACES = np.linspace(0.25, 0.75, 11)  # that are tried for the estimate between the two x
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """The interval with a cut-off that allows for a test after every stage."""
+
+    ratio: LikelihoodRatio
+    df: float
+
+    @classmethod
+    def of(cls, curve: Curve, target: Target) -> Repeated:
+        return cls(LikelihoodRatio.of(curve, target), curve.noise.df)
+
+    def cutoff(self, alpha: float) -> float:
+        return t_quantile(alpha / 2 / LOOKS, self.df) ** 2
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        return self.ratio.within(self.cutoff(alpha))
+
+
+def is_used(curve: Curve) -> bool:
+    return curve.settings.sequential or suits(curve.sample)
+
+
+def suits(sample: Sample) -> bool:
+    """Whether two later stages or more are too little spread out to stand alone."""
+    if sample.last_stage < 3:
+        return False
+    later = sample.stage > 1
+    cells = np.unique(np.c_[sample.stage, sample.aim, sample.x][later], axis=0)
+    stages, sizes = np.unique(cells[:, :2], axis=0, return_counts=True)
+    return len(np.unique(stages[sizes < FEWEST_SPREAD, 0])) >= 2
+
+
+def fit(curve: Curve, target: Target) -> Estimate:
+    interval = Repeated.of(curve, target)
+    point = curve.isotonic.inverse(target.level)
+    if np.isfinite(point):
+        point = _line(curve, target, *interval.limits(REFERENCE_ALPHA))[0]
+    nuisance, nobs = Nuisance.of(curve, target), len(curve.sample)
+    return Estimate(point, interval, np.nan, nuisance, curve, target, curve.isotonic, nobs)
+
+
+def _line(curve: Curve, target: Target, lower: float, upper: float) -> tuple[float, float]:
+    """Where a line through the isotonic fit within the limits reaches the target, and its slope."""
+    levels = curve.levels.finite
+    near = levels[int(levels.x.searchsorted(lower)) : int(levels.x.searchsorted(upper, "right"))]
+    fit = curve.isotonic(near.x)
+    if len(near) < 2 or fit[0] == fit[-1]:
+        return curve.isotonic.inverse(target.level), 0.0
+    centre, height = (np.average(values, weights=near.weight) for values in (near.x, fit))
+    apart, margin = near.weight * (near.x - centre), np.ptp(near.x) / 10
+    slope = (apart @ fit) / (apart @ (near.x - centre))
+    root = centre + (target.level - height) / slope
+    return float(np.clip(root, near.x[0] + margin, near.x[-1] - margin)), float(slope)
+
+
+def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array]:
+    """The two x, so far apart, that need the fewest further runs to become the limits.
+
+    Those runs are given for unit noise and slope.
+    """
+    (lower, upper), point = estimate.window(alpha), estimate.point
+    interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.levels.x
+    starts = np.r_[point - length * PLACES, lower, upper - length].clip(lower, upper - length)
+    pairs = np.array([starts, starts + length])
+    gaps = np.array(
+        [runs.searchsorted(pairs[0] - ROUNDING), runs.searchsorted(pairs[1] + ROUNDING)]
+    )
+    known, where = np.unique(gaps, return_inverse=True)
+    shown = np.array([*map(interval.ratio.excess, known.tolist())])[where.reshape(gaps.shape)]
+    lacking = 1 - shown / (interval.cutoff(alpha) * interval.ratio.variance + 1e-300)
+    distance = np.maximum((pairs - point) * [[-1], [1]], length / 100)
+    needed = np.maximum(lacking, 0) * interval.cutoff(alpha) / distance**2
+    best = needed.sum(axis=0).argmin()
+    return pairs[:, best], needed[:, best]
+
+
+def design(estimate: Estimate, goal: float = 0.0, alpha: float = REFERENCE_ALPHA) -> Stretch:
+    """``goal`` is the length to aim at."""
+    lower, upper = estimate.window(alpha)
+    if estimate.beyond or lower == upper:
+        return inside(estimate, lower, upper, 3)
+    length = min(max(SHRINK * (upper - lower), ROOM * goal), upper - lower)
+    (first, last), needed = _plan(estimate, length, alpha)
+    nearest = estimate.point + SHRINK * (np.array([lower, upper]) - estimate.point)
+    first, last = min(first, nearest[0]), max(last, nearest[1])
+    needed += BOTH * needed.sum() + 1e-300
+    return replace(inside(estimate, first, last, 2), lean=needed[0] / needed.sum())
+
+
+def size(estimate: Estimate, length: float, alpha: float) -> float:
+    lower, upper = estimate.window(alpha)
+    slope = _line(estimate.curve, estimate.target, lower, upper)[1]
+    if slope == 0:
+        return np.inf
+    noise = estimate.nuisance.variance / estimate.curve.sample.run_weight / slope**2
+    return noise * float(_plan(estimate, min(ROOM * length, upper - lower), alpha)[1].sum())

@@ -1,0 +1,49 @@
+"""What ``get_prediction`` returns."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ._input import options
+from ._questions import curve_limits
+from ._questions.prediction import Places
+
+COLUMNS = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
+
+
+class PredictionResults:
+    """The spline at some x, as :meth:`InverseRegressionResults.get_prediction` gives it."""
+
+    def __init__(self, places: list[Places], index: pd.Index, counts: bool) -> None:
+        self._places, self._index, self._columns = places, index, COLUMNS[: 4 if counts else 6]
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The curve with its limits, in the columns of statsmodels.
+
+        Parameters
+        ----------
+        alpha : float
+            Each interval is at level ``1 - alpha``, for its own x alone.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``. Measurements also have
+            ``obs_ci_lower`` and ``obs_ci_upper``, for one new run with the noise at that level, in
+            a new cluster if there are clusters. Beyond the runs, the outer limit is open.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> results = InverseRegression([0.1, 0.9, 2.1, 3, 3.9, 5.1], [0, 1, 2, 3, 4, 5]).fit()
+        >>> results.get_prediction([3]).summary_frame(0.1)[["mean", "obs_ci_upper"]].round()
+           mean  obs_ci_upper
+        0   3.0           3.0
+        """
+        alpha = options.alpha(alpha)
+        found = {name: np.full(len(self._index), np.nan) for name in self._columns}
+        for at in self._places:
+            for name, values in curve_limits.columns(at, alpha).items():
+                found[name][at.rows] = values
+        return pd.DataFrame(found, self._index)
