@@ -61,6 +61,15 @@ class Fits(NamedTuple):
     free: Array  # whether the scale is estimated
 
 
+class Seen(NamedTuple):
+    """Sums of squares: one for each level, and then any others."""
+
+    at: Array | slice  # the level of each
+    shapes: Array  # its log variance under each form of the noise
+    squares: Array
+    df: Array
+
+
 class Update(NamedTuple):
     evidence: Array
     weight: Array
@@ -105,12 +114,18 @@ class Measurements:
         elif len(pseudo) > 4:  # a jump inflates two neighbours, and no others
             apart = np.concatenate((pseudo[:2], pseudo, pseudo[-2:]))
             pseudo = np.minimum(pseudo, 10 * (apart[:-4] + apart[4:]))
-        if len(pseudo):  # the ends take their neighbours', or nothing would hold their noise up
-            dosed = slice(-len(pseudo) - 2, None)
-            squares[dosed] += worth * np.concatenate((pseudo[:1], pseudo, pseudo[-1:]))
-            df[dosed] += worth
+        inner = np.arange(len(pseudo)) + len(levels) - len(pseudo) - 1
+        # A pseudo-residual shows the noise of three levels, and most of all that of the noisiest.
+        shapes, x = noise.forms(noise.heights(rough, rough), self.u), levels.x
+        left = (x[inner + 1] - x[inner]) / (x[inner + 1] - x[inner - 1])
+        three = inner + np.array([[-1], [0], [1]])
+        parts = np.array([left**2, 1 + 0 * left, (1 - left) ** 2]) / levels.weight[three]
+        blends = np.log((np.exp(shapes)[:, three] * (parts / parts.sum(axis=0))).sum(axis=1))
+        at = np.append(np.arange(len(levels)), inner)
+        df = np.append(df, np.full(len(inner), worth)) * self._worth[at] + 1e-9
+        seen = Seen(at, np.hstack((shapes, blends)), np.append(squares, worth * pseudo), df)
         floor = self._floor(rough, levels.weight) * PRECISION**2
-        weight = levels.weight / self._variance(rough, squares, df * self._worth + 1e-9, floor)[0]
+        weight = levels.weight / self._variance(seen, floor)[0]
         weight = np.minimum(weight, levels.weight / self._floor(rough, weight))
         return Pilot(rough, weight, weight**-0.5, rough[[0, -1]])
 
@@ -120,17 +135,15 @@ class Measurements:
         least = PRECISION**2 * (apart + np.sort(apart)[len(apart) // 2]) + SMALLEST
         return least * self.levels.weight / self.levels.count
 
-    def _variance(
-        self, curve: Array, squares: Array, df: Array, floor: Array
-    ) -> tuple[Array, Scatter | None]:
+    def _variance(self, seen: Seen, floor: Array) -> tuple[Array, Scatter | None]:
         known = self.known
         if known.scale is not None:
             return np.maximum(known.scale, floor), None
         floor = np.maximum(floor, known.step**2 / 12 * self.levels.weight / self.levels.count)
-        shapes = noise.forms(noise.heights(curve, curve), self.u)
         prior = known.borrowed.belief if known.borrowed else noise.prior(known.variance)
-        squares = np.maximum(squares, df * floor)
-        scatter = Scatter.of(shapes, self.u, squares, df, prior, known.variance)
+        squares, shapes = np.maximum(seen.squares, seen.df * floor[seen.at]), seen.shapes
+        scatter = Scatter.of(shapes, self.u[seen.at], squares, seen.df, prior, known.variance)
+        shapes = shapes[:, : len(floor)]
         return np.maximum(np.exp(scatter.log_variance(shapes, self.u)), floor), scatter
 
     def update(self, fits: Fits) -> Update:
@@ -156,7 +169,10 @@ class Measurements:
         lost = misfit(fits.weight / levels.weight) / scale + (rows - 0.5) * np.log(scale)
         evidence = fits.evidence - (lost + np.log(left)) / 2
         share = shares(evidence)
-        variance, scatter = self._variance(share @ fits.fitted, share @ squares, share @ df, floor)
+        curve = share @ fits.fitted
+        shapes = noise.forms(noise.heights(curve, curve), self.u)
+        seen = Seen(slice(None), shapes, share @ squares, share @ df)
+        variance, scatter = self._variance(seen, floor)
         scale = misfit(1 / variance) / np.maximum(left - 0.5, left / 2)
         # Halfway between the posterior's, which trusts the prior, and the residuals' own.
         df = np.maximum((left + rows - 2) / 2, 1)
