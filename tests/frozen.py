@@ -1,4 +1,4 @@
-"""The calls behind the checkpoints in data/checkpoints_0.1, which release 0.1.0 wrote."""
+"""The calls behind the checkpoints in data/checkpoints_0.1 and 0.2, which those releases wrote."""
 
 import numpy as np
 
@@ -28,4 +28,12 @@ CALLS = {
     "levels": (dosed, {"bounds": (1, 64), "levels": range(1, 65, 3), "method": "spline"}, 40),
     "lr": (measured, {"method": "lr", "stages": 3}, 45),
     "vectorized": (measured, {"method": "spline", "stages": 3, "vectorized": True}, 50),
+}
+
+# Those of release 0.2.0.
+ADAPTIVE = {
+    "width": (measured, {"width": 0.04, "budget": 900}, 36),
+    "targets": (measured, {"width": 0.05, "budget": 900, "target": [0.3, 0.7]}, 41),
+    "auto_counts": (counted, {"stages": "auto", "family": "binomial", "trials": 8}, 27),
+    "relative": (measured, {"width": 0.06, "budget": 900, "relative": "span"}, 33),
 }

@@ -13,6 +13,7 @@ from . import constants
 
 CONTROL_AT = -0.5  # where the controls stand on the axis
 POINTS_PER_CELL = 8  # of the table between two knots
+APART = 1e-9  # keeps the knots distinct where two x all but coincide
 CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, 33))) / 2
 
 
@@ -41,9 +42,9 @@ class Axis:
             np.interp(at, u, rise / (rise[-1] + 1e-9)),
         )
         total = np.dot(constants.KNOT_SHARES, measures)
-        return cls(
-            warp, np.interp(np.linspace(0, total[-1], size), total, at), control, 1 / (len(u) - 1)
-        )
+        even = np.linspace(0, 1, size)
+        knots = np.interp(even * total[-1], total, at)
+        return cls(warp, knots + APART * (even - knots), control, 1 / (len(u) - 1))
 
     @cached_property
     def edges(self) -> Array:

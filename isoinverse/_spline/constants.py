@@ -16,16 +16,14 @@ class Prior(NamedTuple):
     rough: float  # and of its Brownian motion
     waves: float  # the standard deviation of a stationary part, as between two phases
     tilt: float  # the standard deviation of its straight part
-    power: float  # and of the power of x by which the curve may leave either end
-    centre: str = (
-        "link"  # a line on the "link" or the "response" scale, or the likeliest "logistic"
-    )
+    power: float  # and of the power of x by which the curve may leave either end, or run to a pole
+    centre: str = "link"  # a line on the "link" or "response" scale, or the likeliest "logistic"
 
 
 PRIORS = (
     Prior(0.09, 0.17, 3, 0.03, 0, 1.2, 0.05),
     Prior(0.14, 0.06, 14, 0.14, 0, 5, 0.4),
-    Prior(0.07, 0.04, 60, 0.8, 0, 15, 0.6),
+    Prior(0.07, 0.04, 60, 0.8, 0, 15, 2.0),
     Prior(0.05, 0.10, 6, 9, 0, 10, 0.3),
     Prior(0.00, 0.06, 8, 0.08, 0, 2, 0.3, "response"),
     Prior(0.10, 0.42, 5, 0.05, 1.1, 2, 0.2, "response"),
@@ -33,7 +31,7 @@ PRIORS = (
     Prior(0.18, 0.05, 8, 0.08, 0, 4, 0.2, "logistic"),
 )
 # A knee or a jump: all the Brownian motion lies in one of a few stretches, each a prior of its own.
-SHARP = Prior(0.13, 0.08, 6, 14, 0, 4, 0.3)
+SHARP = Prior(0.13, 0.08, 6, 14, 0, 4, 1.2)
 STRETCHES = 6
 STEEPNESS = (12.0, 0.9)  # of the logistic: the median of its slope in logits, and sd of the log
 WAVE = (0.1, 0.6)  # the length scale of the stationary part: at least this, and so many gaps
@@ -44,6 +42,7 @@ UNSEEN = 0.02  # the events to expect at an end where none or all respond
 
 KNOTS = (20, 44)  # the fewest and the most
 KNOT_SHARES = (0.2, 0.2, 0.3, 0.3)  # placed evenly, toward the ends, by the runs, by the rise
+CLEAR_RISE = 6.0  # standard errors: a gap with a larger rise draws no more knots for it
 
 # The standard deviation of the noise is constant, or goes as (height + offset) ** power from
 # either end of the curve, or has a trend or a hump in x.
@@ -61,4 +60,4 @@ SHOULDERS = (0.1, 0.16)
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
 # sooner when it does. So after three stages or more the error is taken to be this much larger.
-WIDENING = 0.06
+WIDENING = 0.08

@@ -11,7 +11,7 @@ from .._numerics.isotonic import rising_fit
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp
 from .._typing import Array
-from . import priors
+from . import constants, priors
 from .axis import CONTROL_AT, Axis
 from .newton import Expansion, Problem, settle
 from .priors import Priors
@@ -29,6 +29,7 @@ def fit(levels: Levels, warp: Warp, family: Family, known: Known) -> Spline:
     rule = Counts(levels, family, known) if family.counts else Measurements(levels, u, known)
     pilot = rule.pilot(rising_fit(levels.mean, levels.weight))
     steps = np.maximum(np.diff(pilot.linear), 0) / np.hypot(pilot.error[1:], pilot.error[:-1])
+    steps /= np.hypot(1, steps / constants.CLEAR_RISE)
     axis = Axis.through(warp, u[control:], np.append(0, np.cumsum(steps[control:] ** 1.5)), control)
     stack, start = _start(levels, family, axis, pilot)
     chosen, free, odds = rule.variants(len(stack.mean))

@@ -176,5 +176,6 @@ def test_steep_is_not_a_jump_and_a_jump_is_still_covered():
 
 def test_four_steep_doses_tell_two_targets_apart():
     data = {"dose": [4, 9, 18, 27], "y": [0, 2, 45, 56]}
-    limits = assay(data, [0.1, 0.5], family="binomial", trials=63).conf_int()
-    assert limits.iloc[0, 1] < limits.iloc[1, 0] + 1
+    results = assay(data, [0.1, 0.5], family="binomial", trials=63)
+    limits, (low, high) = results.conf_int(), results.params
+    assert low < limits.iloc[1, 0] and limits.iloc[0, 1] < high

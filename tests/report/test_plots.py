@@ -109,3 +109,29 @@ def test_too_much_for_one_figure_is_refused_with_the_limit(kind):
 def test_a_level_in_place_of_axes_is_a_value_error():
     with pytest.raises(ValueError, match="alpha="):
         assay(plate()).plot(0.1)
+
+
+def test_a_target_at_the_foot_of_several_decades_gets_a_log_axis():
+    data = {"dose": np.arange(1, 8), "y": [5000, 1600, 230, 15, 1, 0, 0]}
+    low, high = (
+        assay(data, t, family="binomial", trials=10**4).plot().axes[0] for t in (1e-3, 0.3)
+    )
+    assert (low.get_yscale(), high.get_yscale()) == ("log", "linear")
+    (zeros,) = drawn(low, "zero")
+    assert zeros[:, 0].tolist() == [6, 7] and low.get_ylim()[0] < zeros[0, 1] < 1e-4
+
+
+def test_unknowns_are_drawn_on_their_own_curves():
+    results = assay(stacked([plate(g="a"), plate(seed=1, g="b")]), None, groups="g")
+    table = results.calibrate([70, 40, 30], groups=["a", "b", "b"])
+    for ax, (_, own) in zip(results.plot(unknowns=table).axes, table.groupby("group"), strict=True):
+        assert_allclose(drawn(ax, "unknowns")[0], own[["estimate", "reading"]])
+    with pytest.raises(ValueError, match="calibrate"):
+        results.plot(unknowns=[70])
+
+
+@pytest.mark.parametrize("decades", [1, 2, 2.6, 3, 4, 6, 12])
+def test_a_log_axis_has_enough_ticks(decades):
+    dose = 2 * np.logspace(0, decades, 8)
+    ticks = assay({"dose": dose, "y": np.arange(8)}, 3).plot().axes[0].get_xticks()
+    assert 4 <= len(ticks) <= 10

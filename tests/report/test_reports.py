@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import METHODS, model, numbers, one_stage, quiet, two_stage
+from helpers import METHODS, assay, model, numbers, one_stage, plate, quiet, stacked, two_stage
 from numpy.testing import assert_allclose
 from statsmodels.base.model import Model, Results
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 
+import isoinverse
 from isoinverse import InverseRegression, RangeWarning
 
 
@@ -80,7 +81,7 @@ def test_csv_is_quoted_and_guarded(hostile):
     cells = [cell for row in rows for cell in row]
     assert "'=cmd|$x$" in cells
     assert not any(cell.startswith(("=", "@")) for cell in cells)
-    assert {len(row) for row in rows if row and row[-1] in ("ok", "above_range")} == {6}
+    assert {len(row) for row in rows if row and row[-1] in ("ok", "above_range")} == {7}
 
 
 def test_plot_labels_stay_text(hostile):
@@ -116,6 +117,49 @@ def test_results_pickle_into_another_process(method):
     printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(results))
     expected = [*numbers(results, 0.2)[1:], *results.predict([0.3]), *results.next_stage(2)["x"]]
     assert_allclose(np.array(printed.split(), float), expected)
+
+
+@pytest.mark.parametrize("part", [lambda results: results, lambda results: results.model])
+def test_another_releases_pickle_says_to_fit_again(part, monkeypatch):
+    stored = pickle.dumps(part(assay(plate())))
+    assert type(pickle.loads(stored)) is type(part(assay(plate())))
+    monkeypatch.setattr(isoinverse, "__version__", "9.0")
+    with pytest.raises(ValueError, match="fit the table again"):
+        pickle.loads(stored.replace(b"_input", b"_moved"))
+
+
+def test_a_pickle_that_names_no_release_says_so_too():
+    start = b"\x80\x02cisoinverse.results\nInverseRegressionResults\n)\x81cgone\nGone\nb."
+    with pytest.raises(ValueError, match="an earlier release"):
+        pickle.loads(start)
+
+
+def test_each_answer_has_one_line_with_its_group_and_target():
+    data = stacked(plate(seed=seed, controls=3, compound=f"compound {seed}") for seed in range(2))
+    results = assay(data, [0.2, 0.5], relative="span", groups="compound")
+    tables = str(results.summary()).partition("Notes")[0].splitlines()
+    rows = [line.split() for line in tables if "compound" in line]
+    assert rows[0][:4] == ["compound", "target", "level", "estimate"]
+    assert [row[1:3] for row in rows[1:]] == [[g, t] for g in "01" for t in ("20%", "50%")]
+    assert_allclose([float(row[4]) for row in rows[1:]], results.params, rtol=0.01)
+
+
+def test_notes_follow_alpha():
+    results = assay(plate(), 96.5)
+    statuses = [results.summary_frame(alpha)["status"].iloc[0] for alpha in (1e-6, 0.5)]
+    assert statuses == ["at_bound", "ok"]
+    assert ["is cut" in str(results.summary(alpha)) for alpha in (1e-6, 0.5)] == [True, False]
+
+
+def test_results_show_themselves():
+    results = assay(plate())
+    assert (repr(results), results._repr_html_()) == (
+        str(results.summary()),
+        results.summary().as_html(),
+    )
+    many = assay(plate(), [*range(30, 60), 500])
+    assert repr(many).count("dose[y=") < 15 and many._repr_html_().count("<table") == 3
+    assert re.search(r"ok +30\nbelow_range +1\n", repr(many))
 
 
 def test_predict():

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -115,11 +116,43 @@ def resave(file, change=lambda frame: frame, **options):
         {"quoting": 1},
         {"change": lambda frame: frame.sort_values("y")},
         {"change": lambda frame: frame.reindex(range(30))},
+        {"index": True},
     ],
 )
 def test_a_spreadsheets_copy_resumes(file, options):
     resave(file, **options)
     assert_resumes(file, 13)
+
+
+@pytest.mark.parametrize(
+    "order", ["experiment notes run stage x y", "y x experiment stage run notes"]
+)
+def test_an_annotated_copy_keeps_its_columns_wherever_it_is_torn(file, order):
+    notes = ['kept, "as is"\nover two lines', *[None] * 26]
+    resave(file, lambda frame: frame.assign(notes=notes)[order.split()])
+    file.write_bytes(file.read_bytes().rstrip())
+    assert_resumes(file, 13)
+    after, content = pd.read_csv(file), file.read_bytes()
+    assert list(after) == order.split() and after["notes"].dropna().tolist() == notes[:1]
+    for lost in range(3, len(content.splitlines()[-1]), 5):
+        file.write_bytes(content[:-lost])
+        assert_resumes(file, 1)
+
+
+def test_padding_and_a_remark_below_the_runs(file):
+    lines = [line.replace(",", " , ") + ",," for line in file.read_text().splitlines()]
+    file.write_text("\n".join([*lines, ",,,,,,see the notebook"]))
+    simulator = Simulator()
+    assert run(simulator, checkpoint=file).data.equals(run().data) and simulator.calls == 13
+    assert "see the notebook\n" in file.read_text()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a folder cannot be synced")
+def test_the_folder_is_synced_once_when_the_file_is_made(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    run(checkpoint=tmp_path / "runs.csv")
+    assert synced.count(tmp_path.stat().st_ino) == 1
 
 
 @pytest.mark.parametrize(
@@ -130,7 +163,8 @@ def test_a_spreadsheets_copy_resumes(file, options):
         ({"float_format": "%.4f"}, "rounded"),
         ({"change": lambda frame: frame.round({"y": 2})}, "rounded"),
         ({"encoding": "utf-16"}, "UTF-8"),
-        ({"index": True}, "has the columns"),
+        ({"change": lambda frame: frame.drop(columns="y")}, "has the columns"),
+        ({"change": lambda frame: frame.iloc[:, [0, 1, 2, 3, 3, 4]]}, "once"),
         ({"change": lambda frame: frame.iloc[[0, 1, 1]]}, "run 2 twice"),
         ({"change": lambda frame: frame.assign(y=None)}, "damaged line 2"),
         ({"change": lambda frame: frame.replace("^v1", "v2", regex=True)}, "later release"),

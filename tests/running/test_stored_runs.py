@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from frozen import CALLS, COMMON
+from frozen import ADAPTIVE, CALLS, COMMON
 from helpers import quiet
 from numpy.testing import assert_allclose
 
@@ -63,6 +63,49 @@ def test_files_of_the_first_release_resume(name, perturbed, file, monkeypatch):
     assert file.read_bytes().startswith((FROZEN / f"{name}.csv").read_bytes())
     assert results.data[columns].to_numpy().tolist() == stored(file)[columns].to_numpy().tolist()
     assert results.summary_frame()["status"].eq("ok").all()
+
+
+@pytest.mark.parametrize("name", ADAPTIVE)
+def test_files_of_the_second_release_resume(name, file):
+    simulator, options, held = ADAPTIVE[name]
+    frozen, calls = FROZEN.with_name("checkpoints_0.2") / f"{name}.csv", []
+    before = stored(shutil.copy(frozen, file))[["x", "y", "stage"]]
+    options = COMMON | options | {"checkpoint": file}
+    results = run(lambda x, rng: calls.append(x) or simulator(x, rng), **options)
+    assert len(before) == held and 0 < len(calls) == results.nobs - held
+    assert results.data[list(before)][:held].to_numpy().tolist() == before.to_numpy().tolist()
+    assert file.read_bytes().startswith(frozen.read_bytes())
+
+
+class Scratch:
+    def __init__(self):
+        self.work = np.zeros(300_000)
+
+    def __call__(self, x, rng):
+        self.work[0] = x
+        return line(self.work[0], rng)
+
+
+def test_a_simulator_may_write_to_its_large_arrays_on_a_worker():
+    assert run(Scratch(), n_jobs=2).data.equals(run().data)
+
+
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: np.nan])
+def test_no_run_starts_after_a_fault(fault):
+    started, all_busy = [], threading.Barrier(3)
+
+    def simulator(x, rng):
+        started.append(x)
+        if len(started) <= 3:
+            all_busy.wait(30)
+        if x == 0:
+            return fault()
+        time.sleep(0.5)
+        return x
+
+    with joblib.parallel_config(backend="threading"), pytest.raises(ExperimentError) as caught:
+        run(simulator, n_jobs=3)
+    assert (len(started), len(caught.value.data)) == (3, 2)
 
 
 def replaced(file):

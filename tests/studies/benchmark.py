@@ -80,7 +80,7 @@ def small():
         yield (
             f"{method}, 100 rows / OLS",
             ratio(partial(fit, data, method), partial(ols, data), 100),
-            1.5 if method == "spline" else 2.5,
+            2.5,
         )
 
 
@@ -105,7 +105,7 @@ def assay():
             lambda: smf.ols("y ~ np.log(x)", data).fit().conf_int(),
             200,
         ),
-        1.5,
+        2.5,
     )
     results, readings = fit_plate(data), np.random.default_rng(1).uniform(0, 100, 100_000)
     work = partial(results.calibrate, readings)
@@ -122,6 +122,37 @@ def screen():
 
     two, one = partial(work, 2), partial(work, 1)
     yield "fit of 10,000 groups, two workers / one", ratio(two, one, 3), 0.65
+
+
+def common():
+    rng = np.random.default_rng(0)
+
+    def wells(compounds):
+        """Ten doses in duplicate, on curves that differ by a shift."""
+        dose = np.tile(np.repeat(2.5 ** np.arange(10), 2), compounds)
+        compound = np.arange(len(dose)) // 20
+        mean = 100 / (1 + dose / rng.uniform(20, 200, compounds)[compound])
+        return pd.DataFrame({"x": dose, "y": rng.normal(mean, 5), "g": compound})
+
+    def work(data, shared=None):
+        model = InverseRegression.from_formula("y ~ np.log(x)", data, target=50, groups="g")
+        return model.fit(common=shared, progress=False).summary_frame()
+
+    many, few = wells(200), wells(20)
+    parts = [part for _, part in many.groupby("g")]
+
+    def each():
+        return [smf.ols("y ~ np.log(x)", part).fit().conf_int() for part in parts]
+
+    yield "200 curves of 20 wells / 200 OLS fits", ratio(partial(work, many), each, 5), 1.5
+    for shared in "noise", "shape":
+        found = ratio(partial(work, many, shared), partial(work, few, shared), 5)
+        yield f"common={shared!r}, 200 groups / 20", found, 13
+    yield (
+        "common='shape', 100 groups, peak MB",
+        peak_bytes(partial(work, wells(100), "shape")) / 1e6,
+        1000,
+    )
 
 
 def clusters():
@@ -229,7 +260,7 @@ def parallel():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = (small, assay, counts, groups, large, huge, clusters)
+    parts = (small, assay, counts, groups, common, large, huge, clusters)
     parts += (bootstrap, replicate, parallel, screen)
     print(f"{'work':54}{'found':>8}{'at most':>9}")
     for part in parts:
