@@ -9,7 +9,7 @@ from typing import Any
 # The figures are from tests/studies/measure.py, part "censoring".
 BELOW = (
     "That is a censored value, below a limit. Dropping such rows would bias the answer: replace "
-    "each with half the limit, which in simulated assays kept the bias of an ED50 under 10%."
+    "each with half the limit, which in simulated assays left under a third of that bias."
 )
 ABOVE = (
     "That is a censored value, above a limit. Dropping such rows would bias the answer: replace "

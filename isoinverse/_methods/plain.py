@@ -21,6 +21,7 @@ from . import pbtsp, table
 # The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. By
 # simulation, that leaves most straight lines to the paper, and what is left of bent curves covers.
 HOLDS = {"osp": 0.25, "pbtsp": 0.45}
+SWAMPED = 9.0  # the Wald interval's variance over the spline's, where that interval is of no use
 
 
 def automatic(curve: Curve) -> str:
@@ -166,6 +167,10 @@ def _against_the_spline(found: Estimate) -> list[Note]:
     return [caution(text, *inner, advice='fit("spline") allows for that.')]
 
 
+def _is_swamped(found: Estimate) -> bool:
+    return bool(found.nuisance.variance > SWAMPED * found.curve.spline.noise(found.point))
+
+
 def _doubt(found: Estimate) -> Note | None:
     """Why the paper's estimate should not be the plain call's."""
     notes = [note for note in found.notes if note.warning]
@@ -173,4 +178,6 @@ def _doubt(found: Estimate) -> Note | None:
         notes = _against_the_spline(found)
     elif not notes and not found.beyond and not isinstance(found.interval, Wald):
         return Note("The runs are too far apart for so steep a curve, or so little noise.")
+    elif not notes and not found.beyond and _is_swamped(found):
+        return Note("The noise elsewhere is far larger than near the target.")
     return notes[0] if notes else None

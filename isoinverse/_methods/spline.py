@@ -27,6 +27,7 @@ from .._planning.stretch import Allotment, Stretch, inside
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))
 LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
+STOPPING_SPAN = 0.9  # an experiment that stops at a width does so too soon if the slope is in doubt
 # A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
 # and this share of the x over which the curve, at its present slope, would make its whole rise.
 REACH = 0.07
@@ -82,12 +83,12 @@ def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
     )
 
 
-def design(estimate: Estimate) -> Stretch:
+def design(estimate: Estimate, stopping: bool = False) -> Stretch:
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if not is_smooth(estimate):  # a jump or a rough stretch: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
-        point, span = estimate.point, _span(estimate, upper - lower)
+        point, span = estimate.point, _span(estimate, upper - lower, stopping)
         lower, upper = point + span * (lower - point), point + span * (upper - point)
     stretch = inside(estimate, lower, upper, LEVELS)
     if not estimate.target.anchors or estimate.beyond == "above_range":
@@ -96,13 +97,15 @@ def design(estimate: Estimate) -> Stretch:
     return replace(stretch, anchors=tuple(places), allotment=_allotment(estimate))
 
 
-def _span(estimate: Estimate, length: float) -> float:
+def _span(estimate: Estimate, length: float, stopping: bool) -> float:
     if estimate.curve.family.counts and estimate.curve.sample.runs < FEW_COUNTS:
         return FEW_COUNTS_SPAN
     foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
     rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, FLAT)
-    return max(SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING))))
+    return max(
+        STOPPING_SPAN if stopping else SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING)))
+    )
 
 
 def _allotment(estimate: Estimate) -> Allotment:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import fdtrc
@@ -14,6 +14,7 @@ from .._numerics.variance import t_quantile
 from .._typing import Array
 
 WARNING_LEVEL = 0.01  # in all
+LEFT = 0.005  # the curve is never taken to absorb a departure entirely
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,12 @@ class Departures:
 
     score: Array
     information: Array
+    across: Array  # with the spline's coefficients, which take up a part of any departure
+    gain: Array  # how those move
     directions: Array  # that each group can show
     dispersion: float  # above one where clusters differ in shape
     df: float
+    in_noise: bool  # any departure has swollen the estimate of the noise
 
     @classmethod
     def of(cls, common: Shifts) -> Departures:
@@ -43,10 +47,11 @@ class Departures:
         weight = precision * variance
         doses = np.unique(np.c_[group, sample.x][dosed], axis=0)[:, 0].astype(int)
         directions = (np.bincount(doses, minlength=size) - 1).clip(1, 3)
+        gain = spline.gain + common.follows @ common.cov @ common.follows.T
         if directions.max() == 1:
             working = linear + residual / variance
             linear, slope = _parallel_lines(np.maximum(sample.x, 0), working, weight, group)
-            residual = variance * (working - linear)
+            residual, gain = variance * (working - linear), 0 * gain
         columns = np.c_[slope * np.maximum(sample.x, 0), linear, np.ones(len(sample))]
         by_shift = sums(group, (weight * slope)[:, None] * columns, size)
         by_shift /= np.bincount(group, weight * slope**2, size)[:, None] + 1e-300
@@ -54,7 +59,14 @@ class Departures:
         products = (columns[:, :, None] * columns[:, None, :]).reshape(-1, 9)
         information = sums(group, weight[:, None] * products, size).reshape(-1, 3, 3)
         parts = (precision * residual)[:, None] * columns
-        found = cls(sums(group, parts, size), information, directions, 1.0, common.df)
+        basis = weight[:, None] * fit.matrix[fit.level]
+        across = np.stack([sums(group, c[:, None] * basis, size) for c in columns.T], axis=1)
+        df, in_noise = common.df, False
+        if spline.scatter is not None and sample.cluster is None:
+            df = max(len(sample) - spline.edf - sample.spent, 1)
+            in_noise = bool(directions.max() > 1)
+        score = sums(group, parts, size)
+        found = cls(score, information, across, gain, directions, 1.0, df, in_noise)
         if sample.cluster is None:
             return found
 
@@ -69,34 +81,55 @@ class Departures:
         df = max(count * (len(cells) - size), 1)
         if squares <= df:
             return found
-        return cls(found.score, information, directions, squares / df, min(df, common.df))
+        return replace(found, dispersion=squares / df, df=min(df, common.df))
+
+    def _contrast(self, one: Array, other: Array | None, count: int) -> tuple[Array, Array, Array]:
+        """The first so many departures of each group less those of its reference, or of all the
+        rest: as the residuals show them, their variance, and that with the curve held fixed."""
+        parts = (
+            self.score[:, :count, None],
+            self.information[:, :count, :count],
+            self.across[:, :count],
+        )
+        ours = [part[one] for part in parts]
+        theirs = [p.sum(axis=0) - p[one] if other is None else p[other] for p in parts]
+        first, second = _inverse(ours[1]), _inverse(theirs[1])
+        apart, taken = (first @ ours[i] - second @ theirs[i] for i in (0, 2))
+        held = first + second
+        return apart[..., 0], (1 + LEFT) * held - taken @ self.gain @ taken.swapaxes(1, 2), held
+
+    def _noise(self, squares: Array, count: int) -> tuple[Array | float, float]:
+        """The variance that is left once departures explain these squares, and its df."""
+        if not self.in_noise:
+            return self.dispersion, self.df
+        df = max(self.df - count, 0.5)
+        return np.maximum(self.df - squares, df * LEFT) / df, df
 
     def pvalues(self, one: Array, other: Array | None) -> Array:
         """Of no departure of each group from its reference, or else from all the rest."""
-        score, information, found = self.score, self.information, np.ones(len(one))
-        if other is None:
-            theirs = score.sum(axis=0) - score[one], information.sum(axis=0) - information[one]
-            directions = np.minimum(self.directions[one], np.sort(self.directions)[-2])
-        else:
-            theirs = score[other], information[other]
-            directions = np.minimum(self.directions[one], self.directions[other])
-        ours = score[one], information[one]
-        together = ours[0] + theirs[0], ours[1] + theirs[1]
+        most = np.sort(self.directions)[-2] if other is None else self.directions[other]
+        directions, found = np.minimum(self.directions[one], most), np.ones(len(one))
         for count in np.unique(directions).tolist():
-            own, other_side, both = (_explained(s, i, count) for s, i in (ours, theirs, together))
-            statistic = np.maximum(own + other_side - both, 0) / self.dispersion / count
-            found = np.where(directions == count, fdtrc(count, min(self.df, 1e7), statistic), found)
+            apart, variance, _ = self._contrast(one, other, count)
+            squares = np.einsum("ij,ijk,ik->i", apart, _inverse(variance), apart)
+            noise, df = self._noise(squares, count)
+            tail = fdtrc(count, min(df, 1e7), np.maximum(squares, 0) / noise / count)
+            found = np.where(directions == count, tail, found)
         return found
 
     def slope_ratios(self, one: Array, other: Array, alpha: float) -> tuple[Array, Array, Array]:
         """With Fieller's limits, which are open if the reference's slope could be zero."""
-        information = self.information[:, 0, 0] + 1e-300
-        slope = 1 + self.score[:, 0] / information
-        squared = t_quantile(alpha / 2, self.df) ** 2 * self.dispersion / information
-        top, base = slope[one], slope[other]
-        room = base**2 - squared[other]
+        apart, variance, held = (part.ravel() for part in self._contrast(one, other, 1))
+        information, pair = self.information[:, 0, 0] + 1e-300, np.array([one, other])
+        shown = np.maximum(variance / held, LEFT)  # the share of a departure left in the residuals
+        mean = 1 + self.score[pair, 0].sum(axis=0) / information[pair].sum(axis=0)
+        own = 1 / information[pair] / shown
+        top, base = mean + [[1], [-1]] * own * apart / held
+        noise, df = self._noise(apart**2 / held / shown, 1)
+        squared = t_quantile(alpha / 2, df) ** 2 * noise * own
+        room = base**2 - squared[1]
         with np.errstate(all="ignore"):
-            half = np.sqrt(squared[one] * room + squared[other] * top**2)
+            half = np.sqrt(squared[0] * room + squared[1] * top**2)
             lower, upper = ((top * base + side * half) / room for side in (-1, 1))
             return top / base, np.where(room > 0, lower, -np.inf), np.where(room > 0, upper, np.inf)
 
@@ -107,11 +140,10 @@ class Departures:
         return np.flatnonzero(self.pvalues(np.arange(size), None) < WARNING_LEVEL / tests)
 
 
-def _explained(score: Array, information: Array, count: int) -> Array:
-    size = np.sqrt(np.einsum("ijj->ij", information)[:, :count]) + 1e-150
-    score = score[:, :count] / size
-    scaled = information[:, :count, :count] / size[:, :, None] / size[:, None, :]
-    return np.einsum("ij,ijk,ik->i", score, np.linalg.pinv(scaled, 1e-10, True), score)
+def _inverse(matrices: Array) -> Array:
+    size = np.sqrt(abs(np.einsum("ijj->ij", matrices))) + 1e-100
+    sizes = size[:, :, None] * size[:, None, :]
+    return np.linalg.pinv(matrices / sizes, 1e-10, True) / sizes
 
 
 def _parallel_lines(x: Array, y: Array, weight: Array, group: Array) -> tuple[Array, Array]:

@@ -238,6 +238,8 @@ class Rule:
             return np.empty(0)
         if self.method == "lr":
             stretch = sequential.design(estimate, standing.goal, self.alpha)
+        elif self.tuning == Tuning():
+            stretch = spline.design(estimate, stopping=self.goal is not None)
         else:
             stretch = methods.next_stretch(estimate, self.tuning)
         return placement.place(stretch, size, estimate.curve.scale, self.levels)

@@ -83,6 +83,15 @@ def shares(evidence: Array) -> Array:
     return share / share.sum()
 
 
+def _blends(shapes: Array, dosed: Levels) -> Array:
+    """The log variance of each pseudo-residual, which shows the noise of three levels."""
+    x, spread, variance = dosed.x, 1 / dosed.weight, np.exp(shapes[:, -len(dosed) :])
+    left = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
+    before, after = left**2 * spread[:-2], (1 - left) ** 2 * spread[2:]
+    total = variance[:, :-2] * before + variance[:, 1:-1] * spread[1:-1] + variance[:, 2:] * after
+    return np.log(total / (before + spread[1:-1] + after))
+
+
 @dataclass(frozen=True)
 class Measurements:
     """One form of the noise for all priors, and a scale for each."""
@@ -114,14 +123,9 @@ class Measurements:
         elif len(pseudo) > 4:  # a jump inflates two neighbours, and no others
             apart = np.concatenate((pseudo[:2], pseudo, pseudo[-2:]))
             pseudo = np.minimum(pseudo, 10 * (apart[:-4] + apart[4:]))
+        shapes = noise.forms(noise.heights(rough, rough), self.u)
         inner = np.arange(len(pseudo)) + len(levels) - len(pseudo) - 1
-        # A pseudo-residual shows the noise of three levels, and most of all that of the noisiest.
-        shapes, x = noise.forms(noise.heights(rough, rough), self.u), levels.x
-        left = (x[inner + 1] - x[inner]) / (x[inner + 1] - x[inner - 1])
-        three = inner + np.array([[-1], [0], [1]])
-        parts = np.array([left**2, 1 + 0 * left, (1 - left) ** 2]) / levels.weight[three]
-        blends = np.log((np.exp(shapes)[:, three] * (parts / parts.sum(axis=0))).sum(axis=1))
-        at = np.append(np.arange(len(levels)), inner)
+        at, blends = np.append(np.arange(len(levels)), inner), _blends(shapes, levels.finite)
         df = np.append(df, np.full(len(inner), worth)) * self._worth[at] + 1e-9
         seen = Seen(at, np.hstack((shapes, blends)), np.append(squares, worth * pseudo), df)
         floor = self._floor(rough, levels.weight) * PRECISION**2

@@ -1,4 +1,4 @@
-"""Regenerate the measured tables and the coverage figure of the manual (about half an hour).
+"""Regenerate the measured tables and the coverage figure of the manual (about an hour).
 
     python tests/studies/measure.py [PART ...]     # the parts are listed at the end
 
@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import assay_study
 import question_study
+import shape_study
 from helpers import METHODS, numbers
 from planning_study import width_reached
 from table_one import CURVES, PAPER, agrees
@@ -151,6 +152,25 @@ def questions():
     publish("questions", ["case", "right"], rows)
 
 
+def shapes():
+    found = Parallel(-1)(delayed(shape_study.figures)(name, 600) for name in shape_study.CASES)
+    rows = [
+        [name, f"{1 - below - above:.1%}", f"{below:.1%}, {above:.1%}", f"{length:.2f}"]
+        for name, (below, above, length) in zip(shape_study.CASES, found, strict=True)
+    ]
+    publish("shapes", ["case", "covers", "misses", "length"], rows)
+
+
+def censoring():
+    cases = list(product((0.1, 0.2), shape_study.SUBSTITUTES))
+    found = Parallel(-1)(delayed(shape_study.censored)(*case, 400) for case in cases)
+    rows = [
+        [f"{limit:.0%}", cure, f"{bias:+.0%}", f"{covered:.0%}"]
+        for (limit, cure), (bias, covered) in zip(cases, found, strict=True)
+    ]
+    publish("censoring", ["limit, of the top", "values under it", "bias", "coverage"], rows)
+
+
 def capacity():
     sizes = [(10, 2000), (10, 20_000), (20, 5000)]
     shares = Parallel(-1)(
@@ -186,9 +206,12 @@ def stopping():
         widths[name] = np.sqrt(level * (1 - level * (family == "binomial"))) / slope
     rows = []
     for seed, (name, arguments) in enumerate(cases.items()):
-        row = simulate(**arguments, width=0.392 * widths[name], budget=2000, reps=600, rng=seed)
-        rows.append([name, f"{row.coverage[0]:.1%}", f"{row.runs[0]:.0f}"])
-    publish("stopping", ["curve", "coverage", "mean runs"], rows)
+        table = simulate(
+            **arguments, width=0.392 * widths[name], method=["auto", "lr"], budget=3000, reps=400,
+            rng=seed,
+        )  # fmt: skip
+        rows.append([name, *(f"{row.coverage:.1%}, {row.runs:.0f}" for row in table.itertuples())])
+    publish("stopping", ["curve", "no method named", '`method="lr"`'], rows)
 
 
 def three_pod():
@@ -253,7 +276,7 @@ def planning():
 
 
 if __name__ == "__main__":
-    parts = (table_one, figure_two, which_method, assays, questions, capacity)
+    parts = (table_one, figure_two, which_method, assays, shapes, questions, censoring, capacity)
     for part in (*parts, stopping, three_pod, queue, planning):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from helpers import DOSES, assay, covers, hill, one_stage, plate, stacked, status, two_stage
+from helpers import DOSES, assay, covers, hill, one_stage, plate, quiet, stacked, status, two_stage
 from scipy import optimize, special
 
 
@@ -38,7 +38,7 @@ def unknown(rng):
 
 
 def _no_difference(results):
-    return results.compare_groups()["pvalue"][0] >= 0.05
+    return quiet(results.compare_groups)["pvalue"][0] >= 0.05
 
 
 def shared_controls(rng):
@@ -75,6 +75,37 @@ def named_method(rng, method):
     staged = {"stage": "stage"} if "stage" in data else {}
     fit = {"method": method, "n_boot": 1000, "rng": rng}
     return _no_difference(assay(data, 0.35, "y ~ x", fit, groups="g", **staged))
+
+
+def _shifted(rng, doses=None):
+    """Two preparations with one curve, and the ratio of their equally effective doses."""
+    curve, ratio = _curve(rng), rng.uniform(0.6, 1.6)
+    data = stacked(
+        [plate(curve, seed=rng, g="a"), plate(lambda d: curve(d / ratio), seed=rng, g="b")]
+    )
+    if doses is not None:
+        dose = _dose_at(curve, 55) * np.tile(np.repeat(doses, 6), 2)
+        test = np.repeat([0, 1], len(dose) // 2)
+        data = {"dose": dose, "y": rng.normal(curve(dose / ratio**test), 3), "g": test}
+    return assay(data, None, groups="g", fit={"common": "shape"}), ratio
+
+
+def potency(rng, doses=None):
+    results, ratio = _shifted(rng, doses)
+    row = quiet(results.compare_groups).iloc[0]
+    return row["ci_lower"] <= ratio <= row["ci_upper"]
+
+
+def parallel(rng, doses=None):
+    return _shifted(rng, doses)[0].parallelism()["pvalue"][0] >= 0.05
+
+
+def on_the_curve(rng, new_run):
+    curve, dose = _curve(rng), np.exp(rng.uniform(*np.log(DOSES[[0, -1]])))
+    data = plate(curve, 0).assign(y=lambda d: d["y"] * rng.normal(1, 0.06, len(d)))
+    row = assay(data, None).get_prediction([dose]).summary_frame().iloc[0]
+    part, truth = ("obs", curve(dose) * rng.normal(1, 0.06)) if new_run else ("mean", curve(dose))
+    return row[f"{part}_ci_lower"] <= truth <= row[f"{part}_ci_upper"]
 
 
 def uneven_plates(rng):
@@ -155,6 +186,13 @@ CASES = {
     "25% of the control": partial(relative, to="control"),
     "50% extra risk, 10% of controls responding": extra_risk,
     "an unknown from one reading": unknown,
+    "a point on the curve, with a constant CV": partial(on_the_curve, new_run=False),
+    "a new run, with a constant CV": partial(on_the_curve, new_run=True),
+    **{
+        f"{name}, {design}": partial(case, doses=doses)
+        for name, case in (("a potency", potency), ("parallel curves pass", parallel))
+        for design, doses in (("8 doses x 3", None), ("3 x 6", (0.5, 1, 2)), ("2 x 6", (0.6, 1.7)))
+    },
     "no difference: shared controls": shared_controls,
     "no difference: curves of unlike shape": unlike_shapes,
     "no difference: 6 animals, each given both": paired,
