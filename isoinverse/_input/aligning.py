@@ -117,4 +117,5 @@ def _parallel_lines(table: Table, x: Array, group: Array, dosed: Array) -> tuple
         )
     moves = (height - np.median(height)) / slope
     shifts = centre - moves.clip(-2 * np.ptp(apart), 2 * np.ptp(apart))
-    return float(slope), shifts - shifts.mean()
+    unit = 1e-9 * np.ptp(x)  # so that the order of a sum cannot part doses that coincide
+    return float(slope), unit * np.round((shifts - shifts.mean()) / unit)

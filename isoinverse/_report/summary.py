@@ -96,7 +96,9 @@ class Keys(NamedTuple):
         names = self.names
         groups = answer.group if names.listed else [answer.group] * (names.group is not None)
         target = asked(answer.target, self.relative)
-        return [*map(str, groups), target.partition(" of ")[0].removesuffix(" from start")]
+        if groups:  # room is short, and the head of the summary says what the share is of
+            target = target.partition(" of ")[0].removesuffix(" from start")
+        return [*map(str, groups), target]
 
 
 def _shared(values: Iterable[str], otherwise: str = "by group") -> str:

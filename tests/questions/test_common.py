@@ -64,7 +64,7 @@ def test_parallel_curves_are_covered_and_seldom_rejected():
 
 
 def test_the_doses_need_not_overlap_and_each_group_has_its_answer():
-    data = stacked([plate(g="a"), plate(seed=1, g="b").eval("dose = dose * 1e5")])
+    data = stacked([plate(seed=2, g="a"), plate(seed=1, g="b").eval("dose = dose * 1e5")])
     results = assay(data, groups="g", fit=SHAPE)
     row, limits = results.compare_groups(alpha=0.01).iloc[0], results.conf_int(0.01)
     assert row["ci_lower"] < 1e5 < row["ci_upper"] < 1.5 * row["ci_lower"]
