@@ -24,14 +24,14 @@ PRIORS = (
     Prior(0.09, 0.17, 3, 0.03, 0, 1.2, 0.05),
     Prior(0.14, 0.06, 14, 0.14, 0, 5, 0.4),
     Prior(0.07, 0.04, 60, 0.8, 0, 15, 2.0),
-    Prior(0.05, 0.10, 6, 9, 0, 10, 0.3),
+    Prior(0.03, 0.10, 6, 9, 0, 10, 0.3),
     Prior(0.00, 0.06, 8, 0.08, 0, 2, 0.3, "response"),
     Prior(0.10, 0.42, 5, 0.05, 1.1, 2, 0.2, "response"),
     Prior(0.24, 0.02, 1.5, 0.015, 0, 1, 0.05, "logistic"),
-    Prior(0.18, 0.05, 8, 0.08, 0, 4, 0.2, "logistic"),
+    Prior(0.20, 0.05, 8, 0.08, 0, 4, 0.2, "logistic"),
 )
 # A knee or a jump: all the Brownian motion lies in one of a few stretches, each a prior of its own.
-SHARP = Prior(0.13, 0.08, 6, 14, 0, 4, 1.2)
+SHARP = Prior(0.15, 0.08, 4, 11, 0, 3, 0.6)
 STRETCHES = 6
 STEEPNESS = (12.0, 0.9)  # of the logistic: the median of its slope in logits, and sd of the log
 WAVE = (0.1, 0.6)  # the length scale of the stationary part: at least this, and so many gaps
@@ -49,7 +49,7 @@ CLEAR_RISE = 6.0  # standard errors: a gap with a larger rise draws no more knot
 NOISE_BELIEF = {"constant": 0.3, "height": 0.65, "x": 0.05}
 NOISE_POWERS = {0.25: 0.1, 0.5: 0.4, 1.0: 0.5}  # and the belief in each
 NOISE_STEADINESS = 40.0  # the degrees of freedom that this form is worth against nearby residuals
-NOISE_DOUBT = 0.5  # the share of the doubt about the form that lowers the degrees of freedom
+NOISE_DOUBT = 0.45  # the share of the doubt about the form that lowers the degrees of freedom
 # The odds that counts scatter more than their family allows; the dispersion to expect if they do,
 # and the degrees of freedom that this guess is worth.
 OVERDISPERSION = (0.05, 2.5, 6.0)
