@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._input.sample import Sample
+from .._numerics.isotonic import rising_fit
 from .._numerics.levels import sums
 from .._numerics.variance import constant_noise
 from .._typing import Array
@@ -35,9 +36,9 @@ class Cells:
         spent = self.sample.spent + len(np.unique(self.sample.cluster)) - 1
         return replace(self.sample, y=self.sample.y - self.offsets, spent=spent)
 
-    def worth(self, weight: Array | float) -> Array | float:
+    def worth(self, weight: Array | float, sway: Array | float = 1.0) -> Array | float:
         """The weight that a cell has in the fit."""
-        return self.unit * weight / (1 + self.shared * weight)
+        return self.unit * weight / (1 + self.shared * sway * weight)
 
 
 def pooled(rows: Sample) -> Cells:
@@ -89,7 +90,20 @@ def pooled(rows: Sample) -> Cells:
     if within is not None and between > within:
         shared = (between / max(within, 1e-12 * between) - 1) / typical
     found = Cells(cells, cells.weight, within, shared, 1 + shared * typical, offsets)
-    return replace(found, sample=replace(cells, weight=np.asarray(found.worth(cells.weight))))
+    worth = found.worth(cells.weight, _sway(cells, typical / found.unit))
+    return replace(found, sample=replace(cells, weight=np.asarray(worth)))
+
+
+def _sway(cells: Sample, trials: float) -> Array | float:
+    """How much a cluster moves counts at each cell, against the mean. A cell is worth ``trials``.
+
+    It is halfway between a constant correlation within clusters, and a shift on the link scale.
+    """
+    if not cells.family.counts:
+        return 1.0
+    rough = np.repeat(rising_fit(cells.levels.mean, cells.levels.weight), cells.levels.count)
+    variance = cells.family.variance(rough) + 0.5 / trials  # half an event, where there is none
+    return np.sqrt(variance / variance.mean())
 
 
 def _offsets(cells: Sample, bins: Array) -> Array | None:

@@ -209,6 +209,9 @@ class Counts:
             for i, prior in enumerate(in_use(self.family))
             if prior.rough < 0.2 and not prior.waves
         ]
+        if self.known.dispersed and self._able.any() and self.levels.count.max() == 1:
+            # With no replicates to measure it, a rough curve would pass the scatter off as shape.
+            return np.array(smooth), np.ones(len(smooth), bool), np.zeros(len(smooth))
         again = smooth * (bool(self._able.any()) and not self.known.dispersed)
         free = np.arange(size + len(again)) >= size
         odds = np.log(self._prior[0])

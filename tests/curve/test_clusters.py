@@ -93,3 +93,18 @@ def test_each_cluster_is_drawn_after_pickling():
     results = pickle.loads(pickle.dumps(assay(plates(), clusters="plate")))
     lines = results.plot(clusters=True).axes[0].lines
     assert sum(line.get_label() == "each plate" for line in lines) == 5
+
+
+def test_one_large_cluster_at_each_x_is_not_mistaken_for_shape():
+    x, nodes = np.linspace(0, 1, 10), np.random.default_rng(0).normal(0, 0.2, 10**5)
+    target = special.expit(-3 + nodes).mean()  # the average curve at x = 2 / 3
+
+    def limits(seed):
+        rng = np.random.default_rng(seed)
+        y = rng.binomial(20_000, special.expit(6 * x - 7 + rng.normal(0, 0.2, 10)))
+        options = dict(family="binomial", trials=20_000, clusters="x")
+        return numbers(assay({"x": x, "y": y}, target, "y ~ x", **options))[1:]
+
+    lower, upper = np.transpose([limits(seed) for seed in range(100)])
+    assert np.mean((lower < 2 / 3) & (upper > 2 / 3)) >= 0.89
+    assert np.quantile(upper - lower, 0.75) < 2 * 2 * 1.96 * 0.2 / 6  # twice what one cluster gives
