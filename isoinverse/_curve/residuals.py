@@ -25,9 +25,12 @@ def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Arra
         residual = (sample.y[rows] - levels.mean[level]) / np.sqrt(variance)
         parts.append((level, residual, 1 - 1 / levels.count[level]))
     if not replicates_suffice(levels):
-        level = np.arange(len(levels.finite))
-        if len(level) > MOST_RESIDUALS:  # evenly spaced stretches of ten neighbours
-            level = (level[: -10 : 10 * len(level) // MOST_RESIDUALS, None] + np.arange(10)).ravel()
+        size = len(levels.finite)
+        if size > MOST_RESIDUALS:  # evenly spaced stretches of ten neighbours
+            starts = np.arange(0, size - 10, 10 * size // MOST_RESIDUALS)
+            level = (starts[:, None] + np.arange(10)).ravel()
+        else:
+            level = np.arange(size)
         pseudo = pseudo_residuals(levels.finite[level])
         # Noise makes neighbours alternate in sign. If they do not, they show the curve instead.
         if smooth_too or pseudo[1:] @ pseudo[:-1] < 0:

@@ -38,6 +38,12 @@ class LikelihoodRatio:
     def limits(self, alpha: float) -> tuple[float, float]:
         return self.within(critical_value(alpha))
 
+    def holds(self, x: float, alpha: float) -> bool:
+        """Whether the interval would hold this x, for which one refit is enough."""
+        first, last = self.isotonic.levels.x.searchsorted([x - ROUNDING, x + ROUNDING], "right")
+        gap = min(max(self.isotonic.crossing(self.target), first), last)
+        return self.excess(gap) <= critical_value(alpha) * self.variance + ROUNDING**2
+
     def within(self, cutoff: float) -> tuple[float, float]:
         most = cutoff * self.variance + ROUNDING**2
         crossing = self.isotonic.crossing(self.target)

@@ -63,8 +63,7 @@ def is_smooth(estimate: Estimate) -> bool:
 
 def _unless_too_rough(estimate: Estimate, ratio: LikelihoodRatio) -> Estimate:
     """Put the estimate to the likelihood-ratio test, which assumes no smoothness."""
-    lower, upper = ratio.limits(ROUGH_ALPHA)
-    if lower - ROUNDING <= estimate.point <= upper + ROUNDING or ratio.variance == 0:
+    if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate
     point = ratio.isotonic.inverse(ratio.target)
     doubt = caution(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._numerics import definite
 from .._numerics.family import Family
 from .._numerics.isotonic import rising_fit
 from .._numerics.levels import Levels
@@ -42,12 +43,12 @@ def fit(levels: Levels, warp: Warp, family: Family, known: Known) -> Spline:
         problem = Problem(axis, family, centre, basis - centre, levels.mean, weight)
         theta, _ = settle(problem, stack, theta, scale, tolerance)
         here = Expansion.at(problem, stack, theta, scale)
-        hessian, fitted = here.information + stack.precision, family.mean(here.linear)
-        response = np.linalg.inv(hessian) * here.by_theta[:, None, :]
-        cov = response * here.by_theta[..., None]
-        leverage = ((problem.matrix @ cov) * problem.matrix).sum(axis=2)
+        response, log_size = definite.inverses(here.information + stack.precision)
+        response *= here.by_theta[:, None, :]
+        cov, fitted = response * here.by_theta[..., None], family.mean(here.linear)
+        leverage = np.einsum("kij,ij->ki", problem.matrix @ cov, problem.matrix)
         leverage = (leverage * weight * family.variance(fitted) / scale[:, None]).clip(0, 1)
-        laplace = stack.log_belief - (here.penalty + np.linalg.slogdet(hessian)[1]) / 2
+        laplace = stack.log_belief - (here.penalty + log_size) / 2
         new = rule.update(Fits(laplace, here.deviance, fitted, leverage, weight, scale, free))
         share = shares(new.evidence)
         moved = share @ abs(np.log(new.weight / weight) - np.log(new.scale / scale)[:, None])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics import definite
 from .._numerics.family import Family
 from .._typing import Array
 from .axis import Axis
@@ -130,7 +131,7 @@ def settle(
         # Where a slope is being pushed down, exp itself curves the deviance.
         diagonal -= np.minimum(np.maximum(push, here.force)[:, 1:], 0)
         hessian += priors.precision
-        solved = np.linalg.solve(hessian, sides.transpose(0, 2, 1))
+        solved = definite.solutions(hessian, sides.transpose(0, 2, 1))
         products, step = sides @ solved, solved[..., 0]
         size = products[:, 0, 0]
         found = here.deviance + here.penalty - size

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from .._numerics import definite
 from .._numerics.family import Family
 from .._typing import Array
 from . import constants
@@ -126,9 +127,10 @@ def stacked(axis: Axis, family: Family, ends: Array, logistic: Array) -> Priors:
     mean = np.full((len(table), 1 + size), ends.mean())
     mean[:, 1:] = np.log(rise) + centres[kind] + np.outer(kind < 2, stretch)
     precision = np.zeros((len(table), 1 + size, 1 + size))
-    precision[:, 0, 0], precision[:, 1:, 1:] = (HEIGHT_SD * rise) ** -2, np.linalg.inv(cov)
+    precision[:, 0, 0] = (HEIGHT_SD * rise) ** -2
+    precision[:, 1:, 1:], log_size = definite.inverses(cov)
     log_belief = np.log(belief) - (kind == 2) * (logistic @ logistic) / 2
-    return Priors(mean, precision, log_belief - np.linalg.slogdet(cov)[1] / 2)
+    return Priors(mean, precision, log_belief - log_size / 2)
 
 
 def in_use(family: Family) -> list[constants.Prior]:
