@@ -59,6 +59,14 @@ class Aligner:
             columns, Transform(), None, self.direction, self.family, name, self.rows, self.way
         )
 
+    def stretched(self, factors: Array, shifts: Array) -> Aligner:
+        """With each group's x spread about their mean, and the search starting at these shifts."""
+        x, dosed = self.x.copy(), self.rows[np.isfinite(self.x[self.rows])]
+        group = self.group[dosed]
+        centre = (np.bincount(group, x[dosed]) / np.bincount(group))[group]
+        x[dosed] = centre + factors[group] * (x[dosed] - centre)
+        return replace(self, x=x, first_shifts=shifts)
+
     def check_terms(self) -> None:
         if self.table.terms is None:
             return

@@ -21,7 +21,7 @@ from .._methods import plain
 from .._numerics.variance import t_quantile
 from .._typing import Array
 from .answer import Figures, Outcomes
-from .parallelism import Departures
+from .parallelism import Departures, Slopes
 
 UNPLACED = 0.2  # of the range: a shift with a larger standard error is not told by the responses
 
@@ -58,6 +58,10 @@ class CommonShape:
     @cached_property
     def departures(self) -> Departures:
         return Departures.of(self.shifts)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes.fitted(self.aligner, self.shifts)
 
     @cached_property
     def _unplaced(self) -> Array:

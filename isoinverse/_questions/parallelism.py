@@ -9,11 +9,16 @@ from scipy.special import fdtrc
 
 from .._curve.joint import Influence
 from .._curve.shifts import Shifts, slopes
+from .._input.aligning import Aligner
 from .._numerics.levels import sums
 from .._numerics.variance import t_quantile
 from .._typing import Array
 
 WARNING_LEVEL = 0.01  # in all
+UNBENT = 0.9  # of the way to the residuals' sampling variance, which leaves room for some bias
+MOST_STRETCHES = 8
+LONGEST_STRETCH = 0.15  # of a log slope, in one step
+CLOSE = 0.3  # standard errors: the stretching ends when no step is longer
 LEFT = 0.005  # the curve is never taken to absorb a departure entirely
 
 
@@ -36,7 +41,8 @@ class Departures:
     in_noise: bool  # any departure has swollen the estimate of the noise
 
     @classmethod
-    def of(cls, common: Shifts) -> Departures:
+    def of(cls, common: Shifts, share: float = UNBENT) -> Departures:
+        """With a ``share`` of 0, variances also tell how much of a departure residuals keep."""
         curve, size = common.curve, len(common.shifts)
         sample, spline = curve.sample, curve.spline
         assert sample.group is not None
@@ -47,7 +53,10 @@ class Departures:
         weight = precision * variance
         doses = np.unique(np.c_[group, sample.x][dosed], axis=0)[:, 0].astype(int)
         directions = (np.bincount(doses, minlength=size) - 1).clip(1, 3)
-        gain = spline.gain + common.follows @ common.cov @ common.follows.T
+        # Residuals vary less than the prior foresees, as it allows for bends that few curves have.
+        moved = fit.matrix[fit.level] @ spline.gain
+        unbent = spline.gain - (moved.T * fit.weight * variance) @ moved
+        gain = spline.gain + unbent * share + common.follows @ common.cov @ common.follows.T
         if directions.max() == 1:
             working = linear + residual / variance
             linear, slope = _parallel_lines(np.maximum(sample.x, 0), working, weight, group)
@@ -117,6 +126,13 @@ class Departures:
             found = np.where(directions == count, tail, found)
         return found
 
+    def stretches(self) -> tuple[Array, Array]:
+        """By what share each group is steeper than all together, and the standard error of that."""
+        size = len(self.score)
+        apart, variance, held = (part.ravel() for part in self._contrast(np.arange(size), None, 1))
+        shown = np.maximum(variance / held, LEFT)
+        return apart / shown * (1 - 1 / size), np.sqrt(held / shown) * (1 - 1 / size)
+
     def slope_ratios(self, one: Array, other: Array, alpha: float) -> tuple[Array, Array, Array]:
         """With Fieller's limits, which are open if the reference's slope could be zero."""
         apart, variance, held = (part.ravel() for part in self._contrast(one, other, 1))
@@ -138,6 +154,31 @@ class Departures:
         size = len(self.score)
         tests = size if size > 2 else 1
         return np.flatnonzero(self.pvalues(np.arange(size), None) < WARNING_LEVEL / tests)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """A curve fitted to groups of unlike slope bends to hide that. So each group's x is stretched
+    until they agree, and only what is then left is read from the residuals."""
+
+    logs: Array  # of each group's stretch
+    left: Departures
+
+    @classmethod
+    def fitted(cls, aligner: Aligner, common: Shifts) -> Slopes:
+        logs, left = np.zeros(len(common.shifts)), Departures.of(common, 0)
+        for _ in range(MOST_STRETCHES):
+            step, error = left.stretches()
+            if np.all(abs(step) < CLOSE * error):
+                break
+            logs = logs + step.clip(-LONGEST_STRETCH, LONGEST_STRETCH)
+            stretched = aligner.stretched(np.exp(logs - logs.mean()), common.shifts)
+            common = Shifts.fitted(stretched, common.curve.settings)
+            left = Departures.of(common, 0)
+        return cls(logs, left)
+
+    def ratios(self, one: Array, other: Array, alpha: float) -> Array:
+        return np.exp(self.logs[one] - self.logs[other]) * self.left.slope_ratios(one, other, alpha)
 
 
 def _inverse(matrices: Array) -> Array:

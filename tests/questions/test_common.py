@@ -173,3 +173,14 @@ multiprocessing.set_start_method("spawn")
 print(threading.active_count())
 """
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"1"
+
+
+@pytest.mark.parametrize("ratio", [0.6, 1.5, 2.5])
+def test_the_curve_does_not_bend_to_hide_a_ratio_of_slopes(ratio):
+    dose, test = np.tile(np.repeat([10, 20, 40], 6), 2), np.repeat([0, 1], 18)
+    y = np.random.default_rng(3).normal((np.log(dose / 20) + 0.15 * test) * ratio**test, 0.05)
+    data = pd.DataFrame({"dose": dose, "y": y, "g": test})
+    base, top = smf.ols("y ~ 0 + C(g) + C(g):np.log(dose)", data).fit().params.iloc[2:]
+    row = assay(data, None, groups="g", fit=SHAPE).parallelism().iloc[0]
+    assert row["estimate"] == pytest.approx(top / base, rel=0.04)
+    assert 0.8 * ratio < row["ci_lower"] < ratio < row["ci_upper"] < 1.25 * ratio
