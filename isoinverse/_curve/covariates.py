@@ -39,7 +39,7 @@ def remove(sample: Sample, kept: Array | None, settings: Settings) -> tuple[Samp
         weight = fit.weight * variance
         totals = fit.matrix.T @ sums(fit.level, weight[:, None] * terms, len(fit.matrix))
         # What the curve cannot take up of each term.
-        own = terms - (fit.matrix @ (spline.gain @ totals))[fit.level]
+        own = terms - (fit.matrix @ (fit.gain(spline, weight) @ totals))[fit.level]
         cov = np.linalg.inv((terms.T * weight) @ own)
         step = cov @ (terms.T @ (fit.weight * residual))
         step /= max(abs(terms @ step).max() / 4, 1) if family.counts else 1

@@ -14,6 +14,8 @@ from .._spline.spline import Spline
 from .._typing import Array
 from . import clusters
 
+MOST_TAKEN = 1 - 1e-9  # leaves a term some information, against rounding
+
 
 @dataclass(frozen=True)
 class Effects:
@@ -37,6 +39,21 @@ class Influence(NamedTuple):
         level = spline.levels.nearest(rows.x)
         precision = spline.problem.weight / spline.levels.weight / spline.scale
         return cls(spline.problem.matrix, level, rows.weight * precision[level])
+
+    def gain(self, spline: Spline, information: Array) -> Array:
+        """The spline's, capped so that it takes up no more than all of any change in the rows.
+
+        For counts, their ``information`` about the averaged curve is not that about each prior's.
+        """
+        if not spline.family.counts:
+            return spline.gain
+        size = np.sqrt(spline.gain.diagonal()) + 1e-100
+        values, vectors = np.linalg.eigh(spline.gain / size / size[:, None])
+        root = size[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        moves, weight = self.matrix @ root, np.bincount(self.level, information, len(self.matrix))
+        taken, vectors = np.linalg.eigh((moves.T * weight) @ moves)
+        root = root @ vectors / np.sqrt(np.maximum(taken / MOST_TAKEN, 1))
+        return root @ root.T
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from .joint import Influence
 MOST_MOVES = 25
 STILL = 0.05  # standard errors: the search ends when no shift moves by more
 LONGEST_MOVE = 0.2  # of the range
+FARTHEST_MOVE = 2.0  # in all, of the first range: a group that never responds would run away
 
 
 def slopes(spline: Spline, x: Array) -> Array:
@@ -41,6 +42,7 @@ class Shifts:
         """The spline is fitted, and the shifts take a Newton step in which it follows them."""
         aligner.check_terms()
         shifts, damping, last = aligner.first_shifts, 1.0, np.zeros(len(aligner.fitted))
+        farthest = FARTHEST_MOVE * aligner.sample(shifts).scale.span
         for _ in range(MOST_MOVES):
             sample = aligner.sample(shifts)
             sample = replace(sample, spent=len(shifts) - 1)
@@ -51,29 +53,34 @@ class Shifts:
             if np.all(damping * abs(step) < STILL * error):
                 break
             last = damping * step.clip(-LONGEST_MOVE, LONGEST_MOVE)
-            shifts = shifts + (last - last.mean()) * found.curve.scale.span
+            moved = shifts + (last - last.mean()) * found.curve.scale.span - aligner.first_shifts
+            shifts = aligner.first_shifts + moved / max(abs(moved).max() / farthest, 1)
         return found
 
     @classmethod
     def _about(cls, curve: Curve, shifts: Array, aligner: Aligner) -> Shifts:
         sample, spline, size = curve.sample, curve.spline, len(shifts)
         assert sample.group is not None
-        (matrix, level, precision), group = Influence.of(spline, sample), sample.group.clip(0)
+        fit, group = Influence.of(spline, sample), sample.group.clip(0)
+        matrix, level, precision = fit
         _, residual, variance = curve.family.misfit(sample.y, (matrix @ spline.coef)[level])
         weight, column = precision * variance, -slopes(spline, sample.x)
         own = sums(group, (weight * column)[:, None] * matrix[level], size).T
-        follows = -spline.gain @ own
+        gain = fit.gain(spline, weight)
+        follows = -gain @ own
         information = np.diag(np.bincount(group, weight * column**2, size)) + own.T @ follows
         if sample.terms is not None:  # they follow the shifts too
             terms = sample.terms - np.average(sample.terms, axis=0, weights=weight)
             totals = matrix.T @ sums(level, weight[:, None] * terms, len(matrix))
-            terms = terms - (matrix @ spline.gain @ totals)[level]
+            terms = terms - (matrix @ gain @ totals)[level]
             across = sums(group, (weight * column)[:, None] * terms, size)
             inner = (sample.terms.T * weight) @ terms
-            information -= across @ np.linalg.solve(inner, across.T)
+            information -= across @ np.linalg.lstsq(inner, across.T, 0)[0]
         # A shift that the responses cannot place stays within about the range of where it began.
         centring = np.eye(size) - 1 / size
-        cov = centring @ np.linalg.inv(centring @ information @ centring + np.eye(size)) @ centring
+        values, vectors = np.linalg.eigh(centring @ information @ centring)
+        root = centring @ vectors / np.sqrt(1 + np.maximum(values, 0))
+        cov = root @ root.T
         moved = (shifts - aligner.first_shifts) / curve.scale.span
         score = np.bincount(group, precision * residual * column, size) - moved
         return cls(curve, shifts, cov, follows, score)

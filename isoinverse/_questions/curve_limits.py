@@ -14,6 +14,8 @@ from .._typing import Array
 from .calibration import reading_band
 from .prediction import Places
 
+SIDES = np.array([[-1], [1]])
+
 
 def columns(at: Places, alpha: float) -> dict[str, Array]:
     """Those of statsmodels' predictions, in the user's units."""
@@ -48,7 +50,7 @@ def _limits(at: Places, mean: Array, alpha: float, new_run: bool) -> Array:
     halves[1, unit > spline.x[-1] + ROUNDING] = np.inf
     with np.errstate(divide="ignore"):
         linear = family.link(mean).clip(-FARTHEST, FARTHEST) if family.counts else mean
-    found = family.mean(linear + [[-1], [1]] * halves)
+    found = family.mean(linear + SIDES * halves)
     control = (unit == -np.inf) & curve.sample.has_control
     if control.any():
         terms = None if at.terms is None else at.terms[control]
@@ -83,10 +85,10 @@ def _of_controls(
         added = _by_terms(curve, np.full(len(mean), -np.inf), terms, alpha)
         squared = squared + np.maximum(added, 0) * family.variance(mean) ** 2
     if not family.counts:
-        return mean + [[-1], [1]] * np.sqrt(squared)
+        return mean + SIDES * np.sqrt(squared)
     # The means m at which (mean - m) ** 2 is ``share`` times the family's variance.
     share = t_quantile(alpha / 2, df) ** 2 * curve.spline.scale / first.weight[0]
     share = np.maximum(share, squared / np.maximum(family.variance(mean), 1 / first.weight[0]))
     size, bend = abs(mean), 1 + share * (family.name == "binomial")
     half = np.sqrt(share * (family.variance(mean) + share / 4))
-    return np.sort(family.sign * (size + share / 2 + [[-1], [1]] * half) / bend, axis=0)
+    return np.sort(family.sign * (size + share / 2 + SIDES * half) / bend, axis=0)

@@ -54,9 +54,10 @@ class Departures:
         doses = np.unique(np.c_[group, sample.x][dosed], axis=0)[:, 0].astype(int)
         directions = (np.bincount(doses, minlength=size) - 1).clip(1, 3)
         # Residuals vary less than the prior foresees, as it allows for bends that few curves have.
-        moved = fit.matrix[fit.level] @ spline.gain
-        unbent = spline.gain - (moved.T * fit.weight * variance) @ moved
-        gain = spline.gain + unbent * share + common.follows @ common.cov @ common.follows.T
+        gain = fit.gain(spline, fit.weight * variance)
+        moved = fit.matrix[fit.level] @ gain
+        unbent = gain - (moved.T * fit.weight * variance) @ moved
+        gain = gain + unbent * share + common.follows @ common.cov @ common.follows.T
         if directions.max() == 1:
             working = linear + residual / variance
             linear, slope = _parallel_lines(np.maximum(sample.x, 0), working, weight, group)

@@ -54,7 +54,7 @@ def fit(levels: Levels, warp: Warp, family: Family, known: Known) -> Spline:
         moved = share @ abs(np.log(new.weight / weight) - np.log(new.scale / scale)[:, None])
         if turn == MOST_ROUNDS - 1 or (turn and moved.max() < CALM):
             break
-        kept = new.evidence > new.evidence.max() - HOPELESS * (1 if turn else 3)
+        kept = new.evidence >= new.evidence.max() - HOPELESS * (1 if turn else 3)
         weight, scale, free = new.weight, new.scale[kept], free[kept]
         theta, stack, tolerance = theta[kept], stack.take(kept), 0.01 / (share[kept] + 0.02)
         before, centre = centre, _centre(basis, weight * (family.variance(share @ fitted) + 1e-12))

@@ -26,7 +26,7 @@ class Gaps:
         )
         if spline.family.counts:  # beyond the runs they may go on to none or all
             before[0], after[-1] = spline.family.mean(np.array([-FARTHEST, FARTHEST]))
-        beside = np.maximum(left - before, after - right) / (right - left + 1e-300)
+        beside = np.maximum(left - before, after - right) / (right - left + 1e-100)
         jump, steep = constants.SHOULDERS
         return cls(x, ((steep - beside) / (steep - jump)).clip(0, 1) * (right > left))
 

@@ -137,14 +137,14 @@ def settle(
         found = here.deviance + here.penalty - size
         if constraint is not None:
             miss += products[:, 1, 0]
-            multiplier = -miss / (products[:, 1, 1] + 1e-300)
+            multiplier = -miss / (products[:, 1, 1] + 1e-100)
             step = step + multiplier[:, None] * solved[..., 1]
             found -= multiplier * miss
             size = size + multiplier * (2 * products[:, 1, 0] - miss)
         value[live] = found
 
         # A step that turns back on the last one is shortened, which ends any cycling.
-        turn = (last[:, None] @ hessian @ step[..., None]).ravel() / (size + 1e-300)
+        turn = (last[:, None] @ hessian @ step[..., None]).ravel() / (size + 1e-100)
         damping = np.minimum(damping * (1.25 + 0.75 * np.maximum(np.minimum(turn, 0), -1)), 1)
         # So is a long rise in a slope, since exp would then overshoot.
         excess = (step[:, 1:] / room).max(axis=1)

@@ -42,3 +42,9 @@ def test_one_bad_batch_of_counts():
 def test_it_belongs_to_the_spline():
     with pytest.raises(ValueError, match="robust belongs to the spline"):
         assay(plate(), fit=ROBUST | {"method": "lr"})
+
+
+def test_exact_replicates_that_rise_and_fall_are_fitted_with_a_warning():
+    data = {"x": np.repeat([0, 1, 2], 5), "y": np.repeat([0.0, 1.0, 0.0], 5)}
+    results = assay(data, 0.4, "y ~ x", fit={"robust": True})
+    assert results.summary_frame()["warning"].iloc[0] and numbers(results)[1] < 1

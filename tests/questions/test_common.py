@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import NUMBERS, assay, hill, noted, numbers, one_stage, plate, quiet, stacked
+from helpers import DOSES, NUMBERS, assay, hill, noted, numbers, one_stage, plate, quiet, stacked
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -184,3 +184,13 @@ def test_the_curve_does_not_bend_to_hide_a_ratio_of_slopes(ratio):
     row = assay(data, None, groups="g", fit=SHAPE).parallelism().iloc[0]
     assert row["estimate"] == pytest.approx(top / base, rel=0.04)
     assert 0.8 * ratio < row["ci_lower"] < ratio < row["ci_upper"] < 1.25 * ratio
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_single_trials_leave_the_shifts_a_proper_covariance(seed):
+    dose, group = np.tile(np.repeat(DOSES, 3), 3), np.arange(72) // 24
+    chance = np.where(group == 2, 0.02, 1 / (1 + (20 / dose) ** 3))
+    data = {"dose": dose, "y": np.random.default_rng(seed).binomial(1, chance), "g": group}
+    results = assay(data, 0.5, groups="g", family="binomial", fit=SHAPE)
+    same, inactive = quiet(results.compare_groups, 0, alpha=0.001).itertuples()
+    assert same.ci_lower < 1 < same.ci_upper and inactive.ci_upper > 30

@@ -63,3 +63,10 @@ def test_groups_missing_values_and_x_beyond_the_runs():
 def test_a_named_method_of_the_papers_is_refused():
     with pytest.raises(ValueError, match="belongs to the spline"):
         assay(plate(), fit={"method": "lr"}).get_prediction()
+
+
+def test_the_limits_at_the_controls_are_those_of_their_mean():
+    data = plate(controls=6, replicates=10)
+    row = assay(data, fit={"sigma": 3}).get_prediction().summary_frame().iloc[0]
+    expected = data["y"][:6].mean() + np.array([-1.96, 1.96]) * 3 / np.sqrt(6)
+    assert row[["mean_ci_lower", "mean_ci_upper"]].tolist() == pytest.approx(expected, abs=0.05)
