@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._input.sample import Sample
+from .._numerics.variance import Noise
 from .._spline.spline import Spline
 from .._typing import Array
 from ..exceptions import AssumptionWarning
@@ -40,7 +41,12 @@ class Findings:
     @cached_property
     def disorder(self) -> list[Note]:
         """Rows or stretches that go against the rest."""
-        notes = trend.turn(self.runs.sample, self.runs.noise)
+        sample, noise = self.runs.sample, self.runs.noise
+        if self.spline and sample.family.counts:  # the spline takes a turn for overdispersion
+            noise = Noise(1.0, np.inf, sample.family.name)
+            if trend.turn(sample, noise):
+                noise = Runs(sample, self.runs.settings).noise
+        notes = trend.turn(sample, noise)
         if not self.runs.settings.robust and len(self.odd):
             rows = tuple(np.sort(self.rows.rows[self.odd]).tolist())
             advice = "Check for a mistake, or use fit(robust=True), which sets such rows aside."

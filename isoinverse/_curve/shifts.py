@@ -27,6 +27,15 @@ def slopes(spline: Spline, x: Array) -> Array:
     return np.interp(x, spline.x, np.gradient(spline.linear, spline.x)) * np.isfinite(x)
 
 
+def _slope_noise(spline: Spline, fit: Influence, gain: Array, weight: Array, x: Array) -> float:
+    """The share of the squared slopes that is their own noise, and so tells nothing of a shift."""
+    cell = spline.x.searchsorted(x).clip(0, len(spline.x) - 1)
+    held = np.bincount(cell, weight * np.isfinite(x), len(spline.x))
+    moves = np.gradient(spline.table, spline.x, axis=0) @ gain @ fit.matrix.T
+    noise = held @ moves**2 @ np.bincount(fit.level, weight, len(fit.matrix))
+    return float(noise / max(weight @ slopes(spline, x) ** 2, 1e-100))
+
+
 @dataclass(frozen=True, eq=False)
 class Shifts:
     """The curve through the shifted rows, and the doubt about the shifts on its unit scale."""
@@ -76,6 +85,7 @@ class Shifts:
             across = sums(group, (weight * column)[:, None] * terms, size)
             inner = (sample.terms.T * weight) @ terms
             information -= across @ np.linalg.lstsq(inner, across.T, 0)[0]
+        information /= 1 + _slope_noise(spline, fit, gain, weight, sample.x)
         # A shift that the responses cannot place stays within about the range of where it began.
         centring = np.eye(size) - 1 / size
         values, vectors = np.linalg.eigh(centring @ information @ centring)

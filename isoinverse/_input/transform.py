@@ -76,7 +76,7 @@ def identify(
     if rise == 0:
         raise not_monotone
     if np.all((x == x[ends[0]]) | (x == x[ends[1]])):  # any transform passes through two points
-        x = np.linspace(*x[ends], 3)
+        x = np.linspace(x[ends[0]], x[ends[1]], 3)
         value, ends = function(x), np.array([0, 2])
     for log in (False, True):
         if (log and x[ends[0]] <= 0) or (not log and pole is not None):

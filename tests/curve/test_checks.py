@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import model, noted, one_stage, quiet, two_stage
+from helpers import assay, model, noted, one_stage, quiet, two_stage
 
 from isoinverse import AssumptionWarning
 
@@ -92,3 +92,8 @@ def test_compare_puts_cautions_in_a_column():
     )
     assert list(table.index) == ["osp", "lr", "spline"]
     assert ("6 distinct x" in table.at["osp", "note"], table.at["spline", "note"]) == (True, "")
+
+
+def test_counts_that_turn_back_are_not_passed_off_as_overdispersed():
+    data = {"dose": [0, 10, 20, 40], "y": [1, 35, 40, 5]}
+    assert noted(assay(data, 0.3, "y ~ dose", family="binomial", trials=50), "not monotone")

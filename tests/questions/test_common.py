@@ -194,3 +194,16 @@ def test_single_trials_leave_the_shifts_a_proper_covariance(seed):
     results = assay(data, 0.5, groups="g", family="binomial", fit=SHAPE)
     same, inactive = quiet(results.compare_groups, 0, alpha=0.001).itertuples()
     assert same.ci_lower < 1 < same.ci_upper and inactive.ci_upper > 30
+
+
+def test_a_potency_from_a_few_animals_a_dose_covers():
+    dose, test = np.tile(DOSES, 2), np.repeat([0, 1], 8)
+
+    def covered(seed):
+        y = np.random.default_rng(seed).binomial(4, 1 / (1 + (15 * 1.7**test / dose) ** 1.2))
+        data = {"dose": dose, "y": y, "g": test}
+        results = assay(data, None, groups="g", family="binomial", trials=4, fit=SHAPE)
+        row = quiet(results.compare_groups).iloc[0]
+        return row["ci_lower"] < 1.7 < row["ci_upper"]
+
+    assert np.mean([covered(seed) for seed in range(150)]) >= 0.91
