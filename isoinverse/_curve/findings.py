@@ -42,7 +42,8 @@ class Findings:
     def disorder(self) -> list[Note]:
         """Rows or stretches that go against the rest."""
         sample, noise = self.runs.sample, self.runs.noise
-        if self.spline and sample.family.counts:  # the spline takes a turn for overdispersion
+        if self.spline and sample.family.counts and sample.cluster is None:
+            # The spline takes a turn for overdispersion, so that is put to a test of its own.
             noise = Noise(1.0, np.inf, sample.family.name)
             if trend.turn(sample, noise):
                 noise = Runs(sample, self.runs.settings).noise
