@@ -9,14 +9,14 @@ from ._input import options
 from ._questions import curve_limits
 from ._questions.prediction import Places
 
-COLUMNS = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
+PREDICTED = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 
 
 class PredictionResults:
     """The spline at some x, as :meth:`InverseRegressionResults.get_prediction` gives it."""
 
     def __init__(self, places: list[Places], index: pd.Index, counts: bool) -> None:
-        self._places, self._index, self._columns = places, index, COLUMNS[: 4 if counts else 6]
+        self._places, self._index, self._columns = places, index, PREDICTED[: 4 if counts else 6]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The curve with its limits, in the columns of statsmodels.

@@ -16,7 +16,7 @@ from . import checks, trend
 from .notes import Note
 from .runs import Runs
 
-SD_RATIO = 2.0  # a smaller change in the spline's noise gets no note
+NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Findings:
         if self.spline is None or self.spline.scatter is None:
             return []
         sd = np.sqrt(self.spline.noise(self.spline.x))
-        if sd.max() < SD_RATIO * sd.min():
+        if sd.max() < NOTED_RATIO * sd.min():
             return []
         text = (
             "The noise changes along the curve, and the interval allows for that: its standard "

@@ -28,7 +28,7 @@ SUSPECT = 3.0  # robust standard deviations from the isotonic fit
 PULLED = 0.7  # a row pulls a small sample's fit toward it, and shows this share of its distance
 LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
 NEARBY = 8  # residuals whose scatter a row must also stand out from
-FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their doubt
+LEAST_TRUST = 5  # curvature inflates so few pseudo-residuals, which makes up for their doubt
 MOST_TURNS = 12
 MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
 MOST_DROPS = 5
@@ -67,7 +67,7 @@ def sound(runs: Runs) -> Array:
 
 
 def _cut_off(strictness: tuple[float, float], rows: int, df: float) -> float:
-    return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_DF)), strictness[1])
+    return max(t_quantile(strictness[0] / (2 * rows), max(df, LEAST_TRUST)), strictness[1])
 
 
 def _out_of_order(

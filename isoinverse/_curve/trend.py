@@ -16,7 +16,7 @@ from .._typing import Array
 from .checks import FALSE_ALARMS
 from .notes import Note, caution
 
-STRETCHES = 12  # the range is cut into this many to look for a fall
+PARTS = 12  # the range is cut into this many to look for a fall
 TREND_LEVEL = 0.003  # of each of two tests, so that about one flat curve in 200 shows a rise
 REWEIGHTED_LEVEL = 0.0003  # weights that the same runs gave make the tests reject too often
 MOST_BLOCKS = 40  # an isotonic fit to pure noise has more with a chance below 1e-12
@@ -29,11 +29,11 @@ FEWEST_FOR_TURN = 6  # fewer x have one peak too often by chance
 
 def stretches(levels: Levels) -> Levels:
     """The levels merged into a few, each placed at one of its x. The controls stay apart."""
-    if len(levels) <= STRETCHES:
+    if len(levels) <= PARTS:
         return levels
     levels = levels.binned_with_control
     first = len(levels) - len(levels.finite)
-    starts = np.r_[:first, first + np.arange(STRETCHES) * len(levels.finite) // STRETCHES]
+    starts = np.r_[:first, first + np.arange(PARTS) * len(levels.finite) // PARTS]
     parts = levels.merged(starts)
     parts.x[:] = levels.x[(starts + np.append(starts[1:], len(levels)) - 1) // 2]
     return parts

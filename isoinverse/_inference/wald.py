@@ -20,14 +20,14 @@ from .ratio import LikelihoodRatio
 
 NODES = 96
 COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more gets a warning
-REACH = 3.0  # Chernoff's distribution has no mass to speak of beyond this
+CHERNOFF_END = 3.0  # Chernoff's distribution has no mass to speak of beyond this
 
 
 @cache
 def _quadrature() -> tuple[Array, Array]:
     """Nodes and weights for an expectation over the absolute value of Chernoff's variable."""
     node, weight = np.polynomial.legendre.leggauss(NODES)
-    z = (node + 1) * REACH / 2
+    z = (node + 1) * CHERNOFF_END / 2
     weight = weight * chernoff.pdf(z)
     return z, weight / weight.sum()
 

@@ -14,7 +14,7 @@ from .scale import Scale
 from .table import Table
 from .transform import Tabulated, Transform
 
-MOST_GROUPS = 2000
+MOST_SHIFTS = 2000
 CONTROL = -1  # in place of a group: a row that is the control of several
 
 
@@ -101,9 +101,9 @@ def _refuse(table: Table) -> None:
             'bounds cannot be combined with common="shape", whose curve reaches as far as any '
             "group's runs show it. Leave out bounds."
         )
-    if len(table.members) > MOST_GROUPS:
+    if len(table.members) > MOST_SHIFTS:
         raise Unfit(
-            f'common="shape" has a limit of {MOST_GROUPS:,} groups, and there are '
+            f'common="shape" has a limit of {MOST_SHIFTS:,} groups, and there are '
             f"{len(table.members):,}. Fit them in batches, each with the reference."
         )
 

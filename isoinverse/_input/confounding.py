@@ -10,7 +10,7 @@ from .._typing import Array
 from ..exceptions import Unfit
 from .sample import FEWEST_X, Sample
 
-TOLERANCE = 1e-7  # of a term's spread: what is left of it below this is rounding error
+COLLINEAR = 1e-7  # of a term's spread: what is left of it below this is rounding error
 FEWEST_ROWS = 12  # with fewer, a term may follow the order of x by chance
 
 
@@ -58,7 +58,7 @@ def _first_dependent(left: Array, whole: Array) -> int | None:
         values, vectors = np.linalg.eigh(left.T @ left)
         left = (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T
     own = abs(np.diagonal(np.linalg.qr(left, mode="r")))
-    small = own <= TOLERANCE * np.linalg.norm(whole, axis=0)
+    small = own <= COLLINEAR * np.linalg.norm(whole, axis=0)
     return int(small.argmax()) if small.any() else None
 
 
@@ -76,5 +76,5 @@ def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
     mimicked = (ordered | block) & ~rare & (len(terms) >= FEWEST_ROWS)
     x = sample.x[np.isfinite(sample.x)]
     for column in np.flatnonzero(ordered):  # a multiple of x itself, however few the rows
-        mimicked[column] |= abs(np.corrcoef(x, terms[-len(x) :, column])[0, 1]) > 1 - TOLERANCE
+        mimicked[column] |= abs(np.corrcoef(x, terms[-len(x) :, column])[0, 1]) > 1 - COLLINEAR
     return terms * ~mimicked

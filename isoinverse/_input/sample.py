@@ -22,7 +22,7 @@ from .transform import Transform
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
 ANY_TARGET = -1  # in ``aim``: a run that serves every target
 OTHER_TARGET = -2  # in ``aim``: a run placed for a target that this model does not ask about
-PER_ROW = ("x", "y", "weight", "stage", "aim", "rows", "cluster", "terms", "group")
+ROW_FIELDS = ("x", "y", "weight", "stage", "aim", "rows", "cluster", "terms", "group")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Sample:
         return self.take(np.flatnonzero(mask))
 
     def take(self, kept: Array) -> Sample:
-        columns = {name: getattr(self, name) for name in PER_ROW}
+        columns = {name: getattr(self, name) for name in ROW_FIELDS}
         taken: dict[str, Any] = {n: c if c is None else c.take(kept, 0) for n, c in columns.items()}
         return replace(self, **taken)
 

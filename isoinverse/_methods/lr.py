@@ -27,7 +27,7 @@ from . import sequential
 # (after Tang, Banerjee, Michailidis and Mankad, arXiv:1304.4637).
 SEARCH_ALPHA = 0.01
 SEARCH_MARGIN = 0.25
-INFLATION = 0.96  # the median length reached over its first-order value, found by simulation
+LENGTH_FACTOR = 0.96  # the median length reached over its first-order value, found by simulation
 FEWEST_DF = 4  # below this the variance is too rough to be treated as known
 
 
@@ -141,5 +141,5 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
         return sequential.size(estimate, length, alpha)
     stretch = design(estimate)
     level = (critical_value(alpha) / critical_value(REFERENCE_ALPHA)) ** (2 / 3)
-    scale = length / (2 * INFLATION * level * chernoff_quantile(REFERENCE_ALPHA))
+    scale = length / (2 * LENGTH_FACTOR * level * chernoff_quantile(REFERENCE_ALPHA))
     return 4 * estimate.noise_in_x * (stretch.upper - stretch.lower) / scale**3

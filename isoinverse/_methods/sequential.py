@@ -24,7 +24,7 @@ LOOKS = 3
 SHRINK = 0.25  # a stage draws each limit in to no less than this share of its distance
 ROOM = 0.97  # of the goal, which moves a little with the estimate
 BOTH = 0.1  # of the runs needed in all, added to each side's, since the estimate may move
-PLACES = np.linspace(0.25, 0.75, 11)  # that are tried for the estimate between the two x
+SPLITS = np.linspace(0.25, 0.75, 11)  # that are tried for the estimate between the two x
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array
     """
     (lower, upper), point = estimate.window(alpha), estimate.point
     interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.levels.x
-    starts = np.r_[point - length * PLACES, lower, upper - length].clip(lower, upper - length)
+    starts = np.r_[point - length * SPLITS, lower, upper - length].clip(lower, upper - length)
     pairs = np.array([starts, starts + length])
     gaps = np.array(
         [runs.searchsorted(pairs[0] - ROUNDING), runs.searchsorted(pairs[1] + ROUNDING)]

@@ -15,7 +15,7 @@ from .warp import Warp
 
 LEVEL = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
-FEWEST_LEVELS = 4
+FEWEST_INFORMATIVE = 4
 STEEPEST = 0.5  # of the whole rise: so sharp a bend could not be told from noise
 COUNTS = Penalty(24, lean=2, bend_length=0.6, adaptive=True)
 DISPERSIONS = np.geomspace(1, 1e6, 181)
@@ -34,7 +34,7 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     # The ends where none or all respond have no scatter to show, only a sharp bend.
     fit = rising_fit(levels.mean, levels.weight)
     informative = family.variance(fit) > 1e-12
-    if np.count_nonzero(informative) < FEWEST_LEVELS:
+    if np.count_nonzero(informative) < FEWEST_INFORMATIVE:
         return None
     levels, steepest = levels[informative], np.diff(fit).max()
     size = levels.weight if family.name == "binomial" else levels.weight * abs(levels.mean)

@@ -12,7 +12,7 @@ from .levels import Levels
 
 BANDWIDTH_CONSTANT = 2.275  # Fan and Gijbels' C(1, 2) for the Epanechnikov kernel
 FEWEST_LEVELS = 4  # a quadratic through three points would smooth nothing
-WIDENING = 1.5
+BANDWIDTH_GROWTH = 1.5
 WIDEST = 20.0  # in ranges of x: by then the kernel is flat and the quadratic global
 FLAT = 1e-9  # a smaller slope on the unit scale is rounding error
 
@@ -51,7 +51,7 @@ def local_slope(levels: Levels, at: float, variance: float, step: float) -> Slop
     distance = abs(offset)
     rank = min(FEWEST_LEVELS, len(levels)) - 1
     enough = np.partition(distance, rank)[rank]
-    bandwidth = planned if planned > enough else WIDENING * enough
+    bandwidth = planned if planned > enough else BANDWIDTH_GROWTH * enough
     while True:
         near = distance < bandwidth
         scaled = offset[near] / bandwidth
@@ -62,7 +62,7 @@ def local_slope(levels: Levels, at: float, variance: float, step: float) -> Slop
         if bandwidth >= widest:
             overall = polynomial(offset / span, levels.mean, levels.weight, 1)[1] / span
             return Slope(overall if overall > FLAT else 0.0, bandwidth, True)
-        bandwidth = min(WIDENING * bandwidth, widest)
+        bandwidth = min(BANDWIDTH_GROWTH * bandwidth, widest)
 
 
 def polynomial(x: Array, y: Array, weight: Array, degree: int) -> Array:

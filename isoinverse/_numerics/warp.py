@@ -12,7 +12,7 @@ from .._typing import Array
 # A design whose quantiles stray less than this (root mean square) from even ones is left alone.
 UNEVEN = 0.1
 WIDTHS = np.geomspace(1e-9, 1, 46)  # as shares of the range of x
-QUANTILES = 33
+MARKS = 33
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def evening_warp(design: Array, lower: float, upper: float, gentle: bool = False
 
     A ``gentle`` one is linear over the gap beside its centre, so that it makes no step of its own.
     """
-    ranks = np.linspace(0, len(design) - 1, min(len(design), QUANTILES)).round().astype(int)
+    ranks = np.linspace(0, len(design) - 1, min(len(design), MARKS)).round().astype(int)
     x, even = design[ranks], ranks / ranks[-1]
     span = x[-1] - x[0]
     if np.mean(((x - x[0]) / span - even) ** 2) < UNEVEN**2:

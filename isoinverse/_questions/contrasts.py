@@ -27,7 +27,7 @@ from .correlation import correlations, paired
 
 # The normal quantiles at whose levels the intervals are found, to interpolate a p-value.
 QUANTILES = np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8]
-MOST_ROWS = 1_000_000
+MOST_CONTRASTS = 1_000_000
 OPEN_SPAN = (
     "The span has not reached its plateau, so its share is another response in each group, and "
     'the contrast is not a potency. For one, use fit(common="shape").'
@@ -183,10 +183,13 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
     for position, label in enumerate(table.members):
         blocks.setdefault(names.relabelled(label, None), {})[names.last(label)] = position
     if reference is None:
-        if targets * sum(len(own) * (len(own) - 1) // 2 for own in blocks.values()) > MOST_ROWS:
+        if (
+            targets * sum(len(own) * (len(own) - 1) // 2 for own in blocks.values())
+            > MOST_CONTRASTS
+        ):
             raise ValueError(
                 f"all pairs of {len(table.members):,} groups would pass the limit of "
-                f"{MOST_ROWS:,} rows. Give reference=."
+                f"{MOST_CONTRASTS:,} rows. Give reference=."
             )
         found = [pair[::-1] for own in blocks.values() for pair in combinations(own.values(), 2)]
     else:

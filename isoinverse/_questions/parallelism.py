@@ -18,7 +18,7 @@ WARNING_LEVEL = 0.01  # in all
 UNBENT = 0.9  # of the way to the residuals' sampling variance, which leaves room for some bias
 MOST_STRETCHES = 8
 LONGEST_STRETCH = 0.15  # of a log slope, in one step
-CLOSE = 0.3  # standard errors: the stretching ends when no step is longer
+AGREED = 0.3  # standard errors: the stretching ends when no step is longer
 LEFT = 0.005  # the curve is never taken to absorb a departure entirely
 
 
@@ -170,7 +170,7 @@ class Slopes:
         logs, left = np.zeros(len(common.shifts)), Departures.of(common, 0)
         for _ in range(MOST_STRETCHES):
             step, error = left.stretches()
-            if np.all(abs(step) < CLOSE * error):
+            if np.all(abs(step) < AGREED * error):
                 break
             logs = logs + step.clip(-LONGEST_STRETCH, LONGEST_STRETCH)
             stretched = aligner.stretched(np.exp(logs - logs.mean()), common.shifts)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from .._curve.curve import Curve
 from .._machine import workers
 
-BLOCK = 50  # curves in a task: long enough to hide the cost of sending it
+CURVES_A_TASK = 50  # curves in a task: long enough to hide the cost of sending it
 
 T = TypeVar("T")
 
@@ -20,7 +20,7 @@ def of_every_curve(
 ) -> dict[int, T]:
     if len(curves) < 2:
         return _block(work, curves)
-    size, items = min(BLOCK, len(curves) // 8 + 1), list(curves.items())
+    size, items = min(CURVES_A_TASK, len(curves) // 8 + 1), list(curves.items())
     parts = (dict(items[i : i + size]) for i in range(0, len(items), size))
     found: dict[int, T] = {}
     with (

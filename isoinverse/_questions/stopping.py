@@ -37,7 +37,7 @@ MOST_STAGES = 20
 GROWTH = 0.5  # a stage adds at most this share to the runs so far
 LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
 STRIDE = 0.6  # the share of the runs still needed that one stage makes
-FEWEST_RUNS = 28  # before any stop: fewer say too little about the noise
+FEWEST_TO_STOP = 28  # before any stop: fewer say too little about the noise
 FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
 SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
 SURE_TREND = 1e-7  # the level at which it is believed to lie on one side
@@ -174,7 +174,7 @@ class Rule:
 
     def _ending(self, sample: Sample, estimate: Estimate, now: Standing) -> Ending:
         runs = len(sample)
-        if runs < FEWEST_RUNS:
+        if runs < FEWEST_TO_STOP:
             return Ending.NOT_YET
         if estimate.target.untold:
             return Ending.OUT_OF_REACH if runs >= FEWEST_FOR_PLATEAU else Ending.NOT_YET

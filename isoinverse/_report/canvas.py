@@ -26,7 +26,7 @@ STAGES = ((BLUE, "o"), (ORANGE, "^"), (GREEN, "s"), (PURPLE, "v"))
 # Beyond these a figure cannot be read, and takes minutes to lay out.
 MOST_GROUPS = 36
 MOST_CHOSEN = 64  # groups, when the user lists them
-MOST_TARGETS = 30
+MOST_LINES = 30
 MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
 TICK_ROOM = 0.11  # of the axis: what the label of an end dose keeps free
@@ -62,7 +62,7 @@ def panels(
         found = {g: found[g] for g in (labels.find(group, found, "groups") for group in wanted)}
     targets = len(next(iter(found.values())))
     refuse_many(
-        targets, max(MOST_TARGETS, most * (most == MOST_ROWS)), "targets", "Fit fewer at a time."
+        targets, max(MOST_LINES, most * (most == MOST_ROWS)), "targets", "Fit fewer at a time."
     )
     refuse_many(targets * len(found), MOST_ROWS, "estimates", "Choose some with groups=[...].")
     return found

@@ -29,7 +29,7 @@ from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
 
 PROFILE_REACH = 1e-4  # a profile spans the interval at this share of alpha
-MOST_STAGES = 40  # at which the interval is found again
+MOST_REPLAYED = 40  # at which the interval is found again
 MOST_GAPS = 200  # at which the profile is computed
 
 
@@ -137,7 +137,7 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     stages = np.unique(sample.stage)
     settings = replace(answer.curve.settings, sequential=sequential.suits(sample))
     for stage in stages[
-        np.unique(np.linspace(0, len(stages) - 1, MOST_STAGES).round().astype(int))
+        np.unique(np.linspace(0, len(stages) - 1, MOST_REPLAYED).round().astype(int))
     ]:
         runs, found = sample[sample.stage <= stage], answer.estimate
         if len(runs.levels.finite) < FEWEST_X:

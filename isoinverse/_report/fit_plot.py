@@ -19,7 +19,7 @@ from . import canvas, heights, marks, unknowns
 from .canvas import GREY, position, text
 
 BAND_ROOM = 0.3  # of the data's height: a band that flares at an end must not flatten the data
-SHARED = 3.0  # panels share an axis unless that would stretch one's range more than this
+AXIS_STRETCH = 3.0  # panels share an axis unless that would stretch one's range more than this
 MOST_CLUSTERS = 100  # that are drawn
 
 
@@ -71,7 +71,7 @@ def _new_axes(count: int) -> list[Any]:
 
 def _alike(ranges: Any) -> bool:
     ranges = np.sort(ranges, axis=1)
-    return len(ranges) > 1 and np.ptp(ranges) <= SHARED * np.ptp(ranges, axis=1).min()
+    return len(ranges) > 1 and np.ptp(ranges) <= AXIS_STRETCH * np.ptp(ranges, axis=1).min()
 
 
 def _side_by_side(

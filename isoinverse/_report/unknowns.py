@@ -11,17 +11,17 @@ from .._input.table import Names
 from .._questions.answer import Answer
 from . import canvas
 
-COLUMNS = ["reading", "estimate", "ci_lower", "ci_upper"]
+NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
 MOST_NAMED = 15  # on one curve
 
 
 def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
     if unknowns is None:
         return {}
-    keys = list(names.group_columns([], [*COLUMNS, "nobs", "status"]))
-    if not isinstance(unknowns, pd.DataFrame) or not {*keys, *COLUMNS} <= set(unknowns):
+    keys = list(names.group_columns([], [*NEEDED, "nobs", "status"]))
+    if not isinstance(unknowns, pd.DataFrame) or not {*keys, *NEEDED} <= set(unknowns):
         raise ValueError(
-            f"unknowns must be a frame with the columns {[*keys, *COLUMNS]}. Give what calibrate "
+            f"unknowns must be a frame with the columns {[*keys, *NEEDED]}. Give what calibrate "
             "returns."
         )
     read = unknowns[unknowns["reading"].notna()]
@@ -34,7 +34,7 @@ def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) ->
     """One beyond the standards is an arrow at that end."""
     if unknowns is None:
         return
-    ends, (y, estimate, lower, upper) = canvas.extent(answer), unknowns[COLUMNS].to_numpy(float).T
+    ends, (y, estimate, lower, upper) = canvas.extent(answer), unknowns[NEEDED].to_numpy(float).T
     known = ~np.isnan(lower)
     left, right = lower.clip(*ends), upper.clip(*ends)
     look: dict[str, Any] = {"color": colour, "zorder": 5}

@@ -21,7 +21,7 @@ from .checkpoint import Checkpoint
 from .protocol import Protocol
 from .records import Record, Unreadable, rounded, same_x
 
-MOST_SHOWN = 3  # estimates beside the progress bar
+MOST_BY_THE_BAR = 3  # estimates beside the progress bar
 MOST_DECIMALS = 9  # a simulator's floats have more, and a spreadsheet's display has fewer
 
 
@@ -87,7 +87,7 @@ class Driver:
 
     def show(self, estimates: list[Estimate]) -> None:
         words = []
-        for estimate in estimates[:MOST_SHOWN]:
+        for estimate in estimates[:MOST_BY_THE_BAR]:
             window = estimate.window(REFERENCE_ALPHA)
             point, *ends = estimate.curve.scale.to_user([estimate.point, *window]).tolist()
             width = ends[1] - ends[0]

@@ -30,8 +30,8 @@ from .._typing import Array
 from . import calls
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
-MODEL_OPTIONS = ("direction", "family", "trials", "relative")
-OPTIONS = ("log", "levels", *MODEL_OPTIONS, *SETTINGS, *DESIGN_OPTIONS)
+FOR_THE_MODEL = ("direction", "family", "trials", "relative")
+OPTIONS = ("log", "levels", *FOR_THE_MODEL, *SETTINGS, *DESIGN_OPTIONS)
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
 # Given the stage, its x and the index of the target that each run is for, makes the runs. It gives

@@ -1,4 +1,4 @@
-"""Every constant of the spline's model. Both x and a measured response span one unit.
+"""The constants of the spline's model. Both x and a measured response span one unit.
 
 They were chosen by simulation. ``tests/studies/sensitivity.py`` shows how coverage and length
 depend on each.

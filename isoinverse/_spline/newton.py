@@ -14,7 +14,7 @@ from .._typing import Array
 from .axis import Axis
 from .priors import Priors
 
-MOST_STEPS = 20
+MOST_ITERATIONS = 20
 LONGEST_STEP = 1.5  # upward, of a log slope that the data can feel
 
 
@@ -111,7 +111,7 @@ def settle(
     """The parameters that minimise each penalised deviance, and its least value."""
     theta, value, live = theta.copy(), np.empty(len(theta)), np.arange(len(theta))
     multiplier, damping, last = np.zeros(len(theta)), np.ones(len(theta)), np.zeros_like(theta)
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_ITERATIONS):
         here = Expansion.at(problem, priors, theta[live], scale)
         sides, push = (here.pull - here.force)[:, None], here.pull
         unmet = np.zeros(len(live), bool)

@@ -19,7 +19,7 @@ NEAR_END = 0.005  # of the range: a power of the distance from an end holds down
 CENTRES = ("link", "response", "logistic")
 NUDGE = 1e-2  # for a derivative
 COARSE = np.mgrid[-3:3:25j, -2.5:2.5:11j].reshape(2, -1)  # in standard deviations of the prior
-NEARBY = np.mgrid[-0.3:0.3:7j, -0.6:0.6:7j].reshape(2, -1)
+FINE = np.mgrid[-0.3:0.3:7j, -0.6:0.6:7j].reshape(2, -1)
 
 
 class Priors(NamedTuple):
@@ -52,7 +52,7 @@ def likeliest_logistic(u: Array, y: Array, weight: Array) -> Array:
         belief = -(rows * np.log(left / left.min()) + (lattice**2).sum(axis=0)) / 2
         belief = np.exp(belief - belief.max())
         found = lattice @ belief / belief.sum()
-        lattice = found[:, None] + NEARBY / 3**zoom
+        lattice = found[:, None] + FINE / 3**zoom
     return found
 
 

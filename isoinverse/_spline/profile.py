@@ -16,9 +16,9 @@ TOLERANCE = 0.02  # of the penalised deviance
 # The normal scores at which limits are sought, in turn and only as far as is asked.
 RUNGS = (1.96, 2.6, 3.3, 4.5, 6.0, 8.3)
 CLOSE = 0.08  # a score this near to a rung, as a share of it, is interpolated from
-MOST_ROUNDS = 8
+MOST_VISITS = 8
 TRIED = np.geomspace(0.3, 3, 9)  # multiples of a band's last half-height
-POINTS = np.linspace(0, 1, 25)  # tabulated between two rungs
+BETWEEN = np.linspace(0, 1, 25)  # tabulated between two rungs
 
 
 def forced(
@@ -179,7 +179,7 @@ class Profile:
     def _climb(self, rung: float) -> None:
         if not self._nodes:
             self._first_nodes()
-        for turn in range(MOST_ROUNDS + 1):
+        for turn in range(MOST_VISITS + 1):
             nodes = np.array(sorted(self._nodes))
             z = np.stack([self._nodes[at][0] for at in nodes], axis=-1)
             scores = self._scores(z)
@@ -187,7 +187,7 @@ class Profile:
             wanted = [
                 (side, at) for side, (at, sure) in zip((-1, 1), found, strict=True) if not sure
             ]
-            if not wanted or turn == MOST_ROUNDS:
+            if not wanted or turn == MOST_VISITS:
                 break
             # Each starts from the node inside it, since one beyond a cliff is far from settled.
             inner = (nodes[side * nodes < side * at][::side][-1] for side, at in wanted)
@@ -195,7 +195,7 @@ class Profile:
             self._visit([at for _, at in wanted], start)
         for side, parts, (limit, _) in zip((-1, 1), self._tables, found, strict=True):
             first, least = parts[-1][:, -1] if parts else (self.estimate, -np.inf)
-            x = first + (side * max(side * limit, side * first) - first) * POINTS
+            x = first + (side * max(side * limit, side * first) - first) * BETWEEN
             above = nodes.searchsorted(x).clip(1, len(nodes) - 1)
             share = (x - nodes[above - 1]) / (nodes[above] - nodes[above - 1])
             own = side * self._scores(
