@@ -20,7 +20,7 @@ from . import pbtsp, table
 
 # The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. By
 # simulation, that leaves most straight lines to the paper, and what is left of bent curves covers.
-HOLDS = {"osp": 0.25, "pbtsp": 0.45}
+HOLDS = 0.25
 SWAMPED = 9.0  # the Wald interval's variance over the spline's, where that interval is of no use
 
 
@@ -156,7 +156,7 @@ def _against_the_spline(found: Estimate) -> list[Note]:
     curve = found.curve
     if found.beyond or curve.noise.variance == 0:
         return []
-    inner = np.clip(Crossing(curve, found.target).limits(HOLDS[found.method]), 0, 1)
+    inner = np.clip(Crossing(curve, found.target).limits(HOLDS), 0, 1)
     lower, upper = found.window(REFERENCE_ALPHA)
     if lower <= inner[0] and inner[1] <= upper:
         return []
