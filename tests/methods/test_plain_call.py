@@ -64,6 +64,7 @@ def test_growing_noise_makes_the_variance_local_unless_told_otherwise():
         built.fit(variance="constant")
 
 
+@pytest.mark.slow
 def test_an_inactive_compound_is_seldom_put_on_the_wrong_side():
     for controls, right in (0, "no_trend"), (3, "above_range"):
         found = [status(assay(plate(inactive, controls=controls, seed=s))) for s in range(500)]

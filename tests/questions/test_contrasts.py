@@ -58,6 +58,7 @@ def test_an_open_limit_stays_open():
     assert 20 < row["ci_lower"] < 100 and row["ci_upper"] == np.inf
 
 
+@pytest.mark.slow
 def test_shared_controls_are_allowed_for():
     pvalues = []
     for seed in range(150):

@@ -142,6 +142,7 @@ def test_the_diagnostics_show_the_interval_narrowing():
     assert line.get_ydata()[-1] == pytest.approx(numbers(results)[0])
 
 
+@pytest.mark.slow
 def test_simulate_reports_the_runs_and_the_interval_covers_after_stopping():
     row = simulate(
         np.cbrt, target=0.7, noise=0.06, width=0.05, budget=1000, reps=200, progress=False, rng=0
@@ -151,6 +152,7 @@ def test_simulate_reports_the_runs_and_the_interval_covers_after_stopping():
     assert limit < row["runs"] < 2.2 * limit and 0 < row["runs_se"] < 3
 
 
+@pytest.mark.slow
 def test_wu_and_tians_probit():
     row = simulate(
         lambda x: special.ndtr(x - 10), target=0.9, bounds=(6, 14), family="binomial", budget=40,
