@@ -17,7 +17,14 @@ from .estimate import Target
 
 def allowance(curve: Curve) -> float:
     """What the standard error is multiplied by, for runs that were placed by the runs before."""
-    return 1 + constants.WIDENING * (curve.adaptive_stages > 2)
+    if curve.adaptive_stages <= 2:
+        return 1.0
+    always, few = constants.WIDENING
+    if not curve.family.counts:
+        return 1 + always
+    levels = curve.levels.finite
+    events = float(levels.weight @ curve.family.variance(curve.spline(levels.x)))
+    return 1 + always + few / max(events, few)
 
 
 @dataclass(frozen=True, eq=False)

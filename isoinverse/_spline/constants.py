@@ -59,5 +59,7 @@ OVERDISPERSION = (0.05, 2.5, 6.0)
 SHOULDERS = (0.1, 0.16)
 
 # Runs that follow the estimate make the curve look steeper than it is, and an experiment stops
-# sooner when it does. So after three stages or more the error is taken to be this much larger.
-WIDENING = 0.08
+# sooner when it does. So after three stages or more the error is taken to be larger by the first
+# share. A few counts easily fall into a false step, so they add the second over their total
+# variance, which is about the number of rare events.
+WIDENING = (0.08, 2.0)

@@ -152,6 +152,21 @@ def test_simulate_reports_the_runs_and_the_interval_covers_after_stopping():
     assert limit < row["runs"] < 2.2 * limit and 0 < row["runs_se"] < 3
 
 
+def test_a_lucky_split_of_a_few_trials_does_not_pass_for_a_steep_curve():
+    # One who knew the answer and the slope would need 100 trials for this width.
+    goal = 2 * 1.96 * np.sqrt(0.7 * 0.3 / 100) / 0.9
+
+    def trial(x, rng):
+        return float(rng.random() < 1 - np.exp(-3 * x))
+
+    options = {"target": 0.7, "bounds": (0, 1), "family": "binomial", "progress": False}
+    found = [
+        quiet(run_experiment, trial, **options, width=goal, budget=50, rng=seed)
+        for seed in range(30)
+    ]
+    assert sum(width(one) <= goal for one in found) <= 1
+
+
 @pytest.mark.slow
 def test_wu_and_tians_probit():
     row = simulate(
