@@ -95,7 +95,7 @@ def figure_two():
     figure.savefig(VIGNETTES / "figures" / "coverage-by-p.png", dpi=100)
 
 
-# Shapes and ranges that no constant of the package was chosen on: curve, bounds, answer.
+# Curve, bounds, answer.
 SHAPES = {
     "easy: falling line": (lambda x: 80 - 0.3 * x, (20, 120), 62),
     "easy: arctangent": (lambda x: np.arctan((x - 2010) / 8), (2000, 2020), 2010.3),
