@@ -1,4 +1,4 @@
-"""Speed and memory, as ratios to a yardstick measured in the same run (about five minutes).
+"""Speed and memory, as ratios to a yardstick measured in the same run (about ten minutes).
 
 python tests/studies/benchmark.py [PART ...]     # the parts are listed in main
 """
