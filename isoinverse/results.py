@@ -108,6 +108,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         ]
         if common is not None:
             self.notes.append(SHARED[common].format(x=self._table.names.right_side))
+        if shape is not None and not self._answers:
+            self.notes.append("compare_groups() gives the shifts, and parallelism() tests them.")
         self._shape, self._remarks = shape, list[Remark]()
         self._own: list[list[Remark]] = [[] for _ in answers]  # the remarks on each
         self._add_remarks(

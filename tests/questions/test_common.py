@@ -40,6 +40,11 @@ def test_on_parallel_lines_it_is_close_to_fiellers_interval(doses, most):
     assert 0.9 < np.log(row["ci_upper"] / row["ci_lower"]) / np.log(upper / lower) < most
 
 
+def test_a_summary_with_no_target_says_where_the_potency_is():
+    assert "compare_groups()" in repr(assay(lines(), None, groups="g", fit=SHAPE))
+    assert "compare_groups()" not in repr(assay(lines(), 5, groups="g", fit=SHAPE))
+
+
 def test_with_two_doses_the_ratio_of_slopes_is_fiellers():
     data = lines((1, 4), slope=0.7)
     results = assay(data, None, groups="g", fit=SHAPE | {"variance": "constant"})
