@@ -74,28 +74,30 @@ def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
 
 @dataclass(frozen=True)
 class Signal:
-    """A flag that any worker on this machine can set and see, as joblib queues tasks ahead."""
+    """Tells the workers on this machine which tasks to skip, since joblib queues tasks ahead."""
 
-    path: Path | None = None
+    folder: Path | None = None
 
-    def set(self) -> None:
-        if self.path is not None:
+    def stop_after(self, number: int) -> None:
+        if self.folder is not None:
             with suppress(OSError):  # on another machine
-                self.path.touch()
+                (self.folder / str(number)).touch()
 
-    def is_set(self) -> bool:
-        return self.path is not None and os.path.exists(self.path)
+    def skips(self, number: int) -> bool:
+        if self.folder is not None:
+            with suppress(OSError):
+                return any(int(name) < number for name in os.listdir(self.folder))
+        return False
 
 
 @contextmanager
 def signal(n_jobs: int) -> Iterator[Signal]:
     with ExitStack() as stack:
-        path = None
+        folder = None
         if n_jobs != 1:
             with suppress(OSError):  # no folder can be written
-                folder = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
-                path = Path(folder, "stop")
-        yield Signal(path)
+                folder = Path(stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True)))
+        yield Signal(folder)
 
 
 def as_finished(

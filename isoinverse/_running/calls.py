@@ -51,14 +51,14 @@ def call(
 
 
 def unless_stopped(
-    stop: Signal, impossible: Callable[[Array], Array], *arguments: Any
+    stop: Signal, impossible: Callable[[Array], Array], run: int, *arguments: Any
 ) -> tuple[int, Array | Fault] | None:
-    """A call that is not made once another has failed."""
-    if stop.is_set():
+    """Make a call, unless a run that comes before it has failed."""
+    if stop.skips(run):
         return None
-    run, outcome = call(*arguments)
+    _, outcome = call(*arguments)
     if isinstance(outcome, Fault) or impossible(outcome).any():
-        stop.set()
+        stop.stop_after(run)
     return run, outcome
 
 

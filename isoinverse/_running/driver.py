@@ -198,13 +198,14 @@ class Driver:
         faults: list[tuple[Record, Fault]] = []
 
         def tasks() -> Iterator[tuple[Any, ...]]:
-            # After a fault no run is started, but those under way are waited for and kept.
+            # After a fault no later run is started. Earlier ones are waited for and kept.
             for record in records:
                 if faults or self.unsaved is not None:
                     return
                 x = int(record.x) if self.whole_x else record.x
                 key, local = (RUN_STREAM, record.run), self.n_jobs == 1
-                yield stop, self.protocol.impossible, self.simulator, x, self.seed, key, local
+                arguments = self.simulator, x, self.seed, key, local
+                yield stop, self.protocol.impossible, record.run, *arguments
 
         with closing(as_finished(unless_stopped, tasks(), self.n_jobs)) as outcomes:
             while True:
@@ -221,7 +222,7 @@ class Driver:
                 elif wrong := self._keep([by_run[run]], outcome):
                     faults.append(wrong)
                 if self.unsaved is not None:
-                    stop.set()
+                    stop.stop_after(0)
         if faults:
             self._blame(*min(faults, key=lambda fault: fault[0].run))
 

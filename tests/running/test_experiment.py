@@ -10,6 +10,7 @@ from helpers import METHODS, model, numbers, quiet
 from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, first_stage, run_experiment
+from isoinverse._machine import workers
 
 
 def line(x, rng):
@@ -166,3 +167,9 @@ def test_bad_arguments_cost_no_run(options, words):
 def test_progress_bar(capsys, progress):
     run(lambda x, rng: time.sleep(0.012) or line(x, rng), progress=progress)
     assert ("60/60" in capsys.readouterr().err) == progress
+
+
+def test_a_failure_skips_only_the_runs_after_it():
+    with workers.signal(2) as stop:
+        stop.stop_after(16)
+        assert [stop.skips(run) for run in (3, 15, 17, 100)] == [False, False, True, True]
