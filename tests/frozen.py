@@ -1,4 +1,4 @@
-"""The calls behind the checkpoints in data/checkpoints_0.1 and 0.2, which those releases wrote."""
+"""The calls behind the checkpoints in data/checkpoints_0.1 to 0.3, which those releases wrote."""
 
 import numpy as np
 
@@ -11,6 +11,10 @@ def measured(x, rng):
 
 def counted(x, rng):
     return rng.binomial(8, 0.05 + 0.9 * x)
+
+
+def shot(x, rng):
+    return rng.random() < x
 
 
 def dosed(x, rng):
@@ -36,4 +40,17 @@ ADAPTIVE = {
     "targets": (measured, {"width": 0.05, "budget": 900, "target": [0.3, 0.7]}, 41),
     "auto_counts": (counted, {"stages": "auto", "family": "binomial", "trials": 8}, 27),
     "relative": (measured, {"width": 0.06, "budget": 900, "relative": "span"}, 33),
+}
+
+
+# Those of release 0.3.0.
+SEARCHES = {
+    "guess": (measured, {"guess": (0.1, 0.2), "width": 0.04, "budget": 900}, 38),
+    "open_guess": (
+        dosed,
+        {"guess": (1, 2), "bounds": None, "log": True, "relative_width": 0.1, "budget": 900},
+        35,
+    ),
+    "lr_width": (measured, {"method": "lr", "width": 0.15, "budget": 900}, 24),
+    "shots": (shot, {"guess": (0.2, 0.9), "family": "binomial"}, 29),
 }

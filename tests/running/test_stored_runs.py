@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from frozen import ADAPTIVE, CALLS, COMMON
+from frozen import ADAPTIVE, CALLS, COMMON, SEARCHES
 from helpers import quiet
 from numpy.testing import assert_allclose
 
@@ -65,10 +65,15 @@ def test_files_of_the_first_release_resume(name, perturbed, file, monkeypatch):
     assert results.summary_frame()["status"].eq("ok").all()
 
 
-@pytest.mark.parametrize("name", ADAPTIVE)
-def test_files_of_the_second_release_resume(name, file):
-    simulator, options, held = ADAPTIVE[name]
-    frozen, calls = FROZEN.with_name("checkpoints_0.2") / f"{name}.csv", []
+LATER_RELEASES = {"0.2": ADAPTIVE, "0.3": SEARCHES}
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(key, name) for key, calls in LATER_RELEASES.items() for name in calls]
+)
+def test_files_of_later_releases_resume(release, name, file):
+    simulator, options, held = LATER_RELEASES[release][name]
+    frozen, calls = FROZEN.with_name(f"checkpoints_{release}") / f"{name}.csv", []
     before = stored(shutil.copy(frozen, file))[["x", "y", "stage"]]
     options = COMMON | options | {"checkpoint": file}
     results = run(lambda x, rng: calls.append(x) or simulator(x, rng), **options)
