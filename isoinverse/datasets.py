@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from ._input import options
+from ._data import options
 from ._typing import Seed
 
 # The jobs of class 1 and of class 2 that the server could finish in a step, in each state of its
@@ -83,5 +83,5 @@ def load_queue() -> pd.DataFrame:
     >>> datasets.load_queue().groupby("stage").size().tolist()
     [41, 80]
     """
-    with (files("isoinverse") / "_data" / "simulated_queue.csv").open() as source:
+    with (files("isoinverse") / "_resources" / "simulated_queue.csv").open() as source:
         return pd.read_csv(source)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ._input import options
-from ._input.sample import FEWEST_X
-from ._input.transform import Transform
-from ._planning import placement
+from ._data import options
+from ._data.sample import FEWEST_X
+from ._data.transform import Transform
+from ._design import placement
+from ._paper.design import first_size
 
 
 def first_stage(
@@ -45,7 +46,7 @@ def first_stage(
     """
     budget = options.whole("budget", budget, FEWEST_X, options.BYTES_PER_RUN)
     p, name = options.share(p), options.column_name(name, ("stage",))
-    size = placement.first_size(budget, p)
+    size = first_size(budget, p)
     if size < FEWEST_X or (size == budget and p < 1):
         raise ValueError(
             f"budget={budget} and p={p:g} give stage one {size} runs and leave {budget - size}. It "

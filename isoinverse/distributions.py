@@ -79,7 +79,7 @@ class _Chernoff(stats.rv_continuous):
 @cache
 def _lr_table() -> PchipInterpolator:
     """The square root of the quantile against -log(1 - p): smooth at both ends."""
-    with (files("isoinverse") / "_data" / "lr_limit.csv").open() as source:
+    with (files("isoinverse") / "_resources" / "lr_limit.csv").open() as source:
         p, quantile = np.loadtxt(source, delimiter=",", skiprows=1, unpack=True)
     hazard = -np.log1p(-p)
     # Past the table the tail is continued as an exponential, at the rate of its last stretch.

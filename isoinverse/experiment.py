@@ -9,17 +9,17 @@ from typing import Any
 
 import pandas as pd
 
-from ._input import gather
-from ._input import options as check
-from ._input.goal import Goal
-from ._input.settings import SETTINGS
+from ._data import gather
+from ._data import options as check
+from ._data.goal import Goal
+from ._data.settings import SETTINGS
+from ._design import endings
+from ._experiment import protocol
+from ._experiment.calls import FIT_STREAM, Simulator, child
+from ._experiment.checkpoint import Checkpoint, Refusal
+from ._experiment.driver import Driver
+from ._experiment.records import RESERVED, Format
 from ._machine import workers
-from ._questions import endings
-from ._running import protocol
-from ._running.calls import FIT_STREAM, Simulator, child
-from ._running.checkpoint import Checkpoint, Refusal
-from ._running.driver import Driver
-from ._running.records import RESERVED, Format
 from ._typing import Seed
 from .exceptions import ExperimentError
 from .model import InverseRegression, warn

@@ -12,19 +12,19 @@ import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
 
-from ._curve.curve import Curve
-from ._inference.estimate import REFERENCE_ALPHA
-from ._input import gather, options, table
-from ._input import groups as grouping
-from ._input.aligning import Aligner
-from ._input.settings import FIT_OPTIONS, Settings
+from ._data import gather, options, table
+from ._data import groups as grouping
+from ._data.aligning import Aligner
+from ._data.settings import FIT_OPTIONS, Settings
+from ._estimators.estimate import REFERENCE_ALPHA
+from ._estimators.table import METHODS
+from ._fitting.runs import Runs
+from ._inference import default
+from ._inference import groups as fitting
+from ._inference.answer import issue
+from ._inference.common_shape import CommonShape
 from ._machine import workers
 from ._machine.pickling import OfOneRelease
-from ._methods import plain
-from ._methods import table as methods_table
-from ._questions import levels
-from ._questions.answer import issue
-from ._questions.common_shape import CommonShape
 from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
@@ -161,7 +161,7 @@ class InverseRegression(OfOneRelease, Model):
         formula : str
             ``"response ~ predictor"``. The right side is one numeric column or a monotone function
             of one, such as ``np.log(dose)``. The fit works on that scale; estimates, limits,
-            bounds and designs are in the column's own units. Further terms, as in
+            bounds and designs are in the column's own units. Covariates, as in
             ``+ temp + C(operator)``, add to the response (for counts, on the link scale). The left
             side is one expression, such as ``y - blank``, or for binomial data
             ``cbind(successes, failures)``.
@@ -176,7 +176,7 @@ class InverseRegression(OfOneRelease, Model):
         **model_options
             As for :class:`InverseRegression`. Per-row options also take a column name, and
             ``missing`` is ``"drop"`` by default. ``at``, a dict such as ``{"temp": 20}``, says
-            where the further terms are held; by default, at their means.
+            where the covariates are held; by default, at their means.
 
         Returns
         -------
@@ -358,10 +358,10 @@ class InverseRegression(OfOneRelease, Model):
         if np.isnan(self._targets[0]):
             raise ValueError("compare needs a target, and the model has none. Give it target=.")
         alpha, settings = options.alpha(alpha), self._settings(**fit_options)
-        curves = self._curves(settings)  # fitted and checked once, for all the methods
+        curves = self._runs(settings)  # fitted and checked once, for all the methods
         wanted = [methods] if isinstance(methods, str) else methods
         frames, problem = [], "methods is empty. Name some, or leave it out for all."
-        for method in methods_table.METHODS if wanted is None else wanted:
+        for method in METHODS if wanted is None else wanted:
             try:
                 results = self._fit(method, settings, curves)
             except Unfit as reason:
@@ -399,38 +399,38 @@ class InverseRegression(OfOneRelease, Model):
             )
         return replace(settings, seed=options.seed(rng))
 
-    def _curves(self, settings: Settings) -> list[Curve | str]:
-        return [s if isinstance(s, str) else Curve.of(s, settings) for s in self._samples]
+    def _runs(self, settings: Settings) -> list[Runs | str]:
+        return [s if isinstance(s, str) else Runs(s, settings) for s in self._samples]
 
     def _fit(
         self,
         method: str,
         settings: Settings,
-        curves: list[Curve | str] | None = None,
+        curves: list[Runs | str] | None = None,
         n_jobs: int = 1,
         progress: bool = False,
         common: Any = None,
     ) -> InverseRegressionResults:
-        options.choice("method", method, ("auto", *methods_table.METHODS))
-        curves, shape = curves or self._curves(settings), None
-        usable = [curve for curve in curves if isinstance(curve, Curve)]
+        options.choice("method", method, ("auto", *METHODS))
+        curves, shape = curves or self._runs(settings), None
+        usable = [runs for runs in curves if not isinstance(runs, str)]
         self._refuse(method, settings, usable, common)
-        chosen = {plain.automatic(c) for c in usable} if method == "auto" else {method}
+        chosen = {default.by_design(c) for c in usable} if method == "auto" else {method}
         designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
         if common == "shape":
             aligner = Aligner.of(self._table, self._family, self._direction, self._way)
             shape = CommonShape.fitted(aligner, settings)
             reason = f"a shift needs at least 2 distinct {self._table.names.x}. Add runs."
-            fitted: levels.Fitted = dict.fromkeys(range(len(curves)), reason) | shape.outcomes()
+            fitted: fitting.Fitted = dict.fromkeys(range(len(curves)), reason) | shape.outcomes()
         else:
             asked = method if common is None else "spline"
-            fitted = levels.each_alone(curves, asked, n_jobs, progress, borrow=common == "noise")
-        answers = levels.answers(fitted, self._table, settings, designer)
+            fitted = fitting.each_alone(curves, asked, n_jobs, progress, borrow=common == "noise")
+        answers = fitting.answers(fitted, self._table, settings, designer)
         self.data.param_names = [answer.label for answer in answers if not np.isnan(answer.target)]
         return InverseRegressionResults(self, answers, designer, method == "auto", common, shape)
 
-    def _refuse(self, method: str, settings: Settings, curves: list[Curve], common: Any) -> None:
-        own = plain.splines_own(curves[0]) if curves else []
+    def _refuse(self, method: str, settings: Settings, curves: list[Runs], common: Any) -> None:
+        own = default.splines_own(curves[0]) if curves else []
         if common is not None:
             options.choice("common", common, ("noise", "shape"))
             own.append("common")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ._input import options
-from ._questions import curve_limits
-from ._questions.prediction import Places
+from ._data import options
+from ._inference import prediction_limits
+from ._inference.prediction import Places
 
 PREDICTED = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 
@@ -44,6 +44,6 @@ class PredictionResults:
         alpha = options.alpha(alpha)
         found = {name: np.full(len(self._index), np.nan) for name in self._columns}
         for at in self._places:
-            for name, values in curve_limits.columns(at, alpha).items():
+            for name, values in prediction_limits.columns(at, alpha).items():
                 found[name][at.rows] = values
         return pd.DataFrame(found, self._index)

@@ -11,15 +11,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Results
 
-from ._inference.estimate import REFERENCE_ALPHA
-from ._input import options
-from ._input.goal import Goal
+from ._data import options
+from ._data.goal import Goal
+from ._design import by_hand, follow_up
+from ._estimators.estimate import REFERENCE_ALPHA
+from ._estimators.table import METHODS
+from ._inference import calibration, coefficients, contrasts, prediction
+from ._inference.answer import Answer, Failure, Remark, cautions, disagreement, gathered
+from ._inference.common_shape import CommonShape
+from ._inference.readings import read
 from ._machine.pickling import OfOneRelease, OtherRelease
-from ._methods.table import METHODS
-from ._questions import by_hand, calibration, contrasts, effects, follow_up, prediction
-from ._questions.answer import Answer, Failure, Remark, cautions, disagreement, gathered
-from ._questions.common_shape import CommonShape
-from ._questions.readings import read
 from ._report.summary import glimpse, summarise
 from .exceptions import AssumptionWarning
 from .prediction import PredictionResults
@@ -53,7 +54,7 @@ class InverseRegressionResults(OfOneRelease, Results):
     nuisance : DataFrame
         ``sigma2``, ``slope`` and ``bandwidth`` at each estimate, on the scale of the formula.
     covariates : DataFrame
-        ``coef``, ``std_err`` and 95% limits of the formula's further terms; for counts, on the
+        ``coef``, ``std_err`` and 95% limits of the formula's covariates; for counts, on the
         logit or log scale.
     fittedvalues, resid : Series
         For each row used; proportions for binomial data.
@@ -174,7 +175,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
-        return effects.coefficients(self._fits, self._table, REFERENCE_ALPHA)
+        return coefficients.coefficients(self._fits, self._table, REFERENCE_ALPHA)
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
@@ -497,7 +498,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         """Read the x of unknown samples off the spline, allowing for the noise of their readings.
 
         A reading is taken to be as noisy as a standard near it, to come from a new cluster if
-        there are clusters, and to be made where any further terms are held.
+        there are clusters, and to be made where any covariates are held.
 
         Parameters
         ----------
@@ -550,7 +551,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         ----------
         exog : DataFrame or array_like, optional
             Values of the predictor in its own units; with groups, a frame that has the group
-            column too. Further terms are held as in the fit unless the frame has their columns.
+            column too. Covariates are held as in the fit unless the frame has their columns.
             By default, the rows used in the fit.
 
         Returns

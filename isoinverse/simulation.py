@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._input import options as check
-from ._input.goal import Goal
+from ._data import options as check
+from ._data.goal import Goal
+from ._design.placement import even_runs
+from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
+from ._experiment.replicates import OUTCOMES, Truth, run_block
 from ._machine import workers
-from ._planning.placement import even_runs
-from ._running.protocol import OPTIONS, Protocol, adaptive_option
-from ._running.replicates import OUTCOMES, Truth, run_block
 from ._typing import Array, Seed
 
 BLOCK = 50  # replicates in a task: long enough to hide the cost of sending it

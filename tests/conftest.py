@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def reference():
-    return pd.read_csv(Path(__file__).parent / "data" / "two_stage.csv")
+    return pd.read_csv(Path(__file__).parent / "fixtures" / "two_stage.csv")
 
 
 @pytest.fixture(autouse=True)

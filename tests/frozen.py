@@ -1,4 +1,4 @@
-"""The calls behind the checkpoints in data/checkpoints_0.1 to 0.3, which those releases wrote."""
+"""The calls behind the checkpoints in fixtures, which releases 0.1 to 0.3 wrote."""
 
 import numpy as np
 

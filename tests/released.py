@@ -1,4 +1,4 @@
-"""Calls of the paper's methods, whose results in release 0.3.0 are in data/numbers_0.3.json."""
+"""Calls of the paper's methods, whose results in release 0.3.0 are in fixtures/numbers_0.3.json."""
 
 import numpy as np
 import pandas as pd

@@ -1,1 +1,1 @@
-"""What the methods share: the Estimate, its kinds of interval, and the safeguards."""
+"""From estimates to what the user asked, in the user's own units."""

@@ -13,8 +13,7 @@ from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, ClassVar
-from weakref import WeakSet
+from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
@@ -54,8 +53,9 @@ class _Bar(tqdm):
     """tqdm's own lock would fix the start method of multiprocessing, and it starts a thread."""
 
     monitor_interval = 0
-    _lock = threading.RLock()
-    _instances: ClassVar[WeakSet[Any]] = WeakSet()
+
+
+_Bar.set_lock(threading.RLock())
 
 
 def progress_bar(total: int, unit: str, shown: bool) -> tqdm:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import entr, expit, kl_div, logit, xlogy
+from scipy.special import expit, kl_div, logit
 
 from .._typing import Array
+from .guards import NEGLIGIBLE
 
-EDGE = 1e-9  # of a mean count, from none and from all
+LARGEST_EXPONENT = 100.0  # keeps a mean count, and its square, from overflowing
 FARTHEST = 30.0  # on the link scale: a probability any nearer to one would round to it
 
 
@@ -42,30 +43,15 @@ class Family:
             return 2 * kl_div(y, mean)
         return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
 
-    def misfit(self, y: Array, linear: Array) -> tuple[Array, Array, Any]:
-        """The deviance, residual and variance of ``y`` about curves on the link scale."""
-        if not self.counts:
-            return (y - linear) ** 2, y - linear, 1.0
-        y, linear = self.sign * y, self.sign * linear
-        if self.name == "poisson":
-            cumulant = mean = variance = np.exp(np.minimum(linear, 100))
-            best = xlogy(y, y) - y
-        else:
-            cumulant, mean = np.logaddexp(0, linear), expit(linear)
-            variance, best = mean * expit(-linear), -entr(y) - entr(np.maximum(1 - y, 0))
-        # Far on the wrong side the variance vanishes, and a Newton step by it would be huge.
-        variance = np.maximum(variance, abs(y - mean) / 6)
-        return 2 * (cumulant - y * linear + best), self.sign * (y - mean), variance
-
     def possible(self, mean: Any) -> Any:
         """Kept off none and all, where the link is infinite."""
         if not self.counts:
             return mean
-        most = 1 - EDGE if self.name == "binomial" else np.inf
-        return self.sign * np.clip(self.sign * mean, EDGE, most)
+        most = 1 - NEGLIGIBLE if self.name == "binomial" else np.inf
+        return self.sign * np.clip(self.sign * mean, NEGLIGIBLE, most)
 
-    def steadied(self, mean: Any) -> Any:
-        """On a scale where a run of unit weight has the same variance at every mean."""
+    def stabilised(self, mean: Any) -> Any:
+        """The variance-stabilising transform: a run of unit weight then has variance one."""
         if not self.counts:
             return mean
         root = np.sqrt(np.maximum(self.sign * mean, 0))
@@ -81,4 +67,4 @@ class Family:
             return linear
         if self.name == "binomial":
             return self.sign * expit(self.sign * linear)
-        return self.sign * np.exp(np.minimum(self.sign * linear, 300))  # which cannot overflow
+        return self.sign * np.exp(np.minimum(self.sign * linear, LARGEST_EXPONENT))

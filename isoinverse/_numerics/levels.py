@@ -11,7 +11,6 @@ from scipy import sparse
 from .._typing import Array
 
 FINE_GRID = 15  # distinct x: with fewer they are "a few doses"; the paper's Table 1 has 40 or more
-CHUNK = 1 << 15  # long series are worked through in pieces that stay in the processor's cache
 # Smoothers see at most about this many bins: far finer than any bandwidth or knot spacing.
 MOST_BINS = 2048
 
@@ -33,6 +32,12 @@ class Levels:
         return Levels(
             self.x[part], self.mean[part], self.weight[part], self.count[part], self.scatter[part]
         )
+
+    @cached_property
+    def replicated(self) -> bool:
+        """Whether replicates alone can measure the noise, with no help from neighbouring x."""
+        mostly = 2 * np.count_nonzero(self.count > 1) >= len(self)
+        return bool(mostly or (len(self) <= 10 and self.count.sum() >= 2 * len(self)))
 
     @property
     def finite(self) -> Levels:
@@ -60,13 +65,17 @@ class Levels:
         edges = np.linspace(finite.x[0], finite.x[-1], MOST_BINS // 2, endpoint=False)
         return finite.merged(np.union1d(by_rank, np.searchsorted(finite.x, edges)))
 
+    def at_most(self, size: int) -> Levels:
+        """The levels, merged evenly by rank if there are more than so many."""
+        return self if len(self) <= size else self.merged(np.arange(size) * len(self) // size)
+
     def nearest(self, x: Array) -> Array:
         """The index of the level that is nearest to each of the sorted ``x``."""
         ends = x.searchsorted((self.x[1:] + self.x[:-1]) / 2, side="right")
         return np.repeat(np.arange(len(self)), np.diff(ends, prepend=0, append=len(x)))
 
     def merged(self, starts: Array) -> Levels:
-        """One level for each stretch that begins at an index in ``starts``."""
+        """One level for each part that begins at an index in ``starts``."""
         weight, mean, between = _pooled(self.mean, self.weight, starts)
         return Levels(
             np.add.reduceat(self.x * self.weight, starts) / weight,
@@ -77,15 +86,16 @@ class Levels:
         )
 
 
-def pool(x: Array, y: Array, weight: Array) -> Levels:
-    """Pool runs that are sorted by x."""
-    is_new = np.ones(len(x), dtype=bool)
-    np.not_equal(x[1:], x[:-1], out=is_new[1:])
-    if is_new.all():
-        return Levels(x, y, weight, np.broadcast_to(1, len(x)), np.broadcast_to(0.0, len(x)))
-    starts = np.flatnonzero(is_new)
-    total, mean, scatter = _pooled(y, weight, starts)
-    return Levels(x[starts], mean, total, _sizes(starts, len(x)), scatter)
+def pool(x: Array, y: Array, weight: Array, count: Array | None, scatter: Array | None) -> Levels:
+    """Pool rows that are sorted by x. Each is one run, unless it has a count and a scatter."""
+    if count is None or scatter is None:
+        count, scatter = np.ones(len(x), np.int32), np.zeros(len(x))
+    starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
+    if len(starts) == len(x):
+        return Levels(x, y, weight, count, scatter)
+    total, mean, between = _pooled(y, weight, starts)
+    counts = np.add.reduceat(count, starts, dtype=np.int64)
+    return Levels(x[starts], mean, total, counts, np.add.reduceat(scatter, starts) + between)
 
 
 def _sizes(starts: Array, length: int) -> Array:
@@ -102,7 +112,9 @@ def _pooled(y: Array, weight: Array, starts: Array) -> tuple[Array, Array, Array
     return total, mean, np.add.reduceat(squares, starts)
 
 
-def sums(codes: Array, values: Array, size: int) -> Array:
-    """The total of each column of ``values`` for each code."""
-    rows = np.arange(len(codes) + 1)
-    return sparse.csc_array((np.ones(len(codes)), codes, rows), (size, len(codes))) @ values
+def sums(codes: Array, values: Array, size: int, weight: Array | None = None) -> Array:
+    """The total of each column of ``values`` for each code, weighted if need be."""
+    entries = np.ones(len(codes)) if weight is None else weight
+    return (
+        sparse.csc_array((entries, codes, np.arange(len(codes) + 1)), (size, len(codes))) @ values
+    )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._typing import Array
 from ..exceptions import Unfit
+from .guards import RELATIVE_ERROR, TINY
 
 # From all but interpolating to no departure at all, in units of the largest eigenvalue.
 LAMBDA = np.exp(np.arange(-27.0, 6.0, 0.7))
@@ -44,13 +44,13 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Average:
     coef: Array
     cov: Array
     edf: float  # effective number of parameters
 
     def variance(self, matrix: Array) -> Array:
-        return np.maximum(np.einsum("ij,ij->i", matrix @ self.cov, matrix), 1e-300)
+        return np.maximum(np.einsum("ij,ij->i", matrix @ self.cov, matrix), TINY)
 
 
 class Smoother:
@@ -60,38 +60,38 @@ class Smoother:
         self._rows = data.rows
         moment = data.moment - data.gram @ shape.centre
         across = shape.free.T @ data.gram
-        factor, failed = lapack.dpotrf(across @ shape.free)
-        if failed:
+        try:
+            whiten = np.linalg.inv(np.linalg.cholesky(across @ shape.free)).T
+        except np.linalg.LinAlgError:
             raise Unfit(
                 "no spline can be fitted: nearly all the weight lies on one x. Check the weights, "
                 'or use fit("lr").'
-            )
-        whiten = lapack.dtrtri(factor)[0]
+            ) from None
         self._free = shape.free @ whiten
         overlap = whiten.T @ (across @ shape.rough)
-        values, vectors, _ = lapack.dsyevd(
+        values, vectors = np.linalg.eigh(
             shape.rough.T @ data.gram @ shape.rough - overlap.T @ overlap
         )
         values = np.maximum(values, 0)
         self.vectors = (shape.rough - self._free @ overlap) @ vectors
         explained, projection = self._free.T @ moment, self.vectors.T @ moment
         self.base = shape.centre + self._free @ explained
-        self.penalty = LAMBDA * max(values[-1], 1e-12 * data.gram.trace())
+        self.penalty = LAMBDA * max(values[-1], RELATIVE_ERROR * data.gram.trace())
         self._inverse = 1 / (values + self.penalty[:, None])
         self._kept = values * self._inverse
         self.coefs = projection * self._inverse
         left = data.total - shape.centre @ (data.moment + moment) - explained @ explained
         # The floor is the rounding error of the subtraction, met only by noise-free data.
-        self.rss = np.maximum(left - self.coefs @ projection, 1e-14 * data.total + 1e-100)
+        self.rss = np.maximum(left - self.coefs @ projection, 1e-14 * data.total + TINY)
         self.df = max(data.rows - len(across), 0.5)
         self.edf = self._kept.sum(axis=1) + len(across)
         # The part of the log marginal likelihood that is free of the scale.
         self._log_volume = np.log(self._inverse * self.penalty[:, None]).sum(axis=1) / 2
 
     @cached_property
-    def _room(self) -> Array:
+    def _shrinkage(self) -> Array:
         """Dies away at interpolation, so that a few runs cannot pass their noise off as curve."""
-        return np.maximum(1 - self.edf / self._rows, 1e-100) ** 2
+        return np.maximum(1 - self.edf / self._rows, TINY) ** 2
 
     def log_posterior(self, scale: Array | float | None, lean: float = 0.0) -> Array:
         """Of each smoothing parameter (last axis). The prior grows as edf ** ``lean``."""
@@ -100,10 +100,10 @@ class Smoother:
         else:
             fit = -(self.rss / scale + self.df * np.log(scale)) / 2
         # The last factor turns a density in edf into one in log lambda.
-        prior = self.edf**lean * self._room * (self._kept * (1 - self._kept)).sum(axis=1)
-        return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), 1e-300))
+        prior = self.edf**lean * self._shrinkage * (self._kept * (1 - self._kept)).sum(axis=1)
+        return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), TINY))
 
-    def average(self, scale: float | None, lean: float = 0.0) -> Posterior:
+    def average(self, scale: float | None, lean: float = 0.0) -> Average:
         """Mean and covariance over all smoothing parameters; the scale is estimated if None."""
         share = self.log_posterior(scale, lean)
         share = np.exp(share - share.max())
@@ -113,7 +113,7 @@ class Smoother:
         apart = self.coefs - mean
         inner = (apart.T * share) @ apart + np.diag(scales @ self._inverse)
         free, edf = self._free @ self._free.T, float(share @ self.edf)
-        return Posterior(
+        return Average(
             self.base + self.vectors @ mean,
             scales.sum() * free + self.vectors @ inner @ self.vectors.T,
             edf,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .levels import CHUNK
 
+CHUNK = 1 << 15  # draws in a piece. A seed's draws depend on it, so it must not change
 MOST_PAIRED = 128  # values whose table of pairwise sums still fits in the cache
 
 

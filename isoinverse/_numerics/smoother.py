@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.optimize import isotonic_regression
 
 from .._typing import Array
 from .basis import basis, centres, grid
 from .family import FARTHEST, Family
-from .isotonic import rising_fit
+from .guards import RELATIVE_ERROR, TINY
 from .levels import FINE_GRID, Levels
-from .penalised import Equations, Posterior, Shape, Smoother
+from .penalised import Average, Equations, Shape, Smoother
 from .warp import Warp
 
-SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat stretch may still bend
+SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat part may still bend
 MOST_SCORINGS = 25
 SCORED = 0.05  # scoring stops when no fitted value moves by this many standard errors
 FULL_STEPS = 8  # later ones are halved, which ends any cycling
-LONGEST_PULL = 10.0  # of a working residual, on the link scale
+LONGEST_RESIDUAL = 10.0  # of a working residual, on the link scale
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Penalty:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class Smooth:
     """A rising curve that shows only the bends that are plain."""
 
     x: Array
@@ -46,7 +46,7 @@ class Sketch:
         return float(np.interp(target, self.y, self.x, -np.inf, np.inf))
 
 
-def sketch(levels: Levels, warp: Warp, family: Family, scale: float | None) -> Sketch:
+def rising_smooth(levels: Levels, warp: Warp, family: Family, scale: float | None) -> Smooth:
     penalty = Penalty(12, lean=0, bend_length=0.15)
     while True:
         _, posterior = smooth(levels, warp, family, penalty, scale)
@@ -55,8 +55,8 @@ def sketch(levels: Levels, warp: Warp, family: Family, scale: float | None) -> S
         penalty = replace(penalty, segments=2 * penalty.segments)
     u, matrix = grid(penalty.segments)
     variance = posterior.variance(matrix)
-    linear = rising_fit(matrix @ posterior.coef, variance.min() / variance)
-    return Sketch(warp.inverse(u), family.mean(linear))
+    linear = isotonic_regression(matrix @ posterior.coef, weights=variance.min() / variance).x
+    return Smooth(warp.inverse(u), family.mean(linear))
 
 
 @cache
@@ -75,20 +75,20 @@ def _straight(stiffness: Array, bend_length: float) -> Shape:
     penalty = np.diag(stiffness)
     penalty.flat[: -1 : segments + 2] += between
     penalty.flat[segments + 2 :: segments + 2] += between
-    penalty.flat[1 :: segments + 2] = -between  # the upper triangle is all that is read
-    rough = _twice_summed(segments) @ lapack.dtrtri(lapack.dpotrf(penalty)[0])[0]
+    penalty -= np.diag(between, 1) + np.diag(between, -1)
+    rough = _twice_summed(segments) @ np.linalg.inv(np.linalg.cholesky(penalty)).T
     free = np.array([np.ones(segments + 3), centres(segments)]).T
     return Shape(np.zeros(segments + 3), free, rough)
 
 
 def smooth(
     levels: Levels, warp: Warp, family: Family, penalty: Penalty, scale: float | None
-) -> tuple[Smoother, Posterior]:
+) -> tuple[Smoother, Average]:
     levels = _off_the_edge(levels, family, scale or 1.0) if family.counts else levels
     matrix, segments = basis(warp(levels.x), penalty.segments), penalty.segments
     bend_length = penalty.bend_length if len(levels) >= FINE_GRID else 0.0
 
-    def fitted(stiffness: Array, start: Posterior | None) -> tuple[Smoother, Posterior]:
+    def fitted(stiffness: Array, start: Average | None) -> tuple[Smoother, Average]:
         shape = _straight(stiffness, bend_length)
         if family.name != "gaussian":
             return _scored(matrix, levels, family, scale, shape, penalty.lean, start)
@@ -100,7 +100,7 @@ def smooth(
     if not penalty.adaptive:
         return smoother, posterior
     rise = np.maximum(posterior.coef[2:] - posterior.coef[:-2], 0)
-    return fitted((rise / max(rise.mean(), 1e-12) + SLOPE_FLOOR) ** -2, posterior)
+    return fitted((rise / max(rise.mean(), RELATIVE_ERROR) + SLOPE_FLOOR) ** -2, posterior)
 
 
 def _scored(
@@ -110,20 +110,20 @@ def _scored(
     scale: float | None,
     shape: Shape,
     lean: float,
-    start: Posterior | None,
-) -> tuple[Smoother, Posterior]:
+    start: Average | None,
+) -> tuple[Smoother, Average]:
     """Fisher scoring on the link scale."""
     linear = family.link(_rough_mean(levels, family)) if start is None else matrix @ start.coef
     for count in range(MOST_SCORINGS):
         mean = family.mean(linear)
-        spread = np.maximum(family.variance(mean), 1e-100)
+        spread = np.maximum(family.variance(mean), TINY)
         gradient = spread if family.counts else mean
         # A fit far out in a tail would ask for a huge step at next to no weight. Trading the one
         # for the other leaves the score, and so the solution, as it is.
-        pull = (levels.mean - mean) / gradient
-        excess = np.maximum(abs(pull) / LONGEST_PULL, 1.0)
+        working = (levels.mean - mean) / gradient
+        excess = np.maximum(abs(working) / LONGEST_RESIDUAL, 1.0)
         weight = levels.weight * gradient**2 / spread * excess
-        smoother = Smoother(Equations.of(matrix, linear + pull / excess, weight), shape)
+        smoother = Smoother(Equations.of(matrix, linear + working / excess, weight), shape)
         posterior = smoother.average(scale, lean)
         step = matrix @ posterior.coef - linear
         if np.all(step * step < SCORED**2 * posterior.variance(matrix)):
@@ -146,7 +146,7 @@ def _off_the_edge(levels: Levels, family: Family, dispersion: float) -> Levels:
 
 def _rough_mean(levels: Levels, family: Family) -> Array:
     if family.counts:
-        return rising_fit(levels.mean, levels.weight)
+        return isotonic_regression(levels.mean, weights=levels.weight).x
     window = np.ones(min(5, len(levels)))
     total = np.convolve(levels.mean * levels.weight, window, "same")
     return total / np.convolve(levels.weight, window, "same")

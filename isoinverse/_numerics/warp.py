@@ -36,7 +36,7 @@ class Warp:
         bent = start + u * (self._bent(self.upper) - start)
         return bent if self.width == np.inf else self.centre + self.width * np.sinh(bent)
 
-    def log_stretch(self, u: Array) -> Array:
+    def log_derivative(self, u: Array) -> Array:
         """The log of dx / du, less its mean."""
         if self.width == np.inf:
             return np.zeros(len(u))

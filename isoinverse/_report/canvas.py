@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import labels
-from .._questions.answer import Answer, Failure
+from .._data import labels
+from .._inference.answer import Answer, Failure
 from .._typing import Array
 
 try:
@@ -216,7 +216,7 @@ def show_failure(ax: Any) -> None:
 
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
     """Stage, x, y and weight on the unit scale. Binomial rows and tables show their means."""
-    sample, found = answer.curve.preparation.rows, []
+    sample, found = answer.curve.rows, []
     if sample.last_stage < answer.sample.last_stage:  # the estimate rests on stage one alone
         same_way = sample.scale.y_unit == answer.sample.scale.y_unit
         sample = answer.sample if same_way else answer.sample.mirrored()

@@ -10,19 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._curve.curve import Curve
-from .._curve.shifts import ShiftedCurve
-from .._inference.crossing import Crossing
-from .._inference.ratio import LikelihoodRatio, critical_value
-from .._input.sample import FEWEST_X
-from .._input.table import Names
-from .._methods import plain as plain_call
-from .._methods import sequential
-from .._methods.pbtsp import Basic
-from .._methods.sequential import Repeated
-from .._numerics.variance import squared_residuals
-from .._questions.answer import Answer, Failure
-from .._spline.spline import Spline
+from .._data.sample import FEWEST_X
+from .._data.table import Names
+from .._estimators import sequential
+from .._fitting.runs import Runs
+from .._inference import estimation
+from .._inference.answer import Answer, Failure
+from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
+from .._paper.variance_function import squared_residuals
+from .._spline.intervals import Crossing
 from .._text.digits import plain
 from ..exceptions import Unfit
 from . import canvas
@@ -38,7 +34,7 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
     targets = len(next(iter(panels.values())))
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
     asked = [] if np.isnan(answers[0].target) else [_interval]
-    alone = not isinstance(fitted[0].curve, ShiftedCurve)
+    alone = fitted[0].curve.sample.group is None
     if asked and alone and fitted[0].method in ("spline", "lr") and fitted[0].sample.last_stage > 2:
         asked.append(_narrowing)
     columns = 2 + targets * len(asked)
@@ -82,7 +78,7 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
 def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     estimate, unit = answer.estimate, answer.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
-    curve = estimate.curve if estimate.line is None else estimate.curve.first
+    curve = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
     squares = squared_residuals(curve.levels)
     canvas.scatter(
         ax,
@@ -93,7 +89,7 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     )
     finite = curve.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
-    noise = estimate.fitted.noise if isinstance(estimate.fitted, Spline) else curve.noise.at
+    noise = estimate.curve.spline.noise if estimate.curve.by_spline else curve.noise.at
     used = unit * noise(x) * curve.family.variance(estimate.fitted(x))
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
     if not curve.family.counts and 0 < 4 * used.min() < used.max():
@@ -105,24 +101,24 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
 
 def _interval(ax: Any, answer: Answer, alpha: float) -> str:
     interval: Any = answer.estimate.interval
-    while hasattr(interval, "inner"):
-        interval = interval.inner
     window = position(answer, answer.estimate.window(alpha))
     label = f"{canvas.percent(alpha)} interval"
     ax.axvspan(*window, color=VERMILION, alpha=0.15, linewidth=0, label=label)
-    if isinstance(interval, Basic):
+    if interval.kind == "bootstrap":
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
         ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
-    elif isinstance(interval, Crossing):
+    elif interval.kind == "spline":
         title, y_label = "Spline profile", "distance from target (s.e.)"
         _spline_profile(ax, answer, interval, alpha)
     else:
         cutoff = critical_value(alpha)
-        if isinstance(interval, Repeated):
+        if interval.kind == "repeated likelihood ratio":
             interval, cutoff = interval.ratio, interval.cutoff(alpha)
-        elif not isinstance(interval, LikelihoodRatio):
-            interval = LikelihoodRatio.of(answer.estimate.curve, answer.estimate.target)
+        elif interval.kind == "staged likelihood ratio":
+            interval = interval.ratio
+        elif interval.kind != "likelihood ratio":
+            interval = answer.curve.runs.likelihood_ratio(answer.estimate.target.level)
         title, y_label = "LR profile", "LR statistic"
         _lr_profile(ax, answer, interval, cutoff)
     ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
@@ -144,9 +140,8 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
             continue
         try:
             if stage < stages[-1]:
-                curve = Curve.of(runs.settled(), settings)
-                curve = plain_call.prepared(answer.method, curve)
-                found = plain_call.named(answer.method, curve, index)
+                curve = estimation.curve_for(answer.method, Runs(runs.settled(), settings))
+                found = estimation.directed(answer.method, curve, index)
         except Unfit:  # too few runs so far
             continue
         point = np.nan if found.beyond else found.point
@@ -170,9 +165,14 @@ def _cut_off(ax: Any, value: float) -> None:
 
 
 def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -> None:
-    crossing.limits(alpha * PROFILE_REACH)
-    x, scores = crossing.profile.scores()
-    ax.plot(position(answer, x), scores, color="black", linewidth=1.2)
+    first, last = crossing.x.searchsorted(crossing.limits(alpha * PROFILE_REACH))
+    shown = slice(max(first - 1, 0), last + 1)
+    ax.plot(
+        position(answer, crossing.x[shown]),
+        abs(crossing.score[shown]),
+        color="black",
+        linewidth=1.2,
+    )
     _cut_off(ax, -ndtri(alpha / 2))
 
 

@@ -8,17 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._curve.shifts import ShiftedCurve
-from .._inference.band import Band
-from .._inference.crossing import Crossing
-from .._input.table import Names
-from .._numerics.isotonic import Isotonic
-from .._questions.answer import Answer, Failure
-from .._typing import Array
+from .._data.table import Names
+from .._fitting.clusters import averaged
+from .._inference.answer import Answer, Failure
+from .._spline.intervals import Band
 from . import canvas, heights, marks, unknowns
 from .canvas import GREY, position, text
 
-BAND_ROOM = 0.3  # of the data's height: a band that flares at an end must not flatten the data
+BAND_MARGIN = 0.3  # of the data's height: a band that flares at an end must not flatten the data
 AXIS_STRETCH = 3.0  # panels share an axis unless that would stretch one's range more than this
 MOST_CLUSTERS = 100  # that are drawn
 
@@ -144,7 +141,7 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 
 def _y_label(answer: Answer) -> str:
-    binomial, adjusted = answer.curve.family.name == "binomial", answer.table.terms is not None
+    binomial, adjusted = answer.curve.family.name == "binomial", answer.table.covariates is not None
     remarks = (
         ["proportion"] * binomial
         + ["rate"] * ("exposure" in answer.table.columns)
@@ -170,22 +167,19 @@ def _draw_data(
             ax, position(answer, x, zero), to_y(y), style or canvas.stage_style(stage), label, areas
         )
     if answer.sample.summarised:
-        levels = answer.curve.preparation.rows.levels
+        levels = answer.curve.rows.levels
         sd = np.sqrt(
             levels.scatter / levels.weight * levels.count / np.maximum(levels.count - 1, 1)
         )
         ends = to_y(levels.mean - sd), to_y(levels.mean + sd)
         look: dict[str, Any] = {"color": (style or canvas.stage_style(1))[0], "linewidth": 0.8}
         ax.vlines(position(answer, levels.x, zero), *ends, label=None if style else "1 sd", **look)
-    if (aside := answer.curve.preparation.set_aside) is not None:
+    if (aside := answer.curve.set_aside) is not None:
         look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
         ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)
     if clusters:
-        assert answer.curve.preparation.cells is not None
-        cells = answer.curve.preparation.cells.sample
-        if isinstance(answer.curve, ShiftedCurve):
-            cells = cells[np.asarray(cells.group) == answer.curve.group]
-        for code in answer.curve.joint.clusters[:MOST_CLUSTERS]:
+        cells = averaged(answer.curve.rows)
+        for code in np.unique(np.asarray(cells.cluster))[:MOST_CLUSTERS]:
             own = cells[(cells.cluster == code) & np.isfinite(cells.x)]
             look = {
                 "color": style[0] if style else GREY,
@@ -210,8 +204,8 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     if style:
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
         look["label"] = text(answer.table.names.of_group(answer.group, " = "))
-    if isinstance(fitted, Isotonic):
-        x = fitted.levels.finite.x
+    if not answer.curve.by_spline:
+        x = answer.curve.levels.finite.x
         fit = fitted(x)
         corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
         ax.step(
@@ -226,31 +220,13 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     ax.plot(x, to_y(spline(spline.x)), **{"label": "spline"} | look)
     if alpha is None:
         return
-    # The band of the curve alone: the doubt about a relative level is in the interval only.
-    x, edges = _band(answers, alpha)
-    x = position(answer, x)
+    # The band of the curve alone: the error of a relative level is in the interval only.
+    band = Band.of(spline, alpha, cluster_df=answer.curve.cluster_df).rising()
+    edges = band.at(spline.x)
     low, high = ax.get_ylim()
-    margin = BAND_ROOM * (high - low)
+    margin = BAND_MARGIN * (high - low)
     shown = (to_y(spline.family.mean(edge)).clip(low - margin, high + margin) for edge in edges)
     label = None if style else f"{canvas.percent(alpha)} band"
     ax.fill_between(
         x, *shown, color=style[0] if style else GREY, alpha=0.17, linewidth=0, label=label
     )
-
-
-def _band(answers: list[Answer], alpha: float) -> tuple[Array, list[Array]]:
-    """The band is interpolated, so it is pinned to the limits, which are worked out exactly."""
-    spline, edges = answers[0].curve.spline, Band.of(answers[0].curve).edges(alpha)
-    pins = [
-        (spline.family.link(a.estimate.target.level), a.estimate.uncut(alpha)[::-1])
-        for a in _asked(answers)
-        if isinstance(a.estimate.interval, Crossing) and not a.estimate.target.anchors
-    ]
-    x = np.union1d(spline.x, np.clip([limits for _, limits in pins], spline.x[0], spline.x[-1]))
-    pinned = [np.interp(x, spline.x, edge) for edge in edges]
-    for level, limits in pins:
-        for edge, limit in zip(pinned, limits, strict=True):
-            if spline.x[0] < limit < spline.x[-1]:
-                np.minimum(edge, level, out=edge, where=x <= limit)
-                np.maximum(edge, level, out=edge, where=x >= limit)
-    return x, pinned

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._input.table import Names
-from .._questions.answer import Answer, Failure
+from .._data.table import Names
+from .._inference.answer import Answer, Failure
 from .._text import digits
 from . import canvas, marks
 from .canvas import text

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from .._questions.answer import Answer
+from .._inference.answer import Answer
 from . import canvas
 
 LOW_TARGET = 0.1  # of the highest response: a lower one is hard to see on a linear axis

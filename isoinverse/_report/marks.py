@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.estimate import REFERENCE_ALPHA
-from .._questions.answer import Answer
+from .._estimators.estimate import REFERENCE_ALPHA
+from .._inference.answer import Answer
 from . import canvas
 from .canvas import GREY, VERMILION, position
 
@@ -18,7 +18,7 @@ LETTER = 5.4  # and the width of one of its characters
 
 def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
     line = answer.estimate.line
-    if not answer.estimate.target.untold:
+    if not answer.estimate.target.no_span:
         ax.axhline(answer.level, color=GREY, linestyle="--", linewidth=0.8, label="target")
     if line is not None:
         ends = line.x[[0, -1]]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inference.crossing import Crossing
-from .._inference.estimate import REFERENCE_ALPHA
-from .._input.table import Names, Table
-from .._questions import effects
-from .._questions.answer import Answer, Failure
+from .._data.table import Names, Table
+from .._diagnostics import noise
+from .._estimators.estimate import REFERENCE_ALPHA
+from .._inference import coefficients
+from .._inference.answer import Answer, Failure
 from .._text.digits import asked, resolving, significant
 from .tables import Facts, Grid, Report
 
@@ -40,7 +40,7 @@ def summarise(
     splined = [a for a in fitted if a.method == "spline" and not keys.in_columns]
     others = [answer for answer in fitted if answer.method != "spline"]
     tables += [_nuisance(some, keys) for some in (others, splined) if some]
-    if table.terms is not None:
+    if table.covariates is not None:
         tables.append(_covariates(answers, table, alpha))
     if lined := [answer for answer in fitted if answer.estimate.line]:
         headings = ["L", "U", "runs", "intercept", "slope"]
@@ -107,7 +107,7 @@ def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
 
 
 def _is_local(answer: Answer) -> bool:
-    return answer.curve.settings.local or bool(answer.estimate.findings.changing_noise)
+    return answer.curve.settings.local or bool(noise.variance_function(answer.estimate))
 
 
 def _model(fitted: list[Answer], table: Table) -> Facts:
@@ -116,7 +116,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     variance = _shared("local" if _is_local(a) else "constant" for a in fitted)
     method = ", ".join(sorted({answer.method for answer in fitted}))
     if curve.family.counts:
-        inflated = any(a.estimate.findings.runs.noise.source == "overdispersed" for a in fitted)
+        inflated = any(a.curve.evened.noise.source == "overdispersed" for a in fitted)
         variance = "overdispersed" if inflated else "from family"
     bounds = {answer.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
@@ -127,8 +127,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
         start = _shared("controls" if answer.has_control else end for answer in fitted)
         further.append(["Relative target:", relative, "Start:", start])
     if "cluster" in table.columns:
-        counts = [len(answer.curve.joint.clusters) for answer in fitted]
-        dfs = [Crossing(answer.curve, answer.estimate.target).df for answer in fitted]
+        counts, dfs = zip(*map(_clusters, fitted), strict=True)
         further.append(["No. Clusters:", _range(counts), "Cluster df:", _range(dfs)])
     return Facts(
         [
@@ -142,6 +141,14 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     )
 
 
+def _clusters(answer: Answer) -> tuple[int, float]:
+    """How many there are, and their degrees of freedom at the estimate."""
+    fit, crossing = answer.curve.spline, answer.estimate.crossing
+    assert fit.sandwich is not None and crossing is not None
+    df = float(fit.along(fit.sandwich.df, np.array(crossing.at)))
+    return len(fit.sandwich.codes), min(df, answer.curve.cluster_df or df)
+
+
 def _range(values: Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(f"{round(v, 1):.12g}" for v in (min(values), max(values))))
 
@@ -151,7 +158,7 @@ def _limit_headings(alpha: float) -> list[str]:
 
 
 def _covariates(answers: Sequence[Answer | Failure], table: Table, alpha: float) -> Grid:
-    frame = effects.coefficients(answers, table, alpha)[effects.COLUMNS]
+    frame = coefficients.coefficients(answers, table, alpha)[coefficients.COLUMNS]
     rows = [[name, *resolving(row, row[3] - row[2])] for name, *row in frame.itertuples()]
     return Grid([["Covariates", "coef", "std err", *_limit_headings(alpha)], *rows])
 

@@ -53,8 +53,12 @@ class Grid(SimpleTable):
 
     def __init__(self, rows: list[list[str]], labels: int = 1) -> None:
         self.labels = labels
-        self.cells = [[_one_line(cell) for cell in row] for row in rows]
-        super().__init__(self.cells)
+        super().__init__([[_one_line(cell) for cell in row] for row in rows])
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The text of each cell as it now stands, so that a user's edits are shown."""
+        return [[_one_line(getattr(cell, "data", cell)) for cell in row] for row in self]
 
     def _is_heading(self, row: int, column: int) -> bool:
         return row == 0 or column < self.labels
@@ -69,15 +73,15 @@ class Grid(SimpleTable):
         return sum(self._widths) + len(self._widths) - 1 <= WIDTH
 
     def as_text(self, **_: Any) -> str:
-        count, widths = self.labels, self._widths
-        least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= WIDTH or not self.fits else 1
-        padded = [width + least if self.fits else 0 for width in widths[:count]]
+        count, widths, fits = self.labels, self._widths, self.fits
+        least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= WIDTH or not fits else 1
+        padded = [width + least if fits else 0 for width in widths[:count]]
         label, widths = sum(widths[:count]) + least * (count - 1), widths[count:]
         room = WIDTH - sum(widths)
         gutter = max((room - label) // len(widths), least)
         label = max(room - gutter * len(widths), 0)
         lines = []
-        for row in self.cells:
+        for index, row in enumerate(self.cells):
             parts = (_apart(cell + " ", "", w) for cell, w in zip(row, padded, strict=False))
             name, values = "".join(parts).rstrip(), row[count:]
             if _width(name) > label:  # a long label gets a line of its own
@@ -87,7 +91,7 @@ class Grid(SimpleTable):
                 _apart("", v, w + gutter) for v, w in zip(values, widths, strict=True)
             )
             lines.append(_apart(name, "", label) + numbers)
-            if row is self.cells[0]:
+            if index == 0:
                 lines.append("-" * WIDTH)
         return "\n".join(lines)
 
@@ -104,7 +108,7 @@ class Grid(SimpleTable):
         return "\n".join([*lines, "</table>"])
 
     def _sides(self) -> str:
-        return "l" * self.labels + "r" * (len(self.cells[0]) - self.labels)
+        return "l" * self.labels + "r" * (len(self[0]) - self.labels)
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
         lines = [rf"\begin{{tabular}}{{{self._sides()}}}", r"\toprule"]

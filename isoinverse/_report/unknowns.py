@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.table import Names
-from .._questions.answer import Answer
+from .._data.table import Names
+from .._inference.answer import Answer
 from . import canvas
 
 NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]

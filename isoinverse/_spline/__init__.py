@@ -1,1 +1,5 @@
-"""The spline's model: a curve whose log slope is a Gaussian process, and noise that follows it."""
+"""The spline: an approximate Bayesian model average of monotone curves. It takes arrays.
+
+``fit.py`` lists the steps, and ``pivot.py`` is the one rule that makes every interval.
+vignettes/methods.md is the specification.
+"""

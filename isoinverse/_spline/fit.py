@@ -1,104 +1,126 @@
-"""Fitting every prior and the noise together, and weighing the priors by their evidence."""
+"""The fit of the spline, from observations to a posterior.
+
+1. A pilot curve gives starting values, and the height that scales the priors.
+2. Fisher scoring finds the mode under each prior, given the noise.
+3. Laplace's approximation gives each prior a covariance and its evidence.
+4. The residuals give the noise, and steps 2 to 4 repeat until that settles.
+5. The local noise and any clusters are measured from each observation's influence.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softmax
 
-from .._numerics import definite
 from .._numerics.family import Family
-from .._numerics.isotonic import rising_fit
+from .._numerics.guards import TINY
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp
 from .._typing import Array
-from . import constants, priors
-from .axis import CONTROL_AT, Axis
-from .newton import Expansion, Problem, settle
-from .priors import Priors
-from .scales import Counts, Fits, Known, Measurements, Pilot, shares
-from .spline import Spline
+from . import influence, noise, priors
+from .basis import Basis
+from .laplace import Laplace
+from .observations import Known, Observations
+from .pilot import Pilot
+from .posterior import Posterior
+from .predictor import LINEAR_SD, Predictor
+from .scoring import Components, Problem, find_modes
 
-MOST_ROUNDS = 12  # of fitting the curves and then the noise
-CALM = 0.15  # the rounds end when no log variance moves by more
-NEGLIGIBLE = 0.005  # is taken off the share of each prior, so that dropping one is no jump
-HOPELESS = 10.0  # a prior whose log evidence falls this far behind is dropped between rounds
+CONTROLS_AT = -0.5  # where they stand on the axis, for the logistic that serves as a centre
+FLAT_START = 12.0  # standard errors, added to each starting slope: an isotonic fit is too jagged
+MOST_ROUNDS = 12
+SETTLED = 0.1  # the rounds end when no log variance moves by more
+TOLERANCE = 0.01  # of the penalised deviance, for a prior with all the weight
+FIRST_TOLERANCE = 1.0  # for one with none, and for all in the first round
+HOPELESS = 12.0  # a prior whose log evidence falls this far behind is dropped; thrice that at first
+LEAST_WEIGHT = 0.001  # is taken off each posterior weight, so that dropping a prior is no jump
+UNCONVERGED = 2.0  # the fall in deviance that a mode may still have ahead of it
 
 
-def fit(levels: Levels, warp: Warp, family: Family, known: Known) -> Spline:
-    control, u = bool(levels.x[0] == -np.inf), warp(levels.x).clip(0, 1)
-    rule = Counts(levels, family, known) if family.counts else Measurements(levels, u, known)
-    pilot = rule.pilot(rising_fit(levels.mean, levels.weight))
-    steps = np.maximum(np.diff(pilot.linear), 0) / np.hypot(pilot.error[1:], pilot.error[:-1])
-    steps /= np.hypot(1, steps / constants.CLEAR_RISE)
-    axis = Axis.through(warp, u[control:], np.append(0, np.cumsum(steps[control:] ** 1.5)), control)
-    stack, start = _start(levels, family, axis, pilot)
-    chosen, free, odds = rule.variants(len(stack.mean))
-    stack = stack.take(chosen)._replace(log_belief=stack.log_belief[chosen] + odds)
-
-    basis, weight = axis.basis(levels.x), pilot.weight
-    theta, centre = np.tile(start, (len(chosen), 1)), _centre(basis, pilot.error**-2)
-    scale, tolerance = np.where(free & family.counts, 2.0, 1.0), np.ones(len(chosen))
+def fit(
+    data: Observations,
+    levels: Levels,
+    warp: Warp,
+    family: Family,
+    known: Known,
+    start: Array | None = None,
+) -> Posterior:
+    """``levels`` has the mean at each x, less the covariates' effects if those have a ``start``."""
+    u, dosed = warp(levels.x).clip(CONTROLS_AT), levels.x > -np.inf
+    pilot = Pilot.of(levels, u, family, known)
+    rough = replace(levels, x=u, mean=pilot.curve, weight=pilot.error**-2)
+    basis = Basis.through(warp, rough[dosed])
+    precision = data.weight / pilot.variance[levels.nearest(data.x)]
+    predictor = Predictor.of(data, basis, precision)
+    problem = Problem(data, family, predictor, predictor.absorbed(data), precision)
+    modes = _components(problem, replace(levels, x=u), pilot, known, start)
+    tolerance = np.full(len(modes.theta), FIRST_TOLERANCE)
     for turn in range(MOST_ROUNDS):
-        problem = Problem(axis, family, centre, basis - centre, levels.mean, weight)
-        theta, _ = settle(problem, stack, theta, scale, tolerance)
-        here = Expansion.at(problem, stack, theta, scale)
-        response, log_size = definite.inverses(here.information + stack.precision)
-        response *= here.by_theta[:, None, :]
-        cov, fitted = response * here.by_theta[..., None], family.mean(here.linear)
-        leverage = np.einsum("kij,ij->ki", problem.matrix @ cov, problem.matrix)
-        leverage = (leverage * weight * family.variance(fitted) / scale[:, None]).clip(0, 1)
-        laplace = stack.log_belief - (here.penalty + log_size) / 2
-        new = rule.update(Fits(laplace, here.deviance, fitted, leverage, weight, scale, free))
-        share = shares(new.evidence)
-        moved = share @ abs(np.log(new.weight / weight) - np.log(new.scale / scale)[:, None])
-        if turn == MOST_ROUNDS - 1 or (turn and moved.max() < CALM):
+        modes, left = find_modes(problem, modes, tolerance)
+        laplace = Laplace.at(problem, modes)
+        found = noise.update(problem, modes, laplace, known)
+        weight = softmax(found.evidence)
+        change = np.log(found.precision / problem.precision)
+        moved = weight @ abs(change - np.log(found.scale / modes.scale)[:, None])
+        if turn == MOST_ROUNDS - 1 or (turn and moved.max() < SETTLED):
             break
-        kept = new.evidence >= new.evidence.max() - HOPELESS * (1 if turn else 3)
-        weight, scale, free = new.weight, new.scale[kept], free[kept]
-        theta, stack, tolerance = theta[kept], stack.take(kept), 0.01 / (share[kept] + 0.02)
-        before, centre = centre, _centre(basis, weight * (family.variance(share @ fitted) + 1e-12))
-        theta[:, 0] += here.coef[kept] @ (centre - before)
-
-    share = np.maximum(share - NEGLIGIBLE, 0)
-    share, kept = share / share.sum(), share > 0
-    return Spline(
-        levels,
-        problem,
-        stack.take(kept),
-        share[kept],
-        theta[kept],
-        here.coef[kept],
-        cov[kept],
-        response[kept],
-        (here.deviance + here.penalty)[kept],
-        scale[kept],
-        new.df[kept],
-        float(share @ leverage.sum(axis=1)),
-        new.scatter,
-        pilot.weight / levels.weight,
-    )
+        kept = found.evidence >= found.evidence.max() - HOPELESS * (1 if turn else 3)
+        modes, weight = modes._replace(scale=found.scale).take(kept), weight[kept]
+        problem = replace(problem, precision=found.precision)
+        tolerance = TOLERANCE / (weight + TOLERANCE / FIRST_TOLERANCE)
+    weight = np.maximum(weight - LEAST_WEIGHT, 0)
+    weight /= weight.sum()
+    posterior = influence.posterior(problem, modes, laplace, found, weight, levels, known)
+    converged = bool(weight @ (left > UNCONVERGED) < 0.25)
+    return replace(posterior, converged=converged, pilot_variance=pilot.variance)
 
 
-def _centre(basis: Array, precision: Array) -> Array:
-    centre = precision @ basis / precision.sum()
-    centre[0] = 0
-    return centre
+def _components(
+    problem: Problem, levels: Levels, pilot: Pilot, known: Known, start: Array | None
+) -> Components:
+    """Each prior for all the parameters, with starting values that follow the pilot."""
+    family, predictor = problem.family, problem.predictor
+    stack = priors.stacked(predictor.basis, levels, family, pilot.curve[[0, -1]], predictor.shifted)
+    if known.straight:  # as in a parallel-line assay of two doses
+        stack = stack[:1]
+    free = np.full(len(stack), not family.counts and known.sigma2 is None)
+    scale = np.ones(len(stack))
+    if family.counts and noise.can_disperse(problem.data, family.name == "binomial").any():
+        usual, _, odds = noise.dispersion_prior(known)
+        again = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
+        if known.dispersed and problem.data.count.max() > 1:
+            again = stack  # replicates tell the scatter from the shape, so every prior may have it
+        stack = again if known.dispersed else stack + again
+        free = np.arange(len(stack)) >= len(stack) - len(again)
+        # A dispersion starts large, since a curve that followed the scatter would hide it.
+        scale = np.where(free, max(usual, float(np.median(pilot.error**-2)) / 10), 1)
+    weight, log_slopes, cov, _ = map(np.array, zip(*stack, strict=True))
+    theta, offsets = _start(problem, levels.x, pilot, start)
+    linear, size = predictor.linear, len(stack)
+    mean = np.tile(theta, (size, 1))
+    mean[:, linear:] = log_slopes + np.log(pilot.rise)
+    precision = np.zeros((size, len(theta), len(theta)))
+    precision[:, range(linear), range(linear)] = LINEAR_SD**-2
+    precision[:, linear:, linear:] = np.linalg.inv(cov)
+    log_weight = np.log(weight + TINY) - np.linalg.slogdet(cov)[1] / 2
+    starts = np.tile(theta, (size, 1)), np.tile(offsets, (size, 1))
+    return Components(log_weight, mean, precision, free, scale, *starts)
 
 
-def _start(levels: Levels, family: Family, axis: Axis, pilot: Pilot) -> tuple[Priors, Array]:
-    """The priors, and parameters that follow the pilot's curve."""
-    places = np.maximum(axis.warp(levels.x), CONTROL_AT)
-    slope = np.maximum(np.diff(np.interp(axis.edges, places, pilot.linear)), 0) / axis.widths
-    slope += np.interp((axis.edges[1:] + axis.edges[:-1]) / 2, places, pilot.error)
-    means = replace(levels, x=places, weight=pilot.weight)
-    ends = pilot.ends.copy()
-    if family.counts:
-        means = replace(means, weight=pilot.weight / family.variance(family.mean(pilot.linear)))
-    ends[1] = max(ends[1], ends[0] + min(pilot.error.min(), 1))
-    if len(means) > 2 * len(axis.knots):
-        starts = places.searchsorted(np.append(axis.edges[:-1], axis.knots[:-1]) - 1e-9)
-        means = means.merged(np.unique(starts[starts < len(means)]))
-    height = np.average(pilot.linear, weights=pilot.error**-2)
-    logistic = priors.likeliest_logistic(means.x, means.mean, means.weight)
-    return priors.stacked(axis, family, ends, logistic), np.append(height, np.log(slope))
+def _start(problem: Problem, u: Array, pilot: Pilot, start: Array | None) -> tuple[Array, Array]:
+    """The parameters and the absorbed coefficients of a curve that follows the pilot."""
+    predictor, knots = problem.predictor, problem.predictor.basis.knots
+    edges = np.concatenate(([0], (knots[1:] + knots[:-1]) / 2, [1]))
+    slopes = np.maximum(np.diff(np.interp(edges, u, pilot.curve)), 0) / np.diff(edges)
+    slopes += FLAT_START * np.interp(knots, u, pilot.error)
+    dosed = slice(int(predictor.control), None)
+    rest = pilot.curve - (predictor.basis(u) - predictor.centre) @ slopes
+    heights = np.array([np.average(rest[dosed], weights=pilot.error[dosed] ** -2), pilot.curve[0]])
+    start = np.zeros(len(predictor.unit)) if start is None else start
+    heights = heights[: predictor.heights] + predictor.origin @ start
+    theta = np.concatenate((heights, (start * predictor.unit)[predictor.dense], np.log(slopes)))
+    if predictor.shifted and problem.absorbed is not None:
+        return theta, np.zeros(len(problem.absorbed.sd))
+    return theta, start[predictor.factor]

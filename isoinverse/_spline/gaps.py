@@ -1,4 +1,8 @@
-"""Gaps between runs in which the curve rises so sharply that nothing says where."""
+"""Gaps between doses in which the curve rises so sharply that the doses do not resolve its slope.
+
+With no dose on the slope, the curve may cross anywhere in the gap. With one, it may be as steep as
+one likes about that dose. A limit that falls in such a gap therefore moves to the gap's end.
+"""
 
 from __future__ import annotations
 
@@ -6,43 +10,67 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.family import FARTHEST
+from .._numerics.guards import TINY
 from .._typing import Array
 from . import constants
-from .spline import Spline
+
+RAMP = 0.1  # of a gap: a limit that reaches less far in is moved less, so that it does not jump
 
 
 @dataclass(frozen=True)
 class Gaps:
+    """For each gap, how far a limit moves: 0 if the slope is resolved, and 1 to the gap's end."""
+
     x: Array
-    sheer: Array  # for each gap: 0 if the curve goes on rising beside it, and 1 for a clean jump
+    down: Array  # for a lower limit
+    up: Array
 
     @classmethod
-    def of(cls, spline: Spline) -> Gaps:
-        x = spline.levels.finite.x
-        width = np.diff(x)
-        before, left, right, after = spline(
-            np.array([x[:-1] - width, x[:-1], x[1:], x[1:] + width])
+    def of(cls, x: Array, grid: Array, curve: Array, beyond: Array) -> Gaps:
+        """``x`` has the distinct doses, and ``curve`` the fitted response along the ``grid``.
+
+        ``beyond`` is what the response is taken to be below the doses and above them.
+        """
+        places = x[:-1] + np.diff(x) * np.arange(-2, 4)[:, None]
+        places[3] = x[1:]  # exactly, so that the last dose does not lie beyond itself
+        rises = np.diff(np.interp(places, grid, curve, *beyond), axis=0) + TINY
+        far_below, below, within, above, far_above = rises
+        alone = np.maximum(below, above) / within
+        with_below = np.maximum(far_below, above) / (below + within)
+        with_above = np.maximum(below, far_above) / (within + above)
+        down, up = (
+            np.interp(np.minimum(alone, constants.TWO_GAPS * pair), constants.UNRESOLVED, (1, 0))
+            for pair in (with_below, with_above)
         )
-        if spline.family.counts:  # beyond the runs they may go on to none or all
-            before[0], after[-1] = spline.family.mean(np.array([-FARTHEST, FARTHEST]))
-        beside = np.maximum(left - before, after - right) / (right - left + 1e-100)
-        jump, steep = constants.SHOULDERS
-        return cls(x, ((steep - beside) / (steep - jump)).clip(0, 1) * (right > left))
+        return cls(x, down, up)
+
+    def _map(self, side: int) -> tuple[Array, Array]:
+        """The corners of the broken line that takes a limit to where it is moved."""
+        left, right = self.x[:-1], self.x[1:]
+        end, start, share = (left, right, self.down) if side < 0 else (right, left, self.up)
+        corner = start + RAMP * (end - start)
+        moved = np.where(share == 1, end, corner + share * (end - corner))
+        before, after = (np.append(np.c_[left, inner], self.x[-1]) for inner in (corner, moved))
+        return before, after
 
     def widened(self, limit: Array, side: int) -> Array:
-        """Limits on one side, moved toward the far end of any sheer gap that they reach into."""
-        if not self.sheer.any():
+        """Move lower limits (``side`` is -1) or upper ones (1)."""
+        if not (self.down.any() or self.up.any()):
             return limit
-        gap = (self.x.searchsorted(limit) - 1).clip(0, len(self.sheer) - 1)
-        near, far = (self.x[gap], self.x[gap + 1])[::side]
-        way = ((limit - near) / (far - near)).clip(0, 1)
-        share = self.sheer[gap] * np.minimum(10 * way, 1) * (way < 1)
-        return np.where(share == 1, far, limit + share * (1 - way) * (far - near))
+        within = (limit > self.x[0]) & (limit < self.x[-1])
+        return np.where(within, np.interp(limit, *self._map(side)), limit)
 
-    def holding(self, at: float, least: float) -> tuple[float, float] | None:
-        """The gap that holds this x, if it is sheerer than ``least``."""
+    def reach(self, x: Array, side: int) -> Array:
+        """The inverse of that: the band's edge on this ``side`` has, at x, its value from here."""
+        if not (self.down.any() or self.up.any()):
+            return x
+        before, after = self._map(-side)
+        within = (x > self.x[0]) & (x < self.x[-1]) & ~np.isin(x, self.x)
+        return np.where(within, np.interp(x, after, before), x)
+
+    def jump(self, at: float) -> tuple[float, float] | None:
+        """The gap that holds this x, if no dose lies on the slope."""
         gap = int(self.x.searchsorted(at)) - 1
-        if 0 <= gap < len(self.sheer) and self.sheer[gap] > least:
+        if 0 <= gap < len(self.down) and min(self.down[gap], self.up[gap]) > 0.5:
             return float(self.x[gap]), float(self.x[gap + 1])
         return None

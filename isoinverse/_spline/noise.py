@@ -1,102 +1,142 @@
-"""How the noise of measurements changes along the curve, averaged over many forms."""
+"""The noise given the curves: each prior's scale, its evidence, and the variance function."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
+from .._numerics.guards import NEGLIGIBLE, TINY
+from .._numerics.levels import MOST_BINS
 from .._typing import Array
-from . import constants
+from . import constants, variance
+from .laplace import Laplace
+from .observations import Known, Observations
+from .scoring import Components, Problem
+from .variance import VarianceFunction
 
-OFFSETS = np.exp(-np.r_[0:3.6:0.7, 4.4, 5.4, 6.5, 8, 9.5, 11, 13, 15.5, 18, 21])  # of the height
-TRENDS = np.array([-4.5, -3, -2, -1, 1, 2, 3, 4.5])  # of the log standard deviation over the range
-HUMPS = np.array([(top, at) for top in (-1, 1, 2) for at in (0.3, 0.5, 0.7)]).T
-HUMP_WIDTH = 0.2
-STEADINESS = {None: 1, "local": 0.2, "constant": np.inf}  # by the variance option of the fit
-PLACES = np.linspace(0, 1, 9)  # at which the residuals may correct the form
-
-
-def heights(curve: Array, fitted: Array) -> Array:
-    """Of ``curve``, between the first and last ``fitted`` values."""
-    return ((curve - fitted[0]) / (fitted[-1] - fitted[0] + 1e-300)).clip(0, 1)
+SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
+LEAST_DF = 0.05  # limits how fast the scale of a curve that interpolates may grow
+FEW_EVENTS = 5  # with fewer at an x, the deviance there is a biased measure of dispersion
 
 
-def forms(height: Array, u: Array) -> Array:
-    """A row for each form: its log variance, but for a constant, at these heights and places."""
-    logs = np.log(np.array([height, 1 - height])[:, None] + OFFSETS[:, None])
-    powers = np.array(list(constants.NOISE_POWERS))[:, None, None]
-    humps = HUMPS[0, :, None] * np.exp(-(((u - HUMPS[1, :, None]) / HUMP_WIDTH) ** 2) / 2)
-    by_height = (logs[:, None] * powers).reshape(-1, len(u))
-    return 2 * np.concatenate(([0 * u], by_height, TRENDS[:, None] * u, humps))
+class Noise(NamedTuple):
+    """What the residuals say. All but ``precision`` and ``function`` have a row for each prior."""
+
+    evidence: Array  # its log, at the variances that the curves were fitted with
+    scale: Array
+    df: Array  # of the scale
+    precision: Array  # of each observation, at a scale of one
+    function: VarianceFunction | None = None
+    squares: Array | None = None  # of each observation's standardised residuals
+    residual_df: Array | None = None  # the degrees of freedom of those
 
 
-@cache
-def prior(variance: str | None) -> Array:
-    """The log belief in each form, given the ``variance`` option of the fit."""
-    belief = constants.NOISE_BELIEF
-    offsets = 1 / (1 + (np.log(OFFSETS) / 6) ** 2)
-    by_height = np.outer(list(constants.NOISE_POWERS.values()), offsets / offsets.sum()).ravel()
-    in_x = len(TRENDS) + HUMPS.shape[1]
-    others = np.r_[np.tile(belief["height"] / 2 * by_height, 2), [belief["x"] / in_x] * in_x]
-    if variance == "constant":
-        return np.r_[0, np.full(len(others), -np.inf)]
-    return np.log(np.r_[belief["constant"] / (50 if variance == "local" else 1), others])
+def update(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+    if problem.family.counts:
+        return _of_counts(problem, modes, laplace, known)
+    if known.sigma2 is not None:
+        evidence = laplace.log_prior - laplace.equations.terms.deviance.sum(axis=1) / 2
+        return Noise(evidence, modes.scale, np.full(len(evidence), np.inf), problem.precision)
+    return _of_measurements(problem, modes, laplace, known)
 
 
-def _nearness(u: Array) -> Array:
-    return np.maximum(1 - abs(u - PLACES[:, None]) / PLACES[1], 0)
+def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+    """All priors share one variance function, and each has a scale of its own."""
+    data, terms = problem.data, laplace.equations.terms
+    precision = problem.precision / modes.scale[:, None]
+    assumed = data.weight / precision  # the variance of a run of unit weight
+    # A censored reading counts for the share of the information that it keeps.
+    df = (data.count - laplace.leverage) * terms.information / precision
+    shown = variance.shows_noise(data.y, data.count, data.scatter, known.step)
+    if data.censored is not None:
+        shown |= data.censored != 0
+    df = df * shown + NEGLIGIBLE
+    squares = data.scatter + assumed * terms.score**2 / precision
+    curves = laplace.equations.predictor
+    if data.covariates is not None:
+        curves = _without_covariates(problem, laplace)
+    rough = softmax(laplace.log_prior - terms.deviance.sum(axis=1) / 2) @ curves
+    least = variance.least(rough, problem.precision, data, known.step)
+    floored = np.maximum(squares, df * least)
+    # A borrowed variance counts as further residuals.
+    usual, usual_df = known.borrowed[:2] if known.borrowed else (0.0, 0.0)
+    exact = data.count if data.censored is None else data.count * (data.censored == 0)
+    rows, left = exact @ shown + usual_df, df.sum(axis=1) + usual_df
+
+    def lent(variances: Array) -> Array:
+        return usual_df * usual / np.exp(np.log(variances) @ data.count / data.count.sum())
+
+    deviance = (terms.deviance + (data.scatter + floored - squares) / assumed).sum(axis=1)
+    deviance += lent(assumed) + (rows - SCALE_POWER) * np.log(modes.scale) + np.log1p(left)
+    evidence = laplace.log_prior - deviance / 2
+    weight = softmax(evidence)
+    curve, u = weight @ curves, problem.predictor.basis.warp(data.x)
+    function, found = _variance_function(data, curve, u, weight @ floored, weight @ df, known)
+    found = np.maximum(found, least)
+    # The scale's prior falls away toward zero, which keeps a few runs from being interpolated.
+    last = np.exp(np.log(assumed / found) @ data.count / data.count.sum())
+    scale = (floored @ (1 / found) + lent(found) + SCALE_POWER * last) / np.maximum(left, LEAST_DF)
+    # The degrees of freedom lie halfway between the residuals' own and the posterior's.
+    scale_df = np.maximum((left + rows) / 2 - 1, 1)
+    return Noise(evidence, scale, scale_df, data.weight / found, function, floored / assumed, df)
 
 
-@dataclass(frozen=True)
-class Scatter:
-    """The belief in each form, and the log of the scale that the residuals give it."""
-
-    belief: Array
-    log_scale: Array
-    correction: Array  # of the log variance at PLACES
-    doubt: Array  # the variance of that
-
-    @classmethod
-    def of(
-        cls,
-        shapes: Array,
-        u: Array,
-        squares: Array,
-        df: Array,
-        log_prior: Array,
-        variance: str | None,
-    ) -> Scatter:
-        """``shapes`` are the forms at ``u``, where there are ``squares`` on ``df``."""
-        log_scale = np.log(np.exp(-shapes) @ squares / df.sum())
-        belief = log_prior - (shapes @ df + df.sum() * log_scale) / 2
-        belief = np.exp(belief - belief.max())
-        belief /= belief.sum()
-        near = _nearness(u)
-        steadiness = constants.NOISE_STEADINESS * STEADINESS[variance]
-        relative, worth = squares / np.exp(belief @ shapes + belief @ log_scale), near @ df
-        relative *= df.sum() / relative.sum()
-        correction = np.log1p((near @ relative - worth) / (worth + steadiness))
-        return cls(belief, log_scale, correction, 2 * worth / (worth + steadiness) ** 2)
-
-    def log_variance(self, shapes: Array, u: Array) -> Array:
-        mean = self.belief @ shapes + self.belief @ self.log_scale
-        return mean + np.interp(u, PLACES, self.correction)
-
-    def log_variance_doubt(self, shapes: Array, u: Array) -> Array:
-        """Its variance, beyond that of the scale."""
-        each = shapes + self.log_scale[:, None]
-        return self.belief @ (each - self.belief @ each) ** 2 + np.interp(u, PLACES, self.doubt)
+def _without_covariates(problem: Problem, laplace: Laplace) -> Array:
+    """Each prior's curve at the observations, up to a constant."""
+    predictor, equations = problem.predictor, laplace.equations
+    coef = equations.coef.copy()
+    coef[:, predictor.heights : predictor.linear] = 0
+    return (equations.matrix @ coef[..., None])[..., 0]
 
 
-def resolution(y: Array) -> float:
-    """The step to which tied readings seem to be rounded; zero if none tie.
+def _variance_function(
+    data: Observations, curve: Array, u: Array, squares: Array, df: Array, known: Known
+) -> tuple[VarianceFunction, Array]:
+    """The function, and its value at each observation. Very many are taken in blocks."""
+    size = len(u) // MOST_BINS + 1
+    starts = np.arange(0, len(u), size)
+    shapes = variance.shapes(variance.heights(curve[starts], curve), u[starts])
+    totals = np.add.reduceat(squares, starts), np.add.reduceat(df, starts)
+    rise = np.ptp(curve) ** 2 * data.weight.sum() / data.count.sum()
+    function = VarianceFunction.of(shapes, *totals, known, rise)
+    return function, np.exp(function.log_mean(shapes)).repeat(size)[: len(u)]
 
-    It is the least gap between readings that is far larger than all the smaller ones.
-    """
-    gaps = np.sort(np.diff(np.sort(y[:: len(y) // 2000 + 1])))[:-2]
-    if len(gaps) < 2:
-        return 0.0
-    cliff = np.log10((gaps[1:] + 1e-12) / (gaps[:-1] + 1e-12))
-    return float(np.max(gaps[1:] * (cliff - 3).clip(0, 1)))
+
+def can_disperse(data: Observations, binomial: bool) -> Array:
+    """One for each observation that could be overdispersed, which a single trial cannot."""
+    return (data.weight - 1).clip(0, 1) if binomial else np.ones(len(data.x))
+
+
+def dispersion_prior(known: Known) -> tuple[float, float, float]:
+    """The centre and degrees of freedom of the dispersion's prior, and its odds."""
+    if known.borrowed:
+        return known.borrowed.variance, known.borrowed.df, float(known.borrowed.weights)
+    return constants.DISPERSION, constants.DISPERSION_DF, constants.DISPERSION_ODDS
+
+
+def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+    """The scale is one, or else a dispersion that is judged by extended quasi-likelihood."""
+    data, family, scale = problem.data, problem.family, modes.scale
+    deviance, residual, expected = (part * scale[:, None] for part in laplace.equations.terms)
+    able = can_disperse(data, family.name == "binomial")
+    # Where next to none or all are expected to respond, there is no scatter to see.
+    seen = able * np.minimum(expected, 1)
+    pearson = able * residual**2 / np.maximum(expected, 1)
+    own = family.variance(data.y)
+    within, within_df = (data.scatter / (own + TINY)) @ (own > 0), (data.count - 1) @ (own > 0)
+    sparse = data.weight * own < FEW_EVENTS
+    scaled = np.where(sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
+    rows = seen.sum(axis=1) + within_df
+    left = rows - (seen * laplace.leverage).sum(axis=1)
+    usual, usual_df, _ = dispersion_prior(known)
+    misfit = deviance.sum(axis=1) - scaled * (1 - 1 / scale) + rows * np.log(scale)
+    of_prior = usual_df * (np.log(scale / usual) + usual / scale - 1) + np.log1p(left / usual_df)
+    found = (pearson.sum(axis=1) + within + usual_df * usual) / (left + usual_df)
+    return Noise(
+        laplace.log_prior - (misfit + modes.free * of_prior) / 2,
+        np.where(modes.free, np.maximum(found, 1), 1),
+        np.where(modes.free, (left + rows) / 2 + usual_df, np.inf),
+        problem.precision,
+    )

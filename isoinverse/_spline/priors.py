@@ -1,137 +1,132 @@
-"""The priors for the log slope, stacked so that all are fitted at once."""
+"""The Gaussian-process priors for the log slope at the knots, stacked to be fitted at once."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
-from .._numerics import definite
 from .._numerics.family import Family
+from .._numerics.guards import RELATIVE_ERROR, TINY
+from .._numerics.levels import Levels
 from .._typing import Array
 from . import constants
-from .axis import Axis
+from .basis import Basis
 
-HEIGHT_SD = 10.0  # in rises: all but flat, yet it keeps counts with no response at all finite
-JITTER = 1e-3  # the standard deviation of each log slope alone, which keeps a prior invertible
+JITTER = 1e-3  # the sd of each log slope alone, which keeps a covariance invertible
 NEAR_END = 0.005  # of the range: a power of the distance from an end holds down to here
-CENTRES = ("link", "response", "logistic")
-NUDGE = 1e-2  # for a derivative
-COARSE = np.mgrid[-3:3:25j, -2.5:2.5:11j].reshape(2, -1)  # in standard deviations of the prior
-FINE = np.mgrid[-0.3:0.3:7j, -0.6:0.6:7j].reshape(2, -1)
+LATTICE = np.mgrid[-3:3:21j, -2.5:2.5:11j].reshape(2, -1)  # in sds of the logistic's prior
+ZOOMS = (1, 1 / 6)  # each lattice is centred on the mean that the one before gave
+MOST_POINTS = 24  # that the logistic is fitted to
+MOST_DF = 8  # its misfit counts as that of so many points, or the lattice would be too coarse
 
 
-class Priors(NamedTuple):
-    """A row for each prior. The parameters are the height and then the log slopes."""
+class Prior(NamedTuple):
+    """One Gaussian process, for a curve that rises by about one unit."""
 
+    weight: float
     mean: Array
-    precision: Array
-    log_belief: Array  # with the constant of the normal density
-
-    def take(self, rows: Array) -> Priors:
-        return Priors(self.mean[rows], self.precision[rows], self.log_belief[rows])
+    cov: Array
+    smooth: bool = False  # for counts it is tried again with overdispersion
 
 
-def likeliest_logistic(u: Array, y: Array, weight: Array) -> Array:
-    """Its midpoint and log steepness, in standard deviations of their prior from its centre.
+def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: bool) -> list[Prior]:
+    """Every prior. The curve runs between about these ``ends``, on the link scale.
 
-    Each is a weighted mean over a lattice that closes in, so it moves smoothly with the data.
+    The ends of a curve that ``shifted`` groups share are not special, so it has no pole there.
     """
-    weight = weight / weight.sum()
-    y = y - weight @ y
-    # The misfit counts as that of a few rows only, so that no lattice is too coarse for it.
-    rows = min(max(len(u) - 2, 1), 8)
-    lattice, found = COARSE, np.zeros(2)
-    for zoom in range(3):
-        middle, steepness = _logistic(lattice)
-        curves = expit(steepness[:, None] * (u - middle[:, None]))
+    knots = basis.knots
+    departure, flat = _departure(knots, 0 if shifted else constants.POWER_SD), np.zeros(len(knots))
+    smooth = [
+        Prior(constants.SMOOTH_WEIGHT, flat, scale**2 * departure, True)
+        for scale in constants.SMOOTH_SCALES
+    ]
+    correlation = np.exp(-(((knots[:, None] - knots) / constants.PHASES_LENGTH) ** 2) / 2)
+    cov = constants.PHASES_SCALE**2 * departure + constants.PHASES_SD**2 * correlation
+    phases = Prior(constants.PHASES_WEIGHT, flat, cov)
+    found = [*smooth, phases, *_knees(departure)]
+    if family.counts:
+        found += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]
+    # On a warped axis, a line in x and a line in u lie one sd to either side of the centre.
+    halfway = basis.warp.log_derivative(knots) / 2
+    found = [one._replace(mean=one.mean + halfway) for one in found]
+    if not family.counts:  # whose link makes an S of a line already
+        found.append(_logistic(knots, _likeliest_logistic(means), departure))
+    shared = constants.LEVEL_SD**2 + np.outer(halfway, halfway) + JITTER**2 * np.eye(len(knots))
+    return [one._replace(cov=one.cov + shared) for one in found]
+
+
+def _departure(knots: Array, power_sd: float) -> Array:
+    """The covariance of the log slope about its centre, at a scale of one."""
+    low, high = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
+    brownian = low**2 * (3 * high - low) / 6 + constants.BROWNIAN_SD**2 * low
+    line = np.array([np.ones(len(knots)), knots - 0.5])
+    weighted = line * np.gradient(knots)
+    detrend = np.eye(len(knots)) - line.T @ np.linalg.solve(weighted @ line.T, weighted)
+    powers = np.log(np.array([knots, 1 - knots]) + NEAR_END) + 1
+    return (
+        detrend @ brownian @ detrend.T
+        + constants.TILT_SD**2 * np.outer(line[1], line[1])
+        + power_sd**2 * powers.T @ powers
+    )
+
+
+def _knees(departure: Array) -> list[Prior]:
+    """Each adds a Brownian motion whose clock runs only in its own share of the knots."""
+    places, size = constants.KNEE_PLACES, len(departure)
+    clocks = ((np.linspace(0, places + 1, size) - np.arange(places)[:, None]) / 2).clip(0, 1)
+    # The motion is centred between its two ends, so that neither side is favoured.
+    leaps = 0.25 - abs(clocks[:, :, None] - clocks[:, None, :]) / 2
+    covs = constants.KNEE_SCALE**2 * departure + constants.KNEE_SD**2 * leaps
+    return [Prior(constants.KNEE_WEIGHT / places, np.zeros(size), cov) for cov in covs]
+
+
+def _rising_by_one(log_slope: Array, knots: Array) -> Array:
+    return log_slope - np.log(np.exp(log_slope) @ np.gradient(knots))
+
+
+def _logistic(knots: Array, standard: Array, departure: Array) -> Prior:
+    """It is centred on one logistic, and free to move along that one's midpoint and steepness."""
+    midpoint, steepness = _logistic_parameters(standard)
+    z = steepness * (knots - midpoint)
+    centre = _rising_by_one(-np.logaddexp(0, z) - np.logaddexp(0, -z), knots)
+    moves = np.tanh(z / 2) * np.array(
+        [np.full(len(z), constants.MIDPOINT_SD * steepness), constants.STEEPNESS_SD * z]
+    )
+    weight = constants.LOGISTIC_WEIGHT * np.exp(-standard @ standard / 2)
+    return Prior(weight, centre, constants.LOGISTIC_SCALE**2 * departure + moves.T @ moves)
+
+
+def _in_response(prior: Prior, knots: Array, family: Family, ends: Array) -> Prior:
+    """The same prior about a line in the mean count, free to move at each end."""
+    mean = np.interp(knots, (0, 1), family.mean(ends))
+    centre = _rising_by_one(-np.log(family.variance(mean)), knots)
+    size = abs(mean)
+    moves = np.array([size.min() / size])
+    if family.name == "binomial":
+        moves = np.vstack((moves, (1 - size.max()) / (1 - size)))
+    weight = constants.RESPONSE_WEIGHT * prior.weight
+    return Prior(weight, centre, prior.cov + moves.T @ moves, prior.smooth)
+
+
+def _logistic_parameters(standard: Array) -> tuple[Array, Array]:
+    steepness = constants.STEEPNESS * np.exp(constants.STEEPNESS_SD * standard[1])
+    return 0.5 + constants.MIDPOINT_SD * standard[0], steepness
+
+
+def _likeliest_logistic(means: Levels) -> Array:
+    """The posterior mean of a logistic's midpoint and log steepness, in sds of their prior."""
+    means = means.at_most(MOST_POINTS)
+    weight = means.weight / means.weight.sum()
+    y, found = means.mean - weight @ means.mean, np.zeros(2)
+    df = min(max(len(y) - 2, 1), MOST_DF)
+    for zoom in ZOOMS:
+        lattice = found[:, None] + zoom * LATTICE
+        midpoint, steepness = _logistic_parameters(lattice[..., None])
+        curves = expit(steepness * (means.x - midpoint))
         curves -= (curves @ weight)[:, None]
-        gain = np.maximum(curves @ (weight * y), 0) ** 2 / (curves**2 @ weight + 1e-30)
-        left = np.maximum(weight @ (y * y) - gain, 0) + 1e-12 * (weight @ (y * y)) + 1e-300
-        belief = -(rows * np.log(left / left.min()) + (lattice**2).sum(axis=0)) / 2
-        belief = np.exp(belief - belief.max())
-        found = lattice @ belief / belief.sum()
-        lattice = found[:, None] + FINE / 3**zoom
+        explained = np.maximum(curves @ (weight * y), 0) ** 2 / (curves**2 @ weight + TINY)
+        left = np.maximum(1 - explained / (weight @ y**2 + TINY), RELATIVE_ERROR)
+        found = lattice @ softmax(-(df * np.log(left) + (lattice**2).sum(axis=0)) / 2)
     return found
-
-
-def _logistic(standard: Array) -> tuple[Array, Array]:
-    median, spread = constants.STEEPNESS
-    return 0.5 + constants.MIDDLE_SD * standard[0], median * np.exp(spread * standard[1])
-
-
-def _centres(axis: Axis, family: Family, ends: Array, logistic: Array) -> tuple[Array, Array]:
-    """The log slope of each kind of centre, and the directions in which it may move.
-
-    The curves run between ``ends``, which are on the link scale.
-    """
-    nudges = NUDGE * np.eye(5)[:, 1:]
-    middle, steepness = _logistic((logistic + nudges[:, :2]).T[..., None])
-    z = steepness * (axis.edges - middle)
-    # The logistic's mean slope over each stretch, in a form that is exact far out in its tails.
-    bump = np.log(-np.expm1(z[:, :-1] - z[:, 1:]) / axis.widths)
-    bump -= np.logaddexp(0, -z[:, 1:]) + np.logaddexp(0, z[:, :-1])
-    logs = np.array([0 * bump, 0 * bump, bump])
-    if family.counts:  # those on the response's scale, carried to the link's
-        rises = np.cumsum(np.exp(logs[1:]) * axis.widths, axis=2)
-        rises = (rises - np.exp(logs[1:]) * axis.widths / 2) / rises[..., -1:]
-        low, high = family.mean(ends + nudges[:, 2:]).T[..., None]
-        logs[1:] -= np.log(family.variance(low + (high - low) * rises))
-    logs -= np.log(np.exp(logs) @ axis.widths)[..., None]
-    return logs[:, 0], (logs[:, 1:] - logs[:, :1]) / NUDGE
-
-
-def stacked(axis: Axis, family: Family, ends: Array, logistic: Array) -> Priors:
-    """The curve runs between about these ``ends``, on the link scale."""
-    u = np.concatenate(([0.0] * axis.control, axis.knots))
-    size, on_axis = len(u), np.arange(len(u)) >= axis.control
-    low, high = np.minimum.outer(u, u), np.maximum.outer(u, u)
-    line = np.array([np.ones(size), u - 0.5])
-    weighted = line * axis.widths * on_axis
-    rest = np.eye(size) - line.T @ np.linalg.solve(weighted @ line.T, weighted)
-
-    # Each sharp prior's Brownian motion keeps a clock that runs only in its own stretch of knots.
-    count, cells = constants.STRETCHES, np.arange(size) - axis.control
-    clocks = (cells / cells[-1] * (count + 1) / 2 - np.arange(count)[:, None] / 2).clip(0, 1)
-    sharp = np.minimum(clocks[:, :, None], clocks[:, None, :])
-    sharp += (0.25 - clocks / 2)[:, :, None] - clocks[:, None, :] / 2
-
-    # A power of the distance from an end, and a line in x itself on a warped axis, are directions.
-    stretch = axis.warp.log_stretch(u) / 2
-    powers = np.log(np.array([u, 1 - u]) + NEAR_END) + 1
-    free = np.array([constants.LEVEL_SD * line[0], stretch])
-    wave = max(constants.WAVE[0], constants.WAVE[1] * axis.gap)
-    parts = np.array(
-        [
-            rest @ (low * low * (3 * high - low) / 6) @ rest.T,
-            rest @ low @ rest.T,
-            np.exp(-(((high - low) / wave) ** 2) / 2),
-            np.outer(line[1], line[1]),
-            powers.T @ powers,
-        ]
-    )
-    chosen = [*in_use(family), *[constants.SHARP._replace(rough=0)] * count]
-    kind = np.array([CENTRES.index(prior.centre) for prior in chosen])
-    table, (centres, moves) = (
-        np.array([p[:-1] for p in chosen]),
-        _centres(axis, family, ends, logistic),
-    )
-    cov = (table[:, 2:] ** 2 @ parts.reshape(len(parts), -1)).reshape(-1, size, size)
-    cov += (moves.transpose(0, 2, 1) @ moves)[kind]
-    cov += free.T @ free + np.diag(JITTER**2 + constants.CONTROL_SD**2 * ~on_axis)
-    cov[-count:] += constants.SHARP.rough**2 * sharp
-
-    rise, belief = ends[1] - ends[0], table[:, int(family.counts)]
-    belief[-count:] /= count
-    mean = np.full((len(table), 1 + size), ends.mean())
-    mean[:, 1:] = np.log(rise) + centres[kind] + np.outer(kind < 2, stretch)
-    precision = np.zeros((len(table), 1 + size, 1 + size))
-    precision[:, 0, 0] = (HEIGHT_SD * rise) ** -2
-    precision[:, 1:, 1:], log_size = definite.inverses(cov)
-    log_belief = np.log(belief) - (kind == 2) * (logistic @ logistic) / 2
-    return Priors(mean, precision, log_belief - log_size / 2)
-
-
-def in_use(family: Family) -> list[constants.Prior]:
-    return [prior for prior in constants.PRIORS if prior[family.counts]]

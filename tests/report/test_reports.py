@@ -186,3 +186,10 @@ results.plot()
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "ImportError: plots need matplotlib" in ended.stderr
+
+
+def test_an_edit_to_a_cell_shows_in_every_form():
+    summary = quiet(model(two_stage()).fit, "tsp").summary()
+    summary.tables[1][1][0].data = "capacity"
+    for form in summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv():
+        assert "capacity" in form

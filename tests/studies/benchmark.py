@@ -99,7 +99,7 @@ def fit_plate(data):
 def assay():
     data = plate(np.random.default_rng(0))
     yield (
-        "the plain call, a plate of 24 wells / OLS",
+        "the default, a plate of 24 wells / OLS",
         ratio(
             lambda: fit_plate(data).conf_int(),
             lambda: smf.ols("y ~ np.log(x)", data).fit().conf_int(),
@@ -193,6 +193,23 @@ def counts():
             )
 
 
+def means():
+    def table(n):
+        data = plate(np.random.default_rng(0)).groupby("x", as_index=False)["y"].mean()
+        return partial(fit, data, "auto", 50, sd=5 * (n / 3) ** 0.5, replicates=n)
+
+    yield "a table of means, n = 1,000,000 / n = 10", ratio(table(10**6), table(10), 20), 1.3
+
+
+def factor():
+    def work(levels):
+        data = frame(9000, "spline").assign(f=np.arange(9000) % levels)
+        data["y"] += np.random.default_rng(1).normal(0, 0.1, levels)[data["f"]]
+        return lambda: InverseRegression.from_formula("y ~ x + C(f)", data, target=0.35).fit()
+
+    yield "a covariate of 900 levels / 90", ratio(work(900), work(90), 2), 13
+
+
 def groups():
     data = frame(30_000, "osp").assign(g=np.arange(30_000) % 1000)
     parts = [(part["y"].to_numpy(), part["x"].to_numpy()) for _, part in data.groupby("g")]
@@ -210,10 +227,10 @@ def groups():
 def large():
     for method in UNRESAMPLED:
         data = frame(1_000_000, method)
-        work, most = partial(fit, data, method), 2 if method == "spline" else 4
+        work, most = partial(fit, data, method), 2.5 if method == "spline" else 4
         yield f"{method}, 1,000,000 rows / OLS", ratio(work, partial(ols, data), 7), most
         columns = data.memory_usage(index=False).sum()
-        yield f"{method}, peak memory / input columns", peak_bytes(work) / columns, 12
+        yield f"{method}, peak memory / input columns", peak_bytes(work) / columns, 8
 
 
 def huge():
@@ -260,7 +277,7 @@ def parallel():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = (small, assay, counts, groups, common, large, huge, clusters)
+    parts = (small, assay, counts, means, factor, groups, common, large, huge, clusters)
     parts += (bootstrap, replicate, parallel, screen)
     print(f"{'work':54}{'found':>8}{'at most':>9}")
     for part in parts:

@@ -15,7 +15,7 @@ from scipy.optimize import isotonic_regression
 STEP = 2e-4
 REACH = 3.0  # the free and the constrained fit all but never differ beyond this
 DRAWS = 600_000
-TABLE = Path(__file__).parents[2] / "isoinverse" / "_data" / "lr_limit.csv"
+TABLE = Path(__file__).parents[2] / "isoinverse" / "_resources" / "lr_limit.csv"
 
 
 def draw(drift, rng):

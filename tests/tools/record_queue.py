@@ -10,7 +10,7 @@ import pandas as pd
 
 from isoinverse import InverseRegression, datasets, first_stage
 
-FILE = Path(__file__).parents[2] / "isoinverse" / "_data" / "simulated_queue.csv"
+FILE = Path(__file__).parents[2] / "isoinverse" / "_resources" / "simulated_queue.csv"
 
 
 def main():

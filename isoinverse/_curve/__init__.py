@@ -1,1 +1,0 @@
-"""From a Sample to a Curve: fitted and checked once, whatever is asked of it."""

@@ -1,0 +1,79 @@
+"""Refusing covariates whose effects the data cannot tell apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._numerics.levels import sums
+from .._typing import Array
+from ..exceptions import Unfit
+from .sample import FEWEST_X, Sample
+
+COLLINEAR = 1e-7  # of a term's spread: what is left of it below this is rounding error
+FEWEST_ROWS = 12  # with fewer, a term may follow the order of x by chance
+
+
+def check(sample: Sample, names: list[str], x_name: str) -> None:
+    assert sample.covariates is not None
+    if sample.size <= len(names) + FEWEST_X:
+        raise Unfit(
+            f"the covariates have {len(names)} coefficients, and there are {sample.size} rows. "
+            "Add runs, or leave out terms."
+        )
+    spread = np.ptp(sample.covariates, axis=0)
+    for name, size, offset in zip(names, spread, sample.covariates[0], strict=True):
+        if size <= 1e-12 * abs(offset):
+            raise Unfit(
+                f"the term {name} is constant in these rows, so its effect cannot be told. Leave "
+                "it out, or add runs in which it differs."
+            )
+    terms = (sample.covariates - sample.covariates.mean(axis=0)) / spread
+    if (index := _first_dependent(terms, terms)) is not None:
+        raise Unfit(f"the term {names[index]} repeats the terms before it. Leave one out.")
+    index = _first_dependent(_beside_the_predictor(terms, sample), terms)
+    if index is not None:
+        raise Unfit(
+            f"the term {names[index]} is determined by the predictor {x_name!r}, so its effect "
+            "cannot be told from the curve. Leave it out; if it marks plates or batches, give it "
+            "as clusters=."
+        )
+
+
+def check_against_groups(sample: Sample, names: list[str]) -> None:
+    assert sample.covariates is not None and sample.group is not None
+    terms, group = sample.covariates[sample.group >= 0], sample.group[sample.group >= 0]
+    terms = (terms - terms.mean(axis=0)) / np.ptp(sample.covariates, axis=0)
+    means = sums(group, terms, group.max() + 1) / np.bincount(group)[:, None]
+    if (index := _first_dependent(terms - means[group], terms)) is not None:
+        raise Unfit(
+            f"the term {names[index]} is determined by the group, so its effect cannot be told "
+            "from a shift. Leave it out."
+        )
+
+
+def _first_dependent(left: Array, whole: Array) -> int | None:
+    """The first column of ``left`` that is, beside those before it, as nothing to ``whole``'s."""
+    if len(left) > 10_000:  # the same triangle, in far less time; good to the root of rounding
+        values, vectors = np.linalg.eigh(left.T @ left)
+        left = (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T
+    own = abs(np.diagonal(np.linalg.qr(left, mode="r")))
+    small = own <= COLLINEAR * np.linalg.norm(whole, axis=0)
+    return int(small.argmax()) if small.any() else None
+
+
+def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
+    count = np.bincount(sample.level)
+    if sample.levels.replicated:
+        means = np.add.reduceat(terms, np.cumsum(count) - count) / count[:, None]
+        return terms - np.repeat(means, count, axis=0)
+    # With one run at each x anything is a function of x. A term that only follows its order, or
+    # marks one stretch of it, is the kind that a curve can mimic.
+    steps = np.diff(terms, axis=0)
+    ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    block = np.count_nonzero(steps, axis=0) <= 2
+    rare = np.minimum((terms > 0).sum(axis=0), (terms < 0).sum(axis=0)) < FEWEST_X
+    mimicked = (ordered | block) & ~rare & (len(terms) >= FEWEST_ROWS)
+    x = sample.x[np.isfinite(sample.x)]
+    for column in np.flatnonzero(ordered):  # a multiple of x itself, however few the rows
+        mimicked[column] |= abs(np.corrcoef(x, terms[-len(x) :, column])[0, 1]) > 1 - COLLINEAR
+    return terms * ~mimicked

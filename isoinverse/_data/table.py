@@ -1,0 +1,320 @@
+"""Checking the gathered columns and dropping the rows that cannot be used."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array
+from . import columns, controls, covariates, labels, options
+from .covariates import Covariates
+from .gather import WITHIN, Column
+from .labels import Labels
+from .rows import free_name
+from .transform import Transform
+from .values import Values, finite
+
+LABELLED = ("groups", "clusters")
+COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+@dataclass(frozen=True)
+class Names:
+    y: Any
+    x: Any
+    right_side: str
+    stage: Any = "stage"
+    aimed_at: Any = None
+    group: Any = None
+    cluster: Any = None
+    listed: tuple[Any, ...] = ()  # the columns of a list of groups, whose labels are tuples
+
+    def of_group(self, label: Any, equals: str = "=") -> str:
+        pairs = zip(self.listed, label, strict=True) if self.listed else [(self.group, label)]
+        return ", ".join(f"{name}{equals}{part}" for name, part in pairs)
+
+    def group_columns(self, labels: Sequence[Any], taken: Collection[Any]) -> dict[Any, Any]:
+        """For a frame whose other columns are ``taken``."""
+        if not self.listed:
+            return {} if self.group is None else {"group": list(labels)}
+        return {
+            free_name(name, taken): [label[i] for label in labels]
+            for i, name in enumerate(self.listed)
+        }
+
+    def relabelled(self, label: Any, last: Any) -> Any:
+        """The group that differs from this one in the last column alone."""
+        return (*label[:-1], last) if self.listed else last
+
+    def last(self, label: Any) -> Any:
+        return label[-1] if self.listed else label
+
+
+@dataclass(frozen=True)
+class Table:
+    """The user's rows once they are checked, in their own units and order."""
+
+    frame: pd.DataFrame  # the rows used: our own copy
+    # "x" and "y", and if given "weight", "stage" and "aim", the index of the target that a run was
+    # placed for; "cluster", a code; "covariates", a matrix; and "censored", a side. For binomial
+    # data y is a proportion, the trials are in the weight, and "batch" marks rows of several.
+    # Likewise a rate has its "exposure". A mean of several runs has their "sd" and "replicates".
+    columns: dict[str, Array]
+    names: Names
+    transform: Transform
+    bounds: tuple[float, float] | None  # as the user gave them
+    dropped_rows: int
+    groups: Labels | None
+    control_group: Any
+    covariates: Covariates | None
+    notes: tuple[str, ...]
+    cautions: tuple[str, ...]
+    start: str | None  # as the user gave it
+
+    @property
+    def held(self) -> list[str]:
+        """A note on what the answer is for, where the rows differ in more than x."""
+        notes = []
+        if self.covariates is not None:
+            given = [
+                f"{name}={value!r}".removesuffix(".0") for name, value in self.covariates.at.items()
+            ]
+            rest = ["the others at their means" if given else "their means"]
+            where = ", ".join(given + rest * (len(given) < len(self.covariates.data)))
+            notes.append(f"The covariates are held at {where}.")
+        if "cluster" in self.columns:
+            notes.append(f"The answer is that of the average curve over {self.names.cluster}.")
+        return notes
+
+    @cached_property
+    def members(self) -> dict[Any, Array | None]:
+        """The positions of the rows of each curve, shared controls included. None is all."""
+        if self.groups is None:
+            return {None: None}
+        found: dict[Any, Any] = self.groups.members()
+        if self.control_group is None:
+            return found
+        controls = {label: found.pop(label) for label in self.control_codes.values()}
+        none = np.empty(0, int)
+        return {
+            label: np.concatenate((controls.get(self.controls_of(label), none), own))
+            for label, own in found.items()
+        }
+
+    @cached_property
+    def control_codes(self) -> dict[int, Any]:
+        """The groups that are the controls of others, by their codes."""
+        if self.groups is None or self.control_group is None:
+            return {}
+        pairs = enumerate(self.groups.distinct)
+        return {code: label for code, label in pairs if label == self.controls_of(label)}
+
+    def controls_of(self, label: Any) -> Any:
+        return self.names.relabelled(label, self.control_group)
+
+    @cached_property
+    def untreated_end(self) -> float:
+        return float((np.max if self.start == "highest" else np.min)(self.columns["x"]))
+
+
+def check(
+    whole: pd.DataFrame,
+    given: dict[str, Column],
+    targets: Array,
+    family: str,
+    bounds: tuple[float, float] | None,
+    missing: str,
+    control_group: Any = None,
+    at: Any = None,
+    start: str | None = None,
+) -> Table:
+    if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
+        raise ValueError(
+            f"{given['x'].what} is categorical, and the predictor must be numeric. If its "
+            "categories are numbers, use .astype(float); otherwise put the monotone term first, "
+            "and for one curve per label use groups=."
+        )
+    _check_roles(given, family)
+    highest = start == "highest"
+    within = [role for role in given if role.startswith(WITHIN)]
+    labelled = {r: labels.cleaned(given[r]) for r in (*within, *LABELLED) if r in given}
+    values = {
+        role: finite(column, role, highest)
+        for role, column in given.items()
+        if role not in labelled
+    }
+    further = covariates.gathered(given["x"].terms, whole)
+
+    placing: list[str] = []
+    if control_group is not None and "groups" in labelled:
+        own = labelled["groups"].values
+        is_control = own.isin([control_group]).to_numpy(dtype=bool)
+        values["x"], placing = controls.placed(values["x"], is_control, highest, given["x"].name)
+    absent = {role: np.isnan(value) for role, value in values.items()}
+    if "sd" in absent:  # a single run has none
+        absent["sd"] &= values["replicates"] != 1
+    if "aimed_at" in absent:  # it is needed only where there is a choice to make
+        absent["aimed_at"] &= (values.get("stage", 1) > 1) & (len(targets) > 1)
+    absent |= {
+        role: column.values.isna().to_numpy() for role, column in (labelled | further).items()
+    }
+    used, notes = _usable_rows(given | further, values, absent, missing)
+
+    frame = whole.copy() if used is None else whole.take(used)
+
+    def kept(role: str) -> Array:
+        """Our own copy; where writes cannot reach it, the one that the frame holds already."""
+        name, value = given[role].name, values[role]
+        if used is not None:
+            return value[used]
+        if COPY_ON_WRITE and whole.columns.tolist().count(name) == 1:
+            original = whole[name]
+            if original.dtype == float and _same_memory(original.to_numpy(), value):
+                return frame[name].to_numpy()
+        return value.copy()
+
+    rows = Values(given, {role: kept(role) for role in values}, used)
+    x, (y, weight), stage = rows.values["x"], rows.response(family), rows.stage()
+    if x.min() == x.max():
+        raise ValueError(
+            f"{given['x'].what} is constant ({x[0]:g}), and a curve needs at least 3 distinct "
+            "values. Check the column, or add runs."
+        )
+    taken = {column.name for column in (given | further).values()}
+    if stage is None and whole.columns.tolist().count("stage") == 1 and "stage" not in taken:
+        notes += _unused_stage(whole["stage"])
+    named = {role: column.name for role, column in given.items()}
+    names = Names(
+        given["y"].name,
+        given["x"].name,
+        given["x"].function.label if given["x"].function else str(given["x"].name),
+        free_name("stage", taken) if stage is None else given["stage"].name,
+        named.get("aimed_at"),
+        named.get("groups"),
+        named.get("clusters"),
+        tuple(given[r].name for r in (*within, "groups") if r in given and given[r].listed),
+    )
+    coded = {role: Labels.of(column, used) for role, column in labelled.items()}
+    groups, transform = coded.get("groups"), rows.transform(bounds, highest)
+    read = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
+    read |= rows.summaries() | {"exposure": rows.values.get("exposure")}
+    if "trials" in values and rows.values["trials"].max() > 1:
+        read["batch"] = rows.values["trials"] > 1
+    if "clusters" in coded:
+        read["cluster"] = coded["clusters"].codes
+    held = covariates.read(
+        given["x"].terms, further, used, at, weight if family == "binomial" else None
+    )
+    if held is not None:
+        read["covariates"] = held.centred(held.data)
+    as_labels = (c for c in further.values() if c.values.dtype.kind not in "biuf")
+    alike = [*coded.values(), *(Labels.of(column, used) for column in as_labels)]
+    control_group = _control_group(control_group, groups, x, names, highest)
+    if names.listed:
+        groups = Labels.combined([coded[role] for role in (*within, "groups")])
+    table = Table(
+        frame,
+        {role: array for role, array in read.items() if array is not None},
+        names,
+        transform,
+        bounds,
+        len(whole) - len(frame),
+        groups,
+        control_group,
+        held,
+        (*notes, *placing),
+        (*given["y"].cautions, *(text for found in alike for text in found.look_alikes())),
+        start,
+    )
+    return replace(table, cautions=(*table.cautions, *_without_controls(table)))
+
+
+def _without_controls(table: Table) -> list[str]:
+    if table.control_group is None or not table.names.listed:
+        return []
+    controls = set(table.control_codes.values())
+    lacking = [label for label in table.members if table.controls_of(label) not in controls]
+    if not lacking:
+        return []
+    where = table.names.of_group(table.controls_of(lacking[0]))
+    return [
+        f"{len(lacking)} group(s) have no controls, since there is no row with {where}. Their "
+        "start is their own first dose."
+    ]
+
+
+def _same_memory(one: Array, other: Array) -> bool:
+    return bool(one.__array_interface__ == other.__array_interface__)
+
+
+def _check_roles(given: dict[str, Column], family: str) -> None:
+    if "trials" in given:
+        options.allow_trials(family)
+    if "exposure" in given:
+        options.allow_exposure(family)
+    if ("sd" in given) != ("replicates" in given):
+        raise ValueError(
+            "sd and replicates describe a mean of several runs together. Give both: from a "
+            "standard error, sd is se * sqrt(replicates). If there is no sd, give the runs "
+            "themselves."
+        )
+    if "sd" in given and family != "gaussian":
+        raise ValueError(
+            f"sd and replicates are for means of measurements, not family={family!r}. Give the "
+            "total count, with trials= or exposure=."
+        )
+
+
+def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, highest: bool) -> Any:
+    if label is None:
+        return None
+    if groups is None or len(groups.distinct) < 2:
+        raise ValueError(
+            f"control_group={label!r} needs groups=, with other groups beside it. One curve's "
+            "controls are simply its rows at zero dose."
+        )
+    label = groups.find(label, "control_group")
+    is_control = groups.codes == groups.distinct.index(label)
+    controls.refuse_treated(x, is_control, highest, label, names.x)
+    return label
+
+
+def _usable_rows(
+    given: dict[str, Column], values: dict[str, Array], absent: dict[str, Array], missing: str
+) -> tuple[Array | None, list[str]]:
+    """The positions of the rows to use, or None for all."""
+    gaps = {role: int(np.count_nonzero(mask)) for role, mask in absent.items() if mask.any()}
+    if gaps and missing == "raise":
+        role = next(iter(gaps))
+        row = columns.row_label(given[role].values, int(absent[role].argmax()))
+        raise ValueError(
+            f"{given[role].what} has {gaps[role]} missing value(s), the first in {row}. Fill them "
+            'in, or pass missing="drop".'
+        )
+    notes = []
+    unused = np.logical_or.reduce(list(absent.values()))
+    where = ", ".join(f"{gaps[role]} in {given[role].name}" for role in gaps)
+    if gaps:
+        notes.append(f"Dropped {unused.sum()} row(s) with missing values: {where}.")
+    for role in ("weights", "replicates", "trials", "exposure"):
+        if role in values:
+            empty = (values[role] == 0) & ~unused
+            if role in ("trials", "exposure"):
+                empty &= values["y"] == 0  # successes out of no trials are an error, not a gap
+            if empty.any():
+                notes.append(f"Dropped {empty.sum()} row(s) with zero {role}.")
+                unused = unused | empty
+    if unused.all():
+        raise ValueError(f"no rows are left to fit. {' '.join(notes) or 'The data are empty.'}")
+    return (np.flatnonzero(~unused) if unused.any() else None), notes
+
+
+def _unused_stage(column: pd.Series) -> list[str]:
+    if column.nunique() < 2:
+        return []
+    return ["All rows are taken as stage one. To use the column 'stage', pass stage=\"stage\"."]

@@ -1,0 +1,139 @@
+"""Checking that the numbers in each column suit its role."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from . import columns
+from .gather import Column
+from .sample import ANY_TARGET, OTHER_TARGET
+from .transform import Transform, identify
+
+
+@dataclass(frozen=True)
+class Values:
+    """The values of the rows in use, with the way back to the user's labels for a message."""
+
+    given: dict[str, Column]
+    values: dict[str, Array]
+    positions: Array | None
+
+    def refuse(self, role: str, wrong: Array, cure: str) -> None:
+        if wrong.any():
+            at, column = int(wrong.argmax()), self.given[role]
+            row = columns.row_label(
+                column.values, at if self.positions is None else self.positions[at]
+            )
+            raise ValueError(f"{column.what} holds {self.values[role][at]:g} ({row}){cure}")
+
+    def response(self, family: str) -> tuple[Array, Array | None]:
+        y, weight, trials = self.values["y"], self.values.get("weights"), self.values.get("trials")
+        if weight is not None:
+            self.refuse("weights", weight < 0, ", but weights cannot be negative. Correct it.")
+        if family == "gaussian":
+            return y, weight
+        self.refuse("y", y < 0, f", but a {family} response cannot be negative. Correct it.")
+        fraction = abs(y - y.round()) > 1e-8
+        if trials is not None:
+            wrong = (trials < 0) | (abs(trials - trials.round()) > 1e-8)
+            self.refuse("trials", wrong, ", but trials are whole numbers. Correct it.")
+            cure = (
+                ", but with trials the response is a whole count of successes. Multiply a "
+                "proportion by its trials, or a percentage by its trials / 100."
+            )
+            self.refuse("y", fraction, cure)
+            cure = (
+                f", which is more successes than {self.given['trials'].what} has trials. Check "
+                "that the columns are not swapped, and that it is a count and not a percentage."
+            )
+            self.refuse("y", y > trials, cure)
+            return y / trials, trials if weight is None else trials * weight
+        if family == "binomial":
+            cure = (
+                ", but a binomial response without trials is 0 or 1. For counts, pass trials=; "
+                "turn percentages or proportions into counts of successes first."
+            )
+            self.refuse("y", (y > 1) | (fraction & (weight is None)), cure)
+            return y, weight
+        exposure = self.values.get("exposure")
+        cure = (
+            ", but a Poisson response is a whole count. For a rate, give the count itself, and "
+            "pass what it is divided by as exposure=."
+        )
+        self.refuse("y", fraction & (weight is None or exposure is not None), cure)
+        if exposure is None:
+            return y, weight
+        self.refuse(
+            "exposure", exposure <= 0, ", but a count needs an exposure above 0. Correct it."
+        )
+        return y / exposure, exposure if weight is None else exposure * weight
+
+    def summaries(self) -> dict[str, Array]:
+        """The standard deviation and the number of the runs that each row is the mean of."""
+        if "sd" not in self.values:
+            return {}
+        sd, count = self.values["sd"], self.values["replicates"]
+        wrong = (count < 1) | (abs(count - count.round()) > 1e-8)
+        self.refuse("replicates", wrong, ", but replicates are whole numbers of runs. Correct it.")
+        self.refuse("sd", sd < 0, ", but a standard deviation cannot be negative. Correct it.")
+        return {"sd": np.nan_to_num(sd), "replicates": count.round().astype(int)}
+
+    def stage(self) -> Array | None:
+        stage = self.values.get("stage")
+        if stage is None:
+            return None
+        wrong = (stage < 1) | (stage != stage.round()) | (stage > np.iinfo(np.int16).max)
+        self.refuse("stage", wrong, ", but stages are numbered 1, 2, ... Renumber them.")
+        if stage.min() > 1:
+            raise ValueError(
+                f"{self.given['stage'].what} has no usable row of stage 1. Include the first "
+                "stage, with stage=1 in each of its rows."
+            )
+        return stage.astype(np.int16)
+
+    def aim(self, stage: Array | None, targets: Array) -> Array | None:
+        aimed_at = self.values.get("aimed_at")
+        if aimed_at is None or stage is None:
+            return None
+        aim = np.where(np.isnan(aimed_at), ANY_TARGET, OTHER_TARGET).astype(np.int16)
+        # Loose enough for a spreadsheet's digits, and never so loose as to confuse two targets.
+        closest = np.diff(np.sort(targets)).min(initial=np.inf)
+        for index, target in enumerate(targets):
+            aim[abs(aimed_at - target) <= min(1e-6 * abs(target), closest / 3)] = index
+        return aim
+
+    def transform(self, bounds: tuple[float, float] | None, highest: bool) -> Transform:
+        side, x = self.given["x"].function, self.values["x"]
+        if side is None:
+            return Transform()
+        on_axis = np.isfinite(x)  # controls may lie beyond an end
+        value = side.at(x if on_axis.all() else np.where(on_axis, x, x[on_axis][0]))
+        undefined = np.isnan(value) | (np.isinf(value) & (highest | (x > x.min())))
+        cure = (
+            "Untreated rows belong in control_group, or at inf."
+            if highest
+            else "Correct or drop such rows."
+        )
+        self.refuse("x", undefined & on_axis, f", where {side.label} is undefined. {cure}")
+        if not on_axis.all():
+            x, value = x[on_axis], value[on_axis]
+        transform = identify(side.at, x, value, bounds, side.label)
+        if bounds is not None and np.isnan(transform(np.array(bounds))).any():
+            raise ValueError(f"bounds={bounds} reach where {side.label} is undefined. Narrow them.")
+        return transform
+
+
+def finite(column: Column, role: str, highest: bool) -> Array:
+    values = columns.numbers(column.values, column.what)
+    cure = ". Correct infinite values, or replace them with NaN to drop those rows."
+    if role == "y":
+        cure = (
+            ". Correct infinite values. If one stands for a time-out or the log of zero, dropping "
+            "it would bias the answer: put the limit of the measurement there, or leave y unlogged."
+        )
+    wrong = values == -np.inf if role == "x" and highest else np.isinf(values)
+    Values({"": column}, {"": values}, None).refuse("", wrong, cure)
+    return values

@@ -1,0 +1,1 @@
+"""Where the next runs go, and when an experiment needs no more."""

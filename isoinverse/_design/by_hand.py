@@ -1,0 +1,68 @@
+"""The next stage of an adaptive experiment whose runs the user makes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from .._data.goal import Goal
+from .._data.options import Tuning
+from .._data.table import Table
+from .._inference.answer import Answer, Failure, Remark, gathered, issue
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from . import endings, follow_up, placement
+from .stopping import FIRST_STAGE, Rule
+
+
+def designs(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    method: str,
+    goal: Goal,
+    caps: Sequence[int] | None,
+    tuning: Tuning,
+    levels: Array | None,
+) -> list[Array]:
+    """The x for each answer. Each group is an experiment of its own."""
+    found, remarks = list[Array](), list[list[Remark]]()
+    for _, rows in groupby(answers, lambda answer: answer.group):
+        own = list(rows)
+        fitted = next((answer for answer in own if isinstance(answer, Answer)), None)
+        if fitted is None:
+            found += [follow_up.start_again(table, FIRST_STAGE, levels)] * len(own)
+            remarks += [[]] * len(own)
+            continue
+        bounds = table.bounds or fitted.scale.bounds
+        stage = Rule(method, fitted.curve.settings, goal, bounds, levels, tuning).next(
+            fitted.sample
+        )
+        found += stage.x
+        for answer, ending in zip(own, stage.endings, strict=True):
+            remarks.append(endings.remarks(answer, ending, goal, None))
+    doubts = [remark for remark in gathered(answers, remarks) if remark[1] is AssumptionWarning]
+    issue(doubts, "runs_needed", stacklevel=4)
+    return found if caps is None else [*map(placement.evenly_from, found, caps)]
+
+
+def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
+    """What the rule cannot follow."""
+    if method not in ("spline", "lr"):
+        raise ValueError(
+            f'{goal.name} belongs to the spline and to "lr", not to {method!r}. Fit by one of '
+            "those, or name no method."
+        )
+    if shape or "cluster" in table.columns:
+        what = 'common="shape"' if shape else "clusters"
+        raise ValueError(
+            f"{goal.name} cannot be combined with {what} in next_stage, whose stopping rule is for "
+            "one curve's independent runs. Use next_stage(results.runs_needed(...))."
+        )
+    column = table.frame.get("stage") if "stage" not in table.columns else None
+    if column is not None and np.any(column.nunique() > 1):
+        raise ValueError(
+            f"{goal.name} stops by the stages so far, and the model was not given the column "
+            "'stage'. Pass stage=\"stage\"."
+        )

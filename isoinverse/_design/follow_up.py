@@ -1,0 +1,141 @@
+"""From answers to the frame of next runs, and to how many of them are needed."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import options, rows
+from .._data.goal import Goal
+from .._data.options import Tuning
+from .._data.table import Table
+from .._inference.answer import Answer, Failure
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from . import methods, placement, spline
+
+MOST_RUNS = 10**15  # a count beyond this is no longer exact, let alone affordable
+SHORTEST = 1e-30  # of the range: a length whose cube still does not underflow
+
+
+def placed(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    counts: Sequence[int],
+    tuning: Tuning,
+    levels: Array | None,
+) -> list[Array]:
+    """The x of so many runs for each answer."""
+    designs = []
+    for answer, size in zip(answers, counts, strict=True):
+        if size == 0:
+            designs.append(np.empty(0))
+        elif isinstance(answer, Answer):
+            region = methods.next_region(answer.estimate, tuning)
+            designs.append(placement.place(region, size, answer.scale, levels))
+        else:
+            designs.append(start_again(table, size, levels))
+    return designs
+
+
+def as_frame(
+    answers: Sequence[Answer | Failure], table: Table, designs: list[Array], whole: bool
+) -> pd.DataFrame:
+    x = np.concatenate(designs)
+    if whole and np.isfinite(x).all():
+        x = x.astype(np.int64)
+
+    names, stage = table.names, table.columns.get("stage")
+    owner = np.repeat(np.arange(len(answers)), [len(design) for design in designs])
+    frame = pd.DataFrame({names.x: x, names.stage: 2 if stage is None else int(stage.max()) + 1})
+    if names.aimed_at is not None or len({a.target for a in answers}) > 1:
+        frame[
+            names.aimed_at
+            or rows.free_name("aimed_at", (names.x, names.y, names.group, *names.listed))
+        ] = np.array([a.target for a in answers])[owner]
+    if names.group is not None:
+        groups = [answer.group for answer in answers]
+        if table.control_group is not None:
+            owner = np.where(x == table.untreated_end, len(groups) + owner, owner)
+            groups += map(table.controls_of, groups.copy())
+        named = names.group_columns(groups, ()) if names.listed else {names.group: groups}
+        for name, column in named.items():
+            frame[name] = pd.Series(column).array.take(owner)
+    for name, value in ({} if table.covariates is None else table.covariates.at).items():
+        frame[name] = value
+    return frame
+
+
+def sizes(n: Any, answers: Sequence[Answer | Failure]) -> list[int]:
+    if not isinstance(n, pd.Series):
+        return [options.whole("n", n, 2, options.BYTES_PER_RUN * len(answers))] * len(answers)
+    each = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
+    if each.isna().any():
+        raise ValueError(f"n is missing for {each.isna().idxmax()}. Use n.fillna(...); 0 skips it.")
+    return [size and options.whole("n", size, 2, options.BYTES_PER_RUN) for size in each.tolist()]
+
+
+def start_again(table: Table, size: int, levels: Array | None) -> Array:
+    x = table.columns["x"][np.isfinite(table.transform(table.columns["x"]))]
+    lower, upper = table.bounds or (x.min(), x.max())
+    lower = x.min() if np.isinf(lower) or table.transform.unbounded_at(lower) else lower
+    upper = x.max() if np.isinf(upper) else upper
+    return placement.even_runs(size, (lower, upper), table.transform, levels)
+
+
+class OutOfReach(ValueError):
+    """No affordable number of runs reaches the width."""
+
+
+class OnlyMoreClusters(OutOfReach):
+    """No number of runs in the present clusters reaches the width."""
+
+
+def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
+    if isinstance(answer, Failure) or answer.estimate.beyond:
+        return None
+    width, alpha, asked = goal.at(answer.point), goal.alpha, goal.words(answer.point)
+    lower, upper, _ = answer.limits(alpha)
+    if upper - lower <= width:
+        return 0
+    planner = answer.estimate.planner
+    estimate = answer.estimate if planner is None or planner.beyond else planner
+    first, last = answer.estimate.window(alpha)
+    length = width / answer.scale.stretch(answer.estimate.point)
+    entry = methods.PLANS[estimate.method]
+    if not np.isfinite(estimate.noise_in_x):
+        return None
+    runs = entry.size(estimate, min(max(length, SHORTEST), last - first), alpha)
+    if length >= SHORTEST and np.isinf(runs) and estimate.curve.rows.cluster is not None:
+        present = len(np.unique(estimate.curve.rows.cluster))
+        floor = (upper - lower) * math.sqrt(spline.between_clusters(estimate))
+        raise OnlyMoreClusters(
+            f"only more clusters will bring {answer.label} down to {asked}: no number of "
+            f"runs in these {present} gives less than about {floor:.2g}. It takes at most about "
+            f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
+        )
+    if length < SHORTEST or runs > MOST_RUNS:
+        raise OutOfReach(
+            f"{asked} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
+            f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
+        )
+    return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None
+
+
+def runs_needed_by_row(answers: Sequence[Answer | Failure], goal: Goal) -> pd.Series:
+    needed, stuck = [], []
+    for answer in answers:
+        try:
+            needed.append(runs_needed(answer, goal))
+        except OnlyMoreClusters as reason:
+            needed.append(None)
+            stuck.append(reason)
+    if stuck:
+        more = f" The same holds for {len(stuck) - 1} more row(s)." * (len(stuck) > 1)
+        warnings.warn(f"{stuck[0]}{more}", AssumptionWarning, stacklevel=3)
+    return pd.Series(needed, [a.label for a in answers], dtype="Int64", name="runs_needed")

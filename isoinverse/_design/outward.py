@@ -1,0 +1,58 @@
+"""Steps beyond the runs so far, toward a target that they do not yet bracket."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.scale import Scale
+from .._data.transform import Transform
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._typing import Array
+from .placement import evenly_from, repeated
+
+MOST_STEPS = 20
+POINTS = 4  # in a step; fewer than a likelihood-ratio stage needs to stand alone
+FARTHEST_RATIO = 10.0  # of a step on a log axis, where doubling soon spans many decades
+
+
+def wanted(estimate: Estimate, just_stepped: bool) -> Array:
+    """How far to go below and above the runs, in lengths of the region that they span.
+
+    If the runs seem to bracket the target, steps take turns with stages that try to prove it.
+    """
+    is_open = np.isinf(estimate.open_limits(REFERENCE_ALPHA))
+    lower, upper = estimate.window(REFERENCE_ALPHA)
+    reach = 1.0 if estimate.beyond or is_open.all() else (upper - lower) * (not just_stepped)
+    return estimate.curve.scale.ordered(reach * is_open)
+
+
+def step(
+    reach: Array, scale: Scale, bounds: tuple[float, float], levels: Array | None, size: int
+) -> Array:
+    """The x of a step that at most doubles the region. It is empty if there is no room."""
+    axis, ends, limits = Transform(scale.transform.log), np.array(scale.bounds), np.array(bounds)
+    if levels is not None:
+        levels = levels[(levels >= limits[0]) & (levels <= limits[1])]
+        limits = np.array([levels.min(initial=ends[0]), levels.max(initial=ends[1])])
+    if scale.transform.unbounded_at(limits[0]) and np.isfinite(limits[0]) and not axis.log:
+        limits[0] = (limits[0] + ends[0]) / 2  # a pole can only be approached
+    sides, region = np.array([-1, 1]), np.ptp(axis(ends))
+    room = sides * (axis(np.maximum(limits, 0) if axis.log else limits) - axis(ends)) / region
+    if axis.log:
+        room = np.minimum(room, np.log(FARTHEST_RATIO) / region)
+    reach = np.minimum(reach, np.where(room > 1e-9, room, 0))
+    if reach.sum() > 1:  # the two sides share the doubling
+        reach = np.minimum(reach, np.maximum(1 - reach[::-1], 0.5))
+    count, points = np.count_nonzero(reach), [np.empty(0)]
+    for side, end, limit, share in zip(sides, ends, limits, reach, strict=True):
+        if not share:
+            continue
+        way = np.linspace(0, side * share * region, POINTS // count + 1)[1:]
+        x = axis.inverse(axis(end) + way)
+        x[np.isclose(x, limit, rtol=0, atol=1e-9 * abs(x[-1] - end))] = limit
+        if levels is not None:
+            beyond = levels[side * levels > side * end][::side]
+            within = beyond[: max(np.count_nonzero(side * beyond <= side * x[-1]), 1)]
+            x = evenly_from(np.append(end, within), len(x) + 1)[1:]
+        points.append(x)
+    return repeated(np.sort(np.concatenate(points)), size) if count else np.empty(0)

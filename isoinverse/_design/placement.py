@@ -1,0 +1,82 @@
+"""From a region of the unit scale to runs in the user's units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.scale import Scale
+from .._data.transform import Transform
+from .._estimators.sequential import FEWEST_SPREAD
+from .._typing import Array
+from .region import Region
+
+
+def even_runs(
+    size: int, bounds: tuple[float, float], transform: Transform, levels: Array | None = None
+) -> Array:
+    """Runs spread evenly from bound to bound, or over the levels that can be run."""
+    if levels is not None:
+        return repeated(evenly_from(usable_levels(levels, bounds), size), size)
+    return (np.geomspace if transform.log else np.linspace)(*bounds, size)
+
+
+def place(region: Region, size: int, scale: Scale, levels: Array | None = None) -> Array:
+    if region.allotment is None:
+        return _on_region(region, size, scale, levels)
+    x, sizes = scale.to_dose(region.anchors), region.allotment.sizes(size)[1:]
+    unit = np.array(region.anchors)
+    can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
+    if levels is not None:
+        nearest = levels[abs(levels - x[:, None]).argmin(axis=1)]
+        can_run &= np.isclose(nearest, x, rtol=1e-9, atol=0)
+        x = nearest
+    anchored = np.repeat(x, sizes * can_run)
+    return np.sort(np.r_[anchored, _on_region(region, size - len(anchored), scale, levels)])
+
+
+def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) -> Array:
+    points = min(region.points or size, size)
+    if levels is None:
+        x = scale.to_user(np.linspace(region.lower, region.upper, points))
+    else:
+        levels = usable_levels(levels, scale.bounds)[:: scale.way]
+        first, last = _nearest_ends(scale.to_unit(levels), region, min(points, FEWEST_SPREAD))
+        x = evenly_from(levels[first : last + 1], points)
+    if region.lean is None:
+        return repeated(x, size)
+    lower = 1 + round(region.lean * (size - 2))
+    return np.repeat(x, [lower, size - lower])
+
+
+def usable_levels(levels: Array, bounds: tuple[float, float]) -> Array:
+    inside = levels[(levels >= bounds[0]) & (levels <= bounds[1])]
+    if len(inside) < 2:
+        raise ValueError(
+            f"levels has {len(inside)} distinct value(s) within the bounds, {bounds[0]:g} to "
+            f"{bounds[1]:g}, and a design needs at least 2. Add levels, or widen bounds."
+        )
+    return inside
+
+
+def _nearest_ends(levels: Array, region: Region, fewest: int) -> tuple[int, int]:
+    """The levels nearest the ends, moved apart to straddle the middle and to hold ``fewest``."""
+    middle = (region.lower + region.upper) / 2
+    above = min(max(int(levels.searchsorted(middle)), 1), len(levels) - 1)
+    first = min(int(abs(levels - region.lower).argmin()), above - 1)
+    last = max(int(abs(levels - region.upper).argmin()), above)
+    padded = np.concatenate(([-np.inf], levels, [np.inf]))
+    while last - first + 1 < min(fewest, len(levels)):
+        if middle - padded[first] < padded[last + 2] - middle:
+            first -= 1
+        else:
+            last += 1
+    return first, last
+
+
+def evenly_from(levels: Array, most: int) -> Array:
+    return levels[np.linspace(0, len(levels) - 1, min(most, len(levels))).round().astype(int)]
+
+
+def repeated(points: Array, size: int) -> Array:
+    """``size`` runs shared among the points as evenly as they divide."""
+    return np.repeat(points, np.diff(np.linspace(0, size, len(points) + 1).round().astype(int)))

@@ -1,0 +1,51 @@
+"""What a design rule gives: a region of the unit scale, and how many x to spread over it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._estimators.estimate import Estimate
+from .._numerics.guards import TINY
+from .._typing import Array
+
+NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no doubt
+
+
+@dataclass(frozen=True)
+class Allotment:
+    """Shares runs between the answer (first) and the x that a relative level rests on."""
+
+    noise: Array  # what one run at each place adds to the standard error
+    in_hand: Array  # the runs that would give each place its present precision
+
+    def sizes(self, total: int) -> Array:
+        """In proportion to the noise, counting the runs in hand; the answer gets at least half."""
+        ideal = self.noise / self.noise.sum() * (total + self.in_hand.sum())
+        wanted = np.maximum(ideal - self.in_hand, 0)
+        shares = wanted[1:] / max(wanted.sum(), 2 * wanted[1:].sum(), TINY)
+        sizes = np.maximum((total * shares).astype(int), total >= 2 * len(self.noise))
+        sizes *= total - sizes.sum() >= 2
+        return np.r_[total - sizes.sum(), sizes]
+
+
+@dataclass(frozen=True)
+class Region:
+    lower: float
+    upper: float
+    points: int | None  # None: every run at an x of its own
+    anchors: tuple[float, ...] = ()  # further x to run at, where a relative level is estimated
+    allotment: Allotment | None = None
+    lean: float | None = None  # of two points, the lower's share of the runs if they are not even
+
+
+def inside(estimate: Estimate, lower: float, upper: float, points: int | None) -> Region:
+    """Cut a region at the bounds. Toward a target out of reach, span at least the last gap."""
+    x = estimate.curve.levels.finite.x
+    if estimate.beyond == "above_range":
+        lower = min(lower, x[max(int(x.searchsorted(1.0, side="right")) - 2, 0)])
+    elif estimate.beyond == "below_range":
+        upper = max(upper, x[min(int(x.searchsorted(0.0)) + 1, len(x) - 1)])
+    lower = min(max(lower, 0.0), 1 - NARROWEST)
+    return Region(lower, min(max(upper, lower + NARROWEST), 1.0), points)

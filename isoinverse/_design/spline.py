@@ -1,0 +1,87 @@
+"""The spline's design: three points about the estimate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._fitting import clusters
+from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
+from .._spline.pivot import Pivot
+from .region import Allotment, Region, inside
+
+LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
+SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
+STOPPING_SPAN = 0.9  # an experiment that stops at a width does so too soon if the slope is in doubt
+# A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
+# and this share of the x over which the curve, at its present slope, would make its whole rise.
+REACH = 0.07
+# After so few counts the interval runs far into the tails, where a run tells next to nothing.
+FEW_COUNTS = 40
+FEW_COUNTS_SPAN = 0.15
+INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
+
+
+def design(estimate: Estimate, stopping: bool = False) -> Region:
+    lower, upper = estimate.window(REFERENCE_ALPHA)
+    if not estimate.is_smooth:  # a jump or a rough region: search all of it
+        return inside(estimate, lower, upper, None)
+    if not estimate.beyond:
+        point, span = estimate.point, _span(estimate, upper - lower, stopping)
+        lower, upper = point + span * (lower - point), point + span * (upper - point)
+    region = inside(estimate, lower, upper, LEVELS)
+    if not estimate.target.anchors or estimate.beyond == "above_range":
+        return region
+    places = [x for x, _ in estimate.target.anchors]
+    return replace(region, anchors=tuple(places), allotment=_allotment(estimate))
+
+
+def _span(estimate: Estimate, length: float, stopping: bool) -> float:
+    if estimate.curve.family.counts and estimate.curve.sample.runs < FEW_COUNTS:
+        return FEW_COUNTS_SPAN
+    foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
+    rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
+    reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
+    return max(
+        STOPPING_SPAN if stopping else SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING)))
+    )
+
+
+def _allotment(estimate: Estimate) -> Allotment:
+    """The noise and the runs in hand at the estimate and at each x that its level rests on."""
+    curve, fit, family = estimate.curve, estimate.curve.spline, estimate.curve.family
+    at = curve.sample.within_runs(np.nan_to_num(estimate.point, nan=0.5))
+    x, share = np.transpose([(at, 1.0), *estimate.target.anchors])
+    pivot = Pivot.of(fit, fit.curve(x))
+    # Half an event keeps counts of none from seeming to be known exactly.
+    spread = family.variance(family.mean(pivot.mean)) + family.counts * 0.5 / curve.sample.runs
+    variance = fit.noise(x) * spread / curve.sample.run_weight
+    in_hand = variance / ((pivot.error * spread) ** 2 + TINY)
+    return Allotment(abs(share) * np.sqrt(variance), in_hand)
+
+
+def size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The precision of the new runs adds to the precision in hand."""
+    lower, upper = estimate.window(alpha)
+    goal, now = (np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))) ** 2  # variances
+    floor, noise = now * between_clusters(estimate), estimate.noise_in_x
+    if goal <= floor:
+        return np.inf
+    if estimate.target.anchors:
+        shares = _allotment(estimate).noise
+        noise *= (shares.sum() / shares[0]) ** 2
+    return INFLATION**2 * noise * (1 / (goal - floor) - 1 / (now - floor))
+
+
+def between_clusters(estimate: Estimate) -> float:
+    """The share of the variance that no further runs in the same clusters can remove."""
+    curve, crossing = estimate.curve, estimate.crossing
+    if crossing is None or curve.sample.cluster is None:
+        return 0.0
+    fit, pivot = curve.spline, crossing.pivot
+    within = np.interp(crossing.at, fit.x, clusters.within(curve)[0]) / fit.noise(crossing.at)
+    removable = min(within, 1) * (fit.weight @ pivot.variance[:, 0]) / pivot.error[0] ** 2
+    return float(np.clip(1 - removable, 0, 0.999))

@@ -1,0 +1,259 @@
+"""The rule of an adaptive experiment: from the runs so far to the next stage, or to its end.
+
+It reads nothing but the runs, so an experiment by hand goes as one by simulator does.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.goal import Goal
+from .._data.options import Tuning
+from .._data.sample import FEWEST_X, Sample
+from .._data.settings import Settings
+from .._diagnostics import trend
+from .._estimators import sequential
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
+from .._fitting.runs import Runs
+from .._inference import default, estimation
+from .._numerics.guards import ROUNDING
+from .._typing import Array
+from . import lr, methods, outward, placement, spline
+from .follow_up import SHORTEST
+
+# The size of stage one is part of the checkpoint format. It owes nothing to the width or the cap,
+# so that both can change between calls.
+FIRST_STAGE = 12
+FIRST_BINOMIAL = 8  # most of its runs fall where none or all respond, and tell little
+LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the workers
+MOST_STAGES = 20
+# These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.
+GROWTH = 0.5  # a stage adds at most this share to the runs so far
+LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
+STRIDE = 0.6  # the share of the runs still needed that one stage makes
+FEWEST_TO_STOP = 28  # before any stop: fewer say too little about the noise
+FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
+SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
+SURE_TREND = 1e-7  # the level at which it is believed to lie on one side
+FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a jump
+# A plateau: the runs grew fourfold, the interval kept this share of its length, and the curve
+# rises across it by this share of what it does over the same length beside it.
+STALLED = 0.8
+PLATEAU_RISE = 0.3
+FEWEST_FOR_PLATEAU = 100
+PATIENCE = 250  # the runs spent on a response that shows no trend at all
+
+
+class Ending(Enum):
+    NOT_YET = auto()
+    REACHED = auto()
+    OUT_OF_REACH = auto()
+    JUMP = auto()
+    PLATEAU = auto()
+    BUDGET = auto()
+    STAGES = auto()
+
+
+class Standing(NamedTuple):
+    """One target after a stage."""
+
+    width: float  # of the interval as it would be reported, in the units of x
+    goal: float  # the length that it aims at, on the unit scale
+    narrow: bool
+    needed: float  # further runs
+
+
+class Stage(NamedTuple):
+    """For each target: the x of its next runs, why it has none, and its estimate so far."""
+
+    x: list[Array]
+    endings: list[Ending]
+    estimates: list[Estimate]
+
+
+@dataclass(frozen=True)
+class Rule:
+    method: str  # "spline" or "lr"
+    settings: Settings
+    goal: Goal | None  # without one, the budget is spent
+    bounds: tuple[float, float]
+    levels: Array | None
+    tuning: Tuning
+    budget: float = np.inf
+    _standings: dict[int, list[Standing]] = field(default_factory=dict)  # by the number of runs
+
+    @property
+    def alpha(self) -> float:
+        return REFERENCE_ALPHA if self.goal is None else self.goal.alpha
+
+    def next(self, sample: Sample, renewed: bool = False) -> Stage:
+        """An experiment that is ``renewed`` after its last stage gets as many again."""
+        estimates, runs = self._estimates(sample), len(sample)
+        self._standings[runs] = standings = [*map(self._standing, estimates)]
+        steps = len(np.unique(sample.stage[sample.outward]))
+        none, room = [np.empty(0)] * len(estimates), self.budget - runs
+        if steps < outward.MOST_STEPS and (step := self._step(sample, estimates, room)):
+            return Stage(step, [Ending.NOT_YET] * len(estimates), estimates)
+
+        endings = [
+            Ending.OUT_OF_REACH
+            if one.beyond and steps >= outward.MOST_STEPS
+            else self._ending(sample, one, standings[one.target.index])
+            for one in estimates
+        ]
+        left = (steps - len(np.unique(sample.stage))) % MOST_STAGES or MOST_STAGES * renewed
+        sizes = self._sizes(estimates, standings, endings, runs, left)
+        if not sizes.any():
+            limit = Ending.BUDGET if left else Ending.STAGES
+            return Stage(none, [limit if e is Ending.NOT_YET else e for e in endings], estimates)
+        return Stage([*map(self._design, estimates, standings, sizes.tolist())], endings, estimates)
+
+    def _estimates(self, sample: Sample) -> list[Estimate]:
+        if self.settings.relative is None:  # a relative level rests on the bounds
+            sample = sample.on_its_runs()
+        runs = Runs(sample, replace(self.settings, sequential=True))
+        curve = estimation.curve_for(self.method, runs)
+        return [
+            estimation.directed(self.method, curve, i) for i in range(len(self.settings.targets))
+        ]
+
+    def _standing(self, estimate: Estimate) -> Standing:
+        scale, (lower, upper) = estimate.curve.scale, estimate.window(self.alpha)
+        at = within_bounds(np.nan_to_num(estimate.point, nan=0.5))
+        point, *ends = scale.to_user([at, lower, upper]).tolist()
+        wanted, length = 0.0 if self.goal is None else self.goal.at(point), upper - lower
+        goal, needed = length * wanted / max(abs(ends[1] - ends[0]), 1e-300), np.inf
+        is_open = scale.ordered(np.isinf(estimate.open_limits(self.alpha)))
+        width = float(np.ptp(np.where(is_open, self.bounds, sorted(ends))))
+        if length == 0:
+            needed = 0.0
+        elif goal > SHORTEST and not estimate.beyond and self._can_plan(estimate):
+            needed = methods.PLANS[self.method].size(estimate, goal, self.alpha)
+        return Standing(width, goal, self.goal is not None and width <= wanted, needed)
+
+    def _can_plan(self, estimate: Estimate) -> bool:
+        return self.method == "lr" or estimate.is_smooth
+
+    def _earlier(self, sample: Sample, most: float, index: int) -> tuple[int, Standing] | None:
+        """The runs and the standing after the last stage that left at most so many runs."""
+        totals = np.cumsum(np.bincount(sample.stage))
+        stage = int(totals.searchsorted(most, side="right")) - 1
+        if (runs := int(totals[stage])) not in self._standings:
+            then = sample[sample.stage <= stage]
+            if len(np.unique(then.x[np.isfinite(then.x)])) < FEWEST_X:
+                return None
+            self._standings[runs] = [*map(self._standing, self._estimates(then.settled()))]
+        return runs, self._standings[runs][index]
+
+    def _step(self, sample: Sample, estimates: list[Estimate], room: float) -> list[Array]:
+        """Runs beyond those so far, for the first target that needs them; or an empty list."""
+        one_trial = sample.family.name == "binomial" and sample.runs == len(sample)
+        size = int(min(outward.POINTS * (1 + one_trial), room))
+        stepped = sample.last_stage == 1 or sample.last_stage in sample.stage[sample.outward]
+        wanted = np.array([outward.wanted(one, stepped) for one in estimates])
+        scale = estimates[0].curve.scale
+        if self.settings.relative is not None or size < 2:
+            return []
+        # A target beyond a bound is looked for the other way too, until the trend is beyond doubt.
+        runs = estimates[0].curve.evened
+        turn = np.array([[bool(one.beyond) and not sample.directed] * 2 for one in estimates])
+        for reaches in (wanted, turn.astype(float)):
+            steps = (outward.step(one, scale, self.bounds, self.levels, size) for one in reaches)
+            index = next((index for index, x in enumerate(steps) if len(x)), None)
+            if index is None:
+                continue
+            if reaches is wanted or not trend.rises(runs.sample, runs.noise, SURE_TREND):
+                x = outward.step(reaches.max(axis=0), scale, self.bounds, self.levels, size)
+                return [x if i == index else x[:0] for i in range(len(estimates))]
+        return []
+
+    def _ending(self, sample: Sample, estimate: Estimate, now: Standing) -> Ending:
+        runs = len(sample)
+        if runs < FEWEST_TO_STOP:
+            return Ending.NOT_YET
+        if estimate.target.no_span:
+            return Ending.OUT_OF_REACH if runs >= FEWEST_FOR_PLATEAU else Ending.NOT_YET
+        if estimate.beyond:
+            lower, upper = estimate.uncut(SURE_ALPHA)
+            if now.narrow or lower >= 1 - ROUNDING or upper <= ROUNDING:
+                return Ending.OUT_OF_REACH
+        elif now.narrow:
+            return Ending.REACHED if self._is_believed(sample, estimate, now) else Ending.NOT_YET
+        elif np.ptp(estimate.window(self.alpha)) < FINEST_GAP and _jumps(estimate):
+            return Ending.JUMP
+        if runs < FEWEST_FOR_PLATEAU:
+            return Ending.NOT_YET
+        before = self._earlier(sample, runs / 4, estimate.target.index)
+        if before is None or now.width <= STALLED * before[1].width:
+            return Ending.NOT_YET
+        hopeless = runs >= PATIENCE and not trend.is_clear(estimate.curve.evened)
+        return Ending.PLATEAU if hopeless or _is_flat(estimate, self.alpha) else Ending.NOT_YET
+
+    def _is_believed(self, sample: Sample, estimate: Estimate, now: Standing) -> bool:
+        """Whether a fit would report this interval, and it is not mostly luck with the noise."""
+        if self.method == "lr":
+            return sequential.suits(estimate.curve.sample)
+        if default.by_design(estimate.curve.runs) != "spline":
+            index = estimate.target.index
+            return self._standing(default.estimates(estimate.curve.runs)[index]).narrow
+        if now.width == 0 or not estimate.is_smooth:
+            return True
+        before = self._earlier(sample, len(sample) - 1, estimate.target.index)
+        return before is None or before[0] + before[1].needed <= FORESEEN**2 * len(sample)
+
+    def _sizes(
+        self,
+        estimates: list[Estimate],
+        standings: list[Standing],
+        endings: list[Ending],
+        runs: int,
+        stages_left: int,
+    ) -> Array:
+        going, room = np.array([e is Ending.NOT_YET for e in endings]), self.budget - runs
+        active = int(going.sum())
+        if active == 0 or room < max(LEAST_STAGE, 2 * active) or stages_left == 0:
+            return np.zeros(len(going), int)
+        needed = np.where(going, [standing.needed for standing in standings], 0)
+        halving = [not self._can_plan(one) and _jumps(one) for one in estimates]
+        wanted = np.where(going, np.where(halving, 1, np.maximum(STRIDE * needed, 1)), 0)
+        # The stages grow faster if they could not otherwise reach the runs that are needed in all.
+        ahead = room if self.goal is None else min(needed[np.isfinite(needed)].sum(), room)
+        least = max(LEAST_STAGE, 3 * active, math.ceil(LEAST_GROWTH * runs))
+        most = runs * max(GROWTH, max(1 + ahead / runs, 1) ** (1 / stages_left) - 1)
+        # The last stages have no later one to make up for them.
+        sizes = np.minimum(wanted * (2 / STRIDE if stages_left <= 2 else 1), most)
+        total = max(math.ceil(min(sizes.sum(), most)), least)
+        if room - total < max(least, total // 3):  # what would be left makes no stage of its own
+            total = int(room) if room - total < least or np.isinf(wanted).any() else total
+        ends = np.cumsum(sizes) / sizes.sum() * (total - 2 * active)
+        return np.diff(ends.round().astype(int), prepend=0) + 2 * going
+
+    def _design(self, estimate: Estimate, standing: Standing, size: int) -> Array:
+        if size == 0:
+            return np.empty(0)
+        if self.method == "lr":
+            region = lr.two_points(estimate, standing.goal, self.alpha)
+        elif self.tuning == Tuning():
+            region = spline.design(estimate, stopping=self.goal is not None)
+        else:
+            region = methods.next_region(estimate, self.tuning)
+        return placement.place(region, size, estimate.curve.scale, self.levels)
+
+
+def _jumps(estimate: Estimate) -> bool:
+    fit = estimate.curve.spline
+    return fit.gaps.jump(fit.inverse(estimate.target.level)) is not None
+
+
+def _is_flat(estimate: Estimate, alpha: float) -> bool:
+    """Whether the curve rises far less across the interval than beside it, against its noise."""
+    curve, (lower, upper) = estimate.curve, estimate.window(alpha)
+    x = lower + (upper - lower) * np.linspace(-1, 2, 31)
+    steps = np.diff(curve.family.stabilised(curve.spline(x))) / np.sqrt(curve.spline.noise(x[1:]))
+    before, across, after = steps.reshape(3, -1).sum(axis=1)
+    return bool(across < PLATEAU_RISE * max(before, after))

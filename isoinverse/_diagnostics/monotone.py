@@ -1,0 +1,81 @@
+"""The check that the response is monotone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.sample import Sample
+from .._estimators.estimate import Estimate
+from .._numerics.guards import ROUNDING
+from .._numerics.levels import Levels
+from .._numerics.quantiles import t_quantile
+from .._paper.gasser_sroka import Noise
+from .._paper.isotonic import rising_fit
+from .._text.notes import Note, caution
+from .._typing import Array
+from . import trend
+from .noise import FALSE_ALARMS
+
+# Without replicates a bell passes for noise. It is still a turn if it falls back by this share of
+# the whole range, and a curve with one peak leaves this share of the misfit of a monotone one.
+TURN_DEPTH = 0.3
+TURN_MISFIT = 0.05
+FEWEST_FOR_TURN = 6  # fewer x have one peak too often by chance
+
+
+def turn(estimate: Estimate) -> list[Note]:
+    """The means should not turn back."""
+    curve = estimate.curve
+    sample, noise = curve.evened.sample, curve.evened.noise
+    if curve.by_spline and sample.family.counts and sample.cluster is None:
+        # The spline takes a turn for overdispersion, so that is put to a test of its own.
+        if not _largest_fall(sample, Noise(1.0, np.inf, sample.family.name)):
+            return []
+        noise = curve.runs.noise
+    return _largest_fall(sample, noise)
+
+
+def _largest_fall(sample: Sample, noise: Noise) -> list[Note]:
+    """Test the largest fall between two parts of the range, with Bonferroni's correction."""
+    parts = trend.parts(sample.levels)
+    size, fall = len(parts), np.triu(parts.mean[:, None] - parts.mean)
+    if fall.max() <= ROUNDING:
+        return []
+    if sample.family.counts:
+        total = parts.mean * parts.weight
+        shared = (total[:, None] + total) / (parts.weight[:, None] + parts.weight)
+        variance = noise.variance * sample.family.variance(shared) / parts.weight
+    else:
+        variance = np.tile(mean_variance(parts, noise), (size, 1))
+    z = fall / np.sqrt(np.maximum(variance + variance.T, ROUNDING**2))
+    if z.max() < t_quantile(FALSE_ALARMS / (size * (size - 1) / 2), noise.df):
+        unsure = noise.df < np.inf and not sample.levels.finite.replicated
+        deep = size >= FEWEST_FOR_TURN and fall.max() > TURN_DEPTH * np.ptp(parts.mean)
+        if not (unsure and deep and _has_one_peak(parts)):
+            return []
+        z = fall
+    start, stop = (float(parts.x[index]) for index in divmod(int(z.argmax()), size))
+    text = (
+        "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
+        "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
+        "a hook at the top doses."
+    )
+    return [caution(text, start, stop)]
+
+
+def mean_variance(parts: Levels, noise: Noise) -> Array:
+    """A part's own scatter guards against taking a noisy part for a precise one."""
+    own = parts.scatter / np.maximum(parts.count - 1, 1)
+    return np.maximum(noise.at(parts.x), own) / parts.weight
+
+
+def _has_one_peak(parts: Levels) -> bool:
+    """Or one trough."""
+
+    def misfit(sign: int, part: slice) -> float:
+        y, weight = sign * parts.mean[part], parts.weight[part]
+        return float(weight @ (y - rising_fit(y, weight)) ** 2)
+
+    cuts = ((sign, cut) for sign in (1, -1) for cut in range(1, len(parts)))
+    best = min(misfit(sign, slice(cut)) + misfit(-sign, slice(cut, None)) for sign, cut in cuts)
+    return best < TURN_MISFIT * misfit(1, slice(None))

@@ -1,0 +1,136 @@
+"""Checks of the noise, which all methods share."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import fdtrc
+
+from .._data.sample import Sample
+from .._estimators.estimate import Estimate
+from .._fitting.curve import Curve
+from .._fitting.outliers import TO_WARN, find
+from .._fitting.residuals import curve_free_residuals
+from .._fitting.runs import Runs
+from .._numerics.guards import ROUNDING, TINY
+from .._paper.local_quadratic import polynomial
+from .._text.notes import Note, caution
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+
+FALSE_ALARMS = 0.01  # at most, for each check
+SD_RATIO = 1.5  # a smaller change in the noise is not worth a warning, however significant
+FEWEST_STEPS = 4  # counts at fewer x step one way too often for it to mean anything
+
+
+NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
+
+
+def set_aside(estimate: Estimate) -> list[Note]:
+    """Name the rows that a robust fit left out."""
+    if (rows := estimate.curve.set_aside) is None:
+        return []
+    text = "Set aside as outliers, far from what the other rows imply: {rows}."
+    return [Note(text, rows=tuple(np.sort(rows.rows).tolist()))]
+
+
+def overdispersion(estimate: Estimate) -> list[Note]:
+    if (
+        not estimate.curve.family.counts
+        or (noise := estimate.curve.evened.noise).source != "overdispersed"
+    ):
+        return []
+    text = (
+        f"The counts are overdispersed: their variance is {noise.variance:.1f} times the "
+        f"{estimate.curve.family.name} one. The interval allows for that."
+    )
+    return [Note(text)]
+
+
+def variance_function(estimate: Estimate) -> list[Note]:
+    """Say how much the spline's variance changes along the curve, if it does."""
+    if (fit := estimate.curve.posterior) is None or fit.variance_weights is None:
+        return []
+    sd = np.sqrt(fit.noise(fit.x))
+    if sd.max() < NOTED_RATIO * sd.min():
+        return []
+    text = (
+        "The noise changes along the curve, and the interval allows for that: its standard "
+        f"deviation is about {float(f'{sd.max() / sd.min():.2g}'):,g} times as large at "
+        "{x}={0} as at {1}."
+    )
+    return [Note(text, tuple(fit.x[[sd.argmax(), sd.argmin()]]))]
+
+
+def unequal_variance(estimate: Estimate) -> list[Note]:
+    """A variance that is taken to be constant should be."""
+    if not is_heteroscedastic(estimate.curve):
+        return []
+    text = (
+        "The variance is unequal: the noise changes with {x}, so the interval may be too short or "
+        'too long. Pass variance="local".'
+    )
+    return [caution(text)]
+
+
+def is_heteroscedastic(curve: Curve) -> bool:
+    settings, sample = curve.evened.settings, curve.evened.sample
+    if (
+        curve.family.counts
+        or settings.local
+        or (curve.by_spline and settings.variance != "constant")
+    ):
+        return False
+    if sample.censored is not None or curve.evened.noise.variance == 0 or not _levene(sample):
+        return False
+    found = outlying(curve) if sample is curve.rows else np.empty(0, int)
+    return not len(found) or _levene(sample.without(found))  # an outlier is not a noisy range
+
+
+def _levene(sample: Sample) -> bool:
+    """Regress the root of each absolute residual on the rank of x and its square, as Levene did."""
+    rank, residual, weight = curve_free_residuals(sample)
+    df = weight.sum() - 3
+    if df < 3 or np.ptp(rank) < 2:
+        return False
+    size, rank = np.sqrt(abs(residual)), 2 * rank / rank.max() - 1
+    fitted = np.polynomial.polynomial.polyval(rank, polynomial(rank, size, weight, 2))
+    explained = weight @ (fitted - np.average(size, weights=weight)) ** 2
+    if explained <= ROUNDING * weight.sum() or fitted.max() ** 2 < SD_RATIO * fitted.min() ** 2:
+        return False
+    unexplained = weight @ (size - fitted) ** 2 + TINY
+    return bool(fdtrc(2, df, explained / 2 / (unexplained / df)) <= FALSE_ALARMS)
+
+
+def outlying(curve: Curve) -> Array:
+    """The positions of the outliers among the curve's rows."""
+    runs = curve.runs if curve.rows is curve.sample else Runs(curve.rows, curve.settings)
+    return find(runs, TO_WARN, curve.by_spline)
+
+
+def outliers(estimate: Estimate) -> list[Note]:
+    curve = estimate.curve
+    if curve.settings.robust or not len(found := outlying(curve)):
+        return []
+    advice = "Check for a mistake, or use fit(robust=True), which sets such outliers aside."
+    rows = tuple(np.sort(curve.rows.rows[found]).tolist())
+    return [
+        Note("Far from what the other rows imply: {rows}.", (), AssumptionWarning, rows, advice)
+    ]
+
+
+def cumulative_counts(estimate: Estimate) -> list[Note]:
+    """One cohort counted again and again can only step one way, and keeps its size."""
+    sample = estimate.curve.evened.sample
+    if sample.cluster is not None:
+        return []
+    if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
+        return []
+    steps, binary = np.diff(sample.y), sample.family.name == "binomial" and sample.weight[0] <= 1
+    if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
+        return []
+    text = (
+        "The counts only ever step one way. If they are cumulative (the same units counted again, "
+        "as for germination or time to death), the interval is far too short: give a row for each "
+        "dish and time with clusters=, or take a quantile of the event times by survival analysis."
+    )
+    return [Note(text)]

@@ -1,0 +1,182 @@
+"""What every method takes, a Target, and gives, an Estimate. Both are on the unit scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Protocol
+
+import numpy as np
+
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._numerics.guards import ROUNDING
+from .._paper.local_quadratic import Slope, local_slope
+from .._paper.osp import chernoff_scale, spacing
+from .._paper.tsp import Line
+from .._spline.intervals import Crossing
+from .._text.notes import Note
+from .._typing import Array
+
+REFERENCE_ALPHA = 0.05  # choices are made at this level, so that intervals nest across levels
+NOTHING = (np.inf, -np.inf)  # the ends of an empty range
+
+
+def within_bounds(x: float) -> float:
+    return min(max(x, 0.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Target:
+    level: float
+    index: int = 0
+    slope: float | None = None  # known, on the unit scale
+    # A relative level is estimated: the x that it rests on, and what the response at each counts.
+    anchors: tuple[tuple[float, float], ...] = ()
+    no_span: bool = False  # the span that it is a share of cannot be told from noise
+    variance: float = 0.0  # of the level on the link scale, beyond that of its anchors
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """What the precision of an estimate depends on, near the answer."""
+
+    variance: float
+    source: str
+    find_slope: Callable[[], Slope]  # put off, since the bootstrap and LR intervals need none
+    spacing: float = np.nan
+    df: float = np.inf  # of the variance
+
+    @cached_property
+    def slope(self) -> Slope:
+        return self.find_slope()
+
+    @property
+    def chernoff_scale(self) -> float:
+        return chernoff_scale(self.variance, self.slope.value, self.spacing)
+
+    @classmethod
+    def of(cls, runs: Runs, target: Target) -> Nuisance:
+        """The paper's variance, slope and spacing at the isotonic estimate."""
+        at = runs.sample.within_runs(runs.isotonic.inverse(target.level))
+        variance = float(runs.noise.at(at) * runs.family.variance(target.level))
+        step = spacing(runs.levels.finite, at)
+        slope = partial(local_slope, runs.levels, at, variance, step)
+        if target.slope is not None:
+            slope = partial(Slope, target.slope)
+        return cls(variance, runs.noise.source, slope, step, runs.noise.df)
+
+
+class Interval(Protocol):
+    """A confidence interval at every level."""
+
+    @property
+    def kind(self) -> str:
+        """Its name, such as "wald" or "bootstrap"."""
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """Not yet cut at the bounds; an open side is infinite."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    point: float  # infinite when the crossing lies beyond the runs, and NaN if on no known side
+    interval: Interval
+    std_err: float
+    nuisance: Nuisance
+    curve: Curve  # the runs that the estimate rests on
+    target: Target
+    method: str = ""
+    holds: tuple[float, float] = NOTHING  # the interval is widened to hold these x
+    line: Line | None = None  # of the second stage
+    unresampled: Interval | None = None  # stands in for a bootstrap's interval in the checks
+    crossing: Crossing | None = None  # the spline's interval, even if another has overridden it
+    planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
+    preamble: tuple[Note, ...] = ()  # why the default chose as it did, or a shift is in doubt
+    notes: tuple[Note, ...] = ()  # on this target
+    findings: tuple[Note, ...] = ()  # on the curve
+
+    @property
+    def kind(self) -> str:
+        return self.interval.kind
+
+    @property
+    def fitted(self) -> Callable[[Array], Array]:
+        return self.curve.posterior or self.curve.isotonic
+
+    @property
+    def is_widened(self) -> bool:
+        return self.holds[0] <= self.holds[1]
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether this is the spline's own interval, with a slope that can be planned from."""
+        own = self.crossing is self.interval and not self.is_widened
+        return own and self.crossing is not None and not self.crossing.jump
+
+    @property
+    def warned(self) -> bool:
+        return any(note.warning for note in self.notes)
+
+    def holding(self, lower: float, upper: float) -> Estimate:
+        return replace(self, holds=(min(self.holds[0], lower), max(self.holds[1], upper)))
+
+    @property
+    def beyond(self) -> str | None:
+        if -ROUNDING <= self.point <= 1 + ROUNDING:
+            return None
+        return "above_range" if self.point > 1 else "below_range" if self.point < 0 else "no_trend"
+
+    def uncut(self, alpha: float) -> tuple[float, float]:
+        lower, upper = self._reference if alpha == REFERENCE_ALPHA else self.interval.limits(alpha)
+        return min(lower, self.holds[0]), max(upper, self.holds[1])
+
+    @cached_property
+    def _reference(self) -> tuple[float, float]:
+        return self.interval.limits(REFERENCE_ALPHA)
+
+    def cut(self, alpha: float) -> tuple[bool, bool]:
+        """Whether each limit stops at a bound, though the answer may lie beyond it."""
+        lower, upper = self.uncut(alpha)
+        return not self.beyond and lower < -ROUNDING, not self.beyond and upper > 1 + ROUNDING
+
+    def noted(self, *notes: Note) -> Estimate:
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
+
+    def limits(self, alpha: float) -> tuple[float, float, str]:
+        """The interval cut at the bounds, and the status."""
+        if self.beyond == "no_trend":
+            return -np.inf, np.inf, self.beyond
+        lower, upper = self.uncut(alpha)
+        lower, upper = within_bounds(lower), within_bounds(upper)
+        if self.beyond == "above_range":
+            return lower, np.inf, self.beyond
+        if self.beyond == "below_range":
+            return -np.inf, upper, self.beyond
+        return lower, upper, "at_bound" if any(self.cut(alpha)) else "ok"
+
+    def open_limits(self, alpha: float) -> tuple[float, float]:
+        """The interval, infinite on a side where the bounds cut it."""
+        if self.beyond == "no_trend":
+            return -np.inf, np.inf
+        lower, upper = self.uncut(alpha)
+        return (
+            -np.inf if lower < -ROUNDING or self.beyond == "below_range" else within_bounds(lower),
+            np.inf
+            if upper > 1 + ROUNDING or self.beyond == "above_range"
+            else within_bounds(upper),
+        )
+
+    def window(self, alpha: float) -> tuple[float, float]:
+        """The stretch of the bounds in which the answer is still plausible."""
+        lower, upper, _ = self.limits(alpha)
+        return max(lower, 0.0), min(upper, 1.0)
+
+    @property
+    def noise_in_x(self) -> float:
+        """The variance of one further run, carried through the slope to the x axis."""
+        slope = self.nuisance.slope.value
+        if slope <= 0:
+            return np.inf
+        return self.nuisance.variance / self.curve.sample.run_weight / slope**2

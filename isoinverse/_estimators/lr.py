@@ -1,0 +1,90 @@
+"""The likelihood-ratio method, in one stage or several."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._numerics.quantiles import t_quantile
+from .._paper.likelihood_ratio import LikelihoodRatio
+from .._text.notes import Note, caution
+from . import sequential
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
+from .sequential import FEWEST_SPREAD
+
+# The next stage covers the 99% interval and a quarter of its length more on each side
+# (after Tang, Banerjee, Michailidis and Mankad, arXiv:1304.4637).
+SEARCH_ALPHA = 0.01
+SEARCH_MARGIN = 0.25
+
+
+@dataclass(frozen=True)
+class LastStage:
+    """The interval of one stage alone. An open side stops at the end of the range searched."""
+
+    ratio: LikelihoodRatio
+    lower: float
+    upper: float
+    kind = "staged likelihood ratio"
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        lower, upper = self.ratio.limits(alpha)
+        return self.lower if np.isinf(lower) else lower, self.upper if np.isinf(upper) else upper
+
+
+def one_stage(runs: Runs, target: Target) -> Estimate:
+    point, ratio = runs.isotonic.inverse(target.level), runs.likelihood_ratio(target.level)
+    return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), Curve.of(runs), target)
+
+
+def search_window(estimate: Estimate) -> tuple[float, float]:
+    lower, upper = estimate.window(SEARCH_ALPHA)
+    margin = SEARCH_MARGIN * (upper - lower)
+    return lower - margin, upper + margin
+
+
+def fit(curve: Curve, target: Target) -> Estimate:
+    """Each spread-out stage replaces the interval of the one before: pooling them undercovers."""
+    if sequential.is_used(curve):
+        return sequential.fit(curve, target)
+    estimate = one_stage(curve.runs.first, target)
+    if curve.sample.last_stage == 1:
+        return estimate
+    later = curve.runs.later(target.index)
+    for stage in np.unique(later.stage):
+        runs = later[later.stage == stage]
+        if len(runs.levels) >= FEWEST_SPREAD:
+            estimate = _refined(estimate, Runs(runs, curve.settings), curve, target)
+        else:
+            unused = Note(
+                f"Stage {stage} is not used: the likelihood-ratio interval needs runs spread over "
+                f"at least {FEWEST_SPREAD} distinct x, and it has {len(runs.levels)}."
+            )
+            estimate = replace(estimate, notes=(*estimate.notes, unused))
+    return estimate
+
+
+def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> Estimate:
+    own = one_stage(stage, target)
+    x = stage.levels.x
+    lower, upper = search_window(previous)
+    lower, upper = min(lower, x[0]), max(upper, x[-1])
+    # The variance is estimated, which costs most of a point of coverage at usual sizes. The paper
+    # ignores that in one stage; here the cut-off grows as a t quantile does over a normal one.
+    tail, ratio = REFERENCE_ALPHA / 2, stage.likelihood_ratio(target.level)
+    allowance = (t_quantile(tail, stage.noise.df) / ndtri(tail)) ** 2
+    interval = LastStage(replace(ratio, variance=allowance * ratio.variance), lower, upper)
+    used = replace(curve, nobs=previous.curve.nobs + own.curve.nobs)
+    if np.isfinite(own.point):
+        return replace(own, interval=interval, curve=used)
+    point, pooled = curve.isotonic.inverse(target.level), curve.runs.likelihood_ratio(target.level)
+    found = replace(own, point=point, interval=pooled, curve=used).holding(point, point)
+    text = (
+        "The last stage, from {x}={0} to {1}, does not cross the target, so all stages are pooled "
+        "and the interval may be too short. next_stage places runs that settle it."
+    )
+    return found.noted(caution(text, x[0], x[-1])) if np.isfinite(point) else found

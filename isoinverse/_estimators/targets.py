@@ -1,0 +1,132 @@
+"""From the target that the user gave to a level on the unit scale, known or estimated."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._fitting import clusters
+from .._fitting.curve import Curve
+from .._spline.pivot import Pivot
+from .._text.digits import significant
+from .._text.notes import Note, caution
+from ..exceptions import Unfit
+from .estimate import Target
+
+SPAN_LEVEL = 0.005  # the chance that pure noise shows a span in a given direction
+# An end is on a plateau if the last tenth of the range holds less than this share of the rise.
+PLATEAU = 0.04
+
+
+def target(curve: Curve, index: int) -> Target:
+    settings, scale = curve.settings, curve.scale
+    value = float(settings.targets[index])
+    if np.isnan(value):  # a curve alone
+        return Target(float(curve.isotonic.fit[[0, -1]].mean()), index)
+    if settings.relative is not None:
+        return replace(RELATIVE[settings.relative](curve, value), index=index)
+    slope = None
+    if settings.slopes is not None:
+        slope = float(settings.slopes[index])
+        if slope < 0 < scale.slope_unit:
+            raise Unfit(f"slope={slope:g} is negative, but the response rises. Check its sign.")
+        slope = abs(slope / scale.slope_unit)  # a falling curve's may be given by its size
+    return Target(float(scale.y_to_unit(value)), index, slope)
+
+
+def ends(curve: Curve) -> tuple[float, float]:
+    """The baseline, which is the mean of any controls, and the response at the highest x."""
+    fit, sample = curve.spline, curve.sample
+    baseline, top = curve.family.mean(np.array([fit.at_controls, fit.linear[-1]]))
+    if sample.has_control and sample.censored is None:
+        baseline = curve.levels.mean[0]
+    return float(baseline), float(top)
+
+
+def _of_span(curve: Curve, share: float) -> Target:
+    (start, top), (first, last) = ends(curve), curve.levels.x[[0, -1]]
+    fit = curve.spline
+    span = fit.curve(np.array([last])).plus(fit.curve(np.array([first])), -1)
+    no_span = not _is_clear(Pivot.of(fit, span).score()[0])
+    level = float(curve.family.possible(start + share * (top - start)))
+    return Target(level, anchors=((first, 1 - share), (last, share)), no_span=no_span)
+
+
+def _is_clear(score: float) -> bool:
+    return bool(score > -ndtri(SPAN_LEVEL))
+
+
+def changed(start: float, share: float, rising: bool, family: str) -> tuple[float, float]:
+    """The level at a share of change from the start, and how it moves with the start."""
+    if family == "binomial" and rising:
+        return start + share * (1 - start), 1 - share
+    weight = 1 + share * (1 if rising == (start > 0) else -1)  # of its size, whatever its sign
+    return start * weight, weight
+
+
+def _of_control(curve: Curve, share: float) -> Target:
+    start, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
+    level, weight = changed(start, share, rising, curve.family.name)
+    if level == start:
+        raise Unfit(
+            f'relative="control" is a share of change from the start, and a start of {start:g} '
+            'leaves none. Use relative="span", or give the level itself.'
+        )
+    anchors = ((curve.levels.x[0], weight),)
+    return Target(float(curve.family.possible(curve.scale.y_to_unit(level))), anchors=anchors)
+
+
+def _difference(curve: Curve, change: float) -> Target:
+    level = curve.family.possible(ends(curve)[0] + change / abs(curve.scale.y_unit))
+    return Target(float(level), anchors=((curve.levels.x[0], 1.0),))
+
+
+def _in_sds(curve: Curve, count: float) -> Target:
+    first, spline = curve.levels[:1], curve.spline
+    variance, df = spline.noise(first.x)[0], spline.noise_df(first.x)[0]
+    if curve.sample.cluster is not None:  # of a run within its own cluster
+        first, (within, df) = curve.rows.levels[:1], clusters.within(curve)
+        variance = within[0]
+    change = count * float(np.sqrt(variance * first.count[0] / first.weight[0]))
+    found = _difference(curve, change * abs(curve.scale.y_unit))
+    return replace(found, variance=change**2 / (2 * df))
+
+
+RELATIVE = {"span": _of_span, "control": _of_control, "sd": _in_sds, "difference": _difference}
+
+
+def remarks(curve: Curve, found: Target) -> list[Note]:
+    """What a reader should know about a relative level."""
+    if not found.anchors or found.no_span:
+        return []
+    start, top = (significant(curve.scale.y_to_user(end)) for end in ends(curve))
+    first = "in the controls" if curve.sample.has_control else "at {x}={0}"
+    text = f"The start is {{y}}={start}, {first}, and the curve ends at {top}, at {{x}}={{1}}."
+    return [Note(text, tuple(curve.levels.finite.x[[0, -1]])), *_cautions(curve)]
+
+
+def _cautions(curve: Curve) -> list[Note]:
+    (start, top), spline = ends(curve), curve.spline
+    if curve.settings.relative == "control":
+        pivot = Pivot.of(spline, spline.curve(curve.levels.x[:1]))
+        if curve.family.counts or _is_clear(abs(pivot.score(curve.scale.y_to_unit(0.0))[0])):
+            return []
+        text = "The start cannot be told from zero, so a share of it means little."
+        return [caution(text + ' Use relative="span".')]
+    if curve.settings.relative != "span":
+        return []
+    heights = spline(spline.predictor.basis.warp.inverse(np.array([0, 0.1, 0.9, 1])))
+    rises = {spline.x[-1]: heights[3] - heights[2]}
+    if not curve.sample.has_control:
+        rises[spline.x[0]] = heights[1] - heights[0]
+    text = (
+        "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
+        "of it is not the ED between two plateaus."
+    )
+    return [
+        Note(text, (x,), open_span=True)
+        for x, rise in rises.items()
+        if rise > PLATEAU * (top - start)
+    ]

@@ -1,0 +1,154 @@
+"""TSP and PBTSP on a curve, with our rules for a second-stage line that is of no use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._data.sample import Sample
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._paper import pbtsp
+from .._paper.gasser_sroka import NO_NOISE
+from .._paper.tsp import Asymptotic, Line
+from .._text.notes import Note, caution
+from .._typing import Array
+from ..exceptions import Unfit
+from . import osp
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target, within_bounds
+
+FEWEST_RUNS = 2  # at each of two x: one run cannot be resampled
+# With fewer runs at each x, even a normal mean's 95% bootstrap interval covers under 92%.
+ADVISED_RUNS = 10
+
+
+@dataclass(frozen=True)
+class NormalBootstrap:
+    """The interval that endless resamples would give if the means were normal. No seed enters it.
+
+    The quantiles of a resample's estimate are then Fieller's limits.
+    """
+
+    line: Line
+    target: float
+    variance: Array  # of the mean at each x
+    kind = "normal bootstrap"
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        line, loadings = self.line, np.array(self.line.loadings)
+        cov = ndtri(alpha / 2) ** 2 * (loadings * self.variance) @ loadings.T
+        miss, ends = line.height - self.target, np.array([0.0, 1.0])
+        if (square := line.slope**2 - cov[1, 1]) > 0:
+            middle = (cov[0, 1] - miss * line.slope) / square
+            half = np.sqrt(max(middle**2 - (miss**2 - cov[0, 0]) / square, 0))
+            ends = (line.centre + middle + np.array([-half, half])).clip(0, 1)
+        upper, lower = 2 * line.inverse(self.target) - ends
+        return float(lower), float(upper)
+
+
+def fit_tsp(curve: Curve, target: Target) -> Estimate:
+    return _fit(curve, target, _second_stage(curve.runs, target), _asymptotic)
+
+
+def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
+    later = _second_stage(curve.runs, target)
+    if runs_at_ends(later) < FEWEST_RUNS:
+        raise Unfit(
+            f"the second stage has too few runs to resample: it needs at least {FEWEST_RUNS} runs "
+            f"at each of two x, and {ADVISED_RUNS} are advised. Add runs, or use "
+            'fit("spline") or fit("tsp").'
+        )
+    return _fit(curve, target, later, _bootstrap)
+
+
+def runs_at_ends(later: Sample) -> int:
+    """The smaller of the run counts at the two x that have the most."""
+    levels = later.levels
+    return round(np.sort(levels.weight if later.family.name == "binomial" else levels.count)[-2])
+
+
+def _second_stage(runs: Runs, target: Target) -> Sample:
+    later = runs.later(target.index)
+    if len(later) == 0:
+        raise Unfit(
+            "this method needs a second stage, and there is none for this target. Pass stage= "
+            "(and aimed_at= with several targets) if the data hold one. Otherwise "
+            'fit("osp").next_stage(n) designs it.'
+        )
+    if len(later.levels) < 2:
+        raise Unfit(
+            "the second stage has one distinct x, and a line needs at least 2. Add runs at "
+            'another x, or use fit("spline").'
+        )
+    return later
+
+
+def _fit(
+    curve: Curve,
+    target: Target,
+    later: Sample,
+    with_interval: Callable[[Estimate, Line, Sample], Estimate],
+) -> Estimate:
+    first, levels = curve.runs.first, later.levels
+    weight = levels.weight * first.noise.precision(levels.x)
+    line = Line.through(levels.x, levels.mean, weight, later.runs)
+    point, pooled = line.inverse(target.level), curve.runs.likelihood_ratio(target.level)
+    used = replace(curve, nobs=first.sample.size + later.size)
+    found = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)
+    if found.beyond:
+        lower, upper = pooled.limits(REFERENCE_ALPHA)
+        if (point > 1 and upper >= 1) or (point < 0 and lower <= 0):
+            return found
+        why = "is flat or slopes the wrong way" if np.isnan(point) else "crosses out of bounds"
+        fallen_back = caution(
+            f"The second-stage line from {{x}}={{0}} to {{1}} {why}, so the estimate and interval "
+            "are stage one's.",
+            *levels.x[[0, -1]],
+            advice='fit("spline") uses both stages.',
+        )
+        stage_one = osp.fit(curve, target)
+        return replace(stage_one, notes=(fallen_back, *stage_one.notes), line=line)
+    if _noise_free(curve.runs, later):
+        text = (
+            "The runs show no noise, so the interval is the gap between the runs on either side "
+            "of the target."
+        )
+        return found.holding(point, point).noted(Note(text))
+    return with_interval(found, line, later)
+
+
+def _noise_free(runs: Runs, later: Sample) -> bool:
+    if runs.family.counts or runs.known_variance is not None:
+        return False
+    levels = later.levels
+    if later.size == len(levels):
+        return runs.first.noise.variance == 0
+    return bool(levels.scatter.sum() <= NO_NOISE * levels.weight.sum())
+
+
+def _asymptotic(found: Estimate, line: Line, later: Sample) -> Estimate:
+    runs, level, nuisance = found.curve.runs, found.target.level, found.nuisance
+    # Stage one's variance, as in the paper, unless it shows no noise and stage two does.
+    variance = (runs.first.noise.variance or runs.noise.variance) * runs.family.variance(level)
+    interval = Asymptotic.of(line, level, variance, nuisance.slope.value, nuisance.chernoff_scale)
+    return replace(found, interval=interval, std_err=interval.std_err)
+
+
+def _bootstrap(found: Estimate, line: Line, later: Sample) -> Estimate:
+    runs, level, levels = found.curve.runs, found.target.level, later.levels
+    n_boot, rng = runs.settings.n_boot, np.random.default_rng(runs.settings.seed)
+    if later.family.counts:
+        errors = pbtsp.count_errors(levels, later.family, runs.noise.variance, n_boot, rng)
+        variance = runs.noise.variance * later.family.variance(level)
+    else:
+        single = later.expanded()
+        errors = pbtsp.resampled_errors(single.y, single.weight, levels, n_boot, rng)
+        pooled = levels.scatter.sum() / levels.count[levels.count > 1].sum()
+        variance = np.where(levels.count > 1, levels.scatter / levels.count, pooled)
+    stage_one = within_bounds(runs.first.isotonic.inverse(level))
+    interval = pbtsp.Bootstrap.of(line, level, errors, stage_one)
+    normal = NormalBootstrap(line, level, variance / levels.weight)
+    return replace(found, interval=interval, std_err=interval.std_err, unresampled=normal)

@@ -1,0 +1,333 @@
+"""The plan of an experiment, and the loop over its stages that the driver and simulate share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from .._data import options
+from .._data.goal import Goal
+from .._data.options import Tuning
+from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
+from .._data.settings import SETTINGS, Settings
+from .._data.transform import Transform
+from .._design import methods, placement, stopping
+from .._design.stopping import Ending, Rule
+from .._estimators.estimate import Estimate
+from .._fitting import steps
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._inference import default, estimation
+from .._numerics.levels import FINE_GRID
+from .._paper.design import first_size
+from .._typing import Array
+from . import calls
+
+DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
+FOR_THE_MODEL = ("direction", "family", "trials", "relative")
+OPTIONS = ("log", "levels", *FOR_THE_MODEL, *SETTINGS, *DESIGN_OPTIONS)
+FEWEST_FIRST = 5  # runs: enough for a variance function
+
+# Given the stage, its x and the index of the target that each run is for, makes the runs. It gives
+# their x, responses and targets, which differ from those asked for where runs were stored.
+Respond = Callable[[int, Array, Array], tuple[Array, Array, Array]]
+Watch = Callable[[list[Estimate]], None]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    method: str
+    automatic: bool  # the method only designs, and the plain call fits
+    settings: Settings
+    bounds: tuple[float, float]
+    guess: tuple[float, float] | None
+    transform: Transform
+    direction: str
+    family: str
+    trials: int | None
+    first: Array  # the x of stage one
+    # The runs of each later stage, for each target; None if the data decide them as they come.
+    later: tuple[int, ...] | None
+    tuning: Tuning
+    levels: Array | None
+    p: float
+    budget: int
+    goal: Goal | None
+
+    @classmethod
+    def checked(
+        cls,
+        target: Any,
+        budget: Any,
+        bounds: Any,
+        method: Any,
+        stages: Any,
+        p: Any,
+        goal: Goal | None,
+        guess: Any,
+        given: dict[str, Any],
+    ) -> Protocol:
+        """Every argument is checked here, before a run is spent."""
+        family = options.family(given.get("family", "gaussian"))
+        relative = options.relative(given.get("relative"))
+        targets = options.targets(target, family, relative)
+        fit_options = {name: given[name] for name in SETTINGS if name in given}
+        settings = Settings.checked(targets, family, relative=relative, **fit_options)
+        transform = Transform(log=bool(given.get("log", False)))
+        bounds, guess = _range(bounds, guess, transform.log, relative)
+        levels = options.levels(given.get("levels"))
+        trials = given.get("trials")
+        if trials is not None:
+            options.allow_trials(family)
+        budget = options.whole("budget", budget, FEWEST_FIRST, options.BYTES_PER_RUN)
+        adaptive = adaptive_option(stages, goal, guess)
+        stages = _stages(stages, adaptive)
+        p = None if p is None else options.share(p)
+
+        def split(name: str) -> tuple[float, Array, tuple[int, ...] | None]:
+            share, size, later = _split(name, budget, stages, p, len(targets), family)
+            return share, placement.even_runs(size, guess or bounds, transform, levels), later
+
+        automatic = method is None or method == "auto"
+        if not automatic:
+            _refuse(method, adaptive, settings)
+        elif adaptive or relative is not None:
+            method = "spline"
+        elif method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
+            method = "pbtsp"
+        else:
+            method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
+            if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
+                method = "spline"
+        share, first, later = split(method)
+        if len(np.unique(first)) < FEWEST_X:
+            where = "bounds" if guess is None else "guess"
+            raise ValueError(
+                f"levels needs at least {FEWEST_X} values within the {where}. Add some."
+            )
+        return cls(
+            method,
+            automatic,
+            settings,
+            bounds,
+            guess,
+            transform,
+            options.choice("direction", given.get("direction", "auto"), options.DIRECTIONS),
+            family,
+            None if trials is None else options.whole("trials", trials, 1),
+            first,
+            later,
+            options.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
+            levels,
+            share,
+            budget if later is None else len(first) + len(targets) * sum(later),
+            goal,
+        )
+
+    @property
+    def start(self) -> tuple[float, float]:
+        """The region of stage one."""
+        return self.guess or self.bounds
+
+    @property
+    def has_fixed_design(self) -> bool:
+        """Whether stage two follows from stage one by the paper's formulas alone."""
+        papers = methods.PLANS[self.method].pilot == "osp"
+        plain_noise = not (self.settings.local or self.settings.robust)
+        return papers and self.family == "gaussian" and plain_noise
+
+    def searched(self, x: Array) -> tuple[float, float]:
+        """The bounds of a fit to these runs. One that a search never came to is left out."""
+        if self.guess is None:
+            return self.bounds
+        lower, upper = self.bounds
+        no_lower = 0.0 if self.transform.log else -np.inf
+        return (lower if x.min() <= lower else no_lower), (upper if x.max() >= upper else np.inf)
+
+    def allows(self, run: int, stage: int) -> bool:
+        """Whether a run of this number can belong to this stage."""
+        if self.later is None:
+            return 1 <= stage <= run and (stage == 1) == (run <= len(self.first))
+        ends = np.cumsum([len(self.first), *np.multiply(self.later, len(self.settings.targets))])
+        return 1 <= run <= self.budget and stage == 1 + ends.searchsorted(run)
+
+    def aim(self, aimed_at: float) -> int | None:
+        """The index of the target that a stored run was placed for."""
+        targets = self.settings.targets
+        if len(targets) == 1:
+            return 0
+        index = int(abs(targets - aimed_at).argmin())
+        return index if abs(targets[index] - aimed_at) <= 1e-9 * abs(aimed_at) else None
+
+    @property
+    def impossible(self) -> Callable[[Array], Array]:
+        return partial(calls.impossible, self.family, self.trials)
+
+    def run(
+        self, respond: Respond, stored_stages: int = 0, watch: Watch | None = None
+    ) -> tuple[dict[str, Array], list[Ending]]:
+        """The runs of every stage, as the columns of a Table, and why each target's came to an end.
+
+        A call that goes on from ``stored_stages`` which used up the stages gets as many again.
+        """
+        stage = np.ones(len(self.first), np.int16)
+        x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
+        rule = Rule(
+            self.method,
+            self.settings,
+            self.goal,
+            self.bounds,
+            self.levels,
+            self.tuning,
+            self.budget,
+        )
+        endings = [Ending.NOT_YET] * len(self.settings.targets)
+        for number in count(2) if self.later is None else range(2, len(self.later) + 2):
+            sample = self.sample(self._columns(x, y, stage, aim))
+            if self.later is None:
+                designs, endings, estimates = rule.next(sample, renewed=number <= stored_stages + 1)
+                if watch is not None:
+                    watch(estimates)
+            else:
+                designs = [
+                    self._design(one, self.later[number - 2]) for one in self._pilots(sample)
+                ]
+            aims = np.repeat(np.arange(len(designs), dtype=np.int16), [*map(len, designs)])
+            new = respond(number, np.concatenate(designs), aims)
+            if len(new[0]) == 0:
+                break
+            x, y, aim = map(np.concatenate, zip((x, y, aim), new, strict=True))
+            stage = np.concatenate((stage, np.full(len(new[0]), number, np.int16)))
+        return self._columns(x, y, stage, aim), endings
+
+    def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:
+        columns = {"x": x, "y": y, "stage": stage, "aim": aim}
+        if self.trials is not None:
+            columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
+        return columns
+
+    def sample(self, columns: dict[str, Array]) -> Sample:
+        bounds = self.searched(columns["x"])
+        return standardise(columns, self.transform, bounds, self.direction, self.family, "x")
+
+    def estimates(self, sample: Sample, seed: int) -> list[Estimate]:
+        """What a fit of the finished runs reports."""
+        runs = Runs(sample, replace(self.settings, seed=seed))
+        if self.automatic:
+            return default.estimates(runs)
+        return estimation.named(self.method, estimation.curve_for(self.method, runs))
+
+    def _pilots(self, sample: Sample) -> list[Estimate]:
+        """The estimates from which the next stage is designed."""
+        pilot, indices = methods.PLANS[self.method].pilot, range(len(self.settings.targets))
+        runs = Runs(sample, self.settings)
+        if pilot == "spline":
+            curve = steps.spline_curve(runs)
+            return [estimation.directed(pilot, curve, index) for index in indices]
+        if self.settings.robust:
+            runs = steps.spline_curve(runs).runs
+        return [estimation.pilot(pilot, Curve.of(runs), index) for index in indices]
+
+    def _design(self, pilot: Estimate, size: int) -> Array:
+        region = methods.next_region(pilot, self.tuning)
+        return placement.place(region, size, pilot.curve.scale, self.levels)
+
+
+def adaptive_option(stages: Any, goal: Goal | None, guess: Any) -> str | None:
+    """The first option given that lets the data decide the stages."""
+    if goal is not None:
+        return goal.name
+    return "guess" if guess is not None else 'stages="auto"' if isinstance(stages, str) else None
+
+
+def _range(
+    bounds: Any, guess: Any, log: bool, relative: str | None
+) -> tuple[tuple[float, float], tuple[float, float] | None]:
+    if guess is None:
+        if bounds is None:
+            raise ValueError("an experiment needs bounds=(lower, upper), or a guess to start from.")
+        return options.bounds(bounds, log), None
+    if relative is not None:
+        raise ValueError(
+            "relative measures from the response at the bounds, where a search from a guess may "
+            "never run. Leave out guess and give finite bounds, or give the level itself."
+        )
+    guess = options.bounds(guess, log, name="guess")
+    widest = (0.0 if log else -np.inf, np.inf)
+    bounds = options.bounds(widest if bounds is None else bounds, log, open_ended=True)
+    if guess[0] < bounds[0] or guess[1] > bounds[1]:
+        raise ValueError(f"guess={guess} must lie within bounds={bounds}. Change one of them.")
+    return bounds, guess
+
+
+def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
+    options.choice("method", method, ("auto", *methods.PLANS))
+    if adaptive and method not in ("spline", "lr"):
+        own = f'{adaptive} belongs to the spline and to "lr"'
+    elif (settings.relative is not None or settings.robust) and method != "spline":
+        own = f"{'robust' if settings.robust else 'relative'} belongs to the spline"
+    else:
+        return
+    raise ValueError(f'{own}, not to {method!r}. Use method="spline", or name no method.')
+
+
+def _stages(stages: Any, adaptive: str | None) -> int | str:
+    if stages is None:
+        return "auto" if adaptive else 2
+    if isinstance(stages, str):
+        if stages != "auto":
+            raise ValueError(f'stages={stages!r} is not allowed: give a whole number, or "auto".')
+        return stages
+    if adaptive:
+        raise ValueError(
+            f"stages={stages!r} fixes the stages, and {adaptive} lets the data decide them. Leave "
+            "out stages."
+        )
+    return options.whole("stages", stages, 1)
+
+
+def _split(
+    method: str, budget: int, stages: int | str, p: float | None, targets: int, family: str
+) -> tuple[float, int, tuple[int, ...] | None]:
+    """The share and size of stage one, and the size of each later stage for each target."""
+    entry = methods.PLANS[method]
+    if isinstance(stages, str):
+        first = stopping.FIRST_BINOMIAL if family == "binomial" else stopping.FIRST_STAGE
+        first = first if p is None else first_size(budget, p, 1)
+        least = max(stopping.LEAST_STAGE, 2 * targets)
+        if first < FEWEST_FIRST or budget < first + least:
+            raise ValueError(
+                f"budget={budget} gives {first} runs to stage one and leaves {budget - first}; an "
+                f"adaptive experiment needs at least {FEWEST_FIRST} and {least}. Raise budget, or "
+                "change p."
+            )
+        return first / budget, first, None
+    if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
+        stages = 1
+    if stages not in entry.stages:
+        most = entry.stages[-1]
+        raise ValueError(
+            f"stages={stages} does not suit method={method!r}, which takes "
+            + (
+                f"at most {most}."
+                if len(entry.stages) > 1
+                else f'{most}. For more, use "spline" or "lr".'
+            )
+        )
+    if stages == 1:
+        return 1.0, budget, ()
+    share = entry.p if p is None else p
+    first = first_size(budget, share, 2 * targets)
+    each, extra = divmod((budget - first) // targets, stages - 1)
+    if first < FEWEST_FIRST or each < entry.fewest_runs:
+        raise ValueError(
+            f"budget={budget} with p={share:g} gives {first} runs to stage one and {each} to each "
+            f"later stage and target; {method!r} needs at least {FEWEST_FIRST} and "
+            f"{entry.fewest_runs}. Raise budget, or change p or stages."
+        )
+    return share, first, tuple(each + (index < extra) for index in range(stages - 1))

@@ -1,0 +1,142 @@
+"""Simulated experiments on a known curve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .._design.outward import FARTHEST_RATIO, MOST_STEPS
+from .._estimators.estimate import within_bounds
+from .._estimators.targets import changed
+from .._typing import Array
+from ..exceptions import AssumptionWarning, Unfit
+from .calls import child
+from .protocol import Protocol
+
+OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed", "runs")
+SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
+
+
+@dataclass(frozen=True)
+class Truth:
+    curve: Callable[[Array], Any]
+    noise: float | Callable[[Array, np.random.Generator], Any] | None
+
+    def mean(self, x: Array) -> Array:
+        try:
+            values = self.curve(x.copy())
+        except (TypeError, ValueError):
+            values = None
+        if values is None:  # written for one x at a time; any other error comes again here
+            values = [self.curve(at) for at in x.tolist()]
+        return _checked(values, x, "curve")
+
+    def errors(self, x: Array, rng: np.random.Generator) -> Array:
+        if callable(self.noise):
+            return _checked(self.noise(x.copy(), rng), x, "noise")
+        return (self.noise or 0.0) * rng.standard_normal(len(x))
+
+    def draw(self, plan: Protocol, rng: np.random.Generator, x: Array) -> Array:
+        mean = self.mean(x)
+        if plan.family == "gaussian":
+            return mean + self.errors(x, rng)
+        binomial = plan.family == "binomial"
+        if mean.min() < 0 or (binomial and mean.max() > 1):
+            raise ValueError(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
+        return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
+
+    def answer(self, target: float, plan: Protocol) -> float:
+        bounds = self._bracket(target, plan)
+        ends = self.mean(np.array(bounds))
+        if plan.settings.relative == "span":
+            target = ends[0] + target * (ends[1] - ends[0])
+        elif plan.settings.relative == "control":
+            target = changed(ends[0], target, ends[1] > ends[0], plan.family)[0]
+        elif plan.settings.relative is not None:
+            size = (self.sd(bounds[0], 0) or 0.0) if plan.settings.relative == "sd" else 1.0
+            target = ends[0] + np.sign(ends[1] - ends[0]) * target * size
+        if not ends.min() <= target <= ends.max():
+            raise ValueError(
+                f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
+                f"reaches {target:g} and there is no answer. Change the target or bounds."
+            )
+        tolerance = 1e-14 * (bounds[1] - bounds[0])
+        return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)
+
+    def _bracket(self, target: float, plan: Protocol) -> tuple[float, float]:
+        """The bounds; or with a guess, a region about it that grows to hold the answer."""
+        ends = np.array(plan.start)
+        for _ in range(MOST_STEPS * (plan.guess is not None)):
+            if np.prod(np.sign(self.mean(ends) - target)) <= 0:
+                break
+            axis = plan.transform(ends)
+            reach = min(np.ptp(axis), np.log(FARTHEST_RATIO) if plan.transform.log else np.inf)
+            ends = plan.transform.inverse(axis + np.array([-reach, reach])).clip(*plan.bounds)
+        return float(ends[0]), float(ends[1])
+
+    def slope(self, at: float, plan: Protocol) -> float:
+        step = 1e-6 * (at if plan.transform.log else np.ptp(plan.start))
+        x = np.clip([at - step, at + step], *plan.bounds)
+        return float(np.diff(self.mean(x))[0] / np.diff(plan.transform(x))[0])
+
+    def sd(self, at: float, seed: int) -> float | None:
+        if callable(self.noise):
+            return float(self.errors(np.full(SAMPLER_DRAWS, at), child(seed)).std())
+        return self.noise
+
+
+def _checked(values: Any, x: Array, name: str) -> Array:
+    values = np.asarray(values, dtype=float)
+    if values.shape != x.shape:
+        raise ValueError(
+            f"{name} gave shape {values.shape} for {len(x)} x. Give one value for each."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"{name} is not finite at x={x[~np.isfinite(values)][0]:g}. Narrow the bounds."
+        )
+    return values
+
+
+def run_block(
+    key: int, plan: Protocol, truth: Truth, alpha: float, seed: int, block: range
+) -> tuple[int, range, Array, str]:
+    """The OUTCOMES of each replicate in the block for each target, and why the first failed."""
+    outcomes = [_replicate(plan, truth, alpha, child(seed, i)) for i in block]
+    problem = next((outcome for outcome in outcomes if isinstance(outcome, str)), "")
+    lower, upper = plan.start
+    failed = [((lower + upper) / 2, lower, upper, 0, 0, 1, plan.budget)] * len(
+        plan.settings.targets
+    )
+    return key, block, np.array([failed if isinstance(o, str) else o for o in outcomes]), problem
+
+
+def _replicate(
+    plan: Protocol, truth: Truth, alpha: float, rng: np.random.Generator
+) -> list[tuple[float, ...]] | str:
+    def respond(stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
+        return x, truth.draw(plan, rng, x) if len(x) else x, aim
+
+    try:
+        sample = plan.sample(plan.run(respond)[0])
+        found = plan.estimates(sample, int(rng.integers(2**63)))
+    except Unfit as reason:
+        return str(reason)
+    return [
+        (
+            *sample.scale.to_user(
+                [within_bounds(np.nan_to_num(estimate.point, nan=0.5)), *estimate.window(alpha)]
+            ),
+            any(
+                note.warning is AssumptionWarning for note in (*estimate.notes, *estimate.findings)
+            ),
+            estimate.beyond is not None,
+            0,
+            len(sample),
+        )
+        for estimate in found
+    ]

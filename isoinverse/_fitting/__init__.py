@@ -1,0 +1,1 @@
+"""From a Sample to a fitted Curve, with the steps that stand around the one fit."""

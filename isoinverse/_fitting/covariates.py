@@ -1,0 +1,84 @@
+"""Taking the covariates' effects out of the response: roughly before the fit, exactly after it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from .._data.direction import rises
+from .._data.sample import Sample
+from .._numerics.family import FARTHEST
+from .._numerics.levels import Levels
+from .._spline.posterior import Posterior
+from .._typing import Array
+
+PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
+
+
+def _rough_coefficients(sample: Sample, y: Array) -> Array:
+    """Regress ``y`` on the covariates, within narrow parts of the range."""
+    assert sample.covariates is not None
+    columns, level = sample.covariates, sample.level
+    parts = min(PARTS, max(len(sample) // 4, 2))
+    part = level if sample.levels.replicated else level * parts // (level[-1] + 1)
+    size, spread = np.maximum(np.bincount(part), 1), np.ptp(columns, axis=0)
+    spread[spread == 0] = 1
+
+    def centred(values: Array) -> Array:
+        return values - (np.bincount(part, values) / size)[part]
+
+    matrix = LinearOperator(
+        columns.shape,
+        lambda coef: centred(columns @ (coef / spread)),
+        lambda values: centred(values) @ columns / spread,
+        dtype=float,
+    )
+    return lsqr(matrix, centred(y), atol=1e-9, btol=1e-9, iter_lim=40)[0] / spread
+
+
+def oriented(sample: Sample) -> Sample:
+    """The sample, made to rise once the covariates are allowed for."""
+    if sample.covariates is None or sample.directed:
+        return sample
+    y = sample.family.stabilised(sample.y)
+    rough = replace(sample, y=y - sample.covariates @ _rough_coefficients(sample, y))
+    return sample if rises(rough.levels) else sample.mirrored()
+
+
+def starting_values(sample: Sample) -> tuple[Levels, Array | None]:
+    """The means at each x less rough effects, and the coefficients of those. Counts start at 0."""
+    if sample.covariates is None or sample.family.counts:
+        return sample.levels, None
+    coef = _rough_coefficients(sample, sample.y)
+    return replace(sample, y=sample.y - sample.covariates @ coef).levels, coef
+
+
+def adjusted(sample: Sample, fit: Posterior) -> Sample:
+    """The rows as they would be with the covariates where they are held.
+
+    Counts are reweighted so that each row keeps its score and its information.
+    """
+    if sample.covariates is None:
+        return sample
+    family, y, weight, effect = (
+        sample.family,
+        sample.y,
+        sample.weight,
+        sample.covariates @ fit.effects,
+    )
+    if not family.counts:
+        return replace(sample, y=y - effect)
+    if family.name == "poisson":
+        factor = np.exp(family.sign * effect)
+        return replace(sample, y=y / factor, weight=weight * factor)
+    held = np.interp(sample.x, fit.x, fit.linear)
+    held[sample.x == -np.inf] = fit.at_controls
+    there, own = (
+        family.sign * family.mean(linear.clip(-FARTHEST, FARTHEST))
+        for linear in (held, held + effect)
+    )
+    successes, failures = abs(y) * (1 - own) / (1 - there), (1 - abs(y)) * own / there
+    total = successes + failures
+    return replace(sample, y=family.sign * successes / total, weight=weight * total)

@@ -1,0 +1,94 @@
+"""Tests of whether counts scatter more than their family allows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc, logsumexp, ndtr
+
+from .._data.sample import Sample
+from .._numerics.family import Family
+from .._numerics.guards import RELATIVE_ERROR
+from .._numerics.levels import Levels
+from .._numerics.smoother import Penalty, smooth
+from .._numerics.warp import Warp
+from .._paper.gasser_sroka import PSEUDO_DF, Noise, pseudo_residuals
+from .._paper.isotonic import rising_fit
+from .._spline.observations import Observations
+
+LEVEL = 0.02  # of each of the two tests; a false alarm costs only some length
+AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
+FEWEST_INFORMATIVE = 4
+STEEPEST = 0.5  # of the whole rise: so sharp a bend could not be told from noise
+COUNTS = Penalty(24, lean=2, bend_length=0.6, adaptive=True)
+DISPERSIONS = np.geomspace(1, 1e6, 181)
+
+
+def dispersion(sample: Sample, warp: Warp) -> Noise:
+    """The dispersion where it is significantly above one, and otherwise one.
+
+    Repeated rows at one x are asked first, since their scatter owes nothing to the curve.
+    """
+    levels, family = sample.levels, sample.family
+    found = None if _all_or_none(sample) else _within_levels(levels, family)
+    return found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, family.name)
+
+
+def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
+    # The ends where none or all respond have no scatter to show, only a sharp bend.
+    fit = rising_fit(levels.mean, levels.weight)
+    informative = family.variance(fit) > RELATIVE_ERROR
+    if np.count_nonzero(informative) < FEWEST_INFORMATIVE:
+        return None
+    levels, steepest = levels[informative], np.diff(fit).max()
+    size = levels.weight if family.name == "binomial" else levels.weight * abs(levels.mean)
+    if np.median(size) < AMPLE:
+        return _between_neighbours(levels, family)
+    if steepest > STEEPEST * (fit[-1] - fit[0]):
+        return None
+    return _about_the_spline(levels.binned, warp, family)
+
+
+def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
+    if df > 0 and chdtrc(df_each * df, df_each * squares) < LEVEL:
+        return Noise(squares / df, max(df_each * df, 1.0), "overdispersed")
+    return None
+
+
+def in_replicates(data: Observations, sample: Sample) -> bool:
+    """Whether the rows that were pooled scatter significantly more than their family allows."""
+    single_trials = _all_or_none(sample) and not sample.batches
+    pooled = Levels(data.x, data.y, data.weight, data.count, data.scatter)
+    return not single_trials and _within_levels(pooled, sample.family) is not None
+
+
+def _all_or_none(sample: Sample) -> bool:
+    """Rows of 0 and 1 cannot be overdispersed among themselves."""
+    return sample.family.name == "binomial" and bool(np.all((sample.y == 0) | (abs(sample.y) == 1)))
+
+
+def _within_levels(levels: Levels, family: Family) -> Noise | None:
+    variance = family.variance(levels.mean)
+    use = variance > 0
+    return _pearson(np.sum(levels.scatter[use] / variance[use]), np.sum(levels.count[use] - 1))
+
+
+def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
+    three = np.ones(3)
+    total = np.convolve(levels.weight, three, "valid")
+    variance = family.variance(np.convolve(levels.mean * levels.weight, three, "valid") / total)
+    use = variance > RELATIVE_ERROR
+    if family.name == "binomial":
+        use &= np.convolve(levels.weight > 1, three, "valid") == 3
+    squares = np.sum(pseudo_residuals(levels)[use] ** 2 / variance[use])
+    return _pearson(squares, int(use.sum()), PSEUDO_DF)
+
+
+def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | None:
+    """A likelihood-ratio test in which a bend in the curve competes with extra noise."""
+    smoother, _ = smooth(levels, warp, family, COUNTS, 1.0)
+    evidence = logsumexp(smoother.log_posterior(DISPERSIONS[:, None], COUNTS.lean), axis=1)
+    best = int(evidence.argmax())
+    if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= LEVEL:
+        return None
+    df = len(levels) - smoother.average(DISPERSIONS[best], COUNTS.lean).edf
+    return Noise(float(DISPERSIONS[best]), max(df, 1.0), "overdispersed")

@@ -1,0 +1,185 @@
+"""Finding outliers: rows far from what the others imply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._data.sample import FEWEST_X, Sample
+from .._numerics.family import Family
+from .._numerics.guards import NEGLIGIBLE
+from .._numerics.levels import MOST_BINS
+from .._numerics.quantiles import t_quantile
+from .._paper.gasser_sroka import constant_noise
+from .._paper.isotonic import rising_fit
+from .._spline.pivot import Pivot
+from .._spline.posterior import Posterior
+from .._typing import Array
+from ..exceptions import Unfit
+from .residuals import curve_free_residuals
+from .runs import Runs
+
+# The chance of calling some sound row an outlier, and the fewest standard errors at which one is. A
+# warning is strict, so that skewed noise seldom raises it; a robust fit loses little by a mistake.
+TO_WARN = (0.005, 5.0)
+TO_SET_ASIDE = (0.03, 3.5)
+SUSPECT = 3.0  # robust standard deviations from the isotonic fit
+MASKING = 0.7  # a row draws a small sample's fit toward it, and shows this share of its distance
+LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
+NEARBY = 8  # residuals whose scatter a row must also stand out from
+FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their error
+MOST_TURNS = 12
+MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
+MOST_DROPS = 5
+LEAST_LEFT = 0.05  # of a residual's variance, however high its leverage
+
+
+Variance = Callable[[Array], Array]  # of a run of unit weight at each x
+
+
+def find(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
+    """The positions of the rows that are far from their replicates, or out of the others' order.
+
+    If the noise may change, suspects are tried again by that which the other rows show.
+    """
+    if runs.sample.summarised:
+        return np.empty(0, int)
+    if (censored := runs.sample.censored) is not None:  # their ties would pass for precision
+        exact = replace(runs.sample[censored == 0], censored=None)
+        if len(np.unique(exact.x[exact.x > -np.inf])) < FEWEST_X:
+            return np.empty(0, int)
+        return np.flatnonzero(censored == 0)[
+            find(Runs(exact, runs.settings), strictness, by_spline)
+        ]
+    sample, settings, fit = runs.sample, runs.settings, runs.isotonic.fit
+    known = runs.known_variance is not None
+    suspects = _out_of_order(sample, fit, strictness, runs.noise.at if known else None)
+    follows = settings.variance != "constant" if by_spline else settings.local
+    if known or not (len(suspects) and follows) or sample.family.counts:
+        return suspects
+    others = Runs(sample.without(suspects), settings)
+    with suppress(Unfit):  # the others are too few to show it
+        variance = partial(_upper_variance, others.spline) if by_spline else others.noise.at
+        return _out_of_order(sample, fit, strictness, variance)
+    return suspects if by_spline else _out_of_order(sample, fit, strictness, runs.noise.at)
+
+
+def _upper_variance(fit: Posterior, x: Array) -> Array:
+    """The variance of a run, raised by two standard errors of the variance function's form."""
+    spread = 4 * np.maximum(1 / fit.noise_df(x) - fit.weight @ (1 / fit.df), 0)
+    return fit.noise(x) * np.exp(2 * np.sqrt(spread))
+
+
+def sound(runs: Runs) -> Array:
+    """A mask of the rows that a robust fit keeps."""
+    kept = np.ones(len(runs.sample), bool)
+    kept[find(runs, TO_SET_ASIDE, by_spline=True)] = False
+    if runs.family.counts or len(runs.sample) > MOST_BINS:
+        return kept
+    return _off_the_curve(runs, kept)
+
+
+def _cut_off(strictness: tuple[float, float], rows: int, df: float) -> float:
+    return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_DF)), strictness[1])
+
+
+def _out_of_order(
+    sample: Sample, fit: Array, strictness: tuple[float, float], noise: Variance | None
+) -> Array:
+    """This assumes no smoothness: ``fit`` is the isotonic one.
+
+    All suspects are taken out, so that they cannot hide one another, and then let back in, the
+    nearest first.
+    """
+    none, least = np.empty(0, int), NEGLIGIBLE
+    if sample.family.counts:
+        y, least = sample.family.stabilised(sample.y), 1.0
+        if np.ptp(y) ** 2 * sample.weight.max() < strictness[1] ** 2:
+            return none
+        sample = replace(sample, y=y, family=Family())
+        fit = rising_fit(sample.levels.mean, sample.levels.weight)
+    distance = sample.y - (fit if len(fit) == len(sample) else np.repeat(fit, sample.levels.count))
+    distance *= distance
+    distance *= sample.weight
+    sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True)[1]))
+    spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least)
+    shown = MASKING if len(sample) <= MOST_BINS else 1.0
+    if distance.max() < (shown * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
+        return none
+    kept = distance <= (SUSPECT * spread) ** 2
+    for turn in range(MOST_TURNS):
+        others, suspects = sample[kept], np.flatnonzero(~kept)
+        if len(suspects) == 0 or len(others) < FEWEST_X or len(others.levels.finite) < FEWEST_X:
+            return none
+        outside, away, df = _scores(sample[~kept], others, noise, least)
+        cut_off = _cut_off(strictness, len(sample), df)
+        sound = outside < cut_off
+        if not sound.any():
+            break
+        if turn < MOST_TURNS - 1:
+            sound &= away <= max(away[sound].min(), cut_off)
+        kept[suspects[sound]] = True
+    # Where most replicates are far from one another, that x is noisy and no row is to blame.
+    count = sample.levels.count
+    lost = np.add.reduceat(~kept, np.cumsum(count) - count, dtype=int)
+    found = np.flatnonzero(~kept & np.repeat((lost == 1) | (2 * lost < count), count))
+    return found if len(found) <= MOST_SHARE * len(sample) else none
+
+
+def _scores(
+    rows: Sample, others: Sample, noise: Variance | None, least: float
+) -> tuple[Array, Array, float]:
+    """Standard errors outside the fit at the neighbouring x, and from the line between them."""
+    levels, pooled = others.levels, constant_noise(others.levels)
+    fit = rising_fit(levels.mean, levels.weight)
+    below, above = levels.x.searchsorted(rows.x, "right") - 1, levels.x.searchsorted(rows.x)
+    padded, weight = np.r_[fit, np.inf, -np.inf], np.r_[levels.weight, np.inf]
+    low, high = padded[below] - rows.y, rows.y - padded[above]
+    variance = np.maximum(max(pooled.variance, least**2), _nearby_variance(others, above))
+    if noise is not None:
+        variance = np.maximum(variance, noise(rows.x))
+    error = np.sqrt(variance * (1 / rows.weight + 1 / weight[np.where(low > high, below, above)]))
+    line = np.interp(rows.x, levels.finite.x, fit[-len(levels.finite) :])
+    return np.maximum(low, high) / error, abs(rows.y - line) / error, pooled.df
+
+
+def _nearby_variance(sample: Sample, at_level: Array) -> Array:
+    level, residual, _ = curve_free_residuals(sample, smooth_too=True)
+    order = np.lexsort((abs(residual), level))
+    level, total = level[order], np.r_[0, np.cumsum(residual[order] ** 2)]
+    first, last = level.searchsorted(at_level), level.searchsorted(at_level, "right")
+    reach = np.maximum(NEARBY - (last - first), 0) // 2
+    first, last = np.maximum(first - reach, 0), np.minimum(last + reach, len(level))
+    return (total[last] - total[first]) / np.maximum(last - first, 1)
+
+
+def _off_the_curve(runs: Runs, kept: Array) -> Array:
+    """Go on to drop, from the mask ``kept``, rows that a spline through the others rules out."""
+
+    def standardised(rows: Sample, spline: Posterior, sign: int) -> Array:
+        """``sign`` is -1 for rows that the spline was fitted to, and 1 for others."""
+        curve, own = Pivot.of(spline, spline.curve(rows.x)), spline.noise(rows.x) / rows.weight
+        variance = np.maximum(own + sign * curve.error**2, LEAST_LEFT * own)
+        return abs(rows.y - curve.mean) / np.sqrt(variance)
+
+    sample = runs.sample
+    fitted = Runs(rows := sample[kept], runs.settings).spline
+    for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_DROPS)):
+        count, x = np.repeat(rows.levels.count, rows.levels.count), rows.levels.finite.x
+        judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
+        if rows.censored is not None:
+            judged &= rows.censored == 0
+        if len(x) <= FEWEST_X + 2 and count.min() == 1:
+            break
+        worst = np.flatnonzero(kept)[(standardised(rows, fitted, -1) * judged).argmax()]
+        alone = np.arange(len(sample)) == worst
+        fitted = Runs(rows := sample[kept & ~alone], runs.settings).spline
+        cut_off = _cut_off(TO_SET_ASIDE, len(sample), float(fitted.noise_df(sample.x[alone])[0]))
+        if standardised(sample[alone], fitted, 1)[0] < cut_off:
+            break
+        kept = kept & ~alone
+    return kept

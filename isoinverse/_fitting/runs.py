@@ -1,0 +1,110 @@
+"""A sample with the fits that several methods share, each made once and on demand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.sample import ANY_TARGET, FEWEST_X, Sample
+from .._data.settings import Settings
+from .._numerics.family import Family
+from .._numerics.levels import Levels
+from .._numerics.smoother import Smooth, rising_smooth
+from .._paper.gasser_sroka import Noise, constant_noise
+from .._paper.isotonic import Isotonic
+from .._paper.likelihood_ratio import LikelihoodRatio
+from .._paper.variance_function import local_noise
+from .._spline.posterior import Posterior
+from ..exceptions import Unfit
+from . import dispersion, spline
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    sample: Sample
+    settings: Settings
+    assumed: Noise | None = None  # in place of an estimate
+    unweighted: Runs | None = None  # if the weights were estimated, the runs without them
+
+    @property
+    def family(self) -> Family:
+        return self.sample.family
+
+    @property
+    def levels(self) -> Levels:
+        return self.sample.levels
+
+    @property
+    def known_variance(self) -> float | None:
+        return self.settings.known_variance(self.sample.scale.y_unit)
+
+    @cached_property
+    def isotonic(self) -> Isotonic:
+        return Isotonic.of(self.levels)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The variance with no curve assumed, as the paper's methods take it."""
+        if self.assumed is not None:
+            return self.assumed
+        if self.family.counts:
+            return dispersion.dispersion(self.sample, spline.warp(self.sample))
+        if self.known_variance is not None:
+            return Noise(self.known_variance, np.inf, "known")
+        if self.settings.local:
+            return local_noise(self.levels, spline.warp(self.sample))
+        return constant_noise(self.levels)
+
+    def likelihood_ratio(self, level: float) -> LikelihoodRatio:
+        at = self.sample.within_runs(self.isotonic.inverse(level))
+        return LikelihoodRatio(self.isotonic, level, self.family, float(self.noise.at(at)))
+
+    @cached_property
+    def spline(self) -> Posterior:
+        """The spline through these runs, taken to be independent and already adjusted."""
+        sample = self.sample
+        if not sample.is_plain:
+            sample = replace(sample, cluster=None, covariates=None, group=None)
+        return spline.posterior(sample, self.settings)
+
+    @cached_property
+    def smooth(self) -> Smooth:
+        """The light smoother that the check of curvature uses."""
+        levels, noise, warp = self.levels.binned, self.noise, spline.warp(self.sample)
+        if self.family.counts or self.known_variance is not None:
+            return rising_smooth(levels, warp, self.family, noise.variance)
+        precision = noise.precision(levels.x)
+        weight, scatter = levels.weight * precision, levels.scatter * precision
+        return rising_smooth(
+            replace(levels, weight=weight, scatter=scatter), warp, self.family, None
+        )
+
+    @cached_property
+    def _stage_one(self) -> Runs:
+        return Runs(self.sample[self.sample.stage == 1], self.settings)
+
+    @property
+    def first(self) -> Runs:
+        """Stage one alone."""
+        if self.sample.last_stage == 1:
+            return self
+        if self.first_size < FEWEST_X:
+            raise Unfit(
+                f"stage one has {self.first_size} distinct x, and this method needs at least "
+                f'{FEWEST_X}. Check the stage column, or use fit("spline").'
+            )
+        return self._stage_one
+
+    @property
+    def first_size(self) -> int:
+        """The number of distinct x in stage one."""
+        sample = self.sample if self.sample.last_stage == 1 else self._stage_one.sample
+        return len(sample.levels.finite) if len(sample) else 0
+
+    def later(self, index: int) -> Sample:
+        """The runs after stage one that were placed for the target of this index."""
+        sample = self.sample
+        aimed = (sample.aim == index) | (sample.aim == ANY_TARGET)
+        return sample[(sample.stage > 1) & aimed & np.isfinite(sample.x)]

@@ -1,0 +1,121 @@
+"""One curve for all groups, each shifted along x."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.aligning import Aligner
+from .._data.sample import Sample
+from .._data.settings import Settings
+from .._spline.pivot import Pivot
+from .._typing import Array
+from . import steps
+from .curve import Curve
+from .runs import Runs
+
+UNPLACED = 0.2  # of the range: a shift with a larger standard error is not told by the responses
+
+
+@dataclass(frozen=True, eq=False)
+class Shifts:
+    aligner: Aligner
+    curve: Curve  # through the rows of all groups
+    aligned: Array  # the shifts that those rows were moved by, on the formula's scale
+
+    @classmethod
+    def fitted(cls, aligner: Aligner, settings: Settings) -> Shifts:
+        """The knots lie on the shifted x, so a first fit, from parallel lines, only places them."""
+        aligner.check_covariates()
+        first = cls._about(aligner, aligner.first_shifts, replace(settings, robust=False))
+        return cls._about(aligner, first.shifts, settings)
+
+    @classmethod
+    def _about(cls, aligner: Aligner, aligned: Array, settings: Settings) -> Shifts:
+        return cls(aligner, steps.spline_curve(Runs(aligner.sample(aligned), settings)), aligned)
+
+    @cached_property
+    def shifts(self) -> Array:
+        """On the formula's scale."""
+        return self.aligned + self.curve.spline.shifts * self.curve.scale.span
+
+    @cached_property
+    def unplaced(self) -> Array:
+        """Which groups have all their responses where the curve is flat."""
+        fit = self.curve.spline
+        return fit.weight @ fit.offsets.variance > UNPLACED**2
+
+    @cached_property
+    def in_cluster(self) -> Array | None:
+        """Whether each group (a row) has runs in each cluster."""
+        sample = self.curve.sample
+        if sample.cluster is None or sample.group is None:
+            return None
+        present, own = (
+            np.zeros((len(self.aligned), sample.cluster.max() + 1), bool),
+            sample.group >= 0,
+        )
+        present[sample.group[own], sample.cluster[own]] = True
+        return present
+
+    def differences(self, one: Array, other: Array) -> Pivot:
+        """Of the shifts of pairs of groups, on the unit scale."""
+        fit, df = self.curve.spline, None
+        function = fit.differences(one, other)
+        aligned = (self.aligned[one] - self.aligned[other]) / self.curve.scale.span
+        if (present := self.in_cluster) is not None:
+            apart = ~(present[one] & present[other]).any(axis=1)
+            df = np.maximum((present[one] | present[other]).sum(axis=1) - 1.0 - apart, 1)
+        return Pivot.of(fit, function._replace(value=function.value + aligned), cluster_df=df)
+
+    def groups(self) -> Iterator[tuple[Sample, Curve]]:
+        """For each group its rows, and the common curve seen on its own axis."""
+        common, aligner = self.curve, self.aligner
+        members, size = list(aligner.table.members.values()), len(aligner.table.frame)
+        whole, left = aligner.sample(self.aligned), common.spline.shifts
+        set_aside = common.set_aside or whole.take(np.empty(0, int))
+        parts = [_by_row(part, size) for part in (whole, common.rows, set_aside)]
+        for group, position in enumerate(aligner.fitted):
+            rows, df = members[position], None
+            assert rows is not None
+            given, kept, aside = (
+                _moved(part(rows), left[group], aligner, self.shifts[group], common, rows)
+                for part in parts
+            )
+            if self.in_cluster is not None:
+                df = max(self.in_cluster[group].sum() - 1.0, 1)
+            yield (
+                given,
+                replace(
+                    common,
+                    rows=kept,
+                    nobs=given.size - len(aside),
+                    posterior=replace(common.spline, group=group),
+                    set_aside=aside if len(aside) else None,
+                    cluster_df=df,
+                ),
+            )
+
+
+def _moved(
+    sample: Sample, left: float, aligner: Aligner, shift: float, common: Curve, rows: Array
+) -> Sample:
+    """A group's part of the common sample, moved by what is ``left`` of its shift."""
+    scale = replace(sample.scale, start=common.scale.start, span=common.scale.span)
+    return replace(sample, x=sample.x - left, scale=aligner.scale(scale, shift, rows))
+
+
+def _by_row(sample: Sample, size: int) -> Callable[[Array], Sample]:
+    """A function from rows of the table to the part of the sample that they give."""
+    order = np.argsort(sample.rows, kind="stable")
+    starts = sample.rows[order].searchsorted(np.arange(size + 1))
+
+    def part(rows: Array) -> Sample:
+        count = starts[rows + 1] - starts[rows]
+        within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+        return sample.take(np.sort(order[np.repeat(starts[rows], count) + within]))
+
+    return part

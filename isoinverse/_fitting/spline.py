@@ -1,0 +1,112 @@
+"""Handing a sample to the spline as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.sample import FEWEST_X, Sample
+from .._data.settings import Settings
+from .._numerics.levels import Levels
+from .._numerics.warp import Warp, evening_warp
+from .._paper.gasser_sroka import pseudo_residuals
+from .._paper.variance_function import local_squares
+from .._spline import constants, variance
+from .._spline.fit import fit
+from .._spline.observations import Known, Observations
+from .._spline.posterior import Posterior
+from .._typing import Array
+from . import dispersion
+
+AMPLE_DF = 6
+
+
+def warp(sample: Sample, gentle: bool = False) -> Warp:
+    """The axis that evens out stage one. Later stages crowd round the estimate on purpose.
+
+    The spline's ``gentle`` one also follows any runs that extend the range.
+    """
+    x = design = sample.levels.finite.x
+    if sample.last_stage > 1:
+        spread = (sample.stage == 1) | (gentle and sample.outward)
+        first = np.unique(sample.x[spread & (sample.x > -np.inf)])
+        design = first if len(first) >= FEWEST_X else x
+    return evening_warp(design, x[0], x[-1], gentle)
+
+
+def posterior(
+    sample: Sample, settings: Settings, levels: Levels | None = None, start: Array | None = None
+) -> Posterior:
+    """With covariates, ``levels`` are the means less a ``start`` for their coefficients."""
+    levels = (sample.levels if levels is None else levels).binned_with_control
+    if settings.variance == "local":
+        local_squares(sample.levels)  # which refuses runs too few to show it
+    data = _pooled(sample, levels)
+    if sample.family.counts:
+        # Replicates that pass their test are pooled, so that any layout of the counts agrees.
+        dispersed = sample.cluster is not None or dispersion.in_replicates(data, sample)
+        known = Known(borrowed=settings.borrowed, dispersed=dispersed)
+        if not dispersed:
+            data = replace(data, count=np.ones(len(data.x)), scatter=np.zeros(len(data.x)))
+    else:
+        y_unit, lent = sample.scale.y_unit, settings.borrowed
+        exact = sample.y if sample.censored is None else sample.y[sample.censored == 0]
+        known = Known(
+            settings.variance,
+            settings.known_variance(y_unit),
+            0.0 if sample.summarised else variance.rounding_step(exact),
+            None if _has_replicates(levels) else pseudo_residuals(levels.finite),
+            lent and lent._replace(variance=lent.variance / y_unit**2),
+        )
+    if data.group is not None:
+        known = replace(known, straight=_most_doses(data.group, data.x) <= 2)
+    # Shifts are along x itself, so its axis is not warped.
+    axis = warp(sample, True) if sample.group is None else Warp(*levels.finite.x[[0, -1]])
+    found = fit(data, levels, axis, sample.family, known, start)
+    return replace(found, widening=widening(sample))
+
+
+def _has_replicates(levels: Levels) -> bool:
+    """Whether they are enough to start from. Pseudo-residuals take a knee for noise."""
+    return levels.replicated or levels.count.sum() - len(levels) >= AMPLE_DF
+
+
+def _most_doses(group: Array, x: Array) -> int:
+    """The largest number of distinct x in any group."""
+    pairs = np.unique(np.c_[group, x][np.isfinite(x)], axis=0)
+    return int(np.bincount(pairs[:, 0].astype(int)).max())
+
+
+def _pooled(sample: Sample, levels: Levels) -> Observations:
+    """Runs that the model cannot tell apart are pooled, which changes nothing but the time."""
+    keys = sample.group, sample.cluster, sample.censored
+    if sample.covariates is None and all(key is None for key in keys):
+        return Observations(levels.x, levels.mean, levels.weight, levels.count, levels.scatter)
+    if sample.covariates is None:
+        limit = None if sample.censored is None else sample.y * abs(sample.censored)
+        first = np.unique(levels.nearest(sample.x), return_inverse=True)[1]
+        sample = sample.merged(sample.cells(first, *keys, limit))
+    return observations(sample)
+
+
+def observations(sample: Sample) -> Observations:
+    size = len(sample)
+    return Observations(
+        sample.x,
+        sample.y,
+        sample.weight,
+        np.ones(size) if sample.count is None else sample.count,
+        np.zeros(size) if sample.scatter is None else sample.scatter,
+        sample.censored,
+        sample.covariates,
+        sample.group,
+        sample.cluster,
+    )
+
+
+def widening(sample: Sample) -> float:
+    """What standard errors are multiplied by, if the experiment could have stopped sooner."""
+    if sample.last_stage <= 2 or np.isin(sample.x, sample.x[sample.stage == 1]).all():
+        return 1.0
+    return constants.WIDENING

@@ -1,0 +1,36 @@
+"""What does each covariate add to the response?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._data.table import Table
+from .._spline.pivot import Pivot
+from .answer import Answer, Failure
+from .prediction import by_group
+
+COLUMNS = ["coef", "std_err", "ci_lower", "ci_upper"]
+
+
+def coefficients(answers: Sequence[Answer | Failure], table: Table, alpha: float) -> pd.DataFrame:
+    """A row for each coefficient, and with groups for each group that was fitted."""
+    if table.covariates is None:
+        return pd.DataFrame(columns=COLUMNS, dtype=float)
+    frames = []
+    for group, answer in by_group(answers).items():
+        fit, unit = answer.curve.spline, answer.curve.sample.link_unit
+        pivot = Pivot.of(fit, fit.coefficients())
+        limits = np.sort(unit * np.array(pivot.limits(alpha)), axis=0)
+        figures = [unit * pivot.mean, abs(unit) * pivot.error, *limits]
+        frame = pd.DataFrame(np.transpose(figures), table.covariates.names, COLUMNS)
+        if fit.predictor.shifted:  # all groups share them
+            return frame
+        if table.groups is not None:
+            named = table.names.group_columns([group] * len(frame), COLUMNS)
+            frame = pd.DataFrame(named | dict(frame.items()), frame.index)
+            frame.index = frame.index + f"[{table.names.of_group(group)}]"
+        frames.append(frame)
+    return pd.concat(frames)

@@ -1,0 +1,65 @@
+"""A confidence interval for the difference of two estimates, from the intervals of each."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr
+
+from .._numerics.guards import NEGLIGIBLE, TINY
+from .._numerics.quantiles import t_quantile
+from .._typing import Array
+
+# The normal scores at whose levels the intervals are found.
+SCORES = np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8]
+ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 49)
+PAIRS_AT_ONCE = 500
+
+
+def mover(first: Array, second: Array) -> Array:
+    """Zou and Donner's MOVER: distances to limits add as standard errors would."""
+    return np.hypot(np.maximum(first, 0), np.maximum(second, 0))
+
+
+def propagated(ours: Array, theirs: Array, scores: Array, correlation: Array, df: Array) -> Array:
+    """Upper limits on a sum of two errors, by Newcombe's propagation of imprecision.
+
+    A limit is the largest sum that is reached while the two errors' scores lie on an ellipse. That
+    is right for an interval that is a gap between doses, as MOVER is not, and its levels nest.
+    ``ours`` and ``theirs`` have a row for each pair, of the error at minus each score in reverse
+    and then at each score. Where one variance on ``df`` serves both, the ellipse is drawn in t.
+    """
+    signed, found = np.r_[-scores[::-1], scores], np.empty((len(ours), len(scores)))
+    for start in range(0, len(ours), PAIRS_AT_ONCE):
+        part = slice(start, start + PAIRS_AT_ONCE)
+        own_df, half = df[part, None, None], np.arccos(correlation[part, None, None]) / 2
+        radius, total = t_quantile(ndtr(-scores)[:, None], own_df), np.zeros(1)
+        for errors, angles in (ours[part], ANGLES - half), (theirs[part], ANGLES + half):
+            z = radius * np.cos(angles)
+            if own_df.min() < 1e6:
+                z = -np.sign(z) * ndtri(stdtr(own_df, -abs(z)) + TINY)
+            total = total + _interpolated(z, signed, errors)
+        found[part] = np.max(np.where(np.isnan(total), np.inf, total), axis=2)
+    return np.maximum.accumulate(np.maximum(found, 0), axis=1)
+
+
+def _interpolated(at: Array, scores: Array, table: Array) -> Array:
+    """Each row of a table at its own scores. Beside an open limit, the limit is open."""
+    place = np.interp(at, scores, np.arange(len(scores))).reshape(len(table), -1)
+    left, right = (
+        np.take_along_axis(table, index.astype(int), axis=1)
+        for index in (np.floor(place + NEGLIGIBLE), np.ceil(place - NEGLIGIBLE))
+    )
+    between = left + (place % 1).round(9) % 1 * (right - left)
+    return np.where(np.isinf(left) | np.isinf(right), left + right, between).reshape(at.shape)
+
+
+def pvalues(clearance: Array, scores: Array) -> Array:
+    """The level at which each interval first reaches zero. ``clearance`` is how far it is off."""
+    rows = np.arange(len(clearance))
+    clear = np.logical_and.accumulate(clearance > 0, axis=1).sum(axis=1)
+    before, after = np.maximum(clear - 1, 0), np.minimum(clear, len(scores) - 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = clearance[rows, before] / (clearance[rows, before] - clearance[rows, after])
+    share = np.clip(np.nan_to_num(share), NEGLIGIBLE, 1)
+    z = scores[before] + share * (scores[after] - scores[before])
+    return np.where(clear == 0, 1.0, 2 * ndtr(-z))

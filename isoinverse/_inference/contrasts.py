@@ -1,0 +1,252 @@
+"""By what ratio or difference do the answers of two groups differ?"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+from statsmodels.stats.multitest import multipletests
+
+from .._data import labels, options
+from .._data.table import Table
+from .._estimators import osp
+from .._estimators.estimate import Estimate
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from . import combining
+from .answer import Answer, Failure, Remark, gathered, issue
+from .common_shape import CommonShape
+from .correlation import correlations
+
+MOST_CONTRASTS = 1_000_000
+OPEN_SPAN = (
+    "The span has not reached its plateau, so its share is another response in each group, and "
+    'the contrast is not a potency. For one, use fit(common="shape").'
+)
+
+
+def compare(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    shape: CommonShape | None,
+    cautions: Sequence[str],
+    reference: Any,
+    scale: Any,
+    alpha: float,
+    adjust: Any,
+) -> pd.DataFrame:
+    """``cautions`` has the text of each answer's warnings."""
+    if len(table.members) < 2:
+        raise ValueError("compare_groups needs two groups or more. Give the model groups=.")
+    default = "ratio" if table.transform.log else "difference"
+    scale = options.choice("scale", default if scale is None else scale, ("ratio", "difference"))
+    _check_adjust(adjust)
+    targets = len(answers) // len(table.members)
+    index = np.arange(targets)[:, None]
+    one, other = ((part * targets + index).ravel() for part in _pairs(table, reference, targets))
+    if shape is None:
+        *figures, pvalue, status = _of_answers(answers, table, one, other, scale == "ratio", alpha)
+    elif scale == default:
+        *figures, pvalue, status = _of_shifts(shape, one // targets, other // targets, alpha)
+    else:
+        raise ValueError(
+            f'scale={scale!r} does not suit common="shape": on {table.names.right_side}, a shift '
+            f"is one {default} at every response. Leave out scale."
+        )
+    known = np.array(status) != "failed"
+    pvalue[~known] = np.nan
+    if adjust is not None and known.any():
+        pvalue[known] = multipletests(pvalue[known], alpha, adjust)[1]
+    with np.errstate(over="ignore"):
+        estimate, lower, upper = np.exp(figures) if scale == "ratio" else figures
+    concerns = {
+        i: " ".join(filter(None, (cautions[i], _open_span(answers[i])))) for i in {*one, *other}
+    }
+    _warn(answers, concerns)
+    found = {
+        "target": [answers[i].target for i in one],
+        "estimate": estimate,
+        "ci_lower": lower,
+        "ci_upper": upper,
+        "pvalue": pvalue,
+        "status": status,
+        "warning": [
+            " ".join(dict.fromkeys(filter(None, (concerns[i], concerns[j]))))
+            for i, j in zip(one, other, strict=True)
+        ],
+    }
+    return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
+
+
+def parallelism(shape: CommonShape, table: Table, reference: Any, alpha: float) -> pd.DataFrame:
+    groups = list(table.members)
+    one, other = _pairs(table, table.names.last(groups[0]) if reference is None else reference)
+    known, (ours, theirs) = shape.among_fitted(one, other)
+    figures = np.full((4, len(one)), np.nan)
+    figures[:3, known] = shape.slopes.ratios(ours, theirs, alpha)
+    figures[3, known] = shape.departures.pvalues(ours, theirs)
+    found = dict(zip(("estimate", "ci_lower", "ci_upper", "pvalue"), figures, strict=True))
+    return _headed(table, [groups[i] for i in one], [groups[i] for i in other], found)
+
+
+def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any]) -> pd.DataFrame:
+    """A frame of pairs: the group, its reference, and then what was ``found``."""
+    found = {"reference": [table.names.last(label) for label in other]} | found
+    return pd.DataFrame(table.names.group_columns(one, found) | found)
+
+
+def _open_span(answer: Answer | Failure) -> str:
+    if isinstance(answer, Failure) or answer.curve.sample.group is not None:
+        return ""
+    return OPEN_SPAN * any(note.open_span for note in answer.estimate.notes)
+
+
+def _warn(answers: Sequence[Answer | Failure], concerns: dict[int, str]) -> None:
+    involved = sorted(concerns)
+    remarks: list[list[Remark]] = [
+        [(concerns[i], AssumptionWarning)] if concerns[i] else [] for i in involved
+    ]
+    issue(gathered([answers[i] for i in involved], remarks), "the column 'warning'", stacklevel=5)
+
+
+def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> tuple[Any, ...]:
+    known, (ours, theirs) = shape.among_fitted(one, other)
+    figures = np.full((4, len(one)), np.nan)
+    figures[:, known] = shape.contrasts(ours, theirs, alpha)
+    status = np.where(known, np.where(np.isinf(figures[2]), "undetermined", "ok"), "failed")
+    return *figures, status.tolist()
+
+
+def _of_answers(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    one: Array,
+    other: Array,
+    ratio: bool,
+    alpha: float,
+) -> tuple[Any, ...]:
+    scores = np.union1d(combining.SCORES, -ndtri(alpha / 2))
+    point, lower, upper = map(
+        np.array, zip(*(_limits(a, scores, ratio) for a in answers), strict=True)
+    )
+    estimate = point[one] - point[other]
+    with np.errstate(invalid="ignore"):
+        down, up = point[:, None] - lower, upper - point[:, None]
+        below, above = combining.mover(down[one], up[other]), combining.mover(up[one], down[other])
+        splined = np.array([answer.method == "spline" for answer in answers]) & ~np.isnan(point)
+        if (both := splined[one] & splined[other]).any():
+            rising = np.c_[-down[:, ::-1], up]
+            ours, theirs = rising[one[both]], rising[other[both]]
+            correlation, df = correlations(answers, table, one[both], other[both])
+            above[both] = combining.propagated(ours, -theirs[:, ::-1], scores, -correlation, df)
+            below[both] = combining.propagated(-ours[:, ::-1], theirs, scores, -correlation, df)
+        low, high = estimate[:, None] - below, estimate[:, None] + above
+        # Without both estimates, the limits alone bound the contrast.
+        blank = np.isnan(estimate)
+        low[blank] = (lower[one] - upper[other])[blank]
+        high[blank] = (upper[one] - lower[other])[blank]
+    pvalue = combining.pvalues(np.maximum(low, -high), scores)
+    resolution = np.array([_resolution(answer) for answer in answers])
+    pvalue = np.maximum(pvalue, np.maximum(resolution[one], resolution[other]))
+    asked = int(scores.searchsorted(-ndtri(alpha / 2)))
+    low, high = low[:, asked], high[:, asked]
+    own = [a.limits(alpha)[2] if isinstance(a, Answer) else "failed" for a in answers]
+    status = [_status(own[i], own[j]) for i, j in zip(one, other, strict=True)]
+    return estimate, low, high, pvalue, status
+
+
+def _check_adjust(adjust: Any) -> None:
+    try:
+        if adjust is not None:
+            multipletests([0.5, 0.5], method=adjust)
+    except (AttributeError, ValueError):
+        raise ValueError(
+            f"adjust={adjust!r} is unknown: use a method of statsmodels' multipletests, such as "
+            "'holm' or 'fdr_bh'."
+        ) from None
+
+
+def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array]:
+    """The positions of each group and of its reference, within the columns before the last."""
+    names, blocks = table.names, dict[Any, dict[Any, int]]()
+    for position, label in enumerate(table.members):
+        blocks.setdefault(names.relabelled(label, None), {})[names.last(label)] = position
+    if reference is None:
+        if (
+            targets * sum(len(own) * (len(own) - 1) // 2 for own in blocks.values())
+            > MOST_CONTRASTS
+        ):
+            raise ValueError(
+                f"all pairs of {len(table.members):,} groups would pass the limit of "
+                f"{MOST_CONTRASTS:,} rows. Give reference=."
+            )
+        found = [pair[::-1] for own in blocks.values() for pair in combinations(own.values(), 2)]
+    else:
+        known = dict.fromkeys(map(names.last, table.members))
+        base = labels.find(reference, known, "reference", "curve")
+        lacking = [own for own in blocks.values() if base not in own]
+        if lacking:
+            label = names.relabelled(list(table.members)[next(iter(lacking[0].values()))], base)
+            text = f"There is no curve for {names.of_group(label)}, so {sum(map(len, lacking))} "
+            issue([(text + "group(s) have no reference and no row.", AssumptionWarning)], "", 5)
+        found = [
+            (position, own[base])
+            for own in blocks.values()
+            for last, position in own.items()
+            if base in own and last != base
+        ]
+    if not found:
+        raise ValueError(
+            f"no two groups differ in {names.group!r} alone. Put the column to compare last in "
+            "groups."
+        )
+    one, other = np.array(found).T
+    return one, other
+
+
+def _limits(answer: Answer | Failure, scores: Array, ratio: bool) -> tuple[float, Array, Array]:
+    """The estimate and its limits at each level, logged for a ratio. A cut limit is open."""
+    if isinstance(answer, Failure):
+        return np.nan, np.nan * scores, np.nan * scores
+    rows = [answer.estimate.open_limits(alpha) for alpha in 2 * ndtr(-scores)]
+    lower, upper = answer.scale.ordered(
+        answer.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
+    )
+    if not ratio:
+        return answer.point, lower, upper
+    if answer.point <= 0:
+        raise ValueError(
+            f"a ratio needs positive estimates, and {answer.label} is {answer.point:g}. Use "
+            'scale="difference".'
+        )
+    with np.errstate(divide="ignore"):
+        return np.log(answer.point), np.log(np.maximum(lower, 0)), np.log(np.maximum(upper, 0))
+
+
+def _snapping(estimate: Estimate) -> Array:
+    """The Wald interval leaves out that its centre snaps to a run, by up to a gap."""
+    if estimate.kind != "wald" or estimate.is_widened:
+        return np.zeros(2)
+    return np.array([-0.5, 0.5]) * osp.crossing_gap(estimate)
+
+
+def _resolution(answer: Answer | Failure) -> float:
+    """The smallest p-value that the interval can vouch for."""
+    if isinstance(answer, Failure) or answer.estimate.kind != "bootstrap":
+        return 0.0
+    return 2 / answer.curve.settings.n_boot
+
+
+def _status(own: str, base: str) -> str:
+    for worst in ("failed", "no_trend"):
+        if worst in (own, base):
+            return worst
+    if own.endswith("range"):
+        return "undetermined" if own == base else own
+    if base.endswith("range"):
+        return "below_range" if base == "above_range" else "above_range"
+    return "at_bound" if "at_bound" in (own, base) else "ok"

@@ -1,0 +1,192 @@
+"""Everything that overrides a method's estimate or interval, in the order in which it applies.
+
+1. A jump across the target; for the spline, also a curve too rough for it.
+2. A plateau at the target.
+3. A turn, where the data cross a target that the monotone fit does not.
+4. No trend, where the fit does not reach the target; for a share of the span, no span.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._diagnostics import monotone, noise, trend
+from .._estimators import targets
+from .._estimators.estimate import NOTHING, REFERENCE_ALPHA, Estimate, Target, within_bounds
+from .._fitting.runs import Runs
+from .._numerics.guards import ROUNDING
+from .._numerics.quantiles import t_quantile
+from .._text.notes import Note, caution
+
+# A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
+# and stands this many standard errors clear of the noise.
+JUMP_SHARE = 0.7
+JUMP_STEEPNESS = 3.0
+JUMP_Z = 4.0
+NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
+CROSSING_LEVEL = 0.005  # the chance that noise puts some part clearly across the target
+ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
+
+
+def at_the_target(estimate: Estimate) -> Estimate:
+    """Allow for a shape at the target that the method's theory does not cover."""
+    if estimate.method == "spline":
+        estimate = _spline_jump(estimate)
+    elif estimate.method != "lr":  # which needs no smoothness
+        estimate = _jump(estimate)
+    return _plateau(estimate)
+
+
+def _jump(estimate: Estimate) -> Estimate:
+    """The data cannot say where within a gap a jump lies, so the interval must span the gap."""
+    runs, target = estimate.curve.runs, estimate.target
+    gap = _jump_gap(runs, target)
+    if gap is None or estimate.beyond:
+        return estimate
+    left, right = gap
+    point = estimate.point if left <= estimate.point <= right else (left + right) / 2
+    note = Note(
+        "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
+        "crosses, so the interval is the likelihood-ratio one. Runs in the gap would narrow it.",
+        gap,
+    )
+    return replace(
+        estimate,
+        point=point,
+        interval=runs.likelihood_ratio(target.level),
+        holds=NOTHING,
+        std_err=np.nan,
+        notes=(note,),
+    )
+
+
+def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
+    isotonic = curve.isotonic
+    fit, weight = isotonic.fit, curve.levels.weight
+    index = isotonic.crossing(target.level)
+    left, right = isotonic.gap(index)
+    if np.isinf(left) or np.isinf(right):
+        return None
+    rise, x = fit[index] - fit[index - 1], curve.levels.x
+    variance = curve.noise.at(right) * curve.family.variance((fit[index] + fit[index - 1]) / 2)
+
+    def dominates(reach: int) -> bool:
+        first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
+        total, span = fit[last] - fit[first], x[last] - curve.sample.within_runs(x[first])
+        steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
+        return bool(steep and rise >= JUMP_SHARE * total)
+
+    def is_clear(below: float, above: float) -> bool:
+        return bool(rise * rise > JUMP_Z**2 * variance * (1 / below + 1 / above))
+
+    found = curve.family.name == "binomial" and rise > 1 - ROUNDING  # perfect separation
+    if dominates(len(x)):
+        found |= is_clear(weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum())
+    # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
+    found = found or (is_clear(weight[index - 1], weight[index]) and dominates(NEIGHBOURS))
+    return (float(left), float(right)) if found else None
+
+
+def _spline_jump(estimate: Estimate) -> Estimate:
+    """The spline spans a jump itself. Elsewhere, test its estimate with no smoothness assumed."""
+    assert estimate.crossing is not None
+    if gap := estimate.crossing.jump:
+        text = (
+            "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
+            "crosses, so the interval spans it. Runs in the gap would narrow it."
+        )
+        return estimate.noted(Note(text, gap))
+    curve, level = estimate.curve, estimate.target.level
+    ratio = curve.evened.likelihood_ratio(level)
+    if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
+        return estimate
+    note = caution(
+        "The curve is too rough near the target for the spline to follow, so the estimate and "
+        'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
+    )
+    found = replace(estimate, point=ratio.isotonic.inverse(level), std_err=np.nan, notes=(note,))
+    if curve.sample.is_plain and not estimate.target.anchors:
+        return replace(found, interval=ratio)
+    # That interval knows nothing of clusters, covariates or a relative level, so both are held.
+    return found.holding(*ratio.limits(REFERENCE_ALPHA))
+
+
+def _plateau(estimate: Estimate) -> Estimate:
+    """Where the response equals the target over a range, every x there is a crossing."""
+    curve, target = estimate.curve, estimate.target
+    if curve.family.counts or estimate.beyond:  # counts equal a target by chance all the time
+        return estimate
+    fit, levels = curve.isotonic.fit, curve.levels
+    start, stop = fit.searchsorted([target.level - ROUNDING, target.level + ROUNDING])
+    if stop - start < 2 or abs(levels.mean[start:stop] - target.level).max() > ROUNDING:
+        return estimate
+    first, last = curve.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
+    text = (
+        "The response is flat at the target from {x}={0} to {1}, so the crossing is not unique. "
+        "The interval holds the whole plateau"
+    )
+    lower, upper = estimate.uncut(REFERENCE_ALPHA)
+    if lower <= first and last <= upper:
+        note = Note(text + ".", (first, last))
+    else:
+        note = caution(text + "; choose a target above or below it for a sharper one.", first, last)
+    return estimate.holding(first, last).noted(note)
+
+
+def turn(estimate: Estimate) -> Estimate:
+    """A monotone fit may never reach a target that the data plainly cross."""
+    if not np.isinf(estimate.point):
+        return estimate
+    curve, level = estimate.curve.evened, estimate.target.level
+    doses = curve.levels.finite
+    parts = trend.parts(doses)
+    if not parts.mean.min() < level < parts.mean.max():
+        if not noise.outliers(estimate):
+            return estimate
+        parts = doses  # an outlier may be lost in the mean of its part
+    variance = monotone.mean_variance(parts, curve.noise) * curve.family.variance(level)
+    margin = t_quantile(CROSSING_LEVEL / len(parts), curve.noise.df) * np.sqrt(variance)
+    single = not (curve.family.counts or doses.replicated)
+    if single and (monotone.turn(estimate) or noise.outliers(estimate)):
+        margin = 0 * margin  # the turn itself has inflated the noise
+    distance = parts.mean - level
+    if not ((distance > margin).any() and (distance < -margin).any()):
+        return estimate
+    gaps = np.flatnonzero(np.diff(distance > 0))
+    (left, right), (before, after) = parts.x[gaps[0] :][:2], distance[gaps[0] :][:2]
+    note = caution(
+        "The data cross the target, though the monotone fit does not. The estimate is their first "
+        "crossing, between {x}={0} and {1}, and the interval holds every crossing.",
+        left,
+        right,
+    )
+    return replace(
+        estimate.holding(left, parts.x[gaps[-1] + 1]).noted(note),
+        point=float(left + (right - left) * before / (before - after)),
+        std_err=np.nan,
+    )
+
+
+def no_trend(estimate: Estimate) -> Estimate:
+    """With no trend the crossing may be anywhere: within the range too, if the data straddle it."""
+    if trend.is_clear(estimate.curve.evened):
+        return estimate
+    means = trend.parts(estimate.curve.levels).mean
+    lower, upper = estimate.window(REFERENCE_ALPHA)
+    if not (lower < upper and means.min() < estimate.target.level < means.max()):
+        return replace(estimate, point=np.nan, notes=())
+    note = caution(
+        "{y} shows no clear trend in {x} and scatters about the target, so the estimate means "
+        "little. Add runs, or pass direction."
+    )
+    anywhere = estimate.holding(-np.inf, np.inf)
+    return replace(anywhere, point=within_bounds(estimate.point), std_err=np.nan, notes=(note,))
+
+
+def no_span(estimate: Estimate) -> Estimate:
+    """A share of a span that cannot be told from noise has no estimate."""
+    if estimate.target.no_span:
+        return replace(estimate, point=np.nan, notes=())
+    return estimate.noted(*targets.remarks(estimate.curve, estimate.target))

@@ -1,0 +1,74 @@
+"""Confidence limits on the curve, and prediction limits on one new run, at given x."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._estimators.spline import ONE_SIGMA_ALPHA
+from .._fitting.curve import Curve
+from .._numerics.guards import ROUNDING
+from .._numerics.quantiles import t_quantile
+from .._spline.intervals import Band
+from .._spline.pivot import Pivot
+from .._typing import Array
+from . import new_readings
+from .prediction import Places
+
+ROWS_AT_ONCE = 1000
+
+
+def columns(at: Places, alpha: float) -> dict[str, Array]:
+    """Those of statsmodels' predictions, in the user's units."""
+    curve, scale = at.answer.curve, at.answer.scale
+    mean, x = at.answer.predict(at.x, at.covariates, by_spline=True), scale.to_unit(at.x)
+    known = ~np.isnan(mean)
+    covariates = None if at.covariates is None else at.covariates[known]
+
+    def limits(level: float, new_run: bool) -> Array:
+        found = np.full((2, len(mean)), np.nan)
+        found[:, known] = scale.y_to_user(_limits(curve, x[known], covariates, level, new_run))
+        return np.array([np.minimum(found.min(axis=0), mean), np.maximum(found.max(axis=0), mean)])
+
+    (lower, upper), one_sigma = limits(alpha, False), limits(ONE_SIGMA_ALPHA, False)
+    found = {"mean": mean, "mean_se": (one_sigma[1] - one_sigma[0]) / 2}
+    found |= {"mean_ci_lower": lower, "mean_ci_upper": upper}
+    if not curve.family.counts:
+        found["obs_ci_lower"], found["obs_ci_upper"] = limits(alpha, True)
+    return found
+
+
+def _limits(curve: Curve, x: Array, covariates: Array | None, alpha: float, new_run: bool) -> Array:
+    fit = curve.spline
+    control = (x == -np.inf) & fit.predictor.control
+    within = np.where(control, x, x.clip(*fit.x[[0, -1]]))
+    added = new_readings.variance(curve, 1) if new_run else np.zeros((1, len(fit.x)))
+    found, direct = np.empty((2, len(x))), np.arange(len(x))
+    if covariates is None:
+        band = Band.of(fit, alpha, added, curve.cluster_df)
+        found, direct = (band if new_run else band.rising()).at(within), np.flatnonzero(control)
+    ratio = fit.noise_table.variance[:, :1] / fit.noise_table.variance[:, 1:2]
+    added = np.c_[added[:, :1] * ratio, np.broadcast_to(added, (len(ratio), len(fit.x)))]
+    for start in range(0, len(direct), ROWS_AT_ONCE):
+        rows = direct[start : start + ROWS_AT_ONCE]
+        for edge, side in enumerate((-1, 1)):
+            at = fit.gaps.reach(within[rows], side)
+            function = fit.curve(at, None if covariates is None else covariates[rows])
+            pivot = Pivot.of(fit, function, fit.along(added, at), curve.cluster_df)
+            found[edge, rows] = pivot.limit(alpha, side)
+    # The curve is monotone, so beyond the runs one limit still holds and the other is open.
+    found[0, (x < fit.x[0] - ROUNDING) & ~control] = -np.inf
+    found[1, x > fit.x[-1] + ROUNDING] = np.inf
+    found = curve.family.mean(found)
+    if curve.family.counts and curve.sample.is_plain:
+        found[:, control] = _wilson(curve, alpha)[:, None]
+    return found
+
+
+def _wilson(curve: Curve, alpha: float) -> Array:
+    """Wilson's interval for a count of controls. It holds better than others where none respond."""
+    noise, family, first = curve.evened.noise, curve.family, curve.levels[:1]
+    dispersion = noise.variance if curve.spline.overdispersed else 1
+    share = t_quantile(alpha / 2, noise.df) ** 2 * dispersion / first.weight[0]
+    half = np.sqrt(share * (family.variance(first.mean[0]) + share / 4))
+    ends = abs(first.mean[0]) + share / 2 + np.array([-half, half])
+    return family.sign * ends / (1 + share * (family.name == "binomial"))

@@ -1,0 +1,64 @@
+"""The variance estimator of Gasser, Sroka and Jennen-Steinmetz (1986), as in Section 4.
+
+Each inner response is compared with the line through its two neighbours:
+
+    e_i = (a_i y_(i-1) + b_i y_(i+1) - y_i) / (a_i^2 + b_i^2 + 1)^(1/2),
+
+with a_i = (x_(i+1) - x_i) / (x_(i+1) - x_(i-1)) and b_i = 1 - a_i. The estimate S^2 is the mean of
+the squares of these pseudo-residuals. The paper has no replicates or weights: those parts are ours.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._numerics.guards import ROUNDING
+from .._numerics.levels import Levels
+from .._typing import Array
+
+# Neighbouring pseudo-residuals are correlated: each is worth 18/35 of a degree of freedom.
+PSEUDO_DF = 18 / 35
+NO_NOISE = ROUNDING**2  # a smaller variance on the unit scale is rounding error
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The variance of a run of unit weight; for counts, the dispersion."""
+
+    variance: float
+    df: float
+    source: str
+    local: Callable[[Any], Any] | None = None  # the variance function, if it is not constant
+
+    def at(self, x: Any) -> Any:
+        return self.variance if self.local is None else self.local(x)
+
+    def precision(self, x: Any) -> Any:
+        """What the weight of a run at ``x`` is multiplied by: one, unless the variance is local."""
+        return 1.0 if self.local is None else self.variance / self.local(x)
+
+
+def pseudo_residuals(levels: Levels) -> Array:
+    """The e_i, for weighted means."""
+    x, y, variance = levels.x, levels.mean, 1 / levels.weight
+    a = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
+    b = 1 - a
+    scale = np.sqrt(a * a * variance[:-2] + b * b * variance[2:] + variance[1:-1])
+    return (a * y[:-2] + b * y[2:] - y[1:-1]) / scale
+
+
+def constant_noise(levels: Levels) -> Noise:
+    """S^2. Ample replicates stand alone, since pseudo-residuals take curvature for noise."""
+    squares, df = float(levels.scatter.sum()), float(levels.count.sum() - len(levels))
+    if levels.replicated:
+        variance, source = squares / df, "replicates"
+    else:
+        pseudo = pseudo_residuals(levels.finite)
+        variance = (squares + float(pseudo @ pseudo)) / (df + len(pseudo))
+        source = "Gasser-Sroka and replicates" if df else "Gasser-Sroka"
+        df += PSEUDO_DF * len(pseudo)
+    return Noise(variance if variance > NO_NOISE * levels.weight[0] else 0.0, df, source)

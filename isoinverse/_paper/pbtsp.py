@@ -1,0 +1,76 @@
+"""The bootstrapped two-stage procedure, PBTSP (Sections 2.3 and 4).
+
+The second-stage responses are resampled within each x, and the line is fitted and inverted again.
+With q_l and q_u the quantiles of d2* - d2, the confidence interval is [d2 - q_u, d2 - q_l]. As in
+Section 4, a resample's estimate is cut at 0 and 1, and is stage one's if its line does not rise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics.family import Family
+from .._numerics.guards import NEGLIGIBLE
+from .._numerics.levels import Levels
+from .._numerics.resampling import resampled_sums
+from .._typing import Array
+from .tsp import Line
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """The basic (reflected) interval. The percentile interval does not reproduce Table 1."""
+
+    estimate: float
+    replicates: Array
+    kind = "bootstrap"
+
+    @classmethod
+    def of(cls, line: Line, target: float, errors: Iterable[Array], stage_one: float) -> Bootstrap:
+        """``errors`` has, for each x, the resampled means less the observed one."""
+        height, slope = line.height, line.slope
+        for error, on_height, on_slope in zip(errors, *line.loadings, strict=True):
+            height, slope = height + on_height * error, slope + on_slope * error
+        crossings = line.centre + (target - height) / np.maximum(slope, NEGLIGIBLE)
+        replicates = np.where(slope > NEGLIGIBLE, crossings.clip(0, 1), stage_one)
+        return cls(line.inverse(target), replicates)
+
+    @property
+    def std_err(self) -> float:
+        return float(self.replicates.std(ddof=1))
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        lower, upper = 2 * self.estimate - np.quantile(self.replicates, [1 - alpha / 2, alpha / 2])
+        return float(lower), float(upper)
+
+
+def resampled_errors(
+    y: Array, weight: Array, levels: Levels, n_boot: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Resample the runs within each x (step 2 of Section 2.3). They are sorted by x."""
+    root = np.sqrt(weight)
+    residuals = root * (y - np.repeat(levels.mean, levels.count))
+    stops = np.cumsum(levels.count)
+    for stop, count, total in zip(stops, levels.count, levels.weight, strict=True):
+        rows = slice(stop - count, stop)
+        own = residuals[rows]
+        if count == 1:  # a lone run has no scatter of its own, and borrows that of the others
+            own = residuals[np.repeat(levels.count > 1, levels.count)]
+        # Sorted, so that a seed gives the same interval for any order of the rows.
+        yield resampled_sums(np.sort(own - own.mean()), np.sort(root[rows]) / total, n_boot, rng)
+
+
+def count_errors(
+    levels: Levels, family: Family, dispersion: float, n_boot: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Draw counts from their family. For rows of 0 and 1, that is resampling them."""
+    sign, binomial = family.sign, family.name == "binomial"
+    for mean, weight in zip(sign * levels.mean, levels.weight, strict=True):
+        size = max(round(weight), 1) if binomial else weight
+        if mean <= 0 or (binomial and mean >= 1):  # half an event keeps the draws from all agreeing
+            mean = (mean * size + 0.5) / (size + 1)
+        draws = rng.binomial(size, mean, n_boot) if binomial else rng.poisson(size * mean, n_boot)
+        yield sign * np.sqrt(dispersion * size / weight) * (draws / size - mean)

@@ -1,0 +1,66 @@
+"""The variance as a function of x, for unequal variances (Section 5).
+
+The paper smooths the squared pseudo-residuals with a kernel. We use a penalised spline for their
+logarithm, which keeps the variance positive.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._numerics.basis import grid
+from .._numerics.family import Family
+from .._numerics.levels import Levels
+from .._numerics.smoother import Penalty, smooth
+from .._numerics.warp import Warp
+from .._typing import Array
+from ..exceptions import Unfit
+from .gasser_sroka import PSEUDO_DF, Noise, constant_noise, pseudo_residuals
+
+PENALTY = Penalty(8, lean=1, bend_length=0.15)  # squared residuals show no detail
+SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
+
+
+def squared_residuals(levels: Levels) -> Levels:
+    """Local estimates of the variance, weighted by their degrees of freedom."""
+    finite = levels.finite
+    squares, df = np.array(finite.scatter), finite.count - 1.0
+    if not finite.replicated:
+        squares[1:-1] += PSEUDO_DF * pseudo_residuals(finite) ** 2
+        df[1:-1] += PSEUDO_DF
+    has = df > 0
+    return Levels(
+        finite.x[has], squares[has] / df[has], df[has], finite.count[has], finite.scatter[has]
+    )
+
+
+def local_squares(levels: Levels) -> Levels:
+    squares = squared_residuals(levels)
+    if len(squares) < 3:
+        raise Unfit(
+            'variance="local" needs at least 5 distinct x, or replicates at 3. Add runs, or use '
+            'variance="constant".'
+        )
+    return squares
+
+
+def local_noise(levels: Levels, warp: Warp) -> Noise:
+    """Smooth the squared residuals with a penalised spline for the log of the variance."""
+    pooled, squares = constant_noise(levels), local_squares(levels)
+    if pooled.variance == 0:
+        return pooled
+    squares = squares.binned
+    relative = np.maximum(squares.mean / pooled.variance, SMALLEST_SHARE)
+    squares = Levels(squares.x, relative, squares.weight / 2, squares.count, squares.scatter)
+    _, posterior = smooth(squares, warp, Family("gamma"), PENALTY, 1.0)
+    u, matrix = grid(PENALTY.segments)
+    logs = np.clip(matrix @ posterior.coef, np.log(SMALLEST_SHARE), -np.log(SMALLEST_SHARE))
+    function = partial(_interpolated, warp.inverse(u), logs + np.log(pooled.variance))
+    return Noise(pooled.variance, pooled.df, f"{pooled.source}, local", function)
+
+
+def _interpolated(grid_x: Array, log_variance: Array, x: Any) -> Any:
+    return np.exp(np.interp(x, grid_x, log_variance))

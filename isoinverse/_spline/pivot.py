@@ -1,0 +1,155 @@
+"""The one rule for every interval: the model-averaged tail area of an approximate pivot.
+
+A question supplies a function of the coefficients that is zero at the truth. Under each prior it is
+divided by its standard error and referred to t. The tail areas are averaged with the posterior
+weights (Turek and Fletcher 2012), and the interval is where that average is not extreme.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from .._numerics.guards import TINY
+from .._numerics.quantiles import MOST_DF, t_quantile
+from .._typing import Array
+from .likelihood import deviance, expand
+from .posterior import Posterior
+from .predictor import Function
+
+MOST_ITERATIONS = 30
+CLOSE = 1e-4  # in normal scores: a limit is found to within this
+
+
+@dataclass(frozen=True)
+class Pivot:
+    """Some functions with their standard errors. The last two axes are the prior and the function.
+
+    With clusters there are two standard errors, the model's and the sandwich. The one that gives
+    the longer interval counts.
+    """
+
+    fit: Posterior
+    value: Array
+    variance: Array  # under the model
+    inflation: Array  # of that variance, for each standard error
+    df: Array
+    path: Array | None  # how the observations' predictors move with a unit move of the function
+
+    @classmethod
+    def of(
+        cls,
+        fit: Posterior,
+        function: Function,
+        added: Array | float = 0.0,
+        cluster_df: Array | float | None = None,
+    ) -> Pivot:
+        """``added`` is further variance, such as a new reading's. ``cluster_df`` caps the fit's."""
+        gradient = fit.reduced(function)
+        model = _quadratic(gradient, fit.cov) + TINY
+        if function.members.size:
+            model += (function.absorbed**2 * fit.offsets.variance[:, function.members]).sum(axis=2)
+        ratio, df = np.ones_like(model), np.broadcast_to(fit.df[:, None], model.shape)
+        if function.x is not None:
+            ratio, df = (fit.along(table, function.x) for table in fit.noise_table[1:])
+        variance = model + added
+        totals, dfs = [model * ratio + added], [df]
+        if fit.sandwich is not None:
+            between = (cluster_influence(fit, function) ** 2).sum(axis=2) + added + TINY
+            total = between + _quadratic(gradient, fit.prior_cov)
+            own_df = len(fit.sandwich.codes) - 1.0 if cluster_df is None else cluster_df
+            if function.x is not None:
+                own_df = np.minimum(own_df, fit.along(fit.sandwich.df, function.x))
+            totals.append(total)
+            dfs.append(np.minimum(own_df * total / between, MOST_DF))
+            if function.x is None and cluster_df is not None:  # what clusters share cancels here
+                totals, dfs = [np.maximum(total, model / 25)], dfs[1:]
+        path = None
+        if function.x is not None and _needs_path(fit):
+            path = fit.covariances(function) / variance[..., None]
+        inflation = fit.widening**2 * np.array(totals) / variance
+        value = np.broadcast_to(function.value, model.shape)
+        return cls(fit, value, variance, inflation, np.array(dfs), path)
+
+    @property
+    def mean(self) -> Array:
+        return self.fit.weight @ self.value
+
+    @property
+    def error(self) -> Array:
+        """The sd of the mixture, but for the heavier tails of t."""
+        within = self.variance * self.inflation.max(axis=0)
+        return np.sqrt(self.fit.weight @ (within + (self.value - self.mean) ** 2))
+
+    def score(self, null: Array | float = 0.0) -> Array:
+        """The normal score of the averaged probability that each function exceeds ``null``."""
+        distance = self.value - null
+        squared = distance**2 / self.variance
+        if self.path is not None:
+            squared = np.maximum(squared + self._beyond_quadratic(distance), 0)
+        t = np.sign(distance) * np.sqrt(squared / self.inflation)
+        side = np.where(self.mean < null, -1, 1)  # the smaller tail keeps its digits
+        tail = (self.fit.weight @ stdtr(self.df, -side * t)).max(axis=0)
+        return -side * ndtri(tail.clip(TINY, 1 - 1e-16))
+
+    def _beyond_quadratic(self, distance: Array) -> Array:
+        """What the deviance rises by, beyond its second-order expansion, on the way to the null.
+
+        The coefficients follow their conditional mean. This turns Wald's statistic, which fails
+        where none or all respond, into nearly the signed root of the likelihood ratio.
+        """
+        assert self.path is not None
+        rows, family = self.fit.rows, self.fit.family
+        predictor, precision = rows.predictor[:, None], rows.precision[:, None]
+        move = -self.path * distance[..., None]
+        here = expand(family, rows.data, predictor, precision)
+        there = deviance(family, rows.data, predictor + move, precision)
+        quadratic = here.deviance + move * (here.information * move - 2 * here.score)
+        return (there - quadratic) @ rows.copies
+
+    def limits(self, alpha: float) -> tuple[Array, Array]:
+        """Limits on the value of each function. They hold its mean, at any level."""
+        return self.limit(alpha, -1), self.limit(alpha, 1)
+
+    def limit(self, alpha: float, side: int) -> Array:
+        """The lower (``side`` is -1) or upper one, by the secant method within a bracket."""
+        wanted, mean = -ndtri(alpha / 2), self.mean
+        near, far = np.zeros(len(mean)), np.full(len(mean), np.inf)
+        last, last_miss = near, -side * self.score(mean) - wanted
+        reach = self.error * t_quantile(alpha / 2, self.fit.weight @ self.df.min(axis=0))
+        reach = np.where(last_miss < 0, reach, 0)
+        for _ in range(MOST_ITERATIONS):
+            miss = -side * self.score(mean + side * reach) - wanted
+            done = (abs(miss) < CLOSE) | (reach == 0)
+            if done.all():
+                break
+            near, far = np.where(miss < 0, reach, near), np.where(miss < 0, far, reach)
+            with np.errstate(all="ignore"):
+                guess = reach - miss * (reach - last) / (miss - last_miss)
+            inside = (near < guess) & (guess < np.minimum(far, 4 * reach))
+            fallback = np.minimum((near + far) / 2, 4 * reach)
+            last, last_miss = reach, miss
+            reach = np.where(done, reach, np.where(inside, guess, fallback))
+        return mean + side * reach
+
+
+def cluster_influence(fit: Posterior, function: Function) -> Array:
+    """How far each cluster moved each function, along a last axis."""
+    assert fit.sandwich is not None
+    found = fit.reduced(function) @ fit.sandwich.influence.swapaxes(1, 2)
+    if function.members.size:
+        own = fit.sandwich.on_offsets.swapaxes(1, 2)[:, function.members]
+        found += (function.absorbed[..., None, :] @ own)[..., 0, :]
+    return found
+
+
+def _quadratic(gradient: Array, cov: Array) -> Array:
+    return abs(np.einsum("...j,...j", gradient @ cov, gradient))
+
+
+def _needs_path(fit: Posterior) -> bool:
+    """Whether the likelihood is not quadratic. A sample of the rows cannot serve many groups."""
+    curved = fit.family.counts or fit.rows.data.censored is not None
+    return curved and not (fit.predictor.shifted and fit.rows.copies.max() > 1)

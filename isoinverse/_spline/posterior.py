@@ -1,0 +1,195 @@
+"""The posterior: a mixture of t distributions for the coefficients, which no question refits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.family import Family
+from .._numerics.guards import ROUNDING
+from .._typing import Array
+from .gaps import Gaps
+from .observations import Observations
+from .predictor import Function, Predictor
+
+
+class Offsets(NamedTuple):
+    """The absorbed coefficients: the shifts of groups, or the levels of a large factor."""
+
+    mean: Array
+    variance: Array  # given the other coefficients
+    follow: Array  # by how much each falls as those rise
+
+
+class Rows(NamedTuple):
+    """The observations as the fit saw them; of very many, a systematic sample."""
+
+    data: Observations
+    copies: Array  # how many observations each stands for
+    matrix: Array  # the design matrix, less what the absorbed coefficients take up
+    member: Array  # which of those each has
+    loading: Array  # and the derivative of its predictor in that one
+    predictor: Array
+    precision: Array
+
+
+class NoiseTable(NamedTuple):
+    """The noise at the controls, and then along the grid. Arrays have a row for each prior."""
+
+    variance: Array  # of a run of unit weight; for counts, the dispersion
+    ratio: Array  # of that to the variance function, as the residuals nearby correct it
+    df: Array
+
+
+class Sandwich(NamedTuple):
+    """What each cluster did to the coefficients."""
+
+    codes: Array  # of the clusters
+    influence: Array  # of each on the coefficients
+    on_offsets: Array  # and on the absorbed ones, given those
+    df: Array  # at the controls, and then along the grid
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Arrays have a row for each prior that keeps any weight, unless they say otherwise."""
+
+    family: Family
+    predictor: Predictor
+    weight: Array
+    coef: Array
+    cov: Array
+    prior_cov: Array  # the part of that which is owed to the prior, and not to sampling
+    offsets: Offsets
+    scale: Array
+    df: Array  # of the scale
+    edf: float  # the effective number of parameters
+    linear: Array  # the averaged curve along the grid, on the link scale
+    gaps: Gaps
+    rows: Rows
+    noise_table: NoiseTable
+    sandwich: Sandwich | None = None
+    variance_weights: Array | None = None  # of the forms, if a variance function was estimated
+    pilot_variance: Array = field(default_factory=lambda: np.empty(0))  # at each distinct x
+    converged: bool = True
+    widening: float = 1.0  # of every standard error
+    group: int | None = None  # whose shift the curve is seen with
+
+    @property
+    def x(self) -> Array:
+        """The grid on which the curve is tabulated."""
+        return self.predictor.basis.grid
+
+    def __call__(self, x: Array) -> Array:
+        return self.family.mean(np.interp(x, self.x, self.linear))
+
+    def inverse(self, target: float) -> float:
+        """Where the averaged curve reaches the target; infinite beyond the runs."""
+        level = self.family.link(target)
+        if not self.linear[0] - ROUNDING <= level <= self.linear[-1] + ROUNDING:
+            return np.inf if level > self.linear[-1] else -np.inf
+        pair = self._pair(int(self.linear.searchsorted(level)))
+        return float(np.interp(level, self.linear[pair], self.x[pair]))
+
+    def slope(self, at: float) -> float:
+        pair = self._pair(int(self.x.searchsorted(at)))
+        (left, right), (low, high) = self.x[pair], self.family.mean(self.linear[pair])
+        return float((high - low) / (right - left))
+
+    def _pair(self, index: int) -> slice:
+        index = min(max(index, 1), len(self.x) - 1)
+        return slice(index - 1, index + 1)
+
+    def along(self, table: Array, x: Array) -> Array:
+        """Interpolate a table whose last axis holds the controls and then the grid."""
+        place = np.interp(x, self.x, np.arange(1, len(self.x) + 1)) * (x != -np.inf)
+        left = np.minimum(np.nan_to_num(place).astype(int), len(self.x) - 1)
+        return table[..., left] + (place - left) * (table[..., left + 1] - table[..., left])
+
+    def noise(self, x: Array | float) -> Array:
+        """The variance of a run of unit weight; for counts, the dispersion."""
+        return self.along(self.weight @ self.noise_table.variance, np.asarray(x))
+
+    def noise_df(self, x: Array | float) -> Array:
+        return 1 / self.along(self.weight @ (1 / self.noise_table.df), np.asarray(x))
+
+    @property
+    def overdispersed(self) -> bool:
+        """Whether counts are likelier than not to scatter more than their family allows."""
+        return bool(self.family.counts and self.weight @ (self.scale > 1.2) > 0.5)
+
+    @property
+    def at_controls(self) -> float:
+        """The posterior mean on the link scale there; with no controls, at the lowest x."""
+        if not self.predictor.control:
+            return float(self.linear[0])
+        return float(self.weight @ self.curve(np.array([-np.inf]), shifted=False).value[:, 0])
+
+    @property
+    def effects(self) -> Array:
+        """The posterior mean of each covariate's coefficient."""
+        return self.weight @ self.coefficients().value
+
+    @property
+    def shifts(self) -> Array:
+        """The posterior mean of each group's shift."""
+        return self.weight @ self.offsets.mean
+
+    def curve(self, x: Array, covariates: Array | None = None, shifted: bool = True) -> Function:
+        """The curve on the link scale. By default the covariates are held where they are zero.
+
+        A group's x is taken to be moved by its mean shift already. A curve that is not ``shifted``
+        is the one that all groups share.
+        """
+        predictor, size = self.predictor, len(x)
+        if self.group is None:
+            matrix = predictor.matrix(x, covariates)[None]
+            given = 0 if covariates is None else covariates[:, predictor.factor]
+            absorbed = np.atleast_2d(given - predictor.origin[predictor.factor])[None]
+            members = np.arange(len(predictor.factor))[None]
+            value = self.coef @ matrix[0].T + self.offsets.mean[:, members[0]] @ absorbed[0].T
+            return Function(value, matrix, absorbed, members, x)
+        shift = self.offsets.mean[:, [self.group]]
+        shift = np.repeat(shifted * (shift - self.weight @ shift), size, axis=1)
+        matrix = predictor.matrix(x, covariates, shift)
+        absorbed = shifted * predictor.by_shift(x, shift, self.coef)[..., None]
+        value = (matrix @ self.coef[..., None])[..., 0]
+        return Function(value, matrix, absorbed, np.array([[self.group]]), x)
+
+    def coefficients(self) -> Function:
+        """The coefficient of each covariate."""
+        predictor = self.predictor
+        dense, factor, size = predictor.dense, predictor.factor, len(predictor.unit)
+        gradient = np.zeros((1, size, self.coef.shape[1]))
+        gradient[0, dense, predictor.heights + np.arange(len(dense))] = 1 / predictor.unit[dense]
+        value = self.coef @ gradient[0].T
+        members = np.zeros((size, min(len(factor), 1)), int)
+        absorbed = np.zeros((1, *members.shape))
+        members[factor], absorbed[0, factor] = np.arange(len(factor))[:, None], 1
+        value[:, factor] = self.offsets.mean[:, : len(factor)]
+        return Function(value, gradient, absorbed, members)
+
+    def differences(self, one: Array, other: Array) -> Function:
+        """The shift of each group less that of its reference."""
+        value = self.offsets.mean[:, one] - self.offsets.mean[:, other]
+        gradient = np.zeros((1, len(one), self.coef.shape[1]))
+        return Function(value, gradient, np.array([[[1.0, -1.0]]]), np.c_[one, other])
+
+    def reduced(self, function: Function) -> Array:
+        """The gradient in the dense coefficients, with the absorbed ones following them."""
+        if function.members.size == 0:
+            return function.gradient
+        follow = self.offsets.follow[:, function.members]
+        return function.gradient - (function.absorbed[..., None, :] @ follow)[..., 0, :]
+
+    def covariances(self, function: Function) -> Array:
+        """The covariance of each function with the predictor of each of the ``rows``."""
+        rows = self.rows
+        found = self.reduced(function) @ self.cov @ rows.matrix.swapaxes(1, 2)
+        if function.members.size:
+            same = function.members[..., None] == rows.member
+            direct = (function.absorbed[..., None, :] @ same)[..., 0, :]
+            found += direct * (rows.loading * self.offsets.variance[:, rows.member])[:, None]
+        return found

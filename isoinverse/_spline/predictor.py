@@ -1,0 +1,148 @@
+"""The linear predictor: where each term stands among the coefficients, and its derivatives.
+
+The coefficients are the height of the curve, that of any controls, the covariates, and the slope at
+each knot. The shifts of groups, or the levels of a large factor, are *absorbed*: each observation
+has at most one of them, so their information is diagonal and a Schur complement eliminates them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .basis import Basis
+from .observations import Observations
+
+MOST_DENSE = 20  # covariates; with more, a factor is absorbed, which changes only the speed
+LINEAR_SD = 100.0  # the all but flat prior of a height or a standardised covariate
+SHIFT_SD = 1.0  # in ranges of x: it holds a group that never responds
+PINNED_SD = 1e-6  # of the one shift that the others are measured from
+
+
+class Function(NamedTuple):
+    """Some functions of the coefficients, expanded to first order about each prior's mode.
+
+    The axes are the prior, the function, and the coefficient. Any may have length one.
+    """
+
+    value: Array
+    gradient: Array
+    absorbed: Array  # the gradient in a few absorbed coefficients
+    members: Array  # which those are, for each function
+    x: Array | None = None  # where each lies on the curve
+
+    def plus(self, other: Function, factor: Array | float = 1.0) -> Function:
+        """The sum with a multiple of a function that has the same ``members``."""
+        each = np.expand_dims(factor, -1)
+        return self._replace(
+            value=self.value + factor * other.value,
+            gradient=self.gradient + each * other.gradient,
+            absorbed=self.absorbed + each * other.absorbed,
+        )
+
+
+class Absorbed(NamedTuple):
+    """Which absorbed coefficient each observation has, and the prior sd of each coefficient."""
+
+    member: Array
+    loading: Array  # the covariate's value; for a shift, one or zero
+    sd: Array
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Maps x, the covariates and a group to a row of the design matrix."""
+
+    basis: Basis
+    centre: Array  # taken off the basis, so that the height is that of the most precise runs
+    control: bool
+    shifted: bool
+    dense: Array  # the columns of the covariates that are not absorbed
+    factor: Array  # and those that are
+    origin: Array  # of each covariate: its mean, or for an absorbed one its commonest value
+    unit: Array  # and its sd
+
+    @classmethod
+    def of(cls, data: Observations, basis: Basis, precision: Array) -> Predictor:
+        columns = np.empty((1, 0)) if data.covariates is None else data.covariates
+        origin, factor = columns.mean(axis=0), np.empty(0, int)
+        if data.group is None and columns.shape[1] > MOST_DENSE:
+            factor, common = _largest_factor(columns)
+            origin[factor] = common
+        dense = np.setdiff1d(np.arange(columns.shape[1]), factor)
+        unit = np.ones(columns.shape[1])
+        unit[dense] = columns[:, dense].std(axis=0)
+        control, shifted = bool(data.x[0] == -np.inf), data.group is not None
+        found = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit)
+        return found.centred(data.x, precision)
+
+    def centred(self, x: Array, precision: Array) -> Predictor:
+        some = slice(None, None, len(x) // 1000 + 1)
+        rows = self.basis(self.basis.warp(x[some]).clip(0, 1))
+        return replace(self, centre=precision[some] @ rows / precision[some].sum())
+
+    @property
+    def heights(self) -> int:
+        return 1 + self.control
+
+    @property
+    def linear(self) -> int:
+        """How many coefficients come before the slopes."""
+        return self.heights + len(self.dense)
+
+    def coefficients(self, theta: Array) -> tuple[Array, Array]:
+        """The coefficients and their derivatives, from parameters that end in log slopes."""
+        coef, chain = theta.copy(), np.ones_like(theta)
+        coef[:, self.linear :] = chain[:, self.linear :] = np.exp(theta[:, self.linear :])
+        return coef, chain
+
+    def matrix(self, x: Array, covariates: Array | None, shift: Array | float = 0.0) -> Array:
+        """A row for each x. A ``shift`` for each prior and x adds a leading axis."""
+        dosed = x > -np.inf
+        u = self.basis.warp(np.where(dosed, x, self.basis.warp.lower) - shift)
+        matrix = np.empty((*u.shape, self.linear + len(self.basis.knots)))
+        matrix[..., 0] = dosed
+        matrix[..., 1 : self.heights] = ~dosed[:, None]
+        if len(self.dense):
+            given = 0 if covariates is None else covariates[:, self.dense]
+            standard = (given - self.origin[self.dense]) / self.unit[self.dense]
+            matrix[..., self.heights : self.linear] = standard
+        matrix[..., self.linear :] = (self.basis(u) - self.centre) * dosed[:, None]
+        return matrix
+
+    def by_shift(self, x: Array, shift: Array, coef: Array) -> Array:
+        """The derivative of each prior's curve in a shift: minus its slope."""
+        warp = self.basis.warp
+        slopes = self.basis.slopes(warp(x - shift), coef[:, self.linear :])
+        return np.where(x > -np.inf, -slopes / (warp.upper - warp.lower), 0)
+
+    def absorbed(self, data: Observations) -> Absorbed | None:
+        if data.group is not None:
+            member, dosed = data.group.clip(0), data.x > -np.inf
+            # The shifts are measured from the group whose responses vary most.
+            total = np.bincount(member, data.weight * dosed)
+            mean = np.bincount(member, data.weight * dosed * data.y) / total
+            spread = np.bincount(member, data.weight * dosed * (data.y - mean[member]) ** 2)
+            sd = np.where(np.arange(len(total)) == spread.argmax(), PINNED_SD, SHIFT_SD)
+            return Absorbed(member, 1.0 * dosed, sd)
+        if data.covariates is None or not len(self.factor):
+            return None
+        values = data.covariates[:, self.factor] - self.origin[self.factor]
+        sd = np.full(len(self.factor), LINEAR_SD)
+        return Absorbed((values != 0).argmax(axis=1), values.sum(axis=1), sd)
+
+
+def _largest_factor(columns: Array) -> tuple[Array, Array]:
+    """Columns of which no two leave their commonest value in the same row, and those values."""
+    low, high = columns.min(axis=0), columns.max(axis=0)
+    common = np.where(2 * np.count_nonzero(columns == low, axis=0) > len(columns), low, high)
+    marked = np.ascontiguousarray((columns != common).T)
+    taken, chosen = np.zeros(len(columns), bool), []
+    for column in np.argsort(marked.sum(axis=1), kind="stable"):
+        if not (marked[column] & taken).any():
+            taken |= marked[column]
+            chosen.append(column)
+    return np.sort(chosen), common[np.sort(chosen)]

@@ -1,0 +1,176 @@
+"""The one fitting loop: Fisher scoring for the posterior mode, under every prior at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.family import Family
+from .._numerics.guards import RELATIVE_ERROR
+from .._numerics.levels import sums
+from .._typing import Array
+from .likelihood import Expansion, expand
+from .observations import Observations
+from .predictor import Absorbed, Predictor
+
+MOST_STEPS = 25
+LONGEST_RISE = 1.5  # in one step, of a log slope that the data determine: exp would overshoot
+LONGEST_FALL = 3.0
+LONGEST_RESIDUAL = 6.0  # of a working residual on the link scale
+LONGEST_SHIFT = 0.2  # in ranges of x
+LARGEST_LOG_SLOPE = 14.0  # keeps a hopeless prior from overflowing
+
+
+class Components(NamedTuple):
+    """A row for each prior: the prior itself, and where its fit now stands."""
+
+    log_weight: Array  # with the constant of the normal density
+    mean: Array
+    precision: Array
+    free: Array  # whether the scale is estimated
+    scale: Array  # multiplies the variance of every observation
+    theta: Array  # the linear coefficients, and then the log slopes
+    offsets: Array  # the absorbed coefficients
+
+    def take(self, rows: Array) -> Components:
+        return Components(*(part[rows] for part in self))
+
+
+class Elimination(NamedTuple):
+    """The absorbed coefficients' own part of the normal equations."""
+
+    loading: Array  # the derivative of each observation's predictor in its absorbed coefficient
+    variance: Array  # of each, given the other coefficients
+    follow: Array  # by how much each falls as those rise
+    step: Array  # toward its mode, given them
+
+
+class Equations(NamedTuple):
+    """The likelihood to second order in the coefficients, with the absorbed ones eliminated."""
+
+    coef: Array
+    chain: Array  # the derivative of each coefficient in its own parameter
+    matrix: Array
+    predictor: Array
+    terms: Expansion
+    score: Array
+    information: Array
+    eliminated: Elimination | None
+
+    @property
+    def in_parameters(self) -> Array:
+        """The information about the parameters, by the chain rule."""
+        found = self.information * self.chain[:, None, :]
+        found *= self.chain[:, :, None]
+        return found
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The observations, with their variances up to each prior's scale."""
+
+    data: Observations
+    family: Family
+    predictor: Predictor
+    absorbed: Absorbed | None
+    precision: Array
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return self.predictor.matrix(self.data.x, self.data.covariates)
+
+    @cached_property
+    def _gram(self) -> Array:
+        return (self._matrix.T * self.precision) @ self._matrix
+
+    def equations(self, now: Components, stepping: bool = False) -> Equations:
+        data, (coef, chain) = self.data, self.predictor.coefficients(now.theta)
+        if self.predictor.shifted:
+            assert self.absorbed is not None
+            shift = now.offsets[:, self.absorbed.member]
+            matrix = self.predictor.matrix(data.x, data.covariates, shift)
+            loading = self.predictor.by_shift(data.x, shift, coef)
+            predictor = (matrix @ coef[..., None])[..., 0]
+        else:
+            matrix, predictor = self._matrix[None], coef @ self._matrix.T
+            if self.absorbed is not None:
+                loading = self.absorbed.loading[None]
+                predictor += loading * now.offsets[:, self.absorbed.member]
+        terms = expand(self.family, data, predictor, self.precision / now.scale[:, None])
+        weight = terms.information
+        if stepping and self.family.counts:
+            # Far on the wrong side the information vanishes, and a full step would be huge.
+            weight = np.maximum(weight, abs(terms.score) / LONGEST_RESIDUAL)
+        each = np.broadcast_to(matrix, (len(coef), *matrix.shape[1:]))
+        if self.family.counts or self.predictor.shifted or data.censored is not None:
+            information = np.array([(m.T * w) @ m for m, w in zip(each, weight, strict=True)])
+        else:
+            information = self._gram / now.scale[:, None, None]
+        score, eliminated = (terms.score[:, None] @ matrix)[:, 0], None
+        if self.absorbed is not None:
+            member, size = self.absorbed.member, len(self.absorbed.sd)
+            prior = self.absorbed.sd**-2
+            variance = 1 / (sums(member, (weight * loading**2).T, size).T + prior)
+            own = sums(member, (terms.score * loading).T, size).T - prior * now.offsets
+            pairs = zip(each, weight * loading, strict=True)
+            across = np.array([sums(member, m, size, w) for m, w in pairs])
+            eliminated = Elimination(
+                loading, variance, across * variance[..., None], own * variance
+            )
+            information = information - across.swapaxes(1, 2) @ eliminated.follow
+            score = score - (own[:, None] @ eliminated.follow)[:, 0]
+        return Equations(coef, chain, matrix, predictor, terms, score, information, eliminated)
+
+
+def find_modes(problem: Problem, now: Components, tolerance: Array) -> tuple[Components, Array]:
+    """Step until no penalised deviance would fall by its ``tolerance``. Also give what is left."""
+    theta, offsets, left = now.theta.copy(), now.offsets.copy(), np.empty(len(now.theta))
+    live, part = np.arange(len(theta)), now
+    last, damping = np.zeros_like(theta), np.ones(len(theta))
+    for _ in range(MOST_STEPS):
+        equations = problem.equations(part, stepping=True)
+        step, longest, gain = _step(problem, equations, part)
+        # A step that turns back on the last one is halved, which ends any cycling.
+        turned = (last * step).sum(axis=1) < -(step * step).sum(axis=1) / 2
+        damping = np.where(turned, damping / 2, np.minimum(1.3 * damping, 1))
+        if (absorbed := equations.eliminated) is not None:
+            move = absorbed.step - (absorbed.follow @ (equations.chain * step)[..., None])[..., 0]
+            gain = gain + (absorbed.step**2 / absorbed.variance).sum(axis=1)
+            move *= (damping * longest)[:, None]
+            limit = LONGEST_SHIFT if problem.predictor.shifted else np.inf
+            offsets[live] += move.clip(-limit, limit)
+        last = step * (damping * longest)[:, None]
+        theta[live] += last
+        slopes = theta[:, problem.predictor.linear :]
+        np.minimum(slopes, LARGEST_LOG_SLOPE, out=slopes)
+        left[live], going = gain, gain > tolerance[live]
+        if not going.any():
+            break
+        if not going.all():
+            live, last, damping, part = live[going], last[going], damping[going], part.take(going)
+        part = part._replace(theta=theta[live], offsets=offsets[live])
+    return now._replace(theta=theta, offsets=offsets), left
+
+
+def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Array, Array, Array]:
+    """The scoring step, the share of it that is safe, and the fall in deviance that it foresees."""
+    slopes = slice(problem.predictor.linear, None)
+    penalty_gradient = (now.precision @ (now.theta - now.mean)[..., None])[..., 0]
+    gradient = equations.score * equations.chain - penalty_gradient
+    hessian = equations.in_parameters
+    diagonal = np.einsum("kii->ki", hessian)[:, slopes]
+    determined = np.sqrt(abs(diagonal))
+    if problem.family.counts:  # a slope may carry the curve far where there is no information
+        determined += equations.coef[:, slopes] / diagonal.shape[1]
+    determined = determined.clip(RELATIVE_ERROR, 1)
+    # Where the data push a slope down, exp itself adds curvature.
+    diagonal += RELATIVE_ERROR * diagonal - np.minimum(penalty_gradient[:, slopes], 0)
+    hessian += now.precision
+    step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
+    rise = step[:, slopes] / (LONGEST_RISE - np.log(determined))
+    fall = -step[:, slopes] * determined / LONGEST_FALL
+    longest = 1 / np.maximum(np.maximum(rise, fall).max(axis=1), 1)
+    return step, longest, (gradient * step).sum(axis=1)
