@@ -93,8 +93,9 @@ def run_experiment(
     name : str
         The name of the x column. The response is ``y``.
     **options
-        ``log`` as for :func:`first_stage`; ``direction``, ``family``, ``trials`` (one number) and
-        ``relative`` as for the model, the start being the response at the lower bound;
+        ``log`` as for :func:`first_stage`; ``direction``, ``family``, ``trials`` (one number),
+        ``relative`` and ``censored`` as for the model, the baseline being the response at the lower
+        bound, and an infinity standing for a run beyond a limit;
         ``variance``, ``sigma``, ``slope``, ``n_boot`` and ``robust`` as for ``fit``; ``rule``,
         ``beta``, ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels`` binds stage one
         too.
@@ -183,6 +184,7 @@ def _fit(
         direction=plan.direction,
         family=plan.family,
         relative=plan.settings.relative,
+        censored=plan.settings.censored,
     )
     model.formula = f"y ~ {model._table.names.right_side}"
     fit_options = {key: options[key] for key in SETTINGS if key in options}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -15,6 +16,7 @@ from statsmodels.base.model import Model
 from ._data import gather, options, table
 from ._data import groups as grouping
 from ._data.aligning import Aligner
+from ._data.censoring import Limits
 from ._data.settings import FIT_OPTIONS, Settings
 from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.table import METHODS
@@ -29,7 +31,16 @@ from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
 
-_WHOLE_MODEL = ("bounds", "direction", "family", "missing", "relative", "control_group", "start")
+_WHOLE_MODEL = (
+    "bounds",
+    "direction",
+    "family",
+    "missing",
+    "relative",
+    "control_group",
+    "start",
+    "censored",
+)
 MODEL_OPTIONS = ("target", *gather.PER_ROW, *_WHOLE_MODEL)
 
 
@@ -84,6 +95,10 @@ class InverseRegression(OfOneRelease, Model):
     start : {"lowest", "highest"}, optional
         Which end of x is untreated: by default the lowest, and the highest for reciprocal
         dilutions or negative potentials.
+    censored : (float or None, float or None), optional
+        The limits of measurement, on the scale of ``target``. A response at or beyond one is known
+        only to lie there, and the curve is that of the readings before censoring. A cell such as
+        ``"<20"`` is censored at its own number, and one such as ``"ND"`` at the limit given.
 
     Notes
     -----
@@ -122,6 +137,7 @@ class InverseRegression(OfOneRelease, Model):
         replicates: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         start: str | None = None,
+        censored: tuple[float | None, float | None] | None = None,
         **unknown: Any,
     ) -> None:
         options.refuse_unknown(unknown, MODEL_OPTIONS, "the model")
@@ -141,6 +157,7 @@ class InverseRegression(OfOneRelease, Model):
             relative,
             control_group,
             start=start,
+            censored=censored,
         )
 
     @classmethod
@@ -196,9 +213,10 @@ class InverseRegression(OfOneRelease, Model):
         per_row = {name: model_options.pop(name, None) for name in gather.PER_ROW}
         given = {name: value for name, value in per_row.items() if value is not None}
         family = options.family(model_options.get("family", "gaussian"))
+        censored = model_options.get("censored") is not None
         model = cls.__new__(cls)
         model._read(
-            gather.from_formula(formula, data, subset, given, scope, family),
+            gather.from_formula(formula, data, subset, given, scope, family, censored),
             target,
             **model_options,
         )
@@ -217,6 +235,7 @@ class InverseRegression(OfOneRelease, Model):
         control_group: Any = None,
         at: Any = None,
         start: Any = None,
+        censored: Any = None,
     ) -> None:
         self._family = options.family(family)
         self._relative = options.relative(relative)
@@ -231,8 +250,17 @@ class InverseRegression(OfOneRelease, Model):
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
         start = None if start is None else options.choice("start", start, options.STARTS)
+        self._limits = Limits.checked(censored, self._family, None if relative else self._targets)
         self._table = table.check(
-            *columns, self._targets, self._family, bounds, missing, control_group, at, start
+            *columns,
+            self._targets,
+            self._family,
+            bounds,
+            missing,
+            control_group,
+            at,
+            start,
+            self._limits,
         )
         self._direction, self._way = direction, grouping.way_of(self._table, self._relative)
         self._samples = grouping.samples(self._table, direction, self._family, self._way)
@@ -397,7 +425,8 @@ class InverseRegression(OfOneRelease, Model):
                 "robust=True sets single runs aside, and a table with sd and replicates has none. "
                 "Give the runs themselves, or leave out robust."
             )
-        return replace(settings, seed=options.seed(rng))
+        logged = re.match(r"-?\s*(np\.)?log(2|10)?\(", str(self._table.names.y)) is not None
+        return replace(settings, seed=options.seed(rng), censored=self._limits, logged=logged)
 
     def _runs(self, settings: Settings) -> list[Runs | str]:
         return [s if isinstance(s, str) else Runs(s, settings) for s in self._samples]

@@ -520,7 +520,8 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``ci_upper`` and ``status``, in the given order. The index is the samples' labels, or
             that of a Series. The status is as in ``summary_frame``, ``missing``, or
             ``discordant``: the replicates differ by far more than the noise allows, and the
-            interval holds what each would give alone.
+            interval holds what each would give alone. A sample with a censored reading has no
+            estimate, only a one-sided limit, and the status ``below_range`` or ``above_range``.
 
         Warns
         -----
@@ -541,7 +542,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         curves = {group: a.curve for group, a in prediction.by_group(self._fits).items()}
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure}
-        found = read(self._table, self.model._family, readings, samples, groups, sizes)
+        found = read(
+            self._table, self.model._family, readings, samples, groups, sizes, self.model._limits
+        )
         return calibration.calibrate(curves, self._table, found, alpha)
 
     def predict(self, exog: Any = None) -> Any:

@@ -110,7 +110,9 @@ def simulate(
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
     goal = Goal.checked(width, relative_width, alpha)
     bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
-    own = adaptive_option(stages, goal, guess) or options.get("relative") or options.get("robust")
+    own = adaptive_option(stages, goal, guess) or any(
+        map(options.get, ("relative", "robust", "censored"))
+    )
     if method is None and not own:
         method = "pbtsp"
     choices = {"method": method, "noise": noise, "budget": budget, "p": p}

@@ -6,16 +6,18 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-# The figures are from tests/studies/measure.py, part "censoring".
 BELOW = (
-    "That is a censored value, below a limit. Dropping such rows would bias the answer: replace "
-    "each with half the limit, which in simulated assays left under a third of that bias."
+    "That is a censored value, below a limit. Dropping or replacing such rows would bias the "
+    "estimate: keep them, and pass censored=(limit, None)."
 )
 ABOVE = (
-    "That is a censored value, above a limit. Dropping such rows would bias the answer: replace "
-    "each with the limit, and ask for a fixed target well below it. A relative target would be "
-    "biased even so: for one, dilute or lower the gain and measure again."
+    "That is a censored value, above a limit. Dropping or replacing such rows would bias the "
+    "estimate: keep them, and pass censored=(None, limit)."
 )
+BELOW_WORDS = r"(?i)[<\u2264].+|b(l?o?q|lo[dq]|[dq]l|ld)|l?lo[dq]|below.*|under\w*|undet.*|trace"
+NOT_DETECTED = r"(?i)n[./]?d\.?|not detected"
+ABOVE_WORDS = r"(?i)[>\u2265].+|#?(ove?r\w*|sat\w*)|al[o]?q|ulo[dq]|above.*|tntc|time ?out"
+MEAN_AND_SD = r"[-+]?[\d.,]+\s*((\u00b1|\+/?-)\s*[\d.,]+|\(\s*[\d.,]+\s*\))"
 NO_VALUE = "there is no value, read the file with pd.read_csv(..., na_values=[{value!r}])."
 WITH_UNIT = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*([^\W\d].*)"
 
@@ -34,9 +36,14 @@ PATTERNS = (
         r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d+)?",
         "If that separates thousands, read the file with pd.read_csv(..., thousands=...).",
     ),
-    (r"(?i)[<\u2264].+|b(l?o?q|lo[dq]|[dq]l|ld)|l?lo[dq]|below.*|under\w*|undet.*|trace", BELOW),
-    (r"(?i)n[./]?d\.?|not detected", f"{BELOW} If it only means that {NO_VALUE}"),
-    (r"(?i)[>\u2265].+|#?(ove?r\w*|sat\w*)|al[o]?q|ulo[dq]|above.*|tntc|time ?out", ABOVE),
+    (BELOW_WORDS, BELOW),
+    (NOT_DETECTED, f"{BELOW} If it only means that {NO_VALUE}"),
+    (ABOVE_WORDS, ABOVE),
+    (
+        MEAN_AND_SD,
+        "If that is a mean with its standard deviation, split it into two columns, and pass the "
+        "second as sd= with the number of runs as replicates=.",
+    ),
     (
         r"(?i)(dmso|veh(icle|\.)?|co?nt?ro?l|ctl|blank|untreated|solvent|mock|pbs|placebo)\b.*",
         "As a dose, that marks a control: keep those rows, and replace the text with 0. The "

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from . import columns, formula, rows
+from .._typing import Array
+from . import censoring, columns, formula, rows
 from .expressions import Expression
 
 PER_ROW = (
@@ -38,6 +39,7 @@ class Column:
     function: Expression | None = None  # the right side, unless it is a bare column
     terms: Sequence[Sequence[Expression]] = ()  # those that follow it in the formula
     cautions: tuple[str, ...] = ()
+    marked: Array | None = None  # the side on which each of an expression's rows is censored
     listed: bool = False  # it is one of a list of columns that name the groups together
 
 
@@ -80,6 +82,7 @@ def from_formula(
     per_row: dict[str, Any],
     scope: patsy.EvalEnvironment,
     family: str,
+    censored: bool = False,
 ) -> Gathered:
     whole = rows.as_frame(data)
     parsed = formula.parse(text, whole, scope, family)
@@ -109,11 +112,11 @@ def from_formula(
         function,
         parsed.terms,
     )
-    y = _response(parsed.response, frame, extra.get("weights"))
+    y = _response(parsed.response, frame, extra.get("weights"), censored)
     if parsed.failures is not None:
         if "trials" in extra:
             raise ValueError("the formula gives successes and failures, so leave out trials.")
-        failures = _response(parsed.failures, frame, None)
+        failures = _response(parsed.failures, frame, None, False)
         counts = [columns.numbers(column.values, column.what) for column in (y, failures)]
         label = f"{y.name} + {failures.name}"
         extra["trials"] = Column(pd.Series(sum(counts), frame.index), label, f"the sum {label}")
@@ -187,11 +190,29 @@ def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | No
     return Column(rows.aligned(value, index, option, kept), name, option)
 
 
-def _response(side: Expression, frame: pd.DataFrame, weights: Column | None) -> Column:
+def _response(
+    side: Expression, frame: pd.DataFrame, weights: Column | None, censored: bool
+) -> Column:
     if side.outside is None:
         name = next(iter(side.names.values()))
         return Column(columns.find(frame, name, "the formula"), side.label, columns.describe(name))
     what = f"the response {side.label}"
     # In dead / n, a row with n = 0 is undefined, and is dropped for its weight.
     unweighted = weights is not None and columns.numbers(weights.values, weights.what) == 0
-    return Column(side.values(frame, what, unweighted), side.label, what)
+    read = {}
+    for name in side.names.values() if censored else ():
+        plain, marked = censoring.cells(columns.find(frame, name, "the formula"))
+        if marked is not None and marked.any():
+            read[name] = pd.Series(columns.numbers(plain, columns.describe(name))), marked
+    if not read:
+        return Column(side.values(frame, what, unweighted), side.label, what)
+    if len(read) > 1:
+        raise ValueError(f"{what} has censored cells in {len(read)} columns. Compute it first.")
+    ((name, (numbers, marked)),) = read.items()
+    values = []
+    for nudge in 0, 1e-6:  # an expression that falls, such as -log(y), swaps the two sides
+        own = frame[list(dict.fromkeys(side.names.values()))].copy()
+        own[name] = (numbers + nudge * abs(numbers)).to_numpy()
+        values.append(side.values(own, what, unweighted))
+    falls = (values[1] - values[0]).median() < 0
+    return Column(values[0], side.label, what, marked=-marked if falls else marked)

@@ -10,6 +10,7 @@ import numpy as np
 from .._spline.observations import Borrowed
 from .._typing import Array
 from . import options
+from .censoring import Limits
 
 SETTINGS = ("variance", "sigma", "slope", "n_boot", "robust")
 FIT_OPTIONS = (*SETTINGS, "rng")
@@ -25,6 +26,8 @@ class Settings:
     n_boot: int
     robust: bool = False
     relative: str | None = None
+    censored: Limits | None = None
+    logged: bool = False  # the response is a logarithm
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
     borrowed: Borrowed | None = None  # the noise of other groups
     sequential: bool = False  # an experiment that may stop after any stage is under way

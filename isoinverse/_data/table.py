@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from . import columns, controls, covariates, labels, options
+from . import censoring, columns, controls, covariates, labels, options
+from .censoring import Limits
 from .covariates import Covariates
 from .gather import WITHIN, Column
 from .labels import Labels
@@ -132,6 +133,7 @@ def check(
     control_group: Any = None,
     at: Any = None,
     start: str | None = None,
+    limits: Limits | None = None,
 ) -> Table:
     if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
         raise ValueError(
@@ -140,9 +142,18 @@ def check(
             "and for one curve per label use groups=."
         )
     _check_roles(given, family)
+    if limits is not None and "sd" in given:
+        raise ValueError(
+            "censored applies to single readings, and a table with sd and replicates has none. "
+            "Give the runs themselves."
+        )
     highest = start == "highest"
     within = [role for role in given if role.startswith(WITHIN)]
     labelled = {r: labels.cleaned(given[r]) for r in (*within, *LABELLED) if r in given}
+    side = None
+    if limits is not None:
+        y, side = censoring.read(given["y"].values, given["y"].what, limits, given["y"].marked)
+        given = given | {"y": replace(given["y"], values=pd.Series(y, given["y"].values.index))}
     values = {
         role: finite(column, role, highest)
         for role, column in given.items()
@@ -205,6 +216,8 @@ def check(
     read |= rows.summaries() | {"exposure": rows.values.get("exposure")}
     if "trials" in values and rows.values["trials"].max() > 1:
         read["batch"] = rows.values["trials"] > 1
+    if side is not None:
+        read["censored"] = side if used is None else side[used]
     if "clusters" in coded:
         read["cluster"] = coded["clusters"].codes
     held = covariates.read(

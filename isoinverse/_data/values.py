@@ -132,7 +132,7 @@ def finite(column: Column, role: str, highest: bool) -> Array:
     if role == "y":
         cure = (
             ". Correct infinite values. If one stands for a time-out or the log of zero, dropping "
-            "it would bias the answer: put the limit of the measurement there, or leave y unlogged."
+            "it would bias the estimate: keep it, and give the limits in censored=(lower, upper)."
         )
     wrong = values == -np.inf if role == "x" and highest else np.isinf(values)
     Values({"": column}, {"": values}, None).refuse("", wrong, cure)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._estimators.estimate import Estimate
 from .._text.notes import Note
-from . import interval, monotone, noise
+from . import interval, monotone, noise, recording, residuals
 
 
 class Check(NamedTuple):
@@ -24,13 +24,21 @@ CHECKS = (
     Check(interval.curvature, of_target=True),
     Check(interval.few_df, of_target=True),
     Check(interval.wald_against_the_spline, of_target=True),
+    Check(recording.censored_end, of_target=True),
     Check(interval.convergence),
-    Check(noise.set_aside),
+    Check(recording.binary_response),
+    Check(recording.share_of_a_logarithm),
+    Check(recording.tied_at_a_limit),
+    Check(recording.normalised_series),
+    Check(recording.identical_repeats),
+    Check(residuals.set_aside),
     Check(noise.overdispersion),
+    Check(noise.large_counts),
     Check(noise.variance_function),
     Check(noise.unequal_variance),
-    Check(noise.outliers),
+    Check(residuals.outliers),
     Check(monotone.turn),
+    Check(residuals.serial_correlation),
     Check(noise.cumulative_counts),
 )
 

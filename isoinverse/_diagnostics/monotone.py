@@ -37,7 +37,7 @@ def turn(estimate: Estimate) -> list[Note]:
 
 def _largest_fall(sample: Sample, noise: Noise) -> list[Note]:
     """Test the largest fall between two parts of the range, with Bonferroni's correction."""
-    parts = trend.parts(sample.levels)
+    parts = _parts(sample)
     size, fall = len(parts), np.triu(parts.mean[:, None] - parts.mean)
     if fall.max() <= ROUNDING:
         return []
@@ -60,7 +60,23 @@ def _largest_fall(sample: Sample, noise: Noise) -> list[Note]:
         "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
         "a hook at the top doses."
     )
-    return [caution(text, start, stop)]
+    control, lowest, highest = parts.mean[[0, 1, -1]]
+    advice = ""
+    if sample.has_control and abs(control - highest) < abs(control - lowest) / 4:
+        advice = (
+            'The controls match the highest {x}: if that end is untreated, pass start="highest".'
+        )
+    return [caution(text, start, stop, advice=advice)]
+
+
+def _parts(sample: Sample) -> Levels:
+    """Later stages crowd together, so the runs that were spread out set the parts."""
+    if sample.last_stage == 1 or len(sample.levels) <= trend.PARTS:
+        return trend.parts(sample.levels)
+    levels, spread = sample.levels, np.unique(sample.x[(sample.stage == 1) | sample.outward])
+    size = min(len(spread), 2 * trend.PARTS)
+    starts = np.union1d(0, levels.x.searchsorted(spread[np.arange(size) * len(spread) // size]))
+    return levels.merged(starts)
 
 
 def mean_variance(parts: Levels, noise: Noise) -> Array:

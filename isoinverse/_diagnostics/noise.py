@@ -1,4 +1,4 @@
-"""Checks of the noise, which all methods share."""
+"""Checks of the variance of the noise."""
 
 from __future__ import annotations
 
@@ -8,29 +8,20 @@ from scipy.special import fdtrc
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
 from .._fitting.curve import Curve
-from .._fitting.outliers import TO_WARN, find
 from .._fitting.residuals import curve_free_residuals
-from .._fitting.runs import Runs
 from .._numerics.guards import ROUNDING, TINY
 from .._paper.local_quadratic import polynomial
 from .._text.notes import Note, caution
-from .._typing import Array
-from ..exceptions import AssumptionWarning
+from .residuals import outlying
 
 FALSE_ALARMS = 0.01  # at most, for each check
 SD_RATIO = 1.5  # a smaller change in the noise is not worth a warning, however significant
 FEWEST_STEPS = 4  # counts at fewer x step one way too often for it to mean anything
 
 
+LARGE_COUNT = 100  # events
+FEWEST_LEFT = 3  # residual degrees of freedom, to see overdispersion
 NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
-
-
-def set_aside(estimate: Estimate) -> list[Note]:
-    """Name the rows that a robust fit left out."""
-    if (rows := estimate.curve.set_aside) is None:
-        return []
-    text = "Set aside as outliers, far from what the other rows imply: {rows}."
-    return [Note(text, rows=tuple(np.sort(rows.rows).tolist()))]
 
 
 def overdispersion(estimate: Estimate) -> list[Note]:
@@ -101,21 +92,22 @@ def _levene(sample: Sample) -> bool:
     return bool(fdtrc(2, df, explained / 2 / (unexplained / df)) <= FALSE_ALARMS)
 
 
-def outlying(curve: Curve) -> Array:
-    """The positions of the outliers among the curve's rows."""
-    runs = curve.runs if curve.rows is curve.sample else Runs(curve.rows, curve.settings)
-    return find(runs, TO_WARN, curve.by_spline)
-
-
-def outliers(estimate: Estimate) -> list[Note]:
-    curve = estimate.curve
-    if curve.settings.robust or not len(found := outlying(curve)):
+def large_counts(estimate: Estimate) -> list[Note]:
+    """With one large count at each of a few x, a bend and overdispersion look alike."""
+    curve, levels = estimate.curve, estimate.curve.levels
+    if not (curve.by_spline and curve.family.counts) or curve.sample.cluster is not None:
         return []
-    advice = "Check for a mistake, or use fit(robust=True), which sets such outliers aside."
-    rows = tuple(np.sort(curve.rows.rows[found]).tolist())
-    return [
-        Note("Far from what the other rows imply: {rows}.", (), AssumptionWarning, rows, advice)
-    ]
+    events = levels.weight * curve.family.variance(levels.mean)
+    if len(levels) < len(curve.rows) or np.count_nonzero(events > LARGE_COUNT) < len(levels) / 2:
+        return []
+    if curve.spline.overdispersed or np.count_nonzero(events) - curve.spline.edf > FEWEST_LEFT:
+        return []
+    text = (
+        "The counts are large, with one row at each {x}, so a bend in the curve cannot be told "
+        "from overdispersion. If the events come in bursts or batches, the interval is too short."
+    )
+    advice = "Keep the batches as rows, or count whole frames and not their bits."
+    return [Note(text, advice=advice)]
 
 
 def cumulative_counts(estimate: Estimate) -> list[Note]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.censoring import Limits
 from .._machine.workers import Signal
 from .._typing import Array
 
@@ -62,9 +63,9 @@ def unless_stopped(
     return run, outcome
 
 
-def impossible(family: str, trials: int | None, y: Array) -> Array:
-    """Which responses the family cannot give."""
-    wrong = ~np.isfinite(y)
+def impossible(family: str, trials: int | None, limits: Limits | None, y: Array) -> Array:
+    """Which responses the family cannot give. An infinity beyond a limit is censored there."""
+    wrong = ~np.isfinite(y if limits is None else y.clip(*limits))
     if family != "gaussian":
         most = (trials or 1) if family == "binomial" else np.inf
         wrong |= (y < 0) | (y > most) | (y != y.round())

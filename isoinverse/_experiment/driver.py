@@ -181,6 +181,8 @@ class Driver:
             return None
         index = int(wrong.argmax())
         why = f", which is not a {self.protocol.family} response" if np.isfinite(y[index]) else ""
+        if np.isinf(y[index]) and self.protocol.family == "gaussian":
+            why = ". If that stands for a run beyond a limit, give it in censored=(lower, upper)"
         return records[index], Fault(f"returned {y[index]:g}{why}".replace("nan", "NaN"))
 
     def _call_once(self, stage: int, records: list[Record]) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._data import options
+from .._data.censoring import Limits
 from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
@@ -29,7 +30,7 @@ from .._typing import Array
 from . import calls
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
-FOR_THE_MODEL = ("direction", "family", "trials", "relative")
+FOR_THE_MODEL = ("direction", "family", "trials", "relative", "censored")
 OPTIONS = ("log", "levels", *FOR_THE_MODEL, *SETTINGS, *DESIGN_OPTIONS)
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
@@ -78,6 +79,8 @@ class Protocol:
         targets = options.targets(target, family, relative)
         fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, relative=relative, **fit_options)
+        limits = Limits.checked(given.get("censored"), family, None if relative else targets)
+        settings = replace(settings, censored=limits)
         transform = Transform(log=bool(given.get("log", False)))
         bounds, guess = _range(bounds, guess, transform.log, relative)
         levels = options.levels(given.get("levels"))
@@ -138,7 +141,7 @@ class Protocol:
     def has_fixed_design(self) -> bool:
         """Whether stage two follows from stage one by the paper's formulas alone."""
         papers = methods.PLANS[self.method].pilot == "osp"
-        plain_noise = not (self.settings.local or self.settings.robust)
+        plain_noise = not (self.settings.local or self.settings.robust or self.settings.censored)
         return papers and self.family == "gaussian" and plain_noise
 
     def searched(self, x: Array) -> tuple[float, float]:
@@ -166,7 +169,7 @@ class Protocol:
 
     @property
     def impossible(self) -> Callable[[Array], Array]:
-        return partial(calls.impossible, self.family, self.trials)
+        return partial(calls.impossible, self.family, self.trials, self.settings.censored)
 
     def run(
         self, respond: Respond, stored_stages: int = 0, watch: Watch | None = None
@@ -209,6 +212,8 @@ class Protocol:
         columns = {"x": x, "y": y, "stage": stage, "aim": aim}
         if self.trials is not None:
             columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
+        if self.settings.censored is not None:
+            columns["y"], columns["censored"] = self.settings.censored.applied(y)
         return columns
 
     def sample(self, columns: dict[str, Array]) -> Sample:
@@ -265,12 +270,21 @@ def _range(
     return bounds, guess
 
 
+def _splines_own(settings: Settings) -> str | None:
+    asked = {
+        "robust": settings.robust,
+        "relative": settings.relative,
+        "censored": settings.censored,
+    }
+    return next((name for name, value in asked.items() if value), None)
+
+
 def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
     options.choice("method", method, ("auto", *methods.PLANS))
     if adaptive and method not in ("spline", "lr"):
         own = f'{adaptive} belongs to the spline and to "lr"'
-    elif (settings.relative is not None or settings.robust) and method != "spline":
-        own = f"{'robust' if settings.robust else 'relative'} belongs to the spline"
+    elif (asked := _splines_own(settings)) and method != "spline":
+        own = f"{asked} belongs to the spline"
     else:
         return
     raise ValueError(f'{own}, not to {method!r}. Use method="spline", or name no method.')

@@ -221,6 +221,10 @@ class Format:
             raise damaged from None
         protocol = self._protocol
         numbered = run.is_integer() and stage.is_integer() and protocol.allows(int(run), int(stage))
+        if numbered and np.isinf(y) and protocol.impossible(np.array([y]))[0]:
+            raise Unreadable(
+                f"holds y={y} in line {number}, a run beyond a limit. Give that limit in censored=."
+            )
         if not numbered or protocol.impossible(np.array([y]))[0]:
             raise damaged
         if stage == 1 and not same_x(protocol, x, planned := float(protocol.first[int(run) - 1])):

@@ -98,7 +98,7 @@ def observations(sample: Sample) -> Observations:
         sample.weight,
         np.ones(size) if sample.count is None else sample.count,
         np.zeros(size) if sample.scatter is None else sample.scatter,
-        sample.censored,
+        sample.censored if sample.censored is not None and sample.censored.any() else None,
         sample.covariates,
         sample.group,
         sample.cluster,

@@ -225,7 +225,7 @@ class Answer:
             f"{way} {{x}}, widening bounds if need be."
         )
         y = self.scale.y_to_user(self.curve.isotonic.fit[[0, -1]])
-        as_percent = abs(y).max() <= 1.05 and y.min() < self.target / 100 < y.max()
+        as_percent = abs(y).max() <= 1.05 < self.target and y.min() < self.target / 100 < y.max()
         as_proportion = 0 < self.target < 1 < y.min() < 100 * self.target < y.max()
         if self.curve.family.name != "binomial" and not relative and (as_percent or as_proportion):
             text += (

@@ -32,7 +32,7 @@ DISCORD_LEVEL = 5e-4  # the chance that sound replicates are called discordant
 def calibrate(
     curves: Mapping[Any, Curve], table: Table, readings: Readings, alpha: float
 ) -> pd.DataFrame:
-    each, sizes, key, index, group = readings
+    each, sizes, key, index, group, side = readings
     size, count = np.bincount(key, sizes), np.bincount(key, sizes > 0).astype(int)
     y = np.bincount(key, np.where(sizes > 0, each * sizes, 0)) / np.where(size, size, np.nan)
     figures, status = np.full((3, len(y)), np.nan), np.where(count, FAILED, MISSING)
@@ -51,6 +51,13 @@ def calibrate(
             np.minimum.at(figures[1], key[rows], alone[1])
             np.maximum.at(figures[2], key[rows], alone[2])
             status[key[rows]] = DISCORDANT
+        # A mean with a limit in place of a reading bounds the true mean on one side alone.
+        rising = curve.scale.y_unit * curve.scale.way > 0
+        for mark in np.unique(side[side != 0]).tolist():
+            bounded = np.intersect1d(key[side == mark], own)
+            above = (mark > 0) == rising
+            figures[0, bounded], figures[1 + above, bounded] = np.nan, np.inf if above else -np.inf
+            status[bounded] = ABOVE if above else BELOW
     if discordant := index[status == DISCORDANT].tolist():
         more = f" and {len(discordant) - 10} more" * (len(discordant) > 10)
         warnings.warn(

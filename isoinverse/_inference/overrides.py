@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._diagnostics import monotone, noise, trend
+from .._diagnostics import monotone, residuals, trend
 from .._estimators import targets
 from .._estimators.estimate import NOTHING, REFERENCE_ALPHA, Estimate, Target, within_bounds
 from .._fitting.runs import Runs
@@ -143,13 +143,13 @@ def turn(estimate: Estimate) -> Estimate:
     doses = curve.levels.finite
     parts = trend.parts(doses)
     if not parts.mean.min() < level < parts.mean.max():
-        if not noise.outliers(estimate):
+        if not residuals.outliers(estimate):
             return estimate
         parts = doses  # an outlier may be lost in the mean of its part
     variance = monotone.mean_variance(parts, curve.noise) * curve.family.variance(level)
     margin = t_quantile(CROSSING_LEVEL / len(parts), curve.noise.df) * np.sqrt(variance)
     single = not (curve.family.counts or doses.replicated)
-    if single and (monotone.turn(estimate) or noise.outliers(estimate)):
+    if single and (monotone.turn(estimate) or residuals.outliers(estimate)):
         margin = 0 * margin  # the turn itself has inflated the noise
     distance = parts.mean - level
     if not ((distance > margin).any() and (distance < -margin).any()):

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data import columns, labels, options, rows
+from .._data import censoring, columns, labels, options, rows
+from .._data.censoring import Limits
 from .._data.gather import Column
 from .._data.table import Table
 from .._data.values import Values
@@ -20,15 +21,26 @@ class Readings(NamedTuple):
     sample: Array  # the position of each in ``index``
     index: pd.Index  # of the samples
     group: pd.Series | None  # of each sample
+    censored: Array  # the side of its limit on which each lies, or zero
 
 
 def read(
-    table: Table, family: str, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]
+    table: Table,
+    family: str,
+    readings: Any,
+    samples: Any,
+    groups: Any,
+    sizes: dict[str, Any],
+    limits: Limits | None,
 ) -> Readings:
     """``sizes`` holds the ``trials`` and the ``exposure``, or None for each."""
     series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
     index, by_label = series.index, isinstance(readings, pd.Series)
-    y = columns.numbers(series, "readings")
+    if limits is None:
+        y, side = columns.numbers(series, "readings"), np.zeros(len(series), np.int8)
+    else:
+        y, side = censoring.read(series, "readings", limits)
+        series = pd.Series(y, index)
     if np.isinf(y).any():
         row = columns.row_label(series, int(np.isinf(y).argmax()))
         raise ValueError(f"readings holds an infinite value ({row}). Replace it with NaN.")
@@ -55,7 +67,7 @@ def read(
             key = pd.factorize(key + len(key) * pd.factorize(group)[0])[0]
         first = np.unique(key, return_index=True)[1]
         index, group = pd.Index(names.iloc[first]), None if group is None else group.iloc[first]
-    return Readings(y, size, key, index, group)
+    return Readings(y, size, key, index, group, side)
 
 
 def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:

@@ -159,6 +159,7 @@ def _most_trials(answers: list[Answer]) -> float | None:
 def _draw_data(
     ax: Any, answer: Answer, zero: float | None, style: Any, clusters: bool, trials: float | None
 ) -> None:
+    look: dict[str, Any]
     to_y, observed = answer.scale.y_to_user, canvas.observations(answer)
     for stage, x, y, weight in observed:
         label = None if style else canvas.stage_label(stage, observed[-1][0])
@@ -172,8 +173,15 @@ def _draw_data(
             levels.scatter / levels.weight * levels.count / np.maximum(levels.count - 1, 1)
         )
         ends = to_y(levels.mean - sd), to_y(levels.mean + sd)
-        look: dict[str, Any] = {"color": (style or canvas.stage_style(1))[0], "linewidth": 0.8}
+        look = {"color": (style or canvas.stage_style(1))[0], "linewidth": 0.8}
         ax.vlines(position(answer, levels.x, zero), *ends, label=None if style else "1 sd", **look)
+    if (rows := answer.curve.rows).censored is not None:
+        side = rows.censored * np.sign(rows.scale.y_unit)
+        for beyond, marker in (side < 0, "v"), (side > 0, "^"):
+            if beyond.any():
+                look = {"color": style[0] if style else "black", "markerfacecolor": "none"}
+                x = position(answer, rows.x[beyond], zero)
+                ax.plot(x, to_y(rows.y[beyond]), marker, markersize=8, label="censored", **look)
     if (aside := answer.curve.set_aside) is not None:
         look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
         ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)

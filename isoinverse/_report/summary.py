@@ -126,6 +126,15 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.has_control else end for answer in fitted)
         further.append(["Relative target:", relative, "Start:", start])
+    if (side := table.columns.get("censored")) is not None:
+        further.append(
+            [
+                "Censored below:",
+                str(np.count_nonzero(side < 0)),
+                "Censored above:",
+                str(np.count_nonzero(side > 0)),
+            ]
+        )
     if "cluster" in table.columns:
         counts, dfs = zip(*map(_clusters, fitted), strict=True)
         further.append(["No. Clusters:", _range(counts), "Cluster df:", _range(dfs)])

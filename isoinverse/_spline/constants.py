@@ -17,7 +17,7 @@ LOGISTIC_WEIGHT = 0.39
 LOGISTIC_SCALE = 3.0
 KNEE_WEIGHT = 0.4  # shared among priors that each let the log slope leap in one part of the range
 KNEE_SCALE = 6.0
-KNEE_PLACES = 8
+KNEE_PLACES = 6
 KNEE_SD = 9.0  # of that leap
 PHASES_WEIGHT = 0.15  # for a curve that rises, pauses and rises again
 PHASES_SCALE = 5.0
@@ -48,6 +48,7 @@ VARIANCE_DF = 12.0  # what the variance function counts for, against the residua
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.
 DISPERSION_ODDS = 0.1
 DISPERSION = 2.0
+BATCH_SD = 0.1  # on the link scale: the centre grows by its square times a typical count
 DISPERSION_DF = 1.0
 
 # The doses do not resolve the slope in a gap if the curve rises beside it by less than the first

@@ -49,10 +49,13 @@ def fit(
 ) -> Posterior:
     """``levels`` has the mean at each x, less the covariates' effects if those have a ``start``."""
     u, dosed = warp(levels.x).clip(CONTROLS_AT), levels.x > -np.inf
-    pilot = Pilot.of(levels, u, family, known)
+    level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
+    if data.censored is not None:
+        exact[level[data.censored != 0]] = False
+    pilot = Pilot.of(levels, u, family, known, exact)
     rough = replace(levels, x=u, mean=pilot.curve, weight=pilot.error**-2)
     basis = Basis.through(warp, rough[dosed])
-    precision = data.weight / pilot.variance[levels.nearest(data.x)]
+    precision = data.weight / pilot.variance[level]
     predictor = Predictor.of(data, basis, precision)
     problem = Problem(data, family, predictor, predictor.absorbed(data), precision)
     modes = _components(problem, replace(levels, x=u), pilot, known, start)
@@ -88,7 +91,7 @@ def _components(
     free = np.full(len(stack), not family.counts and known.sigma2 is None)
     scale = np.ones(len(stack))
     if family.counts and noise.can_disperse(problem.data, family.name == "binomial").any():
-        usual, _, odds = noise.dispersion_prior(known)
+        usual, _, odds = noise.dispersion_prior(problem, known)
         again = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
         if known.dispersed and problem.data.count.max() > 1:
             again = stack  # replicates tell the scatter from the shape, so every prior may have it

@@ -109,11 +109,17 @@ def can_disperse(data: Observations, binomial: bool) -> Array:
     return (data.weight - 1).clip(0, 1) if binomial else np.ones(len(data.x))
 
 
-def dispersion_prior(known: Known) -> tuple[float, float, float]:
-    """The centre and degrees of freedom of the dispersion's prior, and its odds."""
+def dispersion_prior(problem: Problem, known: Known) -> tuple[float, float, float]:
+    """The centre and degrees of freedom of the dispersion's prior, and its odds.
+
+    Batches that differ by a given amount disperse large counts more than small ones.
+    """
     if known.borrowed:
         return known.borrowed.variance, known.borrowed.df, float(known.borrowed.weights)
-    return constants.DISPERSION, constants.DISPERSION_DF, constants.DISPERSION_ODDS
+    data = problem.data
+    events = np.median(data.weight / data.count * problem.family.variance(data.y))
+    centre = constants.DISPERSION + constants.BATCH_SD**2 * events
+    return centre, constants.DISPERSION_DF, constants.DISPERSION_ODDS
 
 
 def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
@@ -130,7 +136,7 @@ def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Kno
     scaled = np.where(sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
     rows = seen.sum(axis=1) + within_df
     left = rows - (seen * laplace.leverage).sum(axis=1)
-    usual, usual_df, _ = dispersion_prior(known)
+    usual, usual_df, _ = dispersion_prior(problem, known)
     misfit = deviance.sum(axis=1) - scaled * (1 - 1 / scale) + rows * np.log(scale)
     of_prior = usual_df * (np.log(scale / usual) + usual / scale - 1) + np.log1p(left / usual_df)
     found = (pearson.sum(axis=1) + within + usual_df * usual) / (left + usual_df)

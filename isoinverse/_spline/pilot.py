@@ -14,7 +14,7 @@ from .._typing import Array
 from . import variance
 from .observations import Known
 
-JUMP_RATIO = 10.0  # a squared pseudo-residual is discounted beyond this many of those two x away
+JUMP_RATIO = 10.0  # a squared pseudo-residual is discounted beyond this many of two further along
 
 
 class Pilot(NamedTuple):
@@ -25,7 +25,8 @@ class Pilot(NamedTuple):
     variance: Array  # of a run of unit weight; one for counts
 
     @classmethod
-    def of(cls, levels: Levels, u: Array, family: Family, known: Known) -> Pilot:
+    def of(cls, levels: Levels, u: Array, family: Family, known: Known, exact: Array) -> Pilot:
+        """``exact`` marks the x at which no reading is censored."""
         weight = levels.weight
         rising = isotonic_regression(levels.mean, weights=weight).x
         if family.counts:  # half an event keeps the link finite
@@ -35,7 +36,9 @@ class Pilot(NamedTuple):
         found = np.full(len(u), known.sigma2 or 0.0)
         if known.sigma2 is None:
             squares, df = _squared_residuals(levels, known.pseudo_residuals)
-            df *= variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
+            shown = variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
+            if df @ (shown & exact) >= 1:
+                squares, df = squares * (shown & exact), df * (shown & exact)
             df += NEGLIGIBLE
             shapes = variance.shapes(variance.heights(rising, rising), u)
             rounding = known.step**2 / 12 * weight / levels.count + ROUNDING**2.5
@@ -58,9 +61,10 @@ def _squared_residuals(levels: Levels, neighbours: Array | None) -> tuple[Array,
     if neighbours is None:
         return squares, df
     pseudo, usable = neighbours**2, np.ones(len(neighbours))
-    if len(pseudo) > 4:  # a jump inflates two neighbours, and no others
-        padded = np.pad(pseudo, 2)
-        limit = JUMP_RATIO * (padded[:-4] + padded[4:])
+    if len(pseudo) > 4:  # a jump or a knee inflates two neighbours, and no others
+        padded = np.concatenate(([np.inf] * 3, pseudo, [np.inf] * 3))
+        below, above = padded[:-6] + padded[1:-5], padded[5:-1] + padded[6:]
+        limit = JUMP_RATIO * np.minimum(below, above)
         usable = (limit / (pseudo + TINY)).clip(NEGLIGIBLE, 1) ** 2
     inner = slice(len(levels) - len(pseudo) - 1, -1)
     squares[inner] += usable * pseudo / 2

@@ -112,6 +112,18 @@ def assay():
     yield "100,000 readings / that fit", ratio(work, partial(fit_plate, data), 20), 20
 
 
+def censored():
+    data = plate(np.random.default_rng(0))
+
+    def work():
+        model = InverseRegression.from_formula(
+            "y ~ np.log(x)", data, target=50, censored=(20, None)
+        )
+        return model.fit().conf_int()
+
+    yield "24 wells, some censored / none", ratio(work, lambda: fit_plate(data).conf_int(), 100), 2
+
+
 def screen():
     data = plate(np.random.default_rng(0), 10_000)
 
@@ -277,7 +289,7 @@ def parallel():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = (small, assay, counts, means, factor, groups, common, large, huge, clusters)
+    parts = (small, assay, censored, counts, means, factor, groups, common, large, huge, clusters)
     parts += (bootstrap, replicate, parallel, screen)
     print(f"{'work':54}{'found':>8}{'at most':>9}")
     for part in parts:

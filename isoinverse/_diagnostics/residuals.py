@@ -1,0 +1,131 @@
+"""Checks of the residuals about the fitted curve."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._data.sample import Sample
+from .._estimators.estimate import Estimate
+from .._fitting.curve import Curve
+from .._fitting.outliers import TO_WARN, find
+from .._fitting.runs import Runs
+from .._numerics.guards import NEGLIGIBLE, TINY
+from .._text.notes import Note, caution
+from .._typing import Array
+from ..exceptions import AssumptionWarning
+from . import recording
+
+LEVEL = 0.002  # of each test
+FEWEST_ROWS = 20
+MOST_ROWS = 20_000  # ample for either test
+LEAST_CORRELATION = 0.2  # a smaller one does little harm, however significant
+NOISE_FREE = 1e-3  # of the response's range: smaller residuals show only the spline's own error
+LEAST_SKEWNESS = 1.0
+FEW_OUTLIERS = 4  # so many of the largest residuals are left out of the skewness
+
+
+def _standardised(estimate: Estimate, rows: Sample) -> Array:
+    curve = estimate.curve
+    fitted = estimate.fitted(rows.x)
+    if curve.by_spline:
+        fitted = np.where(rows.x == -np.inf, curve.family.mean(curve.spline.at_controls), fitted)
+    noise = curve.spline.noise(rows.x) if curve.by_spline else curve.runs.noise.at(rows.x)
+    variance = noise * (curve.family.variance(fitted) + NEGLIGIBLE) / rows.weight
+    y = curve.sample.scale.y_to_unit(rows.scale.y_to_user(rows.y))
+    return (y - fitted) / np.sqrt(variance + TINY)
+
+
+def _autocorrelation(residuals: Array) -> float:
+    """At lag one, if it is significantly and harmfully positive; otherwise zero."""
+    if len(residuals) < FEWEST_ROWS:
+        return 0.0
+    residuals = residuals - residuals.mean()
+    found = residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY)
+    return found * (found > max(-ndtri(LEVEL) / np.sqrt(len(residuals)), LEAST_CORRELATION))
+
+
+def serial_correlation(estimate: Estimate) -> list[Note]:
+    """The lag-one autocorrelation of the residuals, in the order of the rows and in that of x."""
+    curve, rows = estimate.curve, estimate.curve.rows
+    single_trials = curve.family.name == "binomial" and not rows.batches  # often sorted by outcome
+    if len(rows) < FEWEST_ROWS or rows.cluster is not None or single_trials:
+        return []
+    if recording.is_binary(curve):
+        return []
+    informative = np.ones(len(rows), bool) if rows.censored is None else rows.censored == 0
+    by_row = by_x = rows if rows.censored is None else rows[informative]
+    if len(by_x) > MOST_ROWS:
+        by_row = by_x[by_x.rows < by_x.rows.min() + MOST_ROWS]
+        by_x = by_x.take(np.arange(MOST_ROWS) + (len(by_x) - MOST_ROWS) // 2)
+    if len(by_row) < FEWEST_ROWS:
+        return []
+    if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.family.counts:
+        return []
+    residuals, level = _standardised(estimate, by_x), by_x.level
+    in_rows = residuals if by_row is by_x else _standardised(estimate, by_row)
+    orders = {
+        "the rows": in_rows[np.argsort(by_row.rows)],
+        "{x}": np.bincount(level, residuals) / np.sqrt(np.bincount(level)),
+    }
+    for order, ordered in orders.items():
+        if found := _autocorrelation(ordered):
+            text = (
+                f"The residuals are serially correlated in the order of {order} (lag-one "
+                f"autocorrelation {found:.2f}), so the interval may be far too short."
+            )
+            advice = (
+                "Thin the rows until neighbours are independent, or pass long blocks of them as "
+                'clusters=. If the curve itself ripples, use fit("lr").'
+            )
+            return [caution(text, advice=advice)]
+    return []
+
+
+def outlying(curve: Curve) -> Array:
+    """The positions of the outliers among the curve's rows."""
+    runs = curve.runs if curve.rows is curve.sample else Runs(curve.rows, curve.settings)
+    return find(runs, TO_WARN, curve.by_spline)
+
+
+def _is_skewed(estimate: Estimate) -> bool:
+    """Whether the residuals have a long tail on one side, beyond a few outliers."""
+    parts = (estimate.curve.rows, estimate.curve.set_aside)
+    residuals = np.concatenate([_standardised(estimate, part) for part in parts if part])
+    residuals = residuals[np.argsort(abs(residuals))[:-FEW_OUTLIERS]]
+    if len(residuals) < FEWEST_ROWS:
+        return False
+    residuals = residuals - residuals.mean()
+    skewness = np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + TINY)
+    return bool(abs(skewness) > max(-ndtri(LEVEL) * np.sqrt(6 / len(residuals)), LEAST_SKEWNESS))
+
+
+def outliers(estimate: Estimate) -> list[Note]:
+    """Name the outliers, unless they are so many on one side that they are skewness."""
+    curve = estimate.curve
+    if curve.settings.robust or recording.is_binary(curve) or not len(found := outlying(curve)):
+        return []
+    if _is_skewed(estimate):
+        text = (
+            "The noise is skewed: many readings lie far out on one side. They are part of the "
+            "mean, so keep them. The interval needs many runs to hold its level."
+        )
+        return [Note(text)]
+    text, rows = "Far from what the other rows imply: {rows}.", np.sort(curve.rows.rows[found])
+    advice = "Check for a mistake, or use fit(robust=True), which sets such outliers aside."
+    return [Note(text, (), AssumptionWarning, tuple(rows.tolist()), advice)]
+
+
+def set_aside(estimate: Estimate) -> list[Note]:
+    """Name the rows that a robust fit left out, and warn if they are the tail of skewed noise."""
+    if (rows := estimate.curve.set_aside) is None:
+        return []
+    text = "Set aside as outliers, far from what the other rows imply: {rows}."
+    notes = [Note(text, rows=tuple(np.sort(rows.rows).tolist()))]
+    if _is_skewed(estimate):
+        text = (
+            "The noise is skewed: the rows set aside are the tail of its distribution, so without "
+            "them the mean is biased and the interval misses."
+        )
+        notes.append(caution(text, advice="Leave out robust, unless those rows are mistakes."))
+    return notes
