@@ -69,7 +69,8 @@ def run_experiment(
         fitted as ``fit()`` would fit them.
     stages : int or "auto", optional
         Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` runs either in as
-        many stages as pay: 12 runs (8 if binomial), then at least 8 at a time, in at most 20.
+        many stages as pay: 12 runs (8 if binomial), then at least 8 at a time (4 single trials),
+        in at most 20.
     width : float, optional
         As ``stages="auto"``, and stop once each 95% interval is no wider than this, in the units
         of x. Both end early for a target out of reach, a plateau or a jump. With
@@ -85,7 +86,8 @@ def run_experiment(
         joblib workers for the runs of a stage; -1 for all. It does not change the result.
     checkpoint : path, optional
         A CSV file that gets each run as it finishes. The same call resumes from it, and one with a
-        smaller ``width`` or a larger cap goes on from it.
+        smaller ``width`` or a larger cap goes on from it. With ``guess``, it may also narrow
+        ``bounds``, so long as the stored runs lie within them.
     progress : bool
         Show a progress bar on long work.
     rng : int or numpy.random.Generator, optional

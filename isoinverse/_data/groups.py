@@ -41,6 +41,8 @@ def samples(table: Table, direction: str, family: str, way: int) -> list[Sample 
         same = y.min() == y.max() and (family != "binomial" or y[0] in (0, 1))
         if "sd" in table.columns:
             same &= not table.columns["sd"][... if members is None else members].any()
+        # A search that never moved the response has an outcome, and is no mistake.
+        same &= "stage" not in table.columns or table.columns["stage"].max() <= 2
         if same and (family == "gaussian" or direction == "auto"):
             cure = "Check the column" + ("." if family == "gaussian" else ", or give direction.")
             raise Unfit(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")

@@ -8,6 +8,7 @@ from .._data.scale import Scale
 from .._data.transform import Transform
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._typing import Array
+from . import spline
 from .placement import evenly_from, repeated
 
 MOST_STEPS = 20
@@ -22,6 +23,8 @@ def wanted(estimate: Estimate, just_stepped: bool) -> Array:
     """
     is_open = np.isinf(estimate.open_limits(REFERENCE_ALPHA))
     lower, upper = estimate.window(REFERENCE_ALPHA)
+    if estimate.curve.by_spline and estimate.curve.family.counts and not estimate.beyond:
+        is_open &= np.isinf(spline.informative(estimate))  # or runs out there would say nothing
     reach = 1.0 if estimate.beyond or is_open.all() else (upper - lower) * (not just_stepped)
     return estimate.curve.scale.ordered(reach * is_open)
 

@@ -37,7 +37,8 @@ def place(region: Region, size: int, scale: Scale, levels: Array | None = None) 
 def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) -> Array:
     points = min(region.points or size, size)
     if levels is None:
-        x = scale.to_user(np.linspace(region.lower, region.upper, points))
+        even = np.linspace(region.lower, region.upper, points + 2 * region.interior)
+        x = scale.to_user(even[1:-1] if region.interior else even)
     else:
         levels = usable_levels(levels, scale.bounds)[:: scale.way]
         first, last = _nearest_ends(scale.to_unit(levels), region, min(points, FEWEST_SPREAD))

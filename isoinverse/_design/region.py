@@ -37,6 +37,7 @@ class Region:
     points: int | None  # None: every run at an x of its own
     anchors: tuple[float, ...] = ()  # further x to run at, where a relative level is estimated
     allotment: Allotment | None = None
+    interior: bool = False  # the ends are left out
     lean: float | None = None  # of two points, the lower's share of the runs if they are not even
 
 

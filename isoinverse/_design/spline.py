@@ -15,23 +15,29 @@ from .region import Allotment, Region, inside
 
 LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
-STOPPING_SPAN = 0.9  # an experiment that stops at a width does so too soon if the slope is in doubt
+# An overestimated slope stops an experiment too soon, and counts easily fall into a false step.
+WIDE_SPAN = 0.9  # so those get runs further apart
 # A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
 # and this share of the x over which the curve, at its present slope, would make its whole rise.
 REACH = 0.07
-# After so few counts the interval runs far into the tails, where a run tells next to nothing.
-FEW_COUNTS = 40
-FEW_COUNTS_SPAN = 0.15
+# A count tells little once nearly none or all respond, so its runs stay within this much of the
+# target on the link scale.
+INFORMATIVE = 4.0
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 
 
 def design(estimate: Estimate, stopping: bool = False) -> Region:
     lower, upper = estimate.window(REFERENCE_ALPHA)
-    if not estimate.is_smooth:  # a jump or a rough region: search all of it
+    if separation(estimate) is not None:  # no slope is known, so divide the interval evenly
+        return replace(inside(estimate, lower, upper, None), interior=True)
+    if not estimate.is_smooth:  # a jump or a rough part: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
         point, span = estimate.point, _span(estimate, upper - lower, stopping)
         lower, upper = point + span * (lower - point), point + span * (upper - point)
+        if estimate.curve.family.counts:
+            first, last = informative(estimate)
+            lower, upper = max(lower, first), min(upper, last)
     region = inside(estimate, lower, upper, LEVELS)
     if not estimate.target.anchors or estimate.beyond == "above_range":
         return region
@@ -39,15 +45,32 @@ def design(estimate: Estimate, stopping: bool = False) -> Region:
     return replace(region, anchors=tuple(places), allotment=_allotment(estimate))
 
 
+def separation(estimate: Estimate) -> tuple[float, float] | None:
+    """The gap with none responding on one side and all on the other, if the trials have one."""
+    levels = estimate.curve.levels.finite
+    if estimate.curve.family.name != "binomial" or estimate.beyond:
+        return None
+    steps = np.flatnonzero(np.diff(levels.mean))
+    if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:
+        return None
+    lower, upper = levels.x[steps[0] : steps[0] + 2].clip(0, 1)
+    return (lower, upper) if lower < upper else None
+
+
+def informative(estimate: Estimate) -> tuple[float, float]:
+    """The range of x in which a count still says much about the target."""
+    fit = estimate.curve.spline
+    levels = fit.family.link(estimate.target.level) + np.array([-INFORMATIVE, INFORMATIVE])
+    first, last = np.interp(levels, fit.linear, fit.x, -np.inf, np.inf)
+    return first, last
+
+
 def _span(estimate: Estimate, length: float, stopping: bool) -> float:
-    if estimate.curve.family.counts and estimate.curve.sample.runs < FEW_COUNTS:
-        return FEW_COUNTS_SPAN
     foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
     rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
-    return max(
-        STOPPING_SPAN if stopping else SPAN, float(np.sqrt(2 * reach / max(length, ROUNDING)))
-    )
+    span = WIDE_SPAN if stopping or estimate.curve.family.counts else SPAN
+    return max(span, float(np.sqrt(2 * reach / max(length, ROUNDING))))
 
 
 def _allotment(estimate: Estimate) -> Allotment:

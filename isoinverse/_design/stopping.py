@@ -20,23 +20,29 @@ from .._diagnostics import trend
 from .._estimators import sequential
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Runs
-from .._inference import default, estimation
+from .._fitting.spline import FEWEST_TO_STOP, may_stop
+from .._inference import default, estimation, overrides
 from .._numerics.guards import ROUNDING
 from .._typing import Array
 from . import lr, methods, outward, placement, spline
 from .follow_up import SHORTEST
+from .region import Region
 
 # The size of stage one is part of the checkpoint format. It owes nothing to the width or the cap,
 # so that both can change between calls.
 FIRST_STAGE = 12
 FIRST_BINOMIAL = 8  # most of its runs fall where none or all respond, and tell little
 LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the workers
+LEAST_SHOTS = (
+    4  # the same for single trials, each of which says little about where the next belongs
+)
 MOST_STAGES = 20
 # These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.
 GROWTH = 0.5  # a stage adds at most this share to the runs so far
+SHOTS_GROWTH = 0.2
 LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
 STRIDE = 0.6  # the share of the runs still needed that one stage makes
-FEWEST_TO_STOP = 28  # before any stop: fewer say too little about the noise
+REPEATS = 3  # at each end of a gap that separates the trials, before it is believed
 FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
 SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
 SURE_TREND = 1e-7  # the level at which it is believed to lie on one side
@@ -45,6 +51,7 @@ FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a
 # rises across it by this share of what it does over the same length beside it.
 STALLED = 0.8
 PLATEAU_RISE = 0.3
+BALANCE = 0.25  # and at least this share of the runs on it lie on each side of the target
 FEWEST_FOR_PLATEAU = 100
 PATIENCE = 250  # the runs spent on a response that shows no trend at all
 
@@ -152,8 +159,8 @@ class Rule:
 
     def _step(self, sample: Sample, estimates: list[Estimate], room: float) -> list[Array]:
         """Runs beyond those so far, for the first target that needs them; or an empty list."""
-        one_trial = sample.family.name == "binomial" and sample.runs == len(sample)
-        size = int(min(outward.POINTS * (1 + one_trial), room))
+        twice = _single_trials(sample) and self.method == "lr"
+        size = int(min(outward.POINTS * (2 if twice else 1), room))
         stepped = sample.last_stage == 1 or sample.last_stage in sample.stage[sample.outward]
         wanted = np.array([outward.wanted(one, stepped) for one in estimates])
         scale = estimates[0].curve.scale
@@ -182,6 +189,8 @@ class Rule:
             lower, upper = estimate.uncut(SURE_ALPHA)
             if now.narrow or lower >= 1 - ROUNDING or upper <= ROUNDING:
                 return Ending.OUT_OF_REACH
+        elif estimate.method == "spline" and _is_level(estimate, now):
+            return Ending.PLATEAU
         elif now.narrow:
             return Ending.REACHED if self._is_believed(sample, estimate, now) else Ending.NOT_YET
         elif np.ptp(estimate.window(self.alpha)) < FINEST_GAP and _jumps(estimate):
@@ -201,6 +210,11 @@ class Rule:
         if default.by_design(estimate.curve.runs) != "spline":
             index = estimate.target.index
             return self._standing(default.estimates(estimate.curve.runs)[index]).narrow
+        if (gap := spline.separation(estimate)) is not None:
+            levels = estimate.curve.levels
+            return bool(levels.weight[levels.x.searchsorted(gap)].min() >= REPEATS)
+        if not may_stop(sample) and 2 * np.ptp(estimate.window(self.alpha)) > now.goal:
+            return False
         if now.width == 0 or not estimate.is_smooth:
             return True
         before = self._earlier(sample, len(sample) - 1, estimate.target.index)
@@ -216,15 +230,17 @@ class Rule:
     ) -> Array:
         going, room = np.array([e is Ending.NOT_YET for e in endings]), self.budget - runs
         active = int(going.sum())
-        if active == 0 or room < max(LEAST_STAGE, 2 * active) or stages_left == 0:
+        shots = self.method == "spline" and _single_trials(estimates[0].curve.sample)
+        smallest, growth = (LEAST_SHOTS, SHOTS_GROWTH) if shots else (LEAST_STAGE, GROWTH)
+        if active == 0 or room < max(smallest, 2 * active) or stages_left == 0:
             return np.zeros(len(going), int)
         needed = np.where(going, [standing.needed for standing in standings], 0)
         halving = [not self._can_plan(one) and _jumps(one) for one in estimates]
         wanted = np.where(going, np.where(halving, 1, np.maximum(STRIDE * needed, 1)), 0)
         # The stages grow faster if they could not otherwise reach the runs that are needed in all.
         ahead = room if self.goal is None else min(needed[np.isfinite(needed)].sum(), room)
-        least = max(LEAST_STAGE, 3 * active, math.ceil(LEAST_GROWTH * runs))
-        most = runs * max(GROWTH, max(1 + ahead / runs, 1) ** (1 / stages_left) - 1)
+        least = max(smallest, 3 * active, math.ceil(LEAST_GROWTH * runs))
+        most = runs * max(growth, max(1 + ahead / runs, 1) ** (1 / stages_left) - 1)
         # The last stages have no later one to make up for them.
         sizes = np.minimum(wanted * (2 / STRIDE if stages_left <= 2 else 1), most)
         total = max(math.ceil(min(sizes.sum(), most)), least)
@@ -238,11 +254,23 @@ class Rule:
             return np.empty(0)
         if self.method == "lr":
             region = lr.two_points(estimate, standing.goal, self.alpha)
+        elif (gap := spline.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
+            region = Region(*gap, 2)  # bisection shows no noise, whatever the truth: repeats do
         elif self.tuning == Tuning():
             region = spline.design(estimate, stopping=self.goal is not None)
         else:
             region = methods.next_region(estimate, self.tuning)
         return placement.place(region, size, estimate.curve.scale, self.levels)
+
+
+def _single_trials(sample: Sample) -> bool:
+    return sample.family.name == "binomial" and not sample.batches
+
+
+def _is_level(estimate: Estimate, now: Standing) -> bool:
+    """Whether the response equals the target exactly over more than the width asked for."""
+    plateau = overrides.plateau(estimate)
+    return plateau is not None and np.ptp(plateau) > now.goal
 
 
 def _jumps(estimate: Estimate) -> bool:
@@ -253,6 +281,10 @@ def _jumps(estimate: Estimate) -> bool:
 def _is_flat(estimate: Estimate, alpha: float) -> bool:
     """Whether the curve rises far less across the interval than beside it, against its noise."""
     curve, (lower, upper) = estimate.curve, estimate.window(alpha)
+    runs = curve.sample.y[(curve.sample.x >= lower) & (curve.sample.x <= upper)]
+    above = np.mean(runs > estimate.target.level) if len(runs) else 0.5
+    if not (curve.family.counts or BALANCE < above < 1 - BALANCE):
+        return False  # such as a run of zeros between rare events
     x = lower + (upper - lower) * np.linspace(-1, 2, 31)
     steps = np.diff(curve.family.stabilised(curve.spline(x))) / np.sqrt(curve.spline.noise(x[1:]))
     before, across, after = steps.reshape(3, -1).sum(axis=1)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.sample import Sample
 from .._estimators.estimate import Estimate
+from .._numerics.family import Family
 from .._numerics.guards import ROUNDING
 from .._numerics.levels import Levels
 from .._numerics.quantiles import t_quantile
@@ -16,7 +16,7 @@ from .._typing import Array
 from . import trend
 from .noise import FALSE_ALARMS
 
-# Without replicates a bell passes for noise. It is still a turn if it falls back by this share of
+# A bell falls back by this share of
 # the whole range, and a curve with one peak leaves this share of the misfit of a monotone one.
 TURN_DEPTH = 0.3
 TURN_MISFIT = 0.05
@@ -27,34 +27,21 @@ def turn(estimate: Estimate) -> list[Note]:
     """The means should not turn back."""
     curve = estimate.curve
     sample, noise = curve.evened.sample, curve.evened.noise
+    parts = trend.parts(sample.levels)
     if curve.by_spline and sample.family.counts and sample.cluster is None:
         # The spline takes a turn for overdispersion, so that is put to a test of its own.
-        if not _largest_fall(sample, Noise(1.0, np.inf, sample.family.name)):
+        if not _significant_fall(parts, sample.family, Noise(1.0, np.inf, sample.family.name)):
             return []
         noise = curve.runs.noise
-    return _largest_fall(sample, noise)
-
-
-def _largest_fall(sample: Sample, noise: Noise) -> list[Note]:
-    """Test the largest fall between two parts of the range, with Bonferroni's correction."""
-    parts = _parts(sample)
-    size, fall = len(parts), np.triu(parts.mean[:, None] - parts.mean)
-    if fall.max() <= ROUNDING:
+    ends = _significant_fall(parts, sample.family, noise)
+    if not ends and noise.df < np.inf and not sample.levels.finite.replicated:
+        ends = _bell(parts)
+    if not ends and sample.last_stage > 2 and not sample.family.counts:
+        # Later stages crowd together, and can drown what the runs that were spread out showed.
+        parts = trend.parts(curve.sample[(curve.sample.stage == 1) | curve.sample.outward].levels)
+        ends = _bell(parts)
+    if not ends:
         return []
-    if sample.family.counts:
-        total = parts.mean * parts.weight
-        shared = (total[:, None] + total) / (parts.weight[:, None] + parts.weight)
-        variance = noise.variance * sample.family.variance(shared) / parts.weight
-    else:
-        variance = np.tile(mean_variance(parts, noise), (size, 1))
-    z = fall / np.sqrt(np.maximum(variance + variance.T, ROUNDING**2))
-    if z.max() < t_quantile(FALSE_ALARMS / (size * (size - 1) / 2), noise.df):
-        unsure = noise.df < np.inf and not sample.levels.finite.replicated
-        deep = size >= FEWEST_FOR_TURN and fall.max() > TURN_DEPTH * np.ptp(parts.mean)
-        if not (unsure and deep and _has_one_peak(parts)):
-            return []
-        z = fall
-    start, stop = (float(parts.x[index]) for index in divmod(int(z.argmax()), size))
     text = (
         "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
         "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
@@ -63,20 +50,40 @@ def _largest_fall(sample: Sample, noise: Noise) -> list[Note]:
     control, lowest, highest = parts.mean[[0, 1, -1]]
     advice = ""
     if sample.has_control and abs(control - highest) < abs(control - lowest) / 4:
-        advice = (
-            'The controls match the highest {x}: if that end is untreated, pass start="highest".'
-        )
-    return [caution(text, start, stop, advice=advice)]
+        advice = 'The controls match the highest {x}: if it is untreated, pass start="highest".'
+    return [caution(text, *ends, advice=advice)]
 
 
-def _parts(sample: Sample) -> Levels:
-    """Later stages crowd together, so the runs that were spread out set the parts."""
-    if sample.last_stage == 1 or len(sample.levels) <= trend.PARTS:
-        return trend.parts(sample.levels)
-    levels, spread = sample.levels, np.unique(sample.x[(sample.stage == 1) | sample.outward])
-    size = min(len(spread), 2 * trend.PARTS)
-    starts = np.union1d(0, levels.x.searchsorted(spread[np.arange(size) * len(spread) // size]))
-    return levels.merged(starts)
+def _falls(parts: Levels) -> Array:
+    """How far each mean lies above each later one."""
+    return np.triu(parts.mean[:, None] - parts.mean)
+
+
+def _ends_of_largest(parts: Levels, pairs: Array) -> tuple[float, ...]:
+    return tuple(float(parts.x[index]) for index in divmod(int(pairs.argmax()), len(parts)))
+
+
+def _significant_fall(parts: Levels, family: Family, noise: Noise) -> tuple[float, ...]:
+    """Test the largest fall between two parts of the range, with Bonferroni's correction."""
+    size, fall = len(parts), _falls(parts)
+    if fall.max() <= ROUNDING:
+        return ()
+    if family.counts:
+        total = parts.mean * parts.weight
+        shared = (total[:, None] + total) / (parts.weight[:, None] + parts.weight)
+        variance = noise.variance * family.variance(shared) / parts.weight
+    else:
+        variance = np.tile(mean_variance(parts, noise), (size, 1))
+    z = fall / np.sqrt(np.maximum(variance + variance.T, ROUNDING**2))
+    significant = z.max() >= t_quantile(FALSE_ALARMS / (size * (size - 1) / 2), noise.df)
+    return _ends_of_largest(parts, z) if significant else ()
+
+
+def _bell(parts: Levels) -> tuple[float, ...]:
+    """Without replicates a bell passes for noise, so it is known by its shape."""
+    fall = _falls(parts)
+    deep = len(parts) >= FEWEST_FOR_TURN and fall.max() > TURN_DEPTH * np.ptp(parts.mean) + ROUNDING
+    return _ends_of_largest(parts, fall) if deep and _has_one_peak(parts) else ()
 
 
 def mean_variance(parts: Levels, noise: Noise) -> Array:

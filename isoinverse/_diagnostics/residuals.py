@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -105,7 +107,9 @@ def outliers(estimate: Estimate) -> list[Note]:
     curve = estimate.curve
     if curve.settings.robust or recording.is_binary(curve) or not len(found := outlying(curve)):
         return []
-    if _is_skewed(estimate):
+    others = Runs(curve.rows.without(found), curve.settings)  # which the outliers cannot bend
+    fit = others.spline if curve.by_spline else None
+    if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
         text = (
             "The noise is skewed: many readings lie far out on one side. They are part of the "
             "mean, so keep them. The interval needs many runs to hold its level."

@@ -212,6 +212,8 @@ class Protocol:
         columns = {"x": x, "y": y, "stage": stage, "aim": aim}
         if self.trials is not None:
             columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
+            if self.trials > 1:
+                columns["batch"] = np.ones(len(x), bool)
         if self.settings.censored is not None:
             columns["y"], columns["censored"] = self.settings.censored.applied(y)
         return columns

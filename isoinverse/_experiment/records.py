@@ -14,7 +14,7 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -76,17 +76,17 @@ class Contents:
     seed: int | None = None
 
 
-def fingerprint(protocol: Protocol, vectorized: bool) -> str:
+def fingerprint(protocol: Protocol, vectorized: bool, bounds: tuple[float, float]) -> str:
     """A digest of every argument that decides which runs are made.
 
     The width and the cap of an adaptive experiment are not among them, so that it can be continued.
-    Nor is ``robust``, which may be added to runs that turned out to need it.
+    Nor are ``robust`` and ``censored``, which may be added to runs that turned out to need them.
     """
     settings = protocol.settings
     arrays = (settings.targets, settings.slopes, protocol.levels)
     facts: list[object] = [
         [None if array is None else array.tolist() for array in arrays],
-        [protocol.method, protocol.bounds, len(protocol.first), protocol.later],
+        [protocol.method, bounds, len(protocol.first), protocol.later],
         [protocol.transform.log, protocol.direction, protocol.family, protocol.trials],
         [bool(settings.local), settings.sigma, astuple(protocol.tuning), vectorized],
     ]
@@ -95,6 +95,19 @@ def fingerprint(protocol: Protocol, vectorized: bool) -> str:
     if protocol.guess is not None:
         facts.append(protocol.guess)
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
+
+
+def fingerprints(protocol: Protocol, vectorized: bool) -> list[str]:
+    """Those that a stored file may have. A new file gets the first.
+
+    A search from a guess may be resumed within other bounds, so its digest takes them to be open.
+    Release 0.3 took them as they were given, which is known here if they were these, open, or zero.
+    """
+    (lower, upper), lowest = protocol.bounds, 0.0 if protocol.transform.log else -np.inf
+    each = [protocol.bounds]
+    if protocol.guess is not None:
+        each = list(product((lowest, lower, 0.0), (np.inf, upper)))
+    return [fingerprint(protocol, vectorized, bounds) for bounds in each]
 
 
 def same_x(protocol: Protocol, stored: float, planned: float) -> bool:
@@ -108,7 +121,8 @@ class Format:
     def __init__(self, name: str, protocol: Protocol, vectorized: bool) -> None:
         self._name, self._protocol = name, protocol
         self._aimed = len(protocol.settings.targets) > 1
-        self._fingerprint = fingerprint(protocol, vectorized)
+        self._fingerprints = fingerprints(protocol, vectorized)
+        self._fingerprint = self._fingerprints[0]
         self._header = self._columns(escaping.spreadsheet(name))
 
     def _columns(self, name: str) -> list[str]:
@@ -206,12 +220,12 @@ class Format:
         if tag is None or stray:
             raise damaged
         seed = int(tag["seed"], 16)
-        if tag["fingerprint"] != self._fingerprint or found.seed not in (None, seed):
+        if tag["fingerprint"] not in self._fingerprints or found.seed not in (None, seed):
             raise Unreadable(
                 "is from another experiment: the target, budget, bounds, guess, method or a design "
                 "option differs. Repeat the original call, or choose another file."
             )
-        found.seed = seed
+        found.seed, self._fingerprint = seed, tag["fingerprint"]
         if any("," in cell for cell in row):
             raise Unreadable(f"has decimal commas (line {number}). Save it with decimal points.")
         try:
@@ -230,6 +244,11 @@ class Format:
         if stage == 1 and not same_x(protocol, x, planned := float(protocol.first[int(run) - 1])):
             raise rounded(f"has run {run:g} at {self._name}={x!r}, where stage one has {planned!r}")
         nearest = float(np.clip(x, *protocol.bounds))
+        if not same_x(protocol, x, nearest) and protocol.guess is not None:
+            raise Unreadable(
+                f"has run {run:g} at {self._name}={x!r}, outside bounds={protocol.bounds}. Widen "
+                "bounds to hold every stored run."
+            )
         if not same_x(protocol, x, nearest) or (stage > 1 and protocol.aim(aimed_at) is None):
             raise damaged
         if int(run) in found.records:

@@ -11,6 +11,7 @@ from .._data.settings import Settings
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp, evening_warp
 from .._paper.gasser_sroka import pseudo_residuals
+from .._paper.isotonic import rising_fit
 from .._paper.variance_function import local_squares
 from .._spline import constants, variance
 from .._spline.fit import fit
@@ -19,7 +20,9 @@ from .._spline.posterior import Posterior
 from .._typing import Array
 from . import dispersion
 
-AMPLE_DF = 6
+AMPLE_DF = 6  # of the replicates, for the pilot's variance
+FEWEST_TO_STOP = 28  # runs, before an experiment may stop: fewer say too little about the noise
+FEWEST_EVENTS = 10  # and for counts the sum of their variances, which is about their rare events
 
 
 def warp(sample: Sample, gentle: bool = False) -> Warp:
@@ -105,8 +108,19 @@ def observations(sample: Sample) -> Observations:
     )
 
 
+def may_stop(sample: Sample) -> bool:
+    """Whether the runs say enough about the noise for an experiment to stop at a width."""
+    if not sample.family.counts:
+        return sample.size >= FEWEST_TO_STOP
+    levels = sample.levels  # a few counts easily fall into a false step
+    events = levels.weight @ sample.family.variance(rising_fit(levels.mean, levels.weight))
+    return bool(events >= FEWEST_EVENTS)
+
+
 def widening(sample: Sample) -> float:
-    """What standard errors are multiplied by, if the experiment could have stopped sooner."""
+    """What standard errors are multiplied by, for runs that were placed by the runs before them."""
     if sample.last_stage <= 2 or np.isin(sample.x, sample.x[sample.stage == 1]).all():
         return 1.0
-    return constants.WIDENING
+    factor = constants.STAGED_COUNTS if sample.family.counts else 1.0
+    could_have_stopped = may_stop(sample[sample.stage < sample.last_stage])
+    return factor * constants.STOPPING if could_have_stopped else factor

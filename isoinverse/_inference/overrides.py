@@ -113,16 +113,23 @@ def _spline_jump(estimate: Estimate) -> Estimate:
     return found.holding(*ratio.limits(REFERENCE_ALPHA))
 
 
+def plateau(estimate: Estimate) -> tuple[float, float] | None:
+    """The first and last x at which the mean response equals the target, if there are several."""
+    curve, level = estimate.curve, estimate.target.level
+    if curve.family.counts or estimate.beyond:  # counts equal a target by chance all the time
+        return None
+    fit, levels = curve.isotonic.fit, curve.levels
+    start, stop = fit.searchsorted([level - ROUNDING, level + ROUNDING])
+    if stop - start < 2 or abs(levels.mean[start:stop] - level).max() > ROUNDING:
+        return None
+    return curve.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
+
+
 def _plateau(estimate: Estimate) -> Estimate:
     """Where the response equals the target over a range, every x there is a crossing."""
-    curve, target = estimate.curve, estimate.target
-    if curve.family.counts or estimate.beyond:  # counts equal a target by chance all the time
+    if (ends := plateau(estimate)) is None:
         return estimate
-    fit, levels = curve.isotonic.fit, curve.levels
-    start, stop = fit.searchsorted([target.level - ROUNDING, target.level + ROUNDING])
-    if stop - start < 2 or abs(levels.mean[start:stop] - target.level).max() > ROUNDING:
-        return estimate
-    first, last = curve.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
+    first, last = ends
     text = (
         "The response is flat at the target from {x}={0} to {1}, so the crossing is not unique. "
         "The interval holds the whole plateau"
@@ -132,6 +139,9 @@ def _plateau(estimate: Estimate) -> Estimate:
         note = Note(text + ".", (first, last))
     else:
         note = caution(text + "; choose a target above or below it for a sharper one.", first, last)
+    if estimate.method == "spline":  # the plateau may reach as far as the runs beside it
+        x = estimate.curve.levels.finite.x
+        first, last = x[(x.searchsorted(ends) + np.array([-1, 1])).clip(0, len(x) - 1)]
     return estimate.holding(first, last).noted(note)
 
 

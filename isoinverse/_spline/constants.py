@@ -8,6 +8,7 @@ depend on each.
 FEWEST_KNOTS = 21
 MOST_KNOTS = 48
 KNOTS_AT_RUNS = 1.5  # how far they follow the runs, against 1 for Chebyshev's spacing
+CROWDED = 0.02  # of the range: a shorter gap between runs counts for less
 KNOTS_AT_BENDS = 0.2  # and for each unit by which the log slope changes between two gaps
 
 # Each prior for the log slope has a weight, and a scale for its departure from its centre.
@@ -56,5 +57,8 @@ DISPERSION_DF = 1.0
 UNRESOLVED = (0.1, 0.16)
 TWO_GAPS = 4.0  # how much stricter those shares are for two gaps with one dose between them
 
-# An experiment that may stop at a width tends to do so when its slope is overestimated.
-WIDENING = 1.08  # multiplies the standard error
+# These multiply the standard error after three stages or more. An experiment that may stop at a
+# width tends to do so when its slope is overestimated. Counts that follow the estimate also close
+# in on any false step, whether or not they may stop.
+STOPPING = 1.08
+STAGED_COUNTS = 1.25

@@ -18,7 +18,7 @@ from .variance import VarianceFunction
 
 SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
 LEAST_DF = 0.05  # limits how fast the scale of a curve that interpolates may grow
-FEW_EVENTS = 5  # with fewer at an x, the deviance there is a biased measure of dispersion
+SPARSE = 5  # with fewer at an x, the deviance there is a biased measure of dispersion
 
 
 class Noise(NamedTuple):
@@ -132,7 +132,7 @@ def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Kno
     pearson = able * residual**2 / np.maximum(expected, 1)
     own = family.variance(data.y)
     within, within_df = (data.scatter / (own + TINY)) @ (own > 0), (data.count - 1) @ (own > 0)
-    sparse = data.weight * own < FEW_EVENTS
+    sparse = data.weight * own < SPARSE
     scaled = np.where(sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
     rows = seen.sum(axis=1) + within_df
     left = rows - (seen * laplace.leverage).sum(axis=1)

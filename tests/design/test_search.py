@@ -11,7 +11,7 @@ from helpers import covers, model, noted, numbers, quiet, stacked, status, width
 from numpy.testing import assert_allclose
 from scipy import special
 
-from isoinverse import AssumptionWarning, run_experiment, simulate
+from isoinverse import AssumptionWarning, ExperimentError, run_experiment, simulate
 
 STUDY = dict(target=30, guess=(1, 3), relative_width=0.05, budget=5000, progress=False, rng=1)
 
@@ -213,3 +213,72 @@ def test_refusals_by_hand():
     ):
         with pytest.raises(ValueError, match=words):
             results.next_stage(width=None if "n, or" in words else 1)
+
+
+def fires(level, rng):
+    return level > rng.logistic(50, 2)
+
+
+SHOTS = dict(target=0.5, family="binomial", guess=(30, 80), relative_width=None)
+
+
+def test_thirty_shots_cover_and_come_near_the_limit():
+    found = [run(fires, **SHOTS, budget=30, rng=seed) for seed in range(30)]
+    limit = 2 * 1.96 * 2 * 2 / np.sqrt(30)  # for one who knew the curve, and shot at its middle
+    assert sum(covers(results, 50) for results in found) >= 26
+    assert np.median([width(results) for results in found]) < 2.2 * limit
+
+
+def test_shots_at_a_high_level_stay_where_they_can_fail():
+    shots = [run(fires, **SHOTS | {"target": 0.98}, budget=80, rng=seed).data for seed in range(4)]
+    assert np.mean(stacked(shots)["x"] > 85) < 0.15
+
+
+def test_without_noise_it_bisects_and_then_repeats_the_last_gap():
+    results = run(lambda x, rng: x > 61.8, **SHOTS | {"relative_width": 0.02}, budget=200)
+    data = results.data.groupby("x")["y"].agg(["mean", "size"])
+    ends = data.query("mean == 0")["size"].iloc[-1], data.query("mean == 1")["size"].iloc[0]
+    assert covers(results, 61.8) and results.nobs <= 36 and min(ends) >= 3
+
+
+def test_a_staircase_ends_with_its_whole_step():
+    results = run(lambda x, rng: 5 * np.floor(x / 5))
+    _, lower, upper = numbers(results)
+    assert lower <= 30 and upper >= 35 and results.nobs < 100 and noted(results, "flat")
+
+
+def test_a_run_of_zeros_is_no_plateau():
+    def rare(x, rng):
+        return (rng.random() < min(np.exp(x - 6), 1)) * rng.exponential(100)
+
+    options = dict(target=5, guess=None, bounds=(0, 8), relative_width=0.1, budget=400)
+    assert not any(noted(run(rare, **options, rng=seed), "flat near") for seed in range(4))
+
+
+@pytest.mark.parametrize("options", [{}, {"family": "binomial", "target": 0.5}], ids=str)
+def test_a_response_that_never_moves_gets_a_status(options):
+    results = run(lambda x, rng: 0, **options)
+    assert status(results) in ("no_trend", "above_range") and results.nobs < 200
+
+
+@pytest.mark.parametrize("bounds", [None, (0, 900)])
+def test_a_search_goes_on_within_narrower_bounds(tmp_path, bounds):
+    def fragile(x, rng):
+        return line(x, rng) if x < 31.5 else 1 / 0
+
+    file = tmp_path / "runs.csv"
+    with pytest.raises(ExperimentError):
+        run(fragile, bounds=bounds, checkpoint=file)
+    stored = file.read_text()
+    with pytest.raises(ValueError, match="outside bounds"):
+        run(fragile, bounds=(0, 4), checkpoint=file)
+    assert covers(run(fragile, bounds=(0, 31.4), checkpoint=file), 30)
+    assert file.read_text().startswith(stored)
+
+
+def test_a_hump_is_said_not_to_be_monotone():
+    def hump(x, rng):
+        return rng.normal((x - 0.05) * np.exp(-8 * x), 0.001)
+
+    results = run(hump, target=0, guess=None, bounds=(0, 1), width=0.01, budget=100)
+    assert covers(results, 0.05) or noted(results, "not monotone")

@@ -14,7 +14,7 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
-from isoinverse import InverseRegression, first_stage, simulate
+from isoinverse import InverseRegression, first_stage, run_experiment, simulate
 
 METHODS = ("osp", "tsp", "pbtsp", "lr", "spline")
 UNRESAMPLED = ("osp", "tsp", "lr", "spline")
@@ -122,6 +122,21 @@ def censored():
         return model.fit().conf_int()
 
     yield "24 wells, some censored / none", ratio(work, lambda: fit_plate(data).conf_int(), 100), 2
+
+
+def planning():
+    def shot(x, rng):
+        return x > rng.normal(0.5, 0.1)
+
+    def measured(x, rng):
+        return rng.normal(curve(x), 0.1)
+
+    for name, simulator, family in ("shots", shot, "binomial"), ("runs", measured, "gaussian"):
+        options = dict(target=0.5, bounds=(0, 1), family=family)
+        runs = run_experiment(simulator, **options, stages="auto", budget=120, rng=0).data
+        model = InverseRegression.from_formula("y ~ x", runs, stage="stage", **options)
+        work = partial(model.fit().next_stage, width=0.01)
+        yield f"planning a stage after 120 {name} / a fit", ratio(work, model.fit, 20), 3
 
 
 def screen():
@@ -289,7 +304,20 @@ def parallel():
 
 def main():
     warnings.simplefilter("ignore")
-    parts = (small, assay, censored, counts, means, factor, groups, common, large, huge, clusters)
+    parts = (
+        small,
+        assay,
+        censored,
+        planning,
+        counts,
+        means,
+        factor,
+        groups,
+        common,
+        large,
+        huge,
+        clusters,
+    )
     parts += (bootstrap, replicate, parallel, screen)
     print(f"{'work':54}{'found':>8}{'at most':>9}")
     for part in parts:
