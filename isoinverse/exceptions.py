@@ -24,7 +24,7 @@ class AssumptionWarning(UserWarning):
 
 
 class RangeWarning(UserWarning):
-    """The answer, or one of its limits, may lie beyond the range of x.
+    """The estimate, or one of its limits, may lie beyond the range of x.
 
     If the target is not reached, the estimate is NaN and the interval one-sided.
 

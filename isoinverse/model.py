@@ -12,11 +12,13 @@ import pandas as pd
 import patsy
 from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
+from statsmodels.iolib.summary import Summary
 
 from ._data import gather, options, table
 from ._data import groups as grouping
 from ._data.aligning import Aligner
 from ._data.censoring import Limits
+from ._data.rows import free_name
 from ._data.settings import FIT_OPTIONS, Settings
 from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.table import METHODS
@@ -27,6 +29,7 @@ from ._inference.answer import issue
 from ._inference.common_shape import CommonShape
 from ._machine import workers
 from ._machine.pickling import OfOneRelease
+from ._report import comparison
 from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
@@ -60,7 +63,7 @@ class InverseRegression(OfOneRelease, Model):
         For each run after stage one, the target that it was placed for. Needed only with several
         targets.
     bounds : (float, float), optional
-        The range of x in which runs can be made and the answer is sought. By default, the range
+        The range of x in which runs can be made and the crossing is sought. By default, the range
         of the data (of each group). Toward an infinite one, the fit ends with the data.
     direction : {"auto", "increasing", "decreasing"}
         How the response moves as x grows.
@@ -76,10 +79,10 @@ class InverseRegression(OfOneRelease, Model):
     missing : {"raise", "drop"}
         What to do with rows that lack a value.
     relative : {"span", "control", "sd", "difference"}, optional
-        Each target is measured from the start, in the direction of the curve: as a share of the
-        way to the response at the far end of x, as a share of the start itself, in standard
-        deviations of one run at the start, or in the response's units. The start is the mean of
-        the controls, or else the curve at the untreated end. For rising binomial data
+        Each target is measured from the baseline, in the direction of the curve: as a share of the
+        way to the response at the far end of x, as a share of the baseline itself, in standard
+        deviations of one run at the baseline, or in the response's units. The baseline is the
+        mean of the controls, or else the curve at the untreated end. For rising binomial data
         ``"control"`` is extra risk and ``"difference"`` added risk.
     control_group : label, optional
         The group whose rows are the controls of every other, and which gets no curve. Its rows
@@ -294,7 +297,7 @@ class InverseRegression(OfOneRelease, Model):
             smoothness. ``"spline"`` inverts a monotone spline through all stages. ``"auto"`` is
             ``"osp"`` or ``"pbtsp"`` on the paper's kind of data (Gaussian, 15 or more distinct x,
             then two points for each target) as long as their checks pass, and ``"spline"``
-            elsewhere.
+            elsewhere. A name may be in any case.
         variance : {"constant", "local"}, optional
             ``"local"`` lets the variance change with x. By default the spline lets it follow
             the response as far as the data suggest, and the other methods take it to be constant,
@@ -302,7 +305,7 @@ class InverseRegression(OfOneRelease, Model):
         sigma : float, optional
             The known standard deviation of a run of unit weight.
         slope : float or sequence of float, optional
-            The known slope at each answer, on the scale of the formula. It enters ``"osp"`` and
+            The known slope at each estimate, on the scale of the formula. It enters ``"osp"`` and
             ``"tsp"`` intervals and the paper's design.
         n_boot : int
             Resamples for ``"pbtsp"``.
@@ -371,7 +374,8 @@ class InverseRegression(OfOneRelease, Model):
         Returns
         -------
         DataFrame
-            The columns of ``summary_frame`` and ``note``, which holds what ``fit`` would warn of.
+            The columns of ``summary_frame``; ``note``, which holds what ``fit`` would warn of; and
+            ``sigma2``, ``slope`` and ``bandwidth``, as in ``nuisance``.
 
         Examples
         --------
@@ -382,31 +386,76 @@ class InverseRegression(OfOneRelease, Model):
         >>> model.compare(variance="local", rng=0)["method"].tolist()
         ['osp', 'tsp', 'pbtsp', 'lr', 'spline']
         """
-        options.refuse_unknown(fit_options, FIT_OPTIONS, "compare")
-        if np.isnan(self._targets[0]):
-            raise ValueError("compare needs a target, and the model has none. Give it target=.")
-        alpha, settings = options.alpha(alpha), self._settings(**fit_options)
-        curves = self._runs(settings)  # fitted and checked once, for all the methods
-        wanted = [methods] if isinstance(methods, str) else methods
-        frames, problem = [], "methods is empty. Name some, or leave it out for all."
-        for method in METHODS if wanted is None else wanted:
-            try:
-                results = self._fit(method, settings, curves)
-            except Unfit as reason:
-                problem = str(reason)
-                if wanted is not None:
-                    raise ValueError(problem) from None
-                continue
+        alpha, frames = options.alpha(alpha), []
+        for results in self._each_method(methods, fit_options, "compare").values():
             cautions = [
                 " ".join(text for text, warning in answer.remarks if warning)
                 for answer in results._answers
             ]
             frame = results.summary_frame(alpha)
-            frame.insert(frame.shape[1] - 2, "note", cautions)
+            frame.insert(frame.shape[1] - (3 if self._relative else 2), "note", cautions)
+            for name, column in results.nuisance.items():
+                frame[free_name(name, frame.columns)] = column.to_numpy()
             frames.append(frame)
-        if not frames:
-            raise ValueError(problem)
         return pd.concat(frames)
+
+    def compare_summary(
+        self,
+        methods: Sequence[str] | None = None,
+        alpha: float = REFERENCE_ALPHA,
+        **fit_options: Any,
+    ) -> Summary:
+        """A summary with a column for each method, such as the paper's OSP, TSP and PBTSP.
+
+        Each group and target has a table: the estimate, its standard error and confidence interval,
+        the runs used, the Gasser-Sroka variance, the local-quadratic slope with its bandwidth, and
+        the second-stage points L and U. The notes hold what ``fit`` would warn of.
+
+        Parameters
+        ----------
+        methods, alpha, **fit_options
+            As for :meth:`compare`.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            It prints within 100 columns, and exports as that of ``summary`` does.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression, datasets
+        >>> model = InverseRegression.from_formula(
+        ...     "delay ~ load", datasets.load_queue(), target=10,
+        ...     stage="stage", aimed_at="aimed_at")
+        >>> model.compare_summary(["OSP", "TSP", "PBTSP"], rng=0).tables[0].data[0]
+        ['load[delay=10]', 'OSP', 'TSP', 'PBTSP']
+        """
+        alpha = options.alpha(alpha)
+        each = self._each_method(methods, fit_options, "compare_summary")
+        fits = {name: results._answers for name, results in each.items()}
+        notes = {name: results._notes_at(alpha) for name, results in each.items()}
+        return comparison.compare(fits, notes, alpha)
+
+    def _each_method(
+        self, methods: Sequence[str] | None, fit_options: dict[str, Any], caller: str
+    ) -> dict[str, InverseRegressionResults]:
+        options.refuse_unknown(fit_options, FIT_OPTIONS, caller)
+        if np.isnan(self._targets[0]):
+            raise ValueError(f"{caller} needs a target, and the model has none. Give it target=.")
+        settings = self._settings(**fit_options)
+        runs = self._runs(settings)  # what the methods share is fitted once
+        wanted = [methods] if isinstance(methods, str) else methods
+        found, problem = {}, "methods is empty. Name some, or leave it out for all."
+        for method in map(options.folded, METHODS if wanted is None else wanted):
+            try:
+                found[method] = self._fit(method, settings, runs)
+            except Unfit as reason:
+                problem = str(reason)
+                if wanted is not None:
+                    raise ValueError(problem) from None
+        if not found:
+            raise ValueError(problem)
+        return found
 
     def _settings(
         self,
@@ -440,7 +489,7 @@ class InverseRegression(OfOneRelease, Model):
         progress: bool = False,
         common: Any = None,
     ) -> InverseRegressionResults:
-        options.choice("method", method, ("auto", *METHODS))
+        method = options.choice("method", options.folded(method), ("auto", *METHODS))
         curves, shape = curves or self._runs(settings), None
         usable = [runs for runs in curves if not isinstance(runs, str)]
         self._refuse(method, settings, usable, common)

@@ -20,7 +20,8 @@ from ._inference import calibration, coefficients, contrasts, prediction
 from ._inference.answer import Answer, Failure, Remark, cautions, disagreement, gathered
 from ._inference.common_shape import CommonShape
 from ._inference.readings import read
-from ._machine.pickling import OfOneRelease, OtherRelease
+from ._machine.pickling import OfOneRelease, OtherRelease, release
+from ._report.methods_text import paragraph
 from ._report.summary import glimpse, summarise
 from .exceptions import AssumptionWarning
 from .prediction import PredictionResults
@@ -92,7 +93,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         common: str | None = None,
         shape: CommonShape | None = None,
     ) -> None:
-        # A curve with no target is held as an answer to a stand-in, which no table shows.
+        # A curve with no target is held as an estimate to a stand-in, which no table shows.
         self._fits, self._table, self._automatic = answers, model._table, automatic
         self._answers = [answer for answer in answers if not np.isnan(answer.target)]
         self._index = pd.Index([answer.label for answer in self._answers])
@@ -109,8 +110,14 @@ class InverseRegressionResults(OfOneRelease, Results):
         ]
         if common is not None:
             self.notes.append(SHARED[common].format(x=self._table.names.right_side))
+        if shape is not None and self._table.transform.log:
+            self.notes.append(
+                f"A ratio is that of equally effective {self._table.names.x}, and the relative "
+                "potency is its reciprocal."
+            )
         if shape is not None and not self._answers:
-            self.notes.append("compare_groups() gives the shifts, and parallelism() tests them.")
+            self.notes.append("compare_groups() and parallelism() give these for any reference.")
+        self._common = common
         self._shape, self._remarks = shape, list[Remark]()
         self._own: list[list[Remark]] = [[] for _ in answers]  # the remarks on each
         self._add_remarks(
@@ -122,10 +129,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         self._add_remarks(disagreement(answers), headed=False)
 
     def __repr__(self) -> str:
-        return glimpse(self._fits, self._table, self.notes).as_text()
+        return glimpse(self._fits, self._table, self.notes, self._shape).as_text()
 
     def _repr_html_(self) -> str:
-        return glimpse(self._fits, self._table, self.notes).as_html()
+        return glimpse(self._fits, self._table, self.notes, self._shape).as_html()
 
     def _add_remarks(self, each: list[list[Remark]], headed: bool = True) -> None:
         remarks = gathered(self._fits, each) if headed else list(dict.fromkeys(chain(*each)))
@@ -218,10 +225,12 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``group`` (if any), ``target``, ``level`` (the response that a relative target came
             to), ``method``, ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper``, ``status`` and
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
-            was cut at the bounds); ``above_range`` or ``below_range`` (the answer lies beyond that
-            end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that group
-            could not be fitted). Then come the ``direction`` fitted, and ``warning``: the text of
-            that row's assumption warnings, or "". A list of groups gives a column for each name.
+            was cut at the bounds); ``above_range`` or ``below_range`` (the crossing lies beyond
+            that end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that
+            group could not be fitted). Then come the ``direction`` fitted, and ``warning``: the
+            text of that row's assumption warnings, or "". A relative target adds ``effect``, its
+            meaning in words, such as ``80% reduction``. A list of groups gives a column for each
+            name.
 
         Examples
         --------
@@ -248,16 +257,20 @@ class InverseRegressionResults(OfOneRelease, Results):
             "direction": self._each("direction", ""),
             "warning": [cautions(own) for own in self._own[: len(asked)]],
         }
+        if self.model._relative:
+            columns["effect"] = [answer.effect for answer in asked]
         groups = self._table.names.group_columns([question.group for question in asked], columns)
         return pd.DataFrame(groups | columns, self._index)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, title: str | None = None) -> Summary:
         """Tables of the model, the estimates and what they rest on, with notes.
 
         Parameters
         ----------
         alpha : float
             The intervals are at level ``1 - alpha``.
+        title : str, optional
+            In place of the usual title.
 
         Returns
         -------
@@ -273,11 +286,41 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.summary().as_csv().splitlines()[0])
         Inverse Regression Results
         """
-        alpha, notes = options.alpha(alpha), self.notes.copy()
+        alpha = options.alpha(alpha)
+        return summarise(self._fits, self._table, self._notes_at(alpha), alpha, self._shape, title)
+
+    def _notes_at(self, alpha: float) -> list[str]:
+        notes = self.notes.copy()
         if alpha != REFERENCE_ALPHA:
             each = (a.remarks_at(alpha) if isinstance(a, Answer) else a.remarks for a in self._fits)
             notes[self._at_level] = [text for text, _ in gathered(self._fits, each)]
-        return summarise(self._fits, self._table, notes, alpha)
+        return notes
+
+    def methods_text(self, alpha: float = 0.05) -> str:
+        """A paragraph for the methods section of a report, true of this fit.
+
+        It gives the data, the estimand, the estimator, the confidence interval, the options that
+        bear on it, the version and what to cite. It says which parts are the paper's.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression, datasets
+        >>> runs = datasets.load_queue().query("stage == 1")
+        >>> results = InverseRegression(runs.delay, runs.load, target=10).fit(variance="local")
+        >>> print(results.methods_text())
+        The data were 41 measurements of delay at 41 values of load. ...
+        """
+        alpha, automatic = options.alpha(alpha), self._automatic and self._common is None
+        return paragraph(self._fits, self._table, alpha, automatic, self._common, release())
 
     def next_stage(
         self,
@@ -296,9 +339,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         After ``"osp"`` half go to each of two points, L and U. After ``"tsp"`` or ``"pbtsp"`` they
         go to the same two again. After ``"lr"`` they are spread over the widened 99% interval, and
         after ``"spline"`` they go to three points about the estimate. A group that failed gets
-        runs spread over the whole range. After a plain call on one stage of the paper's kind of
-        data the design is the paper's, whichever method gave the interval. With ``relative``,
-        some runs go to the start and, for a span, to the highest x.
+        runs spread over the whole range. After the default method on one stage of the paper's kind
+        of data the design is the paper's, whichever method gave the interval. With ``relative``,
+        some runs go to the baseline and, for a span, to the highest x.
 
         Parameters
         ----------
@@ -404,7 +447,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha: float = 0.05,
         adjust: str | None = None,
     ) -> pd.DataFrame:
-        """Ratios or differences of the groups' answers, such as a relative potency.
+        """Ratios or differences of the groups' estimates, such as a relative potency.
 
         Clusters and controls that two groups share are allowed for. After ``common="shape"`` it is
         the ratio of equally effective x (whose reciprocal is the relative potency) or their
@@ -429,12 +472,12 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
             ``pvalue`` (for no difference), ``status`` and ``warning``. A limit is open (infinite,
             or 0 for a ratio) where one that it rests on is open or cut. The status is as in
-            ``summary_frame``, or ``undetermined`` if both answers lie beyond the same end.
+            ``summary_frame``, or ``undetermined`` if both estimates lie beyond the same end.
 
         Warns
         -----
         AssumptionWarning
-            Those of the answers compared; and if a span has not reached its plateau.
+            Those of the estimates compared; and if a span has not reached its plateau.
 
         Examples
         --------
@@ -449,9 +492,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         0     B       2.0
         """
         answers = self._fits if self._shape else self._asked("compare_groups")
-        doubts, alpha = [cautions(own) for own in self._own], options.alpha(alpha)
+        concerns, alpha = [cautions(own) for own in self._own], options.alpha(alpha)
         return contrasts.compare(
-            answers, self._table, self._shape, doubts, reference, scale, alpha, adjust
+            answers, self._table, self._shape, concerns, reference, scale, alpha, adjust
         )
 
     def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
@@ -586,7 +629,7 @@ class InverseRegressionResults(OfOneRelease, Results):
     def get_prediction(self, exog: Any = None) -> PredictionResults:
         """The spline with limits on it, and on a new run.
 
-        It is the spline even where the plain call answered by one of the paper's methods, for
+        It is the spline even where the default method answered by one of the paper's methods, for
         which :meth:`predict` gives the isotonic fit.
 
         Parameters

@@ -18,6 +18,7 @@ from ._design.placement import even_runs
 from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
 from ._experiment.replicates import OUTCOMES, Truth, run_block
 from ._machine import workers
+from ._numerics.guards import RELATIVE_ERROR
 from ._typing import Array, Seed
 
 BLOCK = 50  # replicates in a task: long enough to hide the cost of sending it
@@ -197,7 +198,7 @@ def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: 
 
 def _figures(outcomes: Array, answer: float) -> dict[str, float]:
     estimate, lower, upper, warned, missed_range, failed, runs = outcomes.T
-    slack = 1e-12 * abs(answer)  # the answer itself is found only to rounding error
+    slack = RELATIVE_ERROR * abs(answer)  # the crossing itself is found only to rounding error
     covered = (lower - slack <= answer) & (answer <= upper + slack) & (failed == 0)
     figures = {}
     for name, values in (

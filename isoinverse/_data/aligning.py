@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from ..exceptions import Unfit
 from . import confounding
@@ -121,12 +122,12 @@ def _parallel_lines(table: Table, x: Array, group: Array, dosed: Array) -> tuple
     centre, height = (np.bincount(group, weight * values) / total for values in (x, y))
     apart = x - centre[group]
     slope = (weight * apart) @ (y - height[group]) / ((weight * apart) @ apart)
-    if not abs(slope) * np.ptp(apart) > 1e-9 * np.ptp(y):
+    if not abs(slope) * np.ptp(apart) > NEGLIGIBLE * np.ptp(y):
         raise Unfit(
             f"{table.names.y} does not move with {table.names.x} within the groups, so they have "
             'no shape to share. Leave out common="shape".'
         )
     moves = (height - np.median(height)) / slope
     shifts = centre - moves.clip(-2 * np.ptp(apart), 2 * np.ptp(apart))
-    unit = 1e-9 * np.ptp(x)  # so that the order of a sum cannot part doses that coincide
+    unit = NEGLIGIBLE * np.ptp(x)  # so that the order of a sum cannot part doses that coincide
     return float(slope), unit * np.round((shifts - shifts.mean()) / unit)

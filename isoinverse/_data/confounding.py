@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numerics.guards import RELATIVE_ERROR
 from .._numerics.levels import sums
 from .._typing import Array
 from ..exceptions import Unfit
@@ -22,7 +23,7 @@ def check(sample: Sample, names: list[str], x_name: str) -> None:
         )
     spread = np.ptp(sample.covariates, axis=0)
     for name, size, offset in zip(names, spread, sample.covariates[0], strict=True):
-        if size <= 1e-12 * abs(offset):
+        if size <= RELATIVE_ERROR * abs(offset):
             raise Unfit(
                 f"the term {name} is constant in these rows, so its effect cannot be told. Leave "
                 "it out, or add runs in which it differs."
@@ -67,7 +68,7 @@ def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
         means = np.add.reduceat(terms, np.cumsum(count) - count) / count[:, None]
         return terms - np.repeat(means, count, axis=0)
     # With one run at each x anything is a function of x. A term that only follows its order, or
-    # marks one stretch of it, is the kind that a curve can mimic.
+    # marks one part of it, is the kind that a curve can mimic.
     steps = np.diff(terms, axis=0)
     ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
     block = np.count_nonzero(steps, axis=0) <= 2

@@ -18,6 +18,7 @@ import patsy
 from pandas.api import types
 
 from .._machine import memory
+from .._numerics.guards import NEGLIGIBLE, RELATIVE_ERROR
 from .._typing import Array
 from . import columns, labels
 from .expressions import Expression
@@ -153,7 +154,8 @@ class Covariates:
         spanning = [
             part.start
             for part in parts
-            if part.stop - part.start > 1 and np.allclose(matrix[:, part].sum(axis=1), 1, 0, 1e-9)
+            if part.stop - part.start > 1
+            and np.allclose(matrix[:, part].sum(axis=1), 1, 0, NEGLIGIBLE)
         ]
         if spanning:
             self._kept = 1 + np.delete(np.arange(matrix.shape[1]), spanning)
@@ -168,7 +170,8 @@ class Covariates:
             alone = {name: values.iloc[[row]] for name, values in self.data.items()}
             found = self._matrix(alone, checked=False)[0]
             wrong[self._kept] |= ~(
-                abs(found - whole[row]) <= 1e-8 * np.ptp(whole, axis=0) + 1e-12 * abs(found)
+                abs(found - whole[row])
+                <= 1e-8 * np.ptp(whole, axis=0) + RELATIVE_ERROR * abs(found)
             )
         for term, part in self._design.term_slices.items():
             keys = (key for key, name in self._keys.items() if name in changed)

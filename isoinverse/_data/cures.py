@@ -1,4 +1,4 @@
-"""What text in a numeric column means, and the cure that leaves the answer unbiased."""
+"""What text in a numeric column means, and the cure that leaves the estimate unbiased."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ PATTERNS = (
     (
         r"(?i)(dmso|veh(icle|\.)?|co?nt?ro?l|ctl|blank|untreated|solvent|mock|pbs|placebo)\b.*",
         "As a dose, that marks a control: keep those rows, and replace the text with 0. The "
-        "start of a relative target rests on them.",
+        "baseline of a relative target rests on them.",
     ),
     (r"[-+]?[\d.,]+\s*%", "Remove the percent sign; for proportions, also divide by 100."),
     (

@@ -89,7 +89,7 @@ class Expression:
             at = ", ".join(f"{key}={values.iloc[position]}" for key, values in data.items())
             raise ValueError(
                 f"{what} is undefined at {at} ({columns.row_labels(frame.index, [position])}). "
-                "Correct it, or use another function: dropping such rows would bias the answer."
+                "Correct it, or use another function: dropping such rows would bias the estimate."
             )
         return pd.Series(y, index=frame.index)
 

@@ -34,8 +34,8 @@ def samples(table: Table, direction: str, family: str, way: int) -> list[Sample 
             if codes.min() == codes.max():
                 raise Unfit(
                     f"clusters ({table.names.cluster!r}) has one cluster, which cannot show how "
-                    "clusters differ. Add another, or leave out clusters for an answer that holds "
-                    "for this one alone."
+                    "clusters differ. Add another, or leave out clusters for an estimate that "
+                    "holds for this one alone."
                 )
         # Counts that are all zero do say something once the direction is known.
         same = y.min() == y.max() and (family != "binomial" or y[0] in (0, 1))

@@ -42,6 +42,11 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def folded(value: Any) -> Any:
+    """A method's name, which may be typed in any case."""
+    return value.lower() if isinstance(value, str) else value
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name}={value!r} is not allowed: give True or False.")

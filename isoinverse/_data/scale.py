@@ -29,7 +29,7 @@ class Scale:
         return float(self.user_x[:: self.way][0])
 
     def ordered(self, pair: Any) -> Any:
-        """Two things for the ends of a stretch of the unit scale, that of the lower x first."""
+        """Two things for the ends of a part of the unit scale, that of the lower x first."""
         return pair[:: self.way]
 
     def status(self, status: str) -> str:
@@ -61,7 +61,7 @@ class Scale:
         """As ``to_user``, where minus infinity means the controls and not an open limit."""
         return np.where(np.equal(unit, -np.inf), self.control_x, self.to_user(unit))
 
-    def stretch(self, unit: float) -> float:
+    def derivative(self, unit: float) -> float:
         """User's x per unit of the unit scale, near a point within the bounds."""
         step = 1e-5 if self.transform != Transform() else 1.0
         left, right = max(unit - step, 0), min(unit + step, 1)

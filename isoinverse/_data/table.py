@@ -39,6 +39,12 @@ class Names:
         pairs = zip(self.listed, label, strict=True) if self.listed else [(self.group, label)]
         return ", ".join(f"{name}{equals}{part}" for name, part in pairs)
 
+    def title(self, target: str, label: Any) -> str:
+        """The name of one estimate, such as ``load[delay=10]``."""
+        asked = f"={target}" if target else ""
+        group = "" if self.group is None else f", {self.of_group(label)}"
+        return f"{self.x}[{self.y}{asked}{group}]"
+
     def group_columns(self, labels: Sequence[Any], taken: Collection[Any]) -> dict[Any, Any]:
         """For a frame whose other columns are ``taken``."""
         if not self.listed:
@@ -82,15 +88,21 @@ class Table:
         """A note on what the answer is for, where the rows differ in more than x."""
         notes = []
         if self.covariates is not None:
-            given = [
-                f"{name}={value!r}".removesuffix(".0") for name, value in self.covariates.at.items()
-            ]
-            rest = ["the others at their means" if given else "their means"]
-            where = ", ".join(given + rest * (len(given) < len(self.covariates.data)))
-            notes.append(f"The covariates are held at {where}.")
+            notes.append(f"The covariates are held at {self.held_at}.")
         if "cluster" in self.columns:
-            notes.append(f"The answer is that of the average curve over {self.names.cluster}.")
+            notes.append(f"The estimate is that of the average curve over {self.names.cluster}.")
         return notes
+
+    @property
+    def held_at(self) -> str:
+        """Where the covariates are held, in words."""
+        assert self.covariates is not None
+        given = [
+            f"{name}={value!r}".removesuffix(".0") for name, value in self.covariates.at.items()
+        ]
+        if len(given) < len(self.covariates.data):
+            given.append("the others at their means" if given else "their means")
+        return ", ".join(given)
 
     @cached_property
     def members(self) -> dict[Any, Array | None]:
@@ -257,7 +269,7 @@ def _without_controls(table: Table) -> list[str]:
     where = table.names.of_group(table.controls_of(lacking[0]))
     return [
         f"{len(lacking)} group(s) have no controls, since there is no row with {where}. Their "
-        "start is their own first dose."
+        "baseline is their own first dose."
     ]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from .._numerics.guards import RELATIVE_ERROR
 from .._typing import Array
 
 TABLE_POINTS = 2049  # cubic interpolation between these is good to about 1e-9 of the range
@@ -71,7 +72,9 @@ def identify(
         "and bounds, so an estimate could not be given in the column's units. Use the column "
         "itself, or a function such as np.log or np.sqrt."
     )
-    if np.ptp(x) <= 1e-12 * abs(x[0]):  # one x: nothing to identify, and the fit will refuse it
+    if np.ptp(x) <= RELATIVE_ERROR * abs(
+        x[0]
+    ):  # one x: nothing to identify, and the fit will refuse it
         return Transform(log=pole is not None)
     if rise == 0:
         raise not_monotone

@@ -12,6 +12,8 @@ from .gather import Column
 from .sample import ANY_TARGET, OTHER_TARGET
 from .transform import Transform, identify
 
+WHOLE = 1e-8  # a count may differ by this much from a whole number
+
 
 @dataclass(frozen=True)
 class Values:
@@ -36,9 +38,9 @@ class Values:
         if family == "gaussian":
             return y, weight
         self.refuse("y", y < 0, f", but a {family} response cannot be negative. Correct it.")
-        fraction = abs(y - y.round()) > 1e-8
+        fraction = abs(y - y.round()) > WHOLE
         if trials is not None:
-            wrong = (trials < 0) | (abs(trials - trials.round()) > 1e-8)
+            wrong = (trials < 0) | (abs(trials - trials.round()) > WHOLE)
             self.refuse("trials", wrong, ", but trials are whole numbers. Correct it.")
             cure = (
                 ", but with trials the response is a whole count of successes. Multiply a "
@@ -76,7 +78,7 @@ class Values:
         if "sd" not in self.values:
             return {}
         sd, count = self.values["sd"], self.values["replicates"]
-        wrong = (count < 1) | (abs(count - count.round()) > 1e-8)
+        wrong = (count < 1) | (abs(count - count.round()) > WHOLE)
         self.refuse("replicates", wrong, ", but replicates are whole numbers of runs. Correct it.")
         self.refuse("sd", sd < 0, ", but a standard deviation cannot be negative. Correct it.")
         return {"sd": np.nan_to_num(sd), "replicates": count.round().astype(int)}

@@ -26,7 +26,7 @@ def designs(
     tuning: Tuning,
     levels: Array | None,
 ) -> list[Array]:
-    """The x for each answer. Each group is an experiment of its own."""
+    """The x for each estimate. Each group is an experiment of its own."""
     found, remarks = list[Array](), list[list[Remark]]()
     for _, rows in groupby(answers, lambda answer: answer.group):
         own = list(rows)
@@ -42,8 +42,8 @@ def designs(
         found += stage.x
         for answer, ending in zip(own, stage.endings, strict=True):
             remarks.append(endings.remarks(answer, ending, goal, None))
-    doubts = [remark for remark in gathered(answers, remarks) if remark[1] is AssumptionWarning]
-    issue(doubts, "runs_needed", stacklevel=4)
+    cautions = [remark for remark in gathered(answers, remarks) if remark[1] is AssumptionWarning]
+    issue(cautions, "runs_needed", stacklevel=4)
     return found if caps is None else [*map(placement.evenly_from, found, caps)]
 
 

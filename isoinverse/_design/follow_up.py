@@ -30,7 +30,7 @@ def placed(
     tuning: Tuning,
     levels: Array | None,
 ) -> list[Array]:
-    """The x of so many runs for each answer."""
+    """The x of so many runs for each estimate."""
     designs = []
     for answer, size in zip(answers, counts, strict=True):
         if size == 0:
@@ -106,7 +106,7 @@ def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
     planner = answer.estimate.planner
     estimate = answer.estimate if planner is None or planner.beyond else planner
     first, last = answer.estimate.window(alpha)
-    length = width / answer.scale.stretch(answer.estimate.point)
+    length = width / answer.scale.derivative(answer.estimate.point)
     entry = methods.PLANS[estimate.method]
     if not np.isfinite(estimate.noise_in_x):
         return None
@@ -115,13 +115,13 @@ def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
         present = len(np.unique(estimate.curve.rows.cluster))
         floor = (upper - lower) * math.sqrt(spline.between_clusters(estimate))
         raise OnlyMoreClusters(
-            f"only more clusters will bring {answer.label} down to {asked}: no number of "
+            f"only more clusters will bring {answer.title} down to {asked}: no number of "
             f"runs in these {present} gives less than about {floor:.2g}. It takes at most about "
             f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
         )
     if length < SHORTEST or runs > MOST_RUNS:
         raise OutOfReach(
-            f"{asked} would take more than {MOST_RUNS:,} runs for {answer.label}, which is "
+            f"{asked} would take more than {MOST_RUNS:,} runs for {answer.title}, which is "
             f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
         )
     return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None

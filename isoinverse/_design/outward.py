@@ -7,6 +7,7 @@ import numpy as np
 from .._data.scale import Scale
 from .._data.transform import Transform
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from . import spline
 from .placement import evenly_from, repeated
@@ -32,7 +33,7 @@ def wanted(estimate: Estimate, just_stepped: bool) -> Array:
 def step(
     reach: Array, scale: Scale, bounds: tuple[float, float], levels: Array | None, size: int
 ) -> Array:
-    """The x of a step that at most doubles the region. It is empty if there is no room."""
+    """The x of a step that at most doubles the range. It is empty if there is no room."""
     axis, ends, limits = Transform(scale.transform.log), np.array(scale.bounds), np.array(bounds)
     if levels is not None:
         levels = levels[(levels >= limits[0]) & (levels <= limits[1])]
@@ -43,7 +44,7 @@ def step(
     room = sides * (axis(np.maximum(limits, 0) if axis.log else limits) - axis(ends)) / region
     if axis.log:
         room = np.minimum(room, np.log(FARTHEST_RATIO) / region)
-    reach = np.minimum(reach, np.where(room > 1e-9, room, 0))
+    reach = np.minimum(reach, np.where(room > NEGLIGIBLE, room, 0))
     if reach.sum() > 1:  # the two sides share the doubling
         reach = np.minimum(reach, np.maximum(1 - reach[::-1], 0.5))
     count, points = np.count_nonzero(reach), [np.empty(0)]
@@ -52,7 +53,7 @@ def step(
             continue
         way = np.linspace(0, side * share * region, POINTS // count + 1)[1:]
         x = axis.inverse(axis(end) + way)
-        x[np.isclose(x, limit, rtol=0, atol=1e-9 * abs(x[-1] - end))] = limit
+        x[np.isclose(x, limit, rtol=0, atol=NEGLIGIBLE * abs(x[-1] - end))] = limit
         if levels is not None:
             beyond = levels[side * levels > side * end][::side]
             within = beyond[: max(np.count_nonzero(side * beyond <= side * x[-1]), 1)]

@@ -7,6 +7,7 @@ import numpy as np
 from .._data.scale import Scale
 from .._data.transform import Transform
 from .._estimators.sequential import FEWEST_SPREAD
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from .region import Region
 
@@ -28,7 +29,7 @@ def place(region: Region, size: int, scale: Scale, levels: Array | None = None) 
     can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
     if levels is not None:
         nearest = levels[abs(levels - x[:, None]).argmin(axis=1)]
-        can_run &= np.isclose(nearest, x, rtol=1e-9, atol=0)
+        can_run &= np.isclose(nearest, x, rtol=NEGLIGIBLE, atol=0)
         x = nearest
     anchored = np.repeat(x, sizes * can_run)
     return np.sort(np.r_[anchored, _on_region(region, size - len(anchored), scale, levels)])

@@ -10,18 +10,18 @@ from .._estimators.estimate import Estimate
 from .._numerics.guards import TINY
 from .._typing import Array
 
-NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no doubt
+NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no uncertainty
 
 
 @dataclass(frozen=True)
 class Allotment:
-    """Shares runs between the answer (first) and the x that a relative level rests on."""
+    """Shares runs between the estimate (first) and the x that a relative level rests on."""
 
     noise: Array  # what one run at each place adds to the standard error
     in_hand: Array  # the runs that would give each place its present precision
 
     def sizes(self, total: int) -> Array:
-        """In proportion to the noise, counting the runs in hand; the answer gets at least half."""
+        """In proportion to the noise, counting the runs in hand. The estimate gets half or more."""
         ideal = self.noise / self.noise.sum() * (total + self.in_hand.sum())
         wanted = np.maximum(ideal - self.in_hand, 0)
         shares = wanted[1:] / max(wanted.sum(), 2 * wanted[1:].sum(), TINY)

@@ -22,7 +22,7 @@ from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Runs
 from .._fitting.spline import FEWEST_TO_STOP, may_stop
 from .._inference import default, estimation, overrides
-from .._numerics.guards import ROUNDING
+from .._numerics.guards import ROUNDING, TINY
 from .._typing import Array
 from . import lr, methods, outward, placement, spline
 from .follow_up import SHORTEST
@@ -134,7 +134,7 @@ class Rule:
         at = within_bounds(np.nan_to_num(estimate.point, nan=0.5))
         point, *ends = scale.to_user([at, lower, upper]).tolist()
         wanted, length = 0.0 if self.goal is None else self.goal.at(point), upper - lower
-        goal, needed = length * wanted / max(abs(ends[1] - ends[0]), 1e-300), np.inf
+        goal, needed = length * wanted / max(abs(ends[1] - ends[0]), TINY), np.inf
         is_open = scale.ordered(np.isinf(estimate.open_limits(self.alpha)))
         width = float(np.ptp(np.where(is_open, self.bounds, sorted(ends))))
         if length == 0:
@@ -166,7 +166,7 @@ class Rule:
         scale = estimates[0].curve.scale
         if self.settings.relative is not None or size < 2:
             return []
-        # A target beyond a bound is looked for the other way too, until the trend is beyond doubt.
+        # A target beyond a bound is looked for the other way too, until the trend is certain.
         runs = estimates[0].curve.evened
         turn = np.array([[bool(one.beyond) and not sample.directed] * 2 for one in estimates])
         for reaches in (wanted, turn.astype(float)):

@@ -40,7 +40,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Nuisance:
-    """What the precision of an estimate depends on, near the answer."""
+    """What the precision of an estimate depends on, near the crossing."""
 
     variance: float
     source: str
@@ -93,7 +93,7 @@ class Estimate:
     unresampled: Interval | None = None  # stands in for a bootstrap's interval in the checks
     crossing: Crossing | None = None  # the spline's interval, even if another has overridden it
     planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
-    preamble: tuple[Note, ...] = ()  # why the default chose as it did, or a shift is in doubt
+    preamble: tuple[Note, ...] = ()  # why the default chose as it did, or a shift is uncertain
     notes: tuple[Note, ...] = ()  # on this target
     findings: tuple[Note, ...] = ()  # on the curve
 
@@ -137,7 +137,7 @@ class Estimate:
         return self.interval.limits(REFERENCE_ALPHA)
 
     def cut(self, alpha: float) -> tuple[bool, bool]:
-        """Whether each limit stops at a bound, though the answer may lie beyond it."""
+        """Whether each limit stops at a bound, though the crossing may lie beyond it."""
         lower, upper = self.uncut(alpha)
         return not self.beyond and lower < -ROUNDING, not self.beyond and upper > 1 + ROUNDING
 
@@ -169,7 +169,7 @@ class Estimate:
         )
 
     def window(self, alpha: float) -> tuple[float, float]:
-        """The stretch of the bounds in which the answer is still plausible."""
+        """The range of the bounds in which the crossing is still plausible."""
         lower, upper, _ = self.limits(alpha)
         return max(lower, 0.0), min(upper, 1.0)
 

@@ -59,7 +59,7 @@ def _is_clear(score: float) -> bool:
 
 
 def changed(start: float, share: float, rising: bool, family: str) -> tuple[float, float]:
-    """The level at a share of change from the start, and how it moves with the start."""
+    """The level at a share of change from the baseline, and how it moves with the baseline."""
     if family == "binomial" and rising:
         return start + share * (1 - start), 1 - share
     weight = 1 + share * (1 if rising == (start > 0) else -1)  # of its size, whatever its sign
@@ -71,8 +71,8 @@ def _of_control(curve: Curve, share: float) -> Target:
     level, weight = changed(start, share, rising, curve.family.name)
     if level == start:
         raise Unfit(
-            f'relative="control" is a share of change from the start, and a start of {start:g} '
-            'leaves none. Use relative="span", or give the level itself.'
+            f'relative="control" is a share of change from the baseline, and a baseline of '
+            f'{start:g} leaves none. Use relative="span", or give the level itself.'
         )
     anchors = ((curve.levels.x[0], weight),)
     return Target(float(curve.family.possible(curve.scale.y_to_unit(level))), anchors=anchors)
@@ -103,7 +103,7 @@ def remarks(curve: Curve, found: Target) -> list[Note]:
         return []
     start, top = (significant(curve.scale.y_to_user(end)) for end in ends(curve))
     first = "in the controls" if curve.sample.has_control else "at {x}={0}"
-    text = f"The start is {{y}}={start}, {first}, and the curve ends at {top}, at {{x}}={{1}}."
+    text = f"The baseline is {{y}}={start}, {first}, and the curve ends at {top}, at {{x}}={{1}}."
     return [Note(text, tuple(curve.levels.finite.x[[0, -1]])), *_cautions(curve)]
 
 
@@ -113,7 +113,7 @@ def _cautions(curve: Curve) -> list[Note]:
         pivot = Pivot.of(spline, spline.curve(curve.levels.x[:1]))
         if curve.family.counts or _is_clear(abs(pivot.score(curve.scale.y_to_unit(0.0))[0])):
             return []
-        text = "The start cannot be told from zero, so a share of it means little."
+        text = "The baseline cannot be told from zero, so a share of it means little."
         return [caution(text + ' Use relative="span".')]
     if curve.settings.relative != "span":
         return []

@@ -24,6 +24,7 @@ from .._fitting import steps
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._inference import default, estimation
+from .._numerics.guards import NEGLIGIBLE
 from .._numerics.levels import FINE_GRID
 from .._paper.design import first_size
 from .._typing import Array
@@ -43,7 +44,7 @@ Watch = Callable[[list[Estimate]], None]
 @dataclass(frozen=True)
 class Protocol:
     method: str
-    automatic: bool  # the method only designs, and the plain call fits
+    automatic: bool  # the method only designs, and the default method fits
     settings: Settings
     bounds: tuple[float, float]
     guess: tuple[float, float] | None
@@ -96,6 +97,7 @@ class Protocol:
             share, size, later = _split(name, budget, stages, p, len(targets), family)
             return share, placement.even_runs(size, guess or bounds, transform, levels), later
 
+        method = options.folded(method)
         automatic = method is None or method == "auto"
         if not automatic:
             _refuse(method, adaptive, settings)
@@ -165,7 +167,7 @@ class Protocol:
         if len(targets) == 1:
             return 0
         index = int(abs(targets - aimed_at).argmin())
-        return index if abs(targets[index] - aimed_at) <= 1e-9 * abs(aimed_at) else None
+        return index if abs(targets[index] - aimed_at) <= NEGLIGIBLE * abs(aimed_at) else None
 
     @property
     def impossible(self) -> Callable[[Array], Array]:

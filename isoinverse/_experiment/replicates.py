@@ -62,13 +62,13 @@ class Truth:
         if not ends.min() <= target <= ends.max():
             raise ValueError(
                 f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
-                f"reaches {target:g} and there is no answer. Change the target or bounds."
+                f"reaches {target:g} and there is no crossing. Change the target or bounds."
             )
         tolerance = 1e-14 * (bounds[1] - bounds[0])
         return brentq(lambda x: self.mean(np.array([x]))[0] - target, *bounds, xtol=tolerance)
 
     def _bracket(self, target: float, plan: Protocol) -> tuple[float, float]:
-        """The bounds; or with a guess, a region about it that grows to hold the answer."""
+        """The bounds; or with a guess, a region about it that grows to hold the crossing."""
         ends = np.array(plan.start)
         for _ in range(MOST_STEPS * (plan.guess is not None)):
             if np.prod(np.sign(self.mean(ends) - target)) <= 0:

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from .._data.direction import rises
 from .._data.sample import Sample
 from .._numerics.family import FARTHEST
+from .._numerics.guards import NEGLIGIBLE
 from .._numerics.levels import Levels
 from .._spline.posterior import Posterior
 from .._typing import Array
@@ -35,7 +36,7 @@ def _rough_coefficients(sample: Sample, y: Array) -> Array:
         lambda values: centred(values) @ columns / spread,
         dtype=float,
     )
-    return lsqr(matrix, centred(y), atol=1e-9, btol=1e-9, iter_lim=40)[0] / spread
+    return lsqr(matrix, centred(y), atol=NEGLIGIBLE, btol=NEGLIGIBLE, iter_lim=40)[0] / spread
 
 
 def oriented(sample: Sample) -> Sample:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +15,19 @@ import numpy as np
 from .._data.columns import row_labels
 from .._data.sample import Sample
 from .._data.scale import Scale
-from .._data.table import Table
+from .._data.table import Names, Table
 from .._diagnostics import trend
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.curve import Curve
+from .._text import digits
 from .._text.digits import plain, resolving, significant
 from .._text.notes import Note, caution
 from .._typing import Array
 from ..exceptions import AssumptionWarning, RangeWarning
 
+MOST_NAMED = 12  # of the rows that one remark concerns
+MOST_ALIKE = 3  # remarks that differ only in their figures, before one stands for all
+FIGURES = re.compile(r"rows? .*|-?\d[\d.,]*(e[-+]?\d+)?")
 MOST_WARNINGS = 10  # of each kind in one call
 
 Remark = tuple[str, type[Warning] | None]
@@ -36,7 +42,13 @@ class Failure:
     target: float
     method: str
     nobs: int
+    names: Names
     problem: str
+    effect: str  # what the target means
+
+    @property
+    def title(self) -> str:
+        return self.names.title(self.effect, self.group)
 
     @property
     def remarks(self) -> list[Remark]:
@@ -56,7 +68,7 @@ class Figures(NamedTuple):
         if estimate.beyond:
             return cls(np.nan, np.nan, limits)
         point = float(scale.to_user(within_bounds(estimate.point)))
-        return cls(point, float(estimate.std_err * scale.stretch(estimate.point)), limits)
+        return cls(point, float(estimate.std_err * scale.derivative(estimate.point)), limits)
 
 
 # For each target its estimate, or the reason that there is none.
@@ -97,6 +109,20 @@ class Answer:
     @property
     def nobs(self) -> int:
         return self.curve.nobs
+
+    @property
+    def effect(self) -> str:
+        """What the target means, such as "80% reduction"."""
+        if np.isnan(self.target):
+            return ""
+        rising = None if self.estimate.beyond == "no_trend" else bool(self.scale.y_unit > 0)
+        binomial = self.curve.family.name == "binomial"
+        return digits.effect(self.target, self.curve.settings.relative, rising, binomial)
+
+    @property
+    def title(self) -> str:
+        """The label, with the target in those words."""
+        return self.table.names.title(self.effect, self.group)
 
     @property
     def level(self) -> float:
@@ -173,7 +199,7 @@ class Answer:
             if self.curve.by_spline:
                 use = "They inform the noise"
                 if self.estimate.target.anchors:
-                    use = f"Their mean is the start. {use}"
+                    use = f"Their mean is the baseline. {use}"
             where = " at {x}={0}" if np.isfinite(self.scale.control_x) else ""
             text = f"The controls{where} have no place on the fitted scale. {use}"
             notes.append(Note(text + "; nothing is interpolated from them.", (-np.inf,)))
@@ -203,7 +229,7 @@ class Answer:
             return self._cut_notes(alpha)
         if self.estimate.target.no_span:
             text = (
-                "{y} shows no clear trend from the start to the highest {x}: the span cannot be "
+                "{y} shows no clear trend from the baseline to the highest {x}: the span cannot be "
                 'told from noise, so there is no estimate. Try higher {x}, or relative="control".'
             )
             return [Note(text, (), RangeWarning)]
@@ -239,8 +265,8 @@ class Answer:
         cuts = np.array(self.estimate.cut(alpha)) & ~given
         sides = zip(cuts, self.scale.ordered(("lower", "upper")), (0.0, 1.0), strict=True)
         text = (
-            "The {} limit is cut at {{x}}={{0}}, where the data end: the answer may lie beyond it. "
-            "Make runs further out, or give bounds if no other {{x}} is possible."
+            "The {} limit is cut at {{x}}={{0}}, where the data end: the crossing may lie beyond "
+            "it. Make runs further out, or give bounds if no other {{x}} is possible."
         )
         return [
             Note(text.format(side), (end,), RangeWarning, advice=self._below_the_doses(end == 0))
@@ -273,20 +299,38 @@ class Answer:
 
 def gathered(found: Sequence[Answer | Failure], each: Iterable[list[Remark]]) -> list[Remark]:
     """Each remark once, headed by the rows it concerns unless it concerns them all."""
-    concerns: dict[Remark, list[str]] = {}
+    kinds: dict[Remark, dict[str, list[Answer | Failure]]] = {}
     for answer, own in zip(found, each, strict=True):
-        for remark in dict.fromkeys(own):
-            concerns.setdefault(remark, []).append(answer.label)
+        for text, warning in dict.fromkeys(own):
+            alike = kinds.setdefault((FIGURES.sub("", text), warning), {})
+            alike.setdefault(text, []).append(answer)
     remarks = []
-    for (text, warning), labels in concerns.items():
-        more = f" and {len(labels) - 3} more" if len(labels) > 3 else ""
-        heading = "" if len(labels) == len(found) else f"{', '.join(labels[:3])}{more}: "
-        remarks.append((heading + text, warning))
+    for (_, warning), alike in kinds.items():
+        if len(alike) > MOST_ALIKE:
+            text, (example, *_) = next(iter(alike.items()))
+            rest = (
+                "summary_frame() has each warning"
+                if warning is AssumptionWarning
+                else "the others differ"
+            )
+            alike = {
+                f"{text} (The figures are for {example.title}; {rest}.)": [*chain(*alike.values())]
+            }
+        for text, concerned in alike.items():
+            remarks.append((_heading(concerned, found) + text, warning))
     return remarks
 
 
+def _heading(concerned: Sequence[Answer | Failure], everyone: Sequence[Answer | Failure]) -> str:
+    if len(concerned) == len(everyone):
+        return ""
+    titles = [answer.title for answer in concerned[:MOST_NAMED]]
+    rest = len(concerned) - len(titles)
+    return ", ".join(titles) + (f" and {rest} more: " if rest else ": ")
+
+
 def disagreement(found: Sequence[Answer | Failure]) -> list[list[Remark]]:
-    """For each answer, a warning if its relative target is sought the other way from most."""
+    """For each estimate, a warning if its relative target is sought the other way from most."""
     ways = [
         a.direction
         if isinstance(a, Answer)
@@ -306,7 +350,7 @@ def disagreement(found: Sequence[Answer | Failure]) -> list[list[Remark]]:
         len(labels) > 10
     )
     text = (
-        f"The groups disagree in direction, so the target is on either side of the start: the "
+        f"The groups disagree in direction, so the target is on either side of the baseline: the "
         f"response is {fewer} for {shown}, and {more} for others. Pass direction to seek one side."
     )
     return [[(text, AssumptionWarning)] * (way == fewer) for way in ways]

@@ -1,4 +1,4 @@
-"""By what ratio or difference do the answers of two groups differ?"""
+"""By what ratio or difference do the estimates of two groups differ?"""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def compare(
     alpha: float,
     adjust: Any,
 ) -> pd.DataFrame:
-    """``cautions`` has the text of each answer's warnings."""
+    """``cautions`` has the text of each estimate's warnings."""
     if len(table.members) < 2:
         raise ValueError("compare_groups needs two groups or more. Give the model groups=.")
     default = "ratio" if table.transform.log else "difference"
@@ -220,7 +220,7 @@ def _limits(answer: Answer | Failure, scores: Array, ratio: bool) -> tuple[float
         return answer.point, lower, upper
     if answer.point <= 0:
         raise ValueError(
-            f"a ratio needs positive estimates, and {answer.label} is {answer.point:g}. Use "
+            f"a ratio needs positive estimates, and {answer.title} is {answer.point:g}. Use "
             'scale="difference".'
         )
     with np.errstate(divide="ignore"):

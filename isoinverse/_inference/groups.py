@@ -75,20 +75,23 @@ def answers(
 ) -> list[Answer | Failure]:
     names, found = table.names, list[Answer | Failure]()
     for key, (group, rows) in enumerate(table.members.items()):
-        suffix, own = "" if names.group is None else f", {names.of_group(group)}", fitted[key]
+        own = fitted[key]
         for index, level in enumerate(settings.targets.tolist()):
-            asked = "" if np.isnan(level) else f"={digits.asked(level, settings.relative)}"
-            label = f"{names.x}[{names.y}{asked}{suffix}]"
+            asked = effect = ""
+            if not np.isnan(level):
+                asked = digits.asked(level, settings.relative)
+                effect = digits.effect(level, settings.relative, None, False)
+            label = names.title(asked, group)
             outcome = own if isinstance(own, str) else own[1][index]
             if not isinstance(outcome, str):
                 assert not isinstance(own, str)
                 found.append(Answer(label, group, level, own[0], *outcome, table))
             elif names.group is None:
-                raise Unfit(f"{label} by {method}: {outcome}")
+                raise Unfit(f"{names.title(effect, group)} by {method}: {outcome}")
             else:
                 size = len(table.frame if rows is None else rows)
-                found.append(Failure(label, group, level, method, size, outcome))
+                found.append(Failure(label, group, level, method, size, names, outcome, effect))
     failures = [answer for answer in found if isinstance(answer, Failure)]
     if len(failures) == len(found):
-        raise Unfit(f"no group can be fitted. {failures[0].label}: {failures[0].problem}")
+        raise Unfit(f"no group can be fitted. {failures[0].title}: {failures[0].problem}")
     return found

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._data import columns, labels, rows
 from .._data.table import Table
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from ..exceptions import RangeWarning
 from .answer import Answer, Failure
@@ -104,7 +105,7 @@ def of_new(
 
 def _count_outside(answer: Answer, x: Array) -> int:
     run, (lower, upper) = answer.scale.user_x, answer.scale.bounds
-    slack = 1e-9 * (upper - lower)
+    slack = NEGLIGIBLE * (upper - lower)
     control = answer.scale.control_x if answer.has_control else np.nan
     run = run[run != control]
     beyond = (x < min(lower, run[0]) - slack) | (x > max(upper, run[-1]) + slack)

@@ -8,28 +8,28 @@ from typing import Any
 
 
 class OtherRelease(pickle.UnpicklingError, ValueError):
-    def __init__(self, release: str | None = None) -> None:
-        maker = "an earlier release" if release is None else f"isoinverse {release}"
+    def __init__(self, made_by: str | None = None) -> None:
+        maker = "an earlier release" if made_by is None else f"isoinverse {made_by}"
         super().__init__(
-            f"this pickle was made by {maker}, and this is isoinverse {_release()}. Pickles do not "
+            f"this pickle was made by {maker}, and this is isoinverse {release()}. Pickles do not "
             "carry between releases: fit the table again."
         )
 
 
-def _release() -> str:
+def release() -> str:
     return str(sys.modules["isoinverse"].__version__)
 
 
-def restored(kind: type, release: str) -> Any:
+def restored(kind: type, made_by: str) -> Any:
     """Every later release must keep this name, since pickles call it before they read the rest."""
-    if release != _release():
-        raise OtherRelease(release)
+    if made_by != release():
+        raise OtherRelease(made_by)
     return object.__new__(kind)
 
 
 class OfOneRelease:
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored, (type(self), _release()), (vars(self),)
+        return restored, (type(self), release()), (vars(self),)
 
     def __setstate__(self, state: Any) -> None:
         if not isinstance(state, tuple):

@@ -41,7 +41,7 @@ def text(value: Any) -> str:
 def panels(
     answers: Sequence[Answer | Failure], groups: Any, most: int | None = None
 ) -> dict[Any, list[Answer | Failure]]:
-    """The answers of each group that is to be drawn."""
+    """The estimates of each group that is to be drawn."""
     found: dict[Any, list[Answer | Failure]] = {}
     for answer in answers:
         found.setdefault(answer.group, []).append(answer)

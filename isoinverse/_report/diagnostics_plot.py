@@ -16,10 +16,10 @@ from .._estimators import sequential
 from .._fitting.runs import Runs
 from .._inference import estimation
 from .._inference.answer import Answer, Failure
+from .._numerics.guards import TINY
 from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
 from .._paper.variance_function import squared_residuals
 from .._spline.intervals import Crossing
-from .._text.digits import plain
 from ..exceptions import Unfit
 from . import canvas
 from .canvas import BLUE, GREY, VERMILION, position, text
@@ -121,10 +121,10 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
             interval = answer.curve.runs.likelihood_ratio(answer.estimate.target.level)
         title, y_label = "LR profile", "LR statistic"
         _lr_profile(ax, answer, interval, cutoff)
-    ax.locator_params(axis="x", nbins=5)  # a narrow stretch of x has long tick labels
+    ax.locator_params(axis="x", nbins=5)  # a narrow range of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
     canvas.finish_axes(ax, [answer], y_label, control=False)
-    return f"{title}, target {plain(answer.target)}"
+    return f"{title}, target {answer.effect}"
 
 
 def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
@@ -156,7 +156,7 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     ax.set_yscale("log" if answer.scale.transform.log else "linear")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize="small")
-    return f"Interval by stage, target {plain(answer.target)}"
+    return f"Interval by stage, target {answer.effect}"
 
 
 def _cut_off(ax: Any, value: float) -> None:
@@ -182,7 +182,7 @@ def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, cutoff: float) 
     lowest = 1 + int(x[0] == -np.inf)
     first, last = min(max(first, lowest), len(x) - 1), max(min(last + 1, len(x) - 1), lowest)
     gaps = np.unique(np.linspace(first, last, MOST_GAPS).round().astype(int))
-    statistic = np.array([ratio.excess(gap) for gap in gaps]) / max(ratio.variance, 1e-100)
+    statistic = np.array([ratio.excess(gap) for gap in gaps]) / max(ratio.variance, TINY)
     edges = position(answer, x[np.r_[gaps[0] - 1, gaps]])
     ax.stairs(statistic, edges, baseline=None, color="black", linewidth=1.2)
     _cut_off(ax, cutoff)

@@ -7,7 +7,6 @@ from typing import Any
 
 from .._data.table import Names
 from .._inference.answer import Answer, Failure
-from .._text import digits
 from . import canvas, marks
 from .canvas import text
 
@@ -24,11 +23,12 @@ def plot(
         ax = canvas.grid(1, 1, (7.0, 0.5 + ROW_HEIGHT * len(rows)))[1][0, 0]
     ax = canvas.given_axes(ax, 1)[0]
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
-    relative = fitted[0].curve.settings.relative
+    between = " = " if fitted[0].curve.settings.relative is None else ": "
+    shared = names.group is not None and len({answer.effect for _, answer in rows}) == 1
     labels, figures = [], []
     for height, (index, answer) in enumerate(rows):
-        target = digits.asked(answer.target, relative)
-        parts = [f"{names.y} = {target}"] * (len(by_target) > 1 or names.group is None)
+        target = answer.effect
+        parts = [f"{names.y}{between}{target}"] * (not shared)
         group = answer.group if names.listed else [answer.group] * (names.group is not None)
         labels.append(text(", ".join([*map(str, group), *parts])))
         figures.append(
@@ -41,7 +41,7 @@ def plot(
     if not ax.lines:  # nothing to show but the range that was searched
         ax.set_xlim(canvas.extent(fitted[0]))
     canvas.finish_axes(ax, fitted, ", ".join(map(str, names.listed)) or names.group, control=False)
-    asked = f" at {names.y} = {target}" * (len(by_target) == 1 and names.group is not None)
+    asked = f" at {names.y}{between}{target}" * shared
     ax.set_xlabel(text(f"{names.x}{asked}, with {canvas.percent(alpha)} interval"))
     ax.grid(axis="x", linewidth=0.4, alpha=0.5)
     margin = ax.secondary_yaxis("right")

@@ -1,4 +1,4 @@
-"""Drawing one answer on a curve: its target, its interval, and its figures in words."""
+"""Drawing one estimate on a curve: its target, its interval, and its figures in words."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ LETTER = 5.4  # and the width of one of its characters
 def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
     line = answer.estimate.line
     if not answer.estimate.target.no_span:
-        ax.axhline(answer.level, color=GREY, linestyle="--", linewidth=0.8, label="target")
+        label = answer.effect if answer.estimate.target.anchors else "target"
+        ax.axhline(answer.level, color=GREY, linestyle="--", linewidth=0.8, label=label)
     if line is not None:
         ends = line.x[[0, -1]]
         for x in position(answer, ends):
@@ -38,7 +39,7 @@ def draw_interval(
     labelled: bool = True,
     height: float | None = None,
 ) -> None:
-    """A bar with a tick at each real limit, and an arrow where the answer may lie further on."""
+    """A bar with a tick at each real limit, and an arrow where the crossing may lie further on."""
     estimate, y = answer.estimate, answer.level if height is None else height
     if estimate.beyond == "no_trend":
         return
@@ -60,7 +61,9 @@ def draw_interval(
     for end, arrow in zip(
         ends[is_open], np.array(answer.scale.ordered(["<", ">"]))[is_open], strict=True
     ):
-        draw(end, arrow, "answer is beyond" if estimate.beyond else "may lie beyond", markersize=8)
+        draw(
+            end, arrow, "crossing is beyond" if estimate.beyond else "may lie beyond", markersize=8
+        )
     if not estimate.beyond:
         draw(
             answer.point, "D", f"estimate ({answer.method})", markersize=5, markerfacecolor="white"
@@ -77,7 +80,7 @@ def in_words(answer: Answer, alpha: float) -> str:
 
 
 def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
-    """Put each answer's figures near its target line, clear of the rest and inside the axes."""
+    """Put each estimate's figures near its target line, clear of the rest and inside the axes."""
     if not answers:
         return
     box = ax.get_window_extent()

@@ -13,7 +13,8 @@ from .._diagnostics import noise
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference import coefficients
 from .._inference.answer import Answer, Failure
-from .._text.digits import asked, resolving, significant
+from .._inference.common_shape import CommonShape
+from .._text.digits import resolving, significant
 from .tables import Facts, Grid, Report
 
 TITLE = "Inverse Regression Results"
@@ -29,13 +30,20 @@ HEAD = 10  # answers and notes, if there are more
 
 
 def summarise(
-    answers: Sequence[Answer | Failure], table: Table, notes: list[str], alpha: float
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    notes: list[str],
+    alpha: float,
+    shape: CommonShape | None,
+    title: str | None = None,
 ) -> Report:
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
     tables: list[Grid] = [_model(fitted, table)]
     keys = Keys(table.names, fitted[0].curve.settings.relative)
     if not np.isnan(answers[0].target):
         tables.append(_estimates(answers, keys, alpha))
+    if shape is not None:
+        tables.append(_potencies(shape, table, alpha))
     # The paper's intervals are made of their nuisance figures. The spline's is not.
     splined = [a for a in fitted if a.method == "spline" and not keys.in_columns]
     others = [answer for answer in fitted if answer.method != "spline"]
@@ -45,13 +53,15 @@ def summarise(
     if lined := [answer for answer in fitted if answer.estimate.line]:
         headings = ["L", "U", "runs", "intercept", "slope"]
         tables.append(keys.grid(headings, lined, map(_line, lined), "Second stage"))
-    return Report(TITLE, tables, notes)
+    return Report(TITLE if title is None else title, tables, notes)
 
 
-def glimpse(answers: Sequence[Answer | Failure], table: Table, notes: list[str]) -> Report:
-    """The summary; of many answers, its head and a count of each status."""
+def glimpse(
+    answers: Sequence[Answer | Failure], table: Table, notes: list[str], shape: CommonShape | None
+) -> Report:
+    """The summary; of many estimates, its head and a count of each status."""
     if len(answers) <= MOST_SHOWN:
-        return summarise(answers, table, notes, REFERENCE_ALPHA)
+        return summarise(answers, table, notes, REFERENCE_ALPHA, shape)
     fitted = [answer for answer in answers if isinstance(answer, Answer)]
     tables: list[Grid] = [_model(fitted, table)]
     if not np.isnan(answers[0].target):
@@ -95,10 +105,7 @@ class Keys(NamedTuple):
     def _columns(self, answer: Answer | Failure) -> list[str]:
         names = self.names
         groups = answer.group if names.listed else [answer.group] * (names.group is not None)
-        target = asked(answer.target, self.relative)
-        if groups:  # room is short, and the head of the summary says what the share is of
-            target = target.partition(" of ")[0].removesuffix(" from start")
-        return [*map(str, groups), target]
+        return [*map(str, groups), answer.effect]
 
 
 def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
@@ -125,7 +132,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     if (relative := curve.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.has_control else end for answer in fitted)
-        further.append(["Relative target:", relative, "Start:", start])
+        further.append(["Relative target:", relative, "Baseline:", start])
     if (side := table.columns.get("censored")) is not None:
         further.append(
             [
@@ -162,18 +169,36 @@ def _range(values: Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(f"{round(v, 1):.12g}" for v in (min(values), max(values))))
 
 
-def _limit_headings(alpha: float) -> list[str]:
+def limit_headings(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:.10g}]"]
+
+
+def _potencies(shape: CommonShape, table: Table, alpha: float) -> Grid:
+    """Each group's shift from the first, and the p-value of any lack of parallelism."""
+    labels = [list(table.members)[position] for position in shape.shifts.aligner.fitted]
+    one = np.arange(1, len(labels))
+    figures, log = shape.contrasts(one, 0 * one, alpha)[:3], table.transform.log
+    with np.errstate(over="ignore"):
+        figures = np.exp(figures) if log else figures
+    rows = [
+        [table.names.of_group(label), *resolving(row, row[2] - row[1]), f"{pvalue:.3f}"]
+        for label, row, pvalue in zip(
+            labels[1:], figures.T, shape.departures.pvalues(one, 0 * one), strict=True
+        )
+    ]
+    heading = f"{table.names.x} against {table.names.of_group(labels[0])}"
+    kind = "ratio" if log else "difference"
+    return Grid([[heading, kind, *limit_headings(alpha), "p (parallel)"], *rows])
 
 
 def _covariates(answers: Sequence[Answer | Failure], table: Table, alpha: float) -> Grid:
     frame = coefficients.coefficients(answers, table, alpha)[coefficients.COLUMNS]
     rows = [[name, *resolving(row, row[3] - row[2])] for name, *row in frame.itertuples()]
-    return Grid([["Covariates", "coef", "std err", *_limit_headings(alpha)], *rows])
+    return Grid([["Covariates", "coef", "std err", *limit_headings(alpha)], *rows])
 
 
 def _estimates(answers: Sequence[Answer | Failure], keys: Keys, alpha: float) -> Grid:
-    headings, rows = ["level", "estimate", "std err", *_limit_headings(alpha), "status"], []
+    headings, rows = ["level", "estimate", "std err", *limit_headings(alpha), "status"], []
     for answer in answers:
         cells = ["nan"] * 5 + ["failed"]
         if isinstance(answer, Answer):
@@ -185,7 +210,8 @@ def _estimates(answers: Sequence[Answer | Failure], keys: Keys, alpha: float) ->
     return keys.grid(headings[1:], answers, (row[1:] for row in rows))
 
 
-def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
+def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
+    """What the variance and the slope of these estimates are called."""
     method = fitted[0].method
     sources = (answer.estimate.nuisance.source for answer in fitted)
     variance = _shared(
@@ -195,9 +221,16 @@ def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
         gasser = method != "spline" and fitted[0].estimate.nuisance.source.startswith("Gasser")
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     if method == "spline":
+        return variance, "spline slope"
+    known = fitted[0].estimate.target.slope is not None
+    return variance, "known slope" if known else "local-quadratic slope"
+
+
+def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
+    variance, slope = nuisance_headings(fitted)
+    if fitted[0].method == "spline":
         rows = ([*map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"] for a in fitted)
-        return keys.grid([variance, "spline slope", "effective df"], fitted, rows)
-    slope = "local-quadratic slope" if fitted[0].estimate.target.slope is None else "known slope"
+        return keys.grid([variance, slope, "effective df"], fitted, rows)
     rows = ([*map(significant, answer.nuisance)] for answer in fitted)
     return keys.grid([variance, slope, "bandwidth"], fitted, rows)
 

@@ -1,4 +1,4 @@
-"""statsmodels' Summary and SimpleTable, with renderers that escape text and keep to 80 columns."""
+"""statsmodels' Summary and SimpleTable, with renderers that escape text and keep to a width."""
 
 from __future__ import annotations
 
@@ -26,10 +26,10 @@ def _width(text: str) -> int:
     )
 
 
-def _wrap(text: str, indent: str = "") -> list[str]:
-    for width in range(WIDTH, 0, -2):
+def _wrap(text: str, indent: str = "", most: int = WIDTH) -> list[str]:
+    for width in range(most, 0, -2):
         lines = textwrap.wrap(text, width, subsequent_indent=indent, break_on_hyphens=False)
-        if all(_width(line) <= WIDTH for line in lines):
+        if all(_width(line) <= most for line in lines):
             break
     return lines
 
@@ -51,8 +51,8 @@ def _csv(rows: list[list[str]]) -> str:
 class Grid(SimpleTable):
     """A row of headings, then rows that each begin with so many ``labels``."""
 
-    def __init__(self, rows: list[list[str]], labels: int = 1) -> None:
-        self.labels = labels
+    def __init__(self, rows: list[list[str]], labels: int = 1, width: int = WIDTH) -> None:
+        self.labels, self.width = labels, width
         super().__init__([[_one_line(cell) for cell in row] for row in rows])
 
     @property
@@ -70,29 +70,29 @@ class Grid(SimpleTable):
     @property
     def fits(self) -> bool:
         """Whether each row can have one line of text."""
-        return sum(self._widths) + len(self._widths) - 1 <= WIDTH
+        return sum(self._widths) + len(self._widths) - 1 <= self.width
 
     def as_text(self, **_: Any) -> str:
         count, widths, fits = self.labels, self._widths, self.fits
-        least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= WIDTH or not fits else 1
+        least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= self.width or not fits else 1
         padded = [width + least if fits else 0 for width in widths[:count]]
         label, widths = sum(widths[:count]) + least * (count - 1), widths[count:]
-        room = WIDTH - sum(widths)
-        gutter = max((room - label) // len(widths), least)
-        label = max(room - gutter * len(widths), 0)
+        free = self.width - sum(widths)
+        gutter = max((free - label) // len(widths), least)
+        label = max(free - gutter * len(widths), 0)
         lines = []
         for index, row in enumerate(self.cells):
             parts = (_apart(cell + " ", "", w) for cell, w in zip(row, padded, strict=False))
             name, values = "".join(parts).rstrip(), row[count:]
             if _width(name) > label:  # a long label gets a line of its own
-                lines += _wrap(name)
+                lines += _wrap(name, "", self.width)
                 name = ""
             numbers = "".join(
                 _apart("", v, w + gutter) for v, w in zip(values, widths, strict=True)
             )
             lines.append(_apart(name, "", label) + numbers)
             if index == 0:
-                lines.append("-" * WIDTH)
+                lines.append("-" * self.width)
         return "\n".join(lines)
 
     def as_html(self, **_: Any) -> str:
@@ -149,11 +149,13 @@ class Facts(Grid):
 
 
 class Report(Summary):
-    def __init__(self, title: str, tables: list[Grid], notes: list[str]) -> None:
+    def __init__(
+        self, title: str, tables: list[Grid], notes: list[str], width: int = WIDTH
+    ) -> None:
         super().__init__()
-        self.title, self.tables = title, tables
+        self.title, self.tables, self.width = _one_line(title), tables, width
         self.notes = [f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1)]
-        wrapped = (line for note in self.notes for line in _wrap(note, "    "))
+        wrapped = (line for note in self.notes for line in _wrap(note, "    ", width))
         self.extra_txt = "\n".join(["Notes:", *wrapped])
 
     def add_extra_txt(self, etext: list[str]) -> None:
@@ -161,8 +163,11 @@ class Report(Summary):
         self.extra_txt = "\n".join([self.extra_txt, *etext])
 
     def as_text(self) -> str:
-        rule = "=" * WIDTH
-        parts = [self.title.center(WIDTH).rstrip(), *(table.as_text() for table in self.tables)]
+        rule = "=" * self.width
+        parts = [
+            self.title.center(self.width).rstrip(),
+            *(table.as_text() for table in self.tables),
+        ]
         return f"\n{rule}\n".join([*parts, "\n" + self.extra_txt])
 
     def as_html(self) -> str:

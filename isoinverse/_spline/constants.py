@@ -14,8 +14,7 @@ KNOTS_AT_BENDS = 0.2  # and for each unit by which the log slope changes between
 # Each prior for the log slope has a weight, and a scale for its departure from its centre.
 SMOOTH_WEIGHT = 0.13  # for each of the priors that are centred on a line
 SMOOTH_SCALES = (3.0, 12.0, 50.0)
-LOGISTIC_WEIGHT = 0.39
-LOGISTIC_SCALE = 3.0
+LOGISTIC_WEIGHT = 0.39  # its scale is the smallest of those
 KNEE_WEIGHT = 0.4  # shared among priors that each let the log slope leap in one part of the range
 KNEE_SCALE = 6.0
 KNEE_PLACES = 6
@@ -26,8 +25,7 @@ PHASES_SD = 1.1  # of its stationary part
 PHASES_LENGTH = 0.1  # the correlation length of that part
 RESPONSE_WEIGHT = 6.0  # for counts, multiplies the weight of a prior centred on a line in the mean
 
-# Beside integrated Brownian motion, a departure has three parts. These are their sds.
-BROWNIAN_SD = 0.02
+# Beside integrated Brownian motion, a departure has these parts, given by their sds.
 TILT_SD = 0.35  # a line in the log slope, which makes an exponential curve
 POWER_SD = 0.07  # a power of the distance from either end, as in a square root or a pole
 LEVEL_SD = 4.0  # of the mean log slope, which is not multiplied by the scale

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from .._numerics.guards import NEGLIGIBLE
+from .._numerics.guards import NEGLIGIBLE, TINY
 from .._typing import Array
 from .basis import POINTS_PER_INTERVAL
 from .pivot import Pivot
@@ -19,23 +19,46 @@ from .predictor import Function
 NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
+NEWTON_STEPS = 4
+LEAST_RATE = 0.1  # keeps a step finite where the curve can never meet the level
 
 Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
 
 def above_level(fit: Posterior, x: Array, level: float, anchors: Anchors = ()) -> Function:
     """The curve less a level, on the link scale. A relative level moves with its ``anchors``."""
-    family, function = fit.family, fit.curve(x)
+    family, curve = fit.family, fit.curve(x)
     if not anchors:
-        return function._replace(value=function.value - family.link(level))
-    parts = [(fit.curve(np.array([at]), shifted=False), share) for at, share in anchors]
-    moves = [share * family.mean(part.value) for part, share in parts]
-    levels = family.possible(level + sum(move - fit.weight @ move for move in moves))
-    value = function.value - family.link(levels)
-    for part, share in parts:
-        chain = family.variance(family.mean(part.value)) / family.variance(levels)
-        function = function.plus(part, -share * chain)
-    return function._replace(value=value)
+        return curve._replace(value=curve.value - family.link(level))
+    parts = [fit.curve(np.array([at]), shifted=False) for at, _ in anchors]
+    shares = np.array([share for _, share in anchors])[:, None, None]
+    at_mode = np.array([part.value for part in parts])
+    constant = level - fit.weight @ (shares * family.mean(at_mode)).sum(axis=0)
+
+    def link_level(responses: Array) -> tuple[Array, Array]:
+        """The level when the anchors have these linear predictors, and its derivative in each."""
+        means = family.mean(responses)
+        found = family.possible(constant + (shares * means).sum(axis=0))
+        return family.link(found), shares * family.variance(means) / family.variance(found)
+
+    linked, chains = link_level(at_mode)
+    function = curve
+    for part, chain in zip(parts, chains, strict=True):
+        function = function.plus(part, -chain)
+    function = function._replace(value=curve.value - linked)
+    if not family.counts:
+        return function
+    # The link makes the level a curved function of the anchors. Newton's method finds how far the
+    # coefficients must move, along their conditional mean, for the curve to meet it exactly.
+    variance = fit.covariance(function, function) + TINY
+    own = fit.covariance(curve, function) / variance
+    theirs = np.array([fit.covariance(part, function) for part in parts]) / variance
+    distance = function.value
+    for _ in range(NEWTON_STEPS):
+        linked, chains = link_level(at_mode - distance * theirs)
+        rate = np.maximum(own - (chains * theirs).sum(axis=0), LEAST_RATE)
+        distance = distance + (curve.value - distance * own - linked) / rate
+    return function._replace(value=distance)
 
 
 @dataclass(frozen=True, eq=False)

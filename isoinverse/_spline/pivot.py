@@ -47,10 +47,7 @@ class Pivot:
         cluster_df: Array | float | None = None,
     ) -> Pivot:
         """``added`` is further variance, such as a new reading's. ``cluster_df`` caps the fit's."""
-        gradient = fit.reduced(function)
-        model = _quadratic(gradient, fit.cov) + TINY
-        if function.members.size:
-            model += (function.absorbed**2 * fit.offsets.variance[:, function.members]).sum(axis=2)
+        model = abs(fit.covariance(function, function)) + TINY
         ratio, df = np.ones_like(model), np.broadcast_to(fit.df[:, None], model.shape)
         if function.x is not None:
             ratio, df = (fit.along(table, function.x) for table in fit.noise_table[1:])
@@ -58,7 +55,7 @@ class Pivot:
         totals, dfs = [model * ratio + added], [df]
         if fit.sandwich is not None:
             between = (cluster_influence(fit, function) ** 2).sum(axis=2) + added + TINY
-            total = between + _quadratic(gradient, fit.prior_cov)
+            total = between + _quadratic(fit.reduced(function), fit.prior_cov)
             own_df = len(fit.sandwich.codes) - 1.0 if cluster_df is None else cluster_df
             if function.x is not None:
                 own_df = np.minimum(own_df, fit.along(fit.sandwich.df, function.x))

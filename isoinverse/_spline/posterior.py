@@ -184,6 +184,14 @@ class Posterior:
         follow = self.offsets.follow[:, function.members]
         return function.gradient - (function.absorbed[..., None, :] @ follow)[..., 0, :]
 
+    def covariance(self, one: Function, other: Function) -> Array:
+        """The covariance of each function with its like in another set of the same ``members``."""
+        found = np.einsum("...j,...j", self.reduced(one) @ self.cov, self.reduced(other))
+        if one.members.size:
+            own = self.offsets.variance[:, one.members]
+            found = found + (one.absorbed * other.absorbed * own).sum(axis=2)
+        return found
+
     def covariances(self, function: Function) -> Array:
         """The covariance of each function with the predictor of each of the ``rows``."""
         rows = self.rows

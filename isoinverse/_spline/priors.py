@@ -60,7 +60,7 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
 def _departure(knots: Array, power_sd: float) -> Array:
     """The covariance of the log slope about its centre, at a scale of one."""
     low, high = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
-    brownian = low**2 * (3 * high - low) / 6 + constants.BROWNIAN_SD**2 * low
+    brownian = low**2 * (3 * high - low) / 6
     line = np.array([np.ones(len(knots)), knots - 0.5])
     weighted = line * np.gradient(knots)
     detrend = np.eye(len(knots)) - line.T @ np.linalg.solve(weighted @ line.T, weighted)
@@ -95,7 +95,7 @@ def _logistic(knots: Array, standard: Array, departure: Array) -> Prior:
         [np.full(len(z), constants.MIDPOINT_SD * steepness), constants.STEEPNESS_SD * z]
     )
     weight = constants.LOGISTIC_WEIGHT * np.exp(-standard @ standard / 2)
-    return Prior(weight, centre, constants.LOGISTIC_SCALE**2 * departure + moves.T @ moves)
+    return Prior(weight, centre, constants.SMOOTH_SCALES[0] ** 2 * departure + moves.T @ moves)
 
 
 def _in_response(prior: Prior, knots: Array, family: Family, ends: Array) -> Prior:

@@ -14,10 +14,25 @@ def plain(value: float) -> str:
 
 
 def asked(target: float, relative: str | None) -> str:
-    """A target as it stands in a label."""
+    """A target as it stands in the index of the results, whose labels never change."""
     if relative in ("span", "control"):
         return f"{100 * target:.12g}% of {relative}"
     return plain(target) + {None: "", "sd": " sd from start", "difference": " from start"}[relative]
+
+
+def effect(target: float, relative: str | None, rising: bool | None, binomial: bool) -> str:
+    """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
+    share = f"{100 * target:.12g}%"
+    if relative is None:
+        return plain(target)
+    if relative == "span":
+        return f"{share} of observed span"
+    if binomial and rising:
+        return f"{share} {'extra' if relative == 'control' else 'added'} risk"
+    way = {True: "increase", False: "decrease", None: "change"}[rising]
+    if relative == "control":
+        return f"{share} {way.replace('decrease', 'reduction')}"
+    return f"{plain(target)} SD {way}" if relative == "sd" else f"{way} of {plain(target)}"
 
 
 def significant(value: float, digits: int = 4) -> str:
@@ -25,7 +40,7 @@ def significant(value: float, digits: int = 4) -> str:
 
 
 def resolving(values: Iterable[float], size: float, trim: bool = False) -> list[str]:
-    """The values, to the place of the third significant digit of ``size``."""
+    """Values to the third significant digit of ``size``, and to three of their own or more."""
     place = math.floor(math.log10(size) + 1e-9) - 2 if 0 < size < math.inf else -3
     return [_to_place(float(value), place, trim) for value in values]
 
@@ -36,7 +51,7 @@ def _to_place(value: float, place: int, trim: bool) -> str:
     if value == 0:
         return "0"
     leading = math.floor(math.log10(abs(value)))
-    place = max(min(place, leading - 2) if trim else place, leading - MOST_DIGITS + 1)
+    place = max(min(place, leading - 2), leading - MOST_DIGITS + 1)
     # Fixed point, unless it would be padded with many zeros on either side.
     if place <= 3 and max(leading, place + 2) >= -4:
         digits, exponent = f"{round(value, max(-place, 0)) + 0.0:.{max(-place, 0)}f}", ""

@@ -148,3 +148,10 @@ def test_absorbing_a_factor_changes_no_number(monkeypatch, options):
     absorbed = figures()
     monkeypatch.setattr(predictor, "MOST_DENSE", 100)
     assert_allclose(absorbed, figures(), rtol=2e-3, atol=0.02)
+
+
+def test_a_benchmark_dose_keeps_off_the_baseline_when_the_controls_are_few():
+    """At the baseline the extra risk is nil, however little is known of the background rate."""
+    data = {"x": [0, 10, 20, 40, 80, 160], "y": [0, 1, 0, 2, 2, 3]}
+    results = assay(data, 0.1, "y ~ x", relative="control", family="binomial", trials=4)
+    assert results.conf_int().iloc[0, 0] > 0

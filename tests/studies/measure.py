@@ -1,4 +1,4 @@
-"""Regenerate the measured tables and the coverage figure of the manual (about an hour).
+"""Regenerate the measured tables and the coverage figure of the manual (about half an hour).
 
     python tests/studies/measure.py [PART ...]     # the parts are listed at the end
 
@@ -125,14 +125,14 @@ def which_method():
     rows = []
     for seed, name in enumerate(SHAPES):
         arguments = case(name, 0.12)
-        table = simulate(**arguments, budget=100, method=[*METHODS, "auto"], reps=1000, rng=seed)
+        table = simulate(**arguments, budget=100, method=[*METHODS, "auto"], reps=400, rng=seed)
         rows.append([name, *(cell(row, arguments["bounds"]) for row in table.itertuples())])
     publish("which_method", ["curve", *METHODS, "auto"], rows)
 
 
 def assays():
     cases, rows = enumerate(product(assay_study.SHAPES, assay_study.DESIGNS)), []
-    table = pd.DataFrame(Parallel(-1)(delayed(assay_study.figures)(*c, 600, i) for i, c in cases))
+    table = pd.DataFrame(Parallel(-1)(delayed(assay_study.figures)(*c, 300, i) for i, c in cases))
     table["kind"] = np.where(table["design"].str.contains("binary"), "counts", "measurements")
     table["ours"] = 1 - table["below"] - table["above"]
     for (kind, shape), part in table.groupby(["kind", "shape"], sort=False):
@@ -146,14 +146,14 @@ def assays():
 def questions():
     cases = question_study.CASES
     shares = Parallel(-1)(
-        delayed(question_study.share)(case, 1000, seed) for seed, case in enumerate(cases.values())
+        delayed(question_study.share)(case, 400, seed) for seed, case in enumerate(cases.values())
     )
     rows = [[name, f"{share:.1%}"] for name, share in zip(cases, shares, strict=True)]
     publish("questions", ["case", "right"], rows)
 
 
 def shapes():
-    found = Parallel(-1)(delayed(shape_study.figures)(name, 600) for name in shape_study.CASES)
+    found = Parallel(-1)(delayed(shape_study.figures)(name, 400) for name in shape_study.CASES)
     rows = [
         [name, f"{1 - below - above:.1%}", f"{below:.1%}, {above:.1%}", f"{length:.2f}"]
         for name, (below, above, length) in zip(shape_study.CASES, found, strict=True)
@@ -162,20 +162,21 @@ def shapes():
 
 
 def censoring():
-    cases = list(product((0.1, 0.2), shape_study.SUBSTITUTES))
+    cases = list(product((1 / 10, 1 / 3), shape_study.CURES))
     found = Parallel(-1)(delayed(shape_study.censored)(*case, 400) for case in cases)
     rows = [
-        [f"{limit:.0%}", cure, f"{bias:+.0%}", f"{covered:.0%}"]
-        for (limit, cure), (bias, covered) in zip(cases, found, strict=True)
+        [f"{share:.0%}", cure, *(f"{b:+.0%}, {c:.0%}" for b, c in zip(*figures, strict=True))]
+        for (share, cure), figures in zip(cases, found, strict=True)
     ]
-    publish("censoring", ["limit, of the top", "values under it", "bias", "coverage"], rows)
+    header = ["wells under the limit", "treatment", "50% reduction", "50% of observed span"]
+    publish("censoring", header, rows)
 
 
 def capacity():
     sizes = [(10, 2000), (10, 20_000), (20, 5000)]
     shares = Parallel(-1)(
         delayed(question_study.share)(
-            partial(question_study.capacity, loads=loads, requests=requests, clusters=c), 600, loads
+            partial(question_study.capacity, loads=loads, requests=requests, clusters=c), 300, loads
         )
         for loads, requests in sizes
         for c in ("load", None)
@@ -207,26 +208,46 @@ def stopping():
     rows = []
     for seed, (name, arguments) in enumerate(cases.items()):
         table = simulate(
-            **arguments, width=0.392 * widths[name], method=["auto", "lr"], budget=3000, reps=400,
+            **arguments, width=0.392 * widths[name], method=["auto", "lr"], budget=3000, reps=200,
             rng=seed,
         )  # fmt: skip
         rows.append([name, *(f"{row.coverage:.1%}, {row.runs:.0f}" for row in table.itertuples())])
     publish("stopping", ["curve", "no method named", '`method="lr"`'], rows)
 
 
+def _shots(design, target, shots, seed):
+    """A probit with sd 1. The staircase steps by one sd, and starts anywhere in the bounds."""
+    rng, question = np.random.default_rng(seed), {"target": target, "family": "binomial"}
+
+    def fires(x, rng):
+        return x > rng.normal(10, 1)
+
+    with warnings.catch_warnings(action="ignore"):
+        if design == "staircase":
+            x, y = [rng.uniform(6, 14)], []
+            for _ in range(shots):
+                y.append(fires(x[-1], rng))
+                x.append(round(x[-1] + (-1 if y[-1] else 1), 9))
+            results = isoinverse.InverseRegression(y, x[:-1], **question).fit()
+        else:
+            results = isoinverse.run_experiment(
+                fires, **question, bounds=(6, 14), budget=shots, method="spline", stages=design,
+                rng=seed, progress=False,
+            )  # fmt: skip
+    return np.clip(numbers(results), 6, 14) - stats.norm(10).ppf(target)
+
+
 def three_pod():
-    probit, rows = {"target": 0.9, "bounds": (6, 14), "family": "binomial", "budget": 40}, []
-    curve = stats.norm(10).cdf
-    for stages in 2, "auto":
-        row = simulate(curve, **probit, method="spline", stages=stages, reps=4000, rng=0).iloc[0]
-        rows.append(
-            [
-                f"`stages={stages!r}`".replace("'", '"'),
-                f"{np.sqrt(row.mse):.3f}",
-                f"{row.coverage:.1%}",
-            ]
-        )
-    publish("three_pod", ["design", "RMSE", "coverage"], rows)
+    rows = []
+    for (target, shots), design in product([(0.9, 40), (0.5, 30)], ["auto", 2, "staircase"]):
+        found = Parallel(-1)(delayed(_shots)(design, target, shots, seed) for seed in range(400))
+        error, lower, upper = np.transpose(found)
+        name = "staircase" if design == "staircase" else f"`stages={design!r}`".replace("'", '"')
+        rmse, covered = np.sqrt(np.nanmean(error**2)), np.mean((lower <= 0) & (upper >= 0))
+        figures = f"{rmse:.2f}", f"{np.median(upper - lower):.2f}", f"{covered:.1%}"
+        rows.append([f"{target:.0%}", shots, name, *figures, f"{np.isnan(error).mean():.0%}"])
+    header = ["point", "shots", "design", "RMSE", "length", "coverage", "no estimate"]
+    publish("three_pod", header, rows)
 
 
 def _mean_delay(load):
@@ -249,7 +270,7 @@ def queue():
 
     def studied(target, label, **options):
         options = {"target": target, "bounds": (0.14, 0.94), "variance": "local"} | options
-        found = Parallel(-1)(delayed(_queue_study)(seed, **options) for seed in range(400))
+        found = Parallel(-1)(delayed(_queue_study)(seed, **options) for seed in range(200))
         lower, upper, warned, runs = np.transpose(found)
         answer, length = np.interp(target, delays, loads), np.mean(upper.clip(max=0.95) - lower)
         covered = np.mean((lower <= answer) & (answer <= upper))
@@ -269,7 +290,7 @@ def planning():
     methods, rows = ["osp", "pbtsp", "lr", "spline"], []
     for (name, curve), sd, share in product(CURVES.items(), (0.05, 0.2), (0.5, 0.25)):
         ratios = Parallel(-1)(
-            delayed(width_reached)(curve, 0.5, sd, m, share, 300) for m in methods
+            delayed(width_reached)(curve, 0.5, sd, m, share, 100) for m in methods
         )
         rows.append([name, sd, share, *(f"{ratio:.2f}" for ratio in ratios)])
     publish("planning", ["curve", "noise", "width asked / pilot's", *methods], rows)

@@ -1,9 +1,10 @@
-"""How coverage and length depend on the constants of the spline (about a quarter of an hour).
+"""How coverage and length depend on the constants of the spline (about ten minutes).
 
     python tests/studies/sensitivity.py [REPS]
 
 Each constant is halved and doubled in turn, on the same studies. Lengths are relative to those with
-the package's own values. WIDENING acts only after three stages: see "stopping" in measure.py.
+the package's own values, and `moved` is the largest such change in any one kind of study. The
+constants for staged runs act on none of these: see "stopping" in measure.py.
 """
 
 import sys
@@ -16,56 +17,34 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import shape_study
 
-from isoinverse._spline import constants, noise
+from isoinverse._spline import constants, variance
 
+STAGED = ("STOPPING", "STAGED_COUNTS", "CROWDED", "MOST_KNOTS")
 OWN = {name: value for name, value in vars(constants).items() if name.isupper()}
 
 
-def changes(factor):
-    """By name, the new values. The sizes in the table of priors move a column at a time."""
-    priors, sharp = OWN["PRIORS"], OWN["SHARP"]
-
-    def scaled(prior, *fields):
-        return prior._replace(**{field: getattr(prior, field) * factor for field in fields})
-
-    found = {
-        f"PRIORS.{field}": {"PRIORS": [scaled(prior, field) for prior in priors]}
-        for field in ("smooth", "rough", "waves", "tilt", "power")
-    }
-    for index in range(len(priors)):
-        believed = [
-            scaled(p, "belief", "for_counts") if i == index else p for i, p in enumerate(priors)
-        ]
-        found[f"PRIORS[{index}].belief"] = {"PRIORS": believed}
-    found["SHARP.belief"] = {"SHARP": scaled(sharp, "belief", "for_counts")}
-    found["SHARP.rough"] = {"SHARP": scaled(sharp, "rough")}
-    for name, value in OWN.items():
-        if isinstance(value, dict):
-            first = next(iter(value))
-            found[f"{name}[{first!r}]"] = {name: value | {first: value[first] * factor}}
-        elif name == "KNOT_SHARES":
-            found[f"{name}[-1]"] = {name: (*value[:-1], value[-1] * factor)}
-        elif name not in ("PRIORS", "SHARP", "WIDENING"):
-            each = [type(part)(part * factor) for part in np.ravel(value).tolist()]
-            found[name] = {name: tuple(each) if isinstance(value, tuple) else each[0]}
-    return found
+def scaled(value, factor):
+    if isinstance(value, tuple):
+        return tuple(part * factor for part in value)
+    return type(value)(value * factor)
 
 
 def measured(change, reps):
     vars(constants).update(OWN | change)
-    noise.prior.cache_clear()
+    variance.prior.cache_clear()
     return np.array([shape_study.figures(name, reps) for name in shape_study.CASES])
 
 
-def main(reps=100):
+def main(reps=50):
     trials = {"as they are": {}}
-    for factor in 0.5, 2:
-        trials |= {f"{name} x {factor}": change for name, change in changes(factor).items()}
+    for name in OWN.keys() - STAGED:
+        trials |= {f"{name} x {factor}": {name: scaled(OWN[name], factor)} for factor in (0.5, 2)}
     found = Parallel(-1)(delayed(measured)(change, reps) for change in trials.values())
-    print(f"{'constants':34}{'mean coverage':>14}{'worst':>8}{'length':>8}")
-    for name, table in sorted(zip(trials, found, strict=True)):
-        covered, length = 1 - table[:, :2].sum(axis=1), np.log(table[:, 2] / found[0][:, 2]).mean()
-        print(f"{name:34}{covered.mean():14.3f}{covered.min():8.2f}{np.exp(length):8.3f}")
+    print(f"{'constants':26}{'mean coverage':>14}{'worst':>8}{'length':>8}{'moved':>8}")
+    for name, table in sorted(zip(trials, found, strict=True), key=lambda pair: pair[0]):
+        covered, lengths = 1 - table[:, :2].sum(axis=1), np.log(table[:, 2] / found[0][:, 2])
+        figures = covered.min(), np.exp(lengths.mean()), abs(lengths).max()
+        print(f"{name:26}{covered.mean():14.3f}" + "".join(f"{one:8.3f}" for one in figures))
 
 
 if __name__ == "__main__":

@@ -91,19 +91,32 @@ def figures(name, reps):
     return np.mean(answer < lower), np.mean(answer > upper), np.median(upper - lower)
 
 
-SUBSTITUTES = {"dropped": np.nan, "set to half the limit": 0.5}
+CURES = ("`censored=`", "set to half the limit", "dropped")
 
 
-def censored(limit, cure, reps):
-    """The bias and coverage of a relative ED50 on a curve that falls from 100 toward 0."""
+def censored(share, cure, reps):
+    """The bias and coverage of a relative ED50 on a curve that falls from 100 toward 0.
+
+    The limit is the reading under which this ``share`` of a plate's wells lie.
+    """
     found = []
     for rep in range(reps):
         rng = np.random.default_rng(rep)
         middle = rng.uniform(8, 25)
-        data = plate(lambda dose, middle=middle: (hill(dose, middle) - 10) / 0.9, 3, 3, 3, rng)
-        data.loc[data["y"] < 100 * limit, "y"] = 100 * limit * SUBSTITUTES[cure]
-        halfway = (100 + hill(DOSES[-1], middle)) / 2
-        answer = optimize.brentq(lambda dose, m=middle, y=halfway: hill(dose, m) - y, 1, 100)
-        found.append(numbers(assay(data, 0.5, relative="span")) / answer)
-    estimate, lower, upper = np.transpose(found)
-    return np.nanmedian(estimate) - 1, np.mean((lower <= 1) & (upper >= 1))
+
+        def curve(dose, middle=middle):
+            return (hill(dose, middle) - 10) / 0.9
+
+        data = plate(curve, 3, 3, 3, rng)
+        limit = data["y"].quantile(share)
+        stand_in = dict(zip(CURES, (limit, limit / 2, np.nan), strict=True))[cure]
+        data.loc[data["y"] < limit, "y"] = stand_in
+        options = {"censored": (limit, None)} if cure == CURES[0] else {}
+        answer = optimize.brentq(lambda dose, f=curve: f(dose) - 50, 1, 100)
+        found.append(numbers(assay(data, 0.5, relative="control", **options)) / answer)
+        halfway = (100 + curve(DOSES[-1])) / 2
+        answer = optimize.brentq(lambda dose, f=curve, y=halfway: f(dose) - y, 1, 100)
+        found.append(numbers(assay(data, 0.5, relative="span", **options)) / answer)
+    estimate, lower, upper = np.reshape(found, (reps, 2, 3)).T
+    covered = ~(lower > 1) & ~(upper < 1)
+    return np.nanmedian(estimate, axis=1) - 1, covered.mean(axis=1)

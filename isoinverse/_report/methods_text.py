@@ -1,0 +1,229 @@
+"""The paragraph for the methods section of a report. Every sentence is true of the fit in hand."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from .._data.table import Table
+from .._estimators.estimate import Estimate
+from .._inference.answer import Answer, Failure
+from .._numerics.quantiles import MOST_DF
+from .._text.digits import plain
+from ..exceptions import AssumptionWarning
+
+PAPER = "Tang, Banerjee and Michailidis (2011)"
+REFERENCE = (
+    'Tang, R., Banerjee, M. and Michailidis, G. (2011), "A two-stage hybrid procedure for '
+    'estimating an inverse regression function", Annals of Statistics 39, 956-989'
+)
+LINE = "inverting a least-squares line through the second-stage runs"
+ESTIMATORS = {
+    "osp": f"inverting the isotonic regression of stage one, the one-stage procedure of {PAPER}",
+    "tsp": f"{LINE}, the two-stage procedure (TSP) of {PAPER}",
+    "pbtsp": f"{LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
+    "lr": f"inverting the isotonic regression, as in {PAPER}",
+    "pooled lr": "inverting a line through the isotonic regression of all stages near the target",
+    "spline": (
+        "inverting a monotone regression spline, an approximate Bayesian model average over priors "
+        f"for its slope, which is the package's own method and not that of {PAPER}"
+    ),
+}
+INTERVALS = {
+    "wald": "of Wald type, from Chernoff's distribution",
+    "asymptotic": "from the estimator's limit distribution",
+    "bootstrap": "from the basic bootstrap",
+    "likelihood ratio": "from inverting the likelihood-ratio test, which assumes no smoothness",
+    "staged likelihood ratio": "from inverting the likelihood-ratio test on the last stage alone",
+    "repeated likelihood ratio": (
+        "from inverting the likelihood-ratio test, with the package's own allowance for a test "
+        "after every stage"
+    ),
+    "spline": "from model-averaged tail areas",
+}
+USUAL = {"osp": "wald", "tsp": "asymptotic", "pbtsp": "bootstrap", "spline": "spline"}
+RESPONSES = {
+    "gaussian": "measurements",
+    "binomial": "binomial responses",
+    "poisson": "Poisson counts",
+}
+
+
+def paragraph(
+    answers: Sequence[Answer | Failure],
+    table: Table,
+    alpha: float,
+    automatic: bool,
+    common: str | None,
+    version: str,
+) -> str:
+    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    sentences = [
+        _data(fitted, table),
+        _estimand(fitted, table, common),
+        *_estimators(fitted, alpha),
+        *_noise(fitted, common),
+        *_options(fitted, table),
+        *_exceptions(answers, alpha),
+    ]
+    if automatic:
+        sentences.append("The method was chosen by the package's default rule, from the data.")
+    sentences.append(f"The analysis used isoinverse {version}, which implements {REFERENCE}.")
+    return " ".join(sentences)
+
+
+def _listed(words: Iterable[str]) -> str:
+    *others, last = dict.fromkeys(words)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _data(fitted: list[Answer], table: Table) -> str:
+    names, rows, sample = table.names, len(table.frame), fitted[0].sample
+    what = f"{rows:,} {RESPONSES[sample.family.name]}"
+    if sample.summarised:
+        what = (
+            f"{rows:,} means, with their sds, of {table.columns['replicates'].sum():,} measurements"
+        )
+    elif "batch" in table.columns:
+        what += f" ({round(table.columns['weight'].sum()):,} trials)"
+    elif "weight" in table.columns and not sample.family.counts:
+        what = f"{rows:,} weighted measurements"
+    text = f"The data were {what} of {names.y}"
+    text += f" at {len(np.unique(table.columns['x'])):,} values of {names.x}"
+    if "exposure" in table.columns:
+        text += ", each with its exposure"
+    if "stage" in table.columns and (stages := len(np.unique(table.columns["stage"]))) > 1:
+        text += f", in {stages} stages"
+    if table.groups is not None:
+        columns = _listed(map(str, names.listed or [names.group]))
+        text += f", for {len(table.members):,} groups by {columns}"
+    if table.control_group is not None:
+        text += f", with {table.control_group} as their shared control"
+    dropped = f" ({table.dropped_rows:,} unusable rows were dropped)" if table.dropped_rows else ""
+    return f"{text}{dropped}."
+
+
+def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
+    names, curve = table.names, fitted[0].curve
+    assumed = f"The mean response was assumed to be monotone in {names.right_side}"
+    if common == "shape":
+        assumed += ", with one curve for all groups, shifted along that axis"
+    else:
+        assumed += ", with no parametric form"
+    if np.isnan(fitted[0].target):
+        what = "the curve and the shifts between groups" if common == "shape" else "that curve"
+        return f"{assumed}. We estimated {what}."
+    if curve.settings.relative is None:
+        levels = _listed(plain(answer.target) for answer in fitted)
+        return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
+    end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
+    baselines = _listed("the controls" if answer.has_control else end for answer in fitted)
+    return (
+        f"{assumed}. We estimated the {names.x} for {_listed(answer.effect for answer in fitted)}, "
+        f"measured from {baselines}, allowing for the error of that baseline."
+    )
+
+
+def _estimator(estimate: Estimate) -> str:
+    return "pooled lr" if estimate.kind == "repeated likelihood ratio" else estimate.method
+
+
+def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
+    found, settings = [], fitted[0].curve.settings
+    for name in dict.fromkeys(_estimator(answer.estimate) for answer in fitted):
+        own = [answer for answer in fitted if _estimator(answer.estimate) == name]
+        who = "" if len(own) == len(fitted) else f" for {len(own)} of the {len(fitted)}"
+        how = ESTIMATORS[name]
+        if np.isnan(own[0].target):
+            how = how.replace("inverting", "fitting")
+        kinds = [answer.estimate.kind for answer in own]
+        found.append(f"Estimates{who} were found by {how}.")
+        text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
+        text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
+        if "bootstrap" in kinds:
+            text += f", with {settings.n_boot:,} resamples (seed {settings.seed})"
+        found.append(text + ".")
+    return found
+
+
+def _noise(fitted: list[Answer], common: str | None) -> list[str]:
+    settings, found = fitted[0].curve.settings, []
+    splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
+    papers = [answer for answer in fitted if not answer.curve.by_spline]
+    if fitted[0].curve.family.counts:
+        if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
+            found.append("The intervals average over fits with and without overdispersion.")
+        if any(answer.curve.evened.noise.source == "overdispersed" for answer in fitted):
+            found.append("Overdispersion was found, and allowed for by quasi-likelihood.")
+    elif settings.sigma is not None:
+        found.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
+    else:
+        if splined and settings.variance == "constant":
+            found.append("The variance was taken to be constant.")
+        elif splined:
+            found.append("The spline's variance was allowed to change along the curve.")
+        for source in dict.fromkeys(answer.estimate.nuisance.source for answer in papers):
+            by = "the replicates" if source.startswith("rep") else "Gasser-Sroka pseudo-residuals"
+            by += " and the replicates" if "and rep" in source else ""
+            how = "as a smooth function of x" if source.endswith("local") else "as a constant"
+            found.append(f"The variance was estimated from {by}, {how}.")
+    if any(answer.estimate.kind in ("wald", "asymptotic") for answer in papers):
+        known = settings.slopes is not None
+        found.append(
+            f"The slope was {'taken as known' if known else 'from a local-quadratic fit'}."
+        )
+    if common == "noise":
+        found.append("The groups' variances were moderated toward one another by empirical Bayes.")
+    if (widening := max((fit.widening for fit in splined), default=1)) > 1:
+        found.append(f"Standard errors were multiplied by {widening:.3g} for the adaptive design.")
+    return found
+
+
+def _options(fitted: list[Answer], table: Table) -> list[str]:
+    found = []
+    if table.covariates is not None:
+        names = _listed(map(str, table.covariates.data))
+        found.append(f"The fit was adjusted additively for {names}, held at {table.held_at}.")
+    if "cluster" in table.columns:
+        count = len(np.unique(table.columns["cluster"]))
+        found.append(
+            f"Dependence within the {count:,} clusters of {table.names.cluster} was allowed for by "
+            "a cluster-robust (sandwich) variance."
+        )
+    if "censored" in table.columns:
+        beyond = np.count_nonzero(table.columns["censored"])
+        found.append(f"Readings beyond a limit ({beyond:,}) entered the likelihood as censored.")
+    if fitted[0].curve.settings.robust:
+        aside = {
+            row for a in fitted if a.curve.set_aside for row in a.curve.set_aside.rows.tolist()
+        }
+        found.append(f"The rows were screened for outliers, and {len(aside):,} set aside.")
+    return found
+
+
+def _exceptions(answers: Sequence[Answer | Failure], alpha: float) -> list[str]:
+    """What a reader must know before trusting the sentences above."""
+    fitted = [a for a in answers if isinstance(a, Answer) and not np.isnan(a.target)]
+    overridden = [
+        a
+        for a in fitted
+        if not a.estimate.beyond
+        and (a.estimate.is_widened or a.estimate.kind != USUAL.get(a.method, a.estimate.kind))
+    ]
+    warned = [a for a in answers if any(kind is AssumptionWarning for _, kind in a.remarks)]
+    cases: dict[str, Sequence[Answer | Failure]] = {
+        "the package's own rule for an irregular curve replaced or widened the result": overridden,
+        "the target was not reached, so there is no estimate": [
+            a for a in fitted if a.estimate.beyond
+        ],
+        "a limit was cut at the end of the range": [
+            a for a in fitted if a.limits(alpha)[2] == "at_bound"
+        ],
+        "no curve could be fitted": [a for a in answers if isinstance(a, Failure)],
+        "a diagnostic check warned that the interval may not hold its level": [
+            a for a in warned if isinstance(a, Answer)
+        ],
+    }
+    where = "In {} of the {} cases," if len(answers) > 1 else "In this fit,"
+    return [f"{where.format(len(own), len(answers))} {text}." for text, own in cases.items() if own]
