@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._fitting import clusters
+from .._inference.overrides import separation
 from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
 from .._spline.pivot import Pivot
 from .region import Allotment, Region, inside
@@ -43,18 +44,6 @@ def design(estimate: Estimate, stopping: bool = False) -> Region:
         return region
     places = [x for x, _ in estimate.target.anchors]
     return replace(region, anchors=tuple(places), allotment=_allotment(estimate))
-
-
-def separation(estimate: Estimate) -> tuple[float, float] | None:
-    """The gap with none responding on one side and all on the other, if the trials have one."""
-    levels = estimate.curve.levels.finite
-    if estimate.curve.family.name != "binomial" or estimate.beyond:
-        return None
-    steps = np.flatnonzero(np.diff(levels.mean))
-    if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:
-        return None
-    lower, upper = levels.x[steps[0] : steps[0] + 2].clip(0, 1)
-    return (lower, upper) if lower < upper else None
 
 
 def informative(estimate: Estimate) -> tuple[float, float]:

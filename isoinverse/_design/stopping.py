@@ -210,10 +210,10 @@ class Rule:
         if default.by_design(estimate.curve.runs) != "spline":
             index = estimate.target.index
             return self._standing(default.estimates(estimate.curve.runs)[index]).narrow
-        if (gap := spline.separation(estimate)) is not None:
+        if (gap := overrides.separation(estimate)) is not None:
             levels = estimate.curve.levels
             return bool(levels.weight[levels.x.searchsorted(gap)].min() >= REPEATS)
-        if not may_stop(sample) and 2 * np.ptp(estimate.window(self.alpha)) > now.goal:
+        if not may_stop(sample):
             return False
         if now.width == 0 or not estimate.is_smooth:
             return True
@@ -254,7 +254,7 @@ class Rule:
             return np.empty(0)
         if self.method == "lr":
             region = lr.two_points(estimate, standing.goal, self.alpha)
-        elif (gap := spline.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
+        elif (gap := overrides.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
             region = Region(*gap, 2)  # bisection shows no noise, whatever the truth: repeats do
         elif self.tuning == Tuning():
             region = spline.design(estimate, stopping=self.goal is not None)

@@ -22,7 +22,7 @@ from . import dispersion
 
 AMPLE_DF = 6  # of the replicates, for the pilot's variance
 FEWEST_TO_STOP = 28  # runs, before an experiment may stop: fewer say too little about the noise
-FEWEST_EVENTS = 10  # and for counts the sum of their variances, which is about their rare events
+FEWEST_EVENTS = 10  # the same for counts
 
 
 def warp(sample: Sample, gentle: bool = False) -> Warp:
@@ -46,6 +46,9 @@ def posterior(
     if settings.variance == "local":
         local_squares(sample.levels)  # which refuses runs too few to show it
     data = _pooled(sample, levels)
+    effects = _cluster_effects(sample, data, levels)
+    if effects is not None:
+        data = replace(data, weight=data.weight / effects, scatter=data.scatter / effects)
     if sample.family.counts:
         # Replicates that pass their test are pooled, so that any layout of the counts agrees.
         dispersed = sample.cluster is not None or dispersion.in_replicates(data, sample)
@@ -67,7 +70,19 @@ def posterior(
     # Shifts are along x itself, so its axis is not warped.
     axis = warp(sample, True) if sample.group is None else Warp(*levels.finite.x[[0, -1]])
     found = fit(data, levels, axis, sample.family, known, start)
+    if effects is not None:  # the dispersion is reported against the family's own variance
+        along = np.interp(np.append(-1, found.x), data.x.clip(-1), effects)
+        table = found.noise_table._replace(variance=found.noise_table.variance * along)
+        found = replace(found, noise_table=table)
     return replace(found, widening=widening(sample))
+
+
+def _cluster_effects(sample: Sample, data: Observations, levels: Levels) -> Array | None:
+    """The design effect of each count, if clusters differ by a random effect on the link scale."""
+    if sample.cluster is None or not sample.family.counts:
+        return None
+    means = rising_fit(levels.mean, levels.weight)[levels.nearest(data.x)]
+    return 1 + constants.BATCH_SD**2 * data.weight / data.count * sample.family.variance(means)
 
 
 def _has_replicates(levels: Levels) -> bool:
@@ -108,19 +123,25 @@ def observations(sample: Sample) -> Observations:
     )
 
 
+def _events(sample: Sample) -> float:
+    """The sum of the variances of the counts, which is about the number of their rare events."""
+    levels = sample.levels
+    return float(levels.weight @ sample.family.variance(rising_fit(levels.mean, levels.weight)))
+
+
 def may_stop(sample: Sample) -> bool:
     """Whether the runs say enough about the noise for an experiment to stop at a width."""
-    if not sample.family.counts:
-        return sample.size >= FEWEST_TO_STOP
-    levels = sample.levels  # a few counts easily fall into a false step
-    events = levels.weight @ sample.family.variance(rising_fit(levels.mean, levels.weight))
-    return bool(events >= FEWEST_EVENTS)
+    if sample.family.counts:  # a few counts easily fall into a false step
+        return _events(sample) >= FEWEST_EVENTS
+    return sample.size >= FEWEST_TO_STOP
 
 
 def widening(sample: Sample) -> float:
     """What standard errors are multiplied by, for runs that were placed by the runs before them."""
     if sample.last_stage <= 2 or np.isin(sample.x, sample.x[sample.stage == 1]).all():
         return 1.0
-    factor = constants.STAGED_COUNTS if sample.family.counts else 1.0
+    factor = 1.0
+    if sample.family.counts:  # with many events at each x, they behave as measurements do
+        factor += constants.STAGED_COUNTS / max(_events(sample) / len(sample.levels), 1)
     could_have_stopped = may_stop(sample[sample.stage < sample.last_stage])
     return factor * constants.STOPPING if could_have_stopped else factor

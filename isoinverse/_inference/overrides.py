@@ -1,6 +1,6 @@
 """Everything that overrides a method's estimate or interval, in the order in which it applies.
 
-1. A jump across the target; for the spline, also a curve too rough for it.
+1. A jump across the target; for the spline, also separated trials, or a curve too rough for it.
 2. A plateau at the target.
 3. A turn, where the data cross a target that the monotone fit does not.
 4. No trend, where the fit does not reach the target; for a share of the span, no span.
@@ -89,16 +89,30 @@ def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
     return (float(left), float(right)) if found else None
 
 
+def separation(estimate: Estimate) -> tuple[float, float] | None:
+    """The gap with none responding on one side and all on the other, if the trials have one."""
+    levels = estimate.curve.levels.finite
+    if estimate.curve.family.name != "binomial" or estimate.beyond:
+        return None
+    steps = np.flatnonzero(np.diff(levels.mean))
+    if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:
+        return None
+    lower, upper = levels.x[steps[0] : steps[0] + 2].clip(0, 1)
+    return (lower, upper) if lower < upper else None
+
+
 def _spline_jump(estimate: Estimate) -> Estimate:
     """The spline spans a jump itself. Elsewhere, test its estimate with no smoothness assumed."""
     assert estimate.crossing is not None
+    curve, level = estimate.curve, estimate.target.level
+    if separation(estimate) is not None:  # the slope has no estimate, so the pivot is too sure
+        estimate = estimate.holding(*curve.evened.likelihood_ratio(level).limits(REFERENCE_ALPHA))
     if gap := estimate.crossing.jump:
         text = (
             "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
             "crosses, so the interval spans it. Runs in the gap would narrow it."
         )
         return estimate.noted(Note(text, gap))
-    curve, level = estimate.curve, estimate.target.level
     ratio = curve.evened.likelihood_ratio(level)
     if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate

@@ -47,7 +47,7 @@ VARIANCE_DF = 12.0  # what the variance function counts for, against the residua
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.
 DISPERSION_ODDS = 0.1
 DISPERSION = 2.0
-BATCH_SD = 0.1  # on the link scale: the centre grows by its square times a typical count
+BATCH_SD = 0.1  # on the link scale, of batches or clusters: it disperses large counts the most
 DISPERSION_DF = 1.0
 
 # The doses do not resolve the slope in a gap if the curve rises beside it by less than the first
@@ -55,8 +55,8 @@ DISPERSION_DF = 1.0
 UNRESOLVED = (0.1, 0.16)
 TWO_GAPS = 4.0  # how much stricter those shares are for two gaps with one dose between them
 
-# These multiply the standard error after three stages or more. An experiment that may stop at a
-# width tends to do so when its slope is overestimated. Counts that follow the estimate also close
-# in on any false step, whether or not they may stop.
+# After three stages or more the standard error is widened. An experiment that may stop at a width
+# tends to do so when its slope is overestimated, which calls for this factor.
 STOPPING = 1.08
-STAGED_COUNTS = 1.25
+# Sparse counts that follow the estimate close in on any false step, which adds up to this share.
+STAGED_COUNTS = 0.25

@@ -99,8 +99,8 @@ def test_discordant_replicates_get_an_interval_that_holds_each():
 @pytest.mark.parametrize(
     ("column", "cells", "words"),
     [
-        ("y", ["<15"], "censored.*bias.*half the limit"),
-        ("y", ["BDL"], "censored.*half the limit"),
+        ("y", ["<15"], "censored.*bias.*censored="),
+        ("y", ["BDL"], "censored.*censored="),
         ("y", ["OVRFLW"], "censored, above|censored value, above"),
         ("dose", ["Vehicle"], "control.*replace the text with 0"),
         ("dose", ["100 nM", "1 uM"], "'nM', 'uM'.*one unit"),

@@ -57,8 +57,9 @@ def test_many_groups_give_few_warnings():
     data = pd.concat([one_stage(n=20, seed=g).eval(f"x = x + {g}").assign(g=g) for g in range(40)])
     with pytest.warns((RangeWarning, AssumptionWarning)) as caught:
         results = InverseRegression(data["y"], data["x"], target=9, groups=data["g"]).fit()
-    assert sum(warning.category is RangeWarning for warning in caught) == 11
-    assert sum("does not reach" in note for note in results.notes) == 40
+    assert sum(warning.category is RangeWarning for warning in caught) == 1
+    assert sum("does not reach" in note for note in results.notes) == 1
+    assert (results.summary_frame()["status"] == "above_range").all()
     with pytest.raises(ValueError, match="too many"):
         results.plot()
     assert [ax.get_title() for ax in results.plot(groups=[7, 3]).axes] == ["g = 7", "g = 3"]

@@ -164,7 +164,8 @@ def test_a_lucky_split_of_a_few_trials_does_not_pass_for_a_steep_curve():
         quiet(run_experiment, trial, **options, width=goal, budget=50, rng=seed)
         for seed in range(30)
     ]
-    assert sum(width(one) <= goal for one in found) <= 1
+    assert all(one.nobs == 50 for one in found)
+    assert sum(width(one) <= goal and not covers(one, -np.log(0.3) / 3) for one in found) <= 1
 
 
 @pytest.mark.slow

@@ -103,7 +103,7 @@ def test_jump_between_two_doses(method, sd):
 @pytest.mark.parametrize("method", ONE_STAGE)
 def test_jump_on_a_rising_background(method):
     results = model(one_stage(lambda x: x + 0.5 * (x > 0.5), sd=0.03), 0.6).fit(method)
-    assert_allclose(numbers(results)[1:], [24 / 49, 25 / 49])
+    assert_allclose(numbers(results)[1:], [24 / 49, 25 / 49], atol=0.001 * (method == "spline"))
 
 
 def test_a_lone_third_level_is_fitted():

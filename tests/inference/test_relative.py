@@ -84,5 +84,5 @@ def test_the_level_is_in_every_export():
     results = assay(plate(controls=3), 0.5, relative="span")
     summary = results.summary()
     for text in summary.as_text(), summary.as_csv(), summary.as_html(), summary.as_latex():
-        assert f"{level(results):.2f}" in text and "of span" in text
-    assert r"50\% of span" in summary.as_latex()
+        assert f"{level(results):.2f}" in text and "of observed span" in text
+    assert r"50\% of observed span" in summary.as_latex()

@@ -141,7 +141,7 @@ def test_each_answer_has_one_line_with_its_group_and_target():
     rows = [line.split() for line in tables if "compound" in line]
     assert rows[0][:4] == ["compound", "target", "level", "estimate"]
     assert [row[1:3] for row in rows[1:]] == [[g, t] for g in "01" for t in ("20%", "50%")]
-    assert_allclose([float(row[4]) for row in rows[1:]], results.params, rtol=0.01)
+    assert_allclose([float(row[-5]) for row in rows[1:]], results.params, rtol=0.01)
 
 
 def test_notes_follow_alpha():
