@@ -39,6 +39,7 @@ def test_intervals_cover(case):
     assert row["warned"] < 0.08
 
 
+@pytest.mark.slow
 def test_where_the_papers_interval_misses_it_warns():
     arguments = CASES["falling pole"] | {"budget": 100, "method": ["pbtsp", "spline"]}
     paper, spline = simulate(**arguments, reps=REPS, progress=False, rng=0).itertuples()

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import METHODS, NUMBERS, ONE_STAGE, model, noted, numbers, quiet, status
+from helpers import METHODS, NUMBERS, ONE_STAGE, assay, covers, model, noted, numbers, quiet, status
 from numpy.testing import assert_allclose
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from isoinverse import RangeWarning
 
@@ -144,3 +144,11 @@ def test_overdispersion_is_noted_and_allowed_for(design):
 def test_impossible_counts(data, options, words):
     with pytest.raises(ValueError, match=words):
         model(data, **{"target": 0.5, "family": "binomial", **options})
+
+
+def test_separated_trials_leave_room_for_a_gentle_curve():
+    """Under a probit with its 90% point at 11.28, all these successes are no surprise."""
+    x = np.r_[np.linspace(6, 10, 10), np.linspace(10.25, 13.85, 22)]
+    assert ndtr(x[x > 10] - 10).prod() > 0.05
+    results = assay({"x": x, "y": x > 10.1}, 0.9, "y ~ x", family="binomial")
+    assert covers(results, 11.28)

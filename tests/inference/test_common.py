@@ -201,6 +201,7 @@ def test_single_trials_leave_the_shifts_a_proper_covariance(seed):
     assert same.ci_lower < 1 < same.ci_upper and inactive.ci_upper > 30
 
 
+@pytest.mark.slow
 def test_a_potency_from_a_few_animals_a_dose_covers():
     dose, test = np.tile(DOSES, 2), np.repeat([0, 1], 8)
 

@@ -8,6 +8,7 @@ from table_one import CURVES, PAPER, agrees
 from isoinverse import InverseRegression, simulate
 
 
+@pytest.mark.slow
 def test_a_loop_through_the_model():
     row, rng = PAPER.iloc[0], np.random.default_rng(0)
     curve, x = CURVES[row.f], np.arange(1, 51) / 51
