@@ -45,7 +45,7 @@ INTERVALS = {
 USUAL = {"osp": "wald", "tsp": "asymptotic", "pbtsp": "bootstrap", "spline": "spline"}
 RESPONSES = {
     "gaussian": "measurements",
-    "binomial": "binomial responses",
+    "binomial": "binomial counts",
     "poisson": "Poisson counts",
 }
 
@@ -85,11 +85,11 @@ def _data(fitted: list[Answer], table: Table) -> str:
         what = (
             f"{rows:,} means, with their sds, of {table.columns['replicates'].sum():,} measurements"
         )
-    elif "batch" in table.columns:
-        what += f" ({round(table.columns['weight'].sum()):,} trials)"
     elif "weight" in table.columns and not sample.family.counts:
         what = f"{rows:,} weighted measurements"
     text = f"The data were {what} of {names.y}"
+    if "batch" in table.columns:
+        text += f", from {round(table.columns['weight'].sum()):,} trials"
     text += f" at {len(np.unique(table.columns['x'])):,} values of {names.x}"
     if "exposure" in table.columns:
         text += ", each with its exposure"
@@ -153,7 +153,7 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     papers = [answer for answer in fitted if not answer.curve.by_spline]
     if fitted[0].curve.family.counts:
         if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
-            found.append("The intervals average over fits with and without overdispersion.")
+            found.append("They were averaged over fits with and without overdispersion.")
         if any(answer.curve.evened.noise.source == "overdispersed" for answer in fitted):
             found.append("Overdispersion was found, and allowed for by quasi-likelihood.")
     elif settings.sigma is not None:
