@@ -104,10 +104,10 @@ def separation(estimate: Estimate) -> tuple[float, float] | None:
 def _spline_jump(estimate: Estimate) -> Estimate:
     """The spline spans a jump itself. Elsewhere, test its estimate with no smoothness assumed."""
     assert estimate.crossing is not None
-    curve, level = estimate.curve, estimate.target.level
+    curve, level, gap = estimate.curve, estimate.target.level, estimate.crossing.jump
     if separation(estimate) is not None:  # the slope has no estimate, so the pivot is too sure
         estimate = estimate.holding(*curve.evened.likelihood_ratio(level).limits(REFERENCE_ALPHA))
-    if gap := estimate.crossing.jump:
+    if gap:
         text = (
             "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
             "crosses, so the interval spans it. Runs in the gap would narrow it."

@@ -30,8 +30,12 @@ CASES = {
     ),
 }  # fmt: skip
 
+SLOW = ("shoulder", "growing noise", "binary")
 
-@pytest.mark.parametrize("case", CASES)
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=pytest.mark.slow) if c in SLOW else c for c in CASES]
+)
 def test_intervals_cover(case):
     arguments = {"method": "spline", "budget": 100} | CASES[case]
     row = simulate(**arguments, reps=REPS, progress=False, rng=0).iloc[0]
