@@ -10,7 +10,7 @@ from .summary import limit_headings, nuisance_headings
 from .tables import Grid, Report
 
 TITLE = "Inverse Regression: Comparison of Methods"
-WIDTH = 96
+NARROW, WIDE = 78, 96  # columns: up to three methods fit the width of any other summary
 
 
 def compare(
@@ -18,11 +18,12 @@ def compare(
 ) -> Report:
     """A table for each group and target. Both mappings are by the name of the method."""
     names, tables = [name.upper() for name in fits], []
+    width = NARROW if len(names) <= 3 else WIDE
     for answers in zip(*fits.values(), strict=True):
         columns = [_column(answer, alpha) for answer in answers]
         headings = sorted({key for column in columns for key in column})
         rows = [[key[1], *(column.get(key, "") for column in columns)] for key in headings]
-        tables.append(Grid([[answers[0].title, *names], *rows], width=WIDTH))
+        tables.append(Grid([[answers[0].title, *names], *rows], width=width))
     concerns: dict[str, list[str]] = {}
     for name, own in zip(names, notes.values(), strict=True):
         for text in own:
@@ -32,7 +33,7 @@ def compare(
         for text, own in concerns.items()
     ]
     merged.sort(key=lambda text: not text.startswith("Method"))
-    return Report(TITLE, tables, merged, WIDTH)
+    return Report(TITLE, tables, merged, width)
 
 
 def _column(answer: Answer | Failure, alpha: float) -> dict[tuple[int, str], str]:

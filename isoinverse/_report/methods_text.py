@@ -153,7 +153,7 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     papers = [answer for answer in fitted if not answer.curve.by_spline]
     if fitted[0].curve.family.counts:
         if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
-            found.append("They were averaged over fits with and without overdispersion.")
+            found.append("Fits with and without overdispersion were averaged.")
         if any(answer.curve.evened.noise.source == "overdispersed" for answer in fitted):
             found.append("Overdispersion was found, and allowed for by quasi-likelihood.")
     elif settings.sigma is not None:
