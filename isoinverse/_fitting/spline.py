@@ -141,7 +141,7 @@ def widening(sample: Sample) -> float:
     if sample.last_stage <= 2 or np.isin(sample.x, sample.x[sample.stage == 1]).all():
         return 1.0
     factor = 1.0
-    if sample.family.counts:  # with many events at each x, they behave as measurements do
-        factor += constants.STAGED_COUNTS / max(_events(sample) / len(sample.levels), 1)
+    if sample.family.counts:  # with many events, they behave as measurements do
+        factor += constants.STAGED_COUNTS / np.sqrt(2 + _events(sample))
     could_have_stopped = may_stop(sample[sample.stage < sample.last_stage])
     return factor * constants.STOPPING if could_have_stopped else factor

@@ -13,22 +13,18 @@ KNOTS_AT_BENDS = 0.2  # and for each unit by which the log slope changes between
 
 # Each prior for the log slope has a weight, and a scale for its departure from its centre.
 SMOOTH_WEIGHT = 0.13  # for each of the priors that are centred on a line
-SMOOTH_SCALES = (3.0, 12.0, 50.0)
-LOGISTIC_WEIGHT = 0.39  # its scale is the smallest of those
+SMOOTH_SCALES = (0.75, 3.0, 12.0)
+SCALE = 1.5  # for all the other priors
+LOGISTIC_WEIGHT = 0.6
 KNEE_WEIGHT = 0.4  # shared among priors that each let the log slope leap in one part of the range
-KNEE_SCALE = 6.0
 KNEE_PLACES = 6
 KNEE_SD = 9.0  # of that leap
 PHASES_WEIGHT = 0.15  # for a curve that rises, pauses and rises again
-PHASES_SCALE = 5.0
-PHASES_SD = 1.1  # of its stationary part
-PHASES_LENGTH = 0.1  # the correlation length of that part
+PHASES_SD = 1.2  # of its waves
+PHASES_LENGTH = 0.1  # their correlation length
 RESPONSE_WEIGHT = 6.0  # for counts, multiplies the weight of a prior centred on a line in the mean
-
-# Beside integrated Brownian motion, a departure has these parts, given by their sds.
-TILT_SD = 0.35  # a line in the log slope, which makes an exponential curve
-POWER_SD = 0.07  # a power of the distance from either end, as in a square root or a pole
-LEVEL_SD = 4.0  # of the mean log slope, which is not multiplied by the scale
+POWER_SD = 0.3  # of a power of the distance from an end, as in a square root; it is scaled too
+LEVEL_SD = 4.0  # of the mean log slope
 
 # The prior of the logistic that serves as a centre.
 MIDPOINT_SD = 0.4  # about the middle of the range
@@ -45,7 +41,7 @@ CV = 0.3  # the scale of the prior on the growth of the sd, as a share of the cu
 VARIANCE_DF = 12.0  # what the variance function counts for, against the residuals near an estimate
 
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.
-DISPERSION_ODDS = 0.1
+DISPERSION_ODDS = 0.2
 DISPERSION = 2.0
 BATCH_SD = 0.1  # on the link scale, of batches or clusters: it disperses large counts the most
 DISPERSION_DF = 1.0
@@ -58,5 +54,6 @@ TWO_GAPS = 4.0  # how much stricter those shares are for two gaps with one dose 
 # After three stages or more the standard error is widened. An experiment that may stop at a width
 # tends to do so when its slope is overestimated, which calls for this factor.
 STOPPING = 1.08
-# Sparse counts that follow the estimate close in on any false step, which adds up to this share.
-STAGED_COUNTS = 0.25
+# Sparse counts that follow the estimate close in on any false step. That adds this much to the
+# factor, over the square root of their events.
+STAGED_COUNTS = 0.5

@@ -38,6 +38,7 @@ class Gaps:
         alone = np.maximum(below, above) / within
         with_below = np.maximum(far_below, above) / (below + within)
         with_above = np.maximum(below, far_above) / (within + above)
+        with_below[0] = with_above[-1] = np.inf  # the first and last doses have one gap each
         down, up = (
             np.interp(np.minimum(alone, constants.TWO_GAPS * pair), constants.UNRESOLVED, (1, 0))
             for pair in (with_below, with_above)

@@ -43,7 +43,7 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
         for scale in constants.SMOOTH_SCALES
     ]
     correlation = np.exp(-(((knots[:, None] - knots) / constants.PHASES_LENGTH) ** 2) / 2)
-    cov = constants.PHASES_SCALE**2 * departure + constants.PHASES_SD**2 * correlation
+    cov = constants.SCALE**2 * departure + constants.PHASES_SD**2 * correlation
     phases = Prior(constants.PHASES_WEIGHT, flat, cov)
     found = [*smooth, phases, *_knees(departure)]
     if family.counts:
@@ -58,18 +58,13 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
 
 
 def _departure(knots: Array, power_sd: float) -> Array:
-    """The covariance of the log slope about its centre, at a scale of one."""
-    low, high = np.minimum.outer(knots, knots), np.maximum.outer(knots, knots)
-    brownian = low**2 * (3 * high - low) / 6
-    line = np.array([np.ones(len(knots)), knots - 0.5])
-    weighted = line * np.gradient(knots)
-    detrend = np.eye(len(knots)) - line.T @ np.linalg.solve(weighted @ line.T, weighted)
+    """The covariance of the log slope about its centre, at a scale of one.
+
+    It is Matern's of order 3/2, plus a power of the distance from each end.
+    """
+    distance = abs(knots[:, None] - knots)
     powers = np.log(np.array([knots, 1 - knots]) + NEAR_END) + 1
-    return (
-        detrend @ brownian @ detrend.T
-        + constants.TILT_SD**2 * np.outer(line[1], line[1])
-        + power_sd**2 * powers.T @ powers
-    )
+    return (1 + distance) * np.exp(-distance) + power_sd**2 * powers.T @ powers
 
 
 def _knees(departure: Array) -> list[Prior]:
@@ -78,7 +73,7 @@ def _knees(departure: Array) -> list[Prior]:
     clocks = ((np.linspace(0, places + 1, size) - np.arange(places)[:, None]) / 2).clip(0, 1)
     # The motion is centred between its two ends, so that neither side is favoured.
     leaps = 0.25 - abs(clocks[:, :, None] - clocks[:, None, :]) / 2
-    covs = constants.KNEE_SCALE**2 * departure + constants.KNEE_SD**2 * leaps
+    covs = constants.SCALE**2 * departure + constants.KNEE_SD**2 * leaps
     return [Prior(constants.KNEE_WEIGHT / places, np.zeros(size), cov) for cov in covs]
 
 
@@ -95,7 +90,7 @@ def _logistic(knots: Array, standard: Array, departure: Array) -> Prior:
         [np.full(len(z), constants.MIDPOINT_SD * steepness), constants.STEEPNESS_SD * z]
     )
     weight = constants.LOGISTIC_WEIGHT * np.exp(-standard @ standard / 2)
-    return Prior(weight, centre, constants.SMOOTH_SCALES[0] ** 2 * departure + moves.T @ moves)
+    return Prior(weight, centre, constants.SCALE**2 * departure + moves.T @ moves)
 
 
 def _in_response(prior: Prior, knots: Array, family: Family, ends: Array) -> Prior:
