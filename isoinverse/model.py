@@ -25,8 +25,8 @@ from ._estimators.table import METHODS
 from ._fitting.runs import Runs
 from ._inference import default
 from ._inference import groups as fitting
-from ._inference.answer import issue
 from ._inference.common_shape import CommonShape
+from ._inference.remarks import issue
 from ._machine import workers
 from ._machine.pickling import OfOneRelease
 from ._report import comparison

@@ -17,9 +17,10 @@ from ._design import by_hand, follow_up
 from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.table import METHODS
 from ._inference import calibration, coefficients, contrasts, prediction
-from ._inference.answer import Answer, Failure, Remark, cautions, disagreement, gathered
+from ._inference.answer import Answer, Failure, Remark
 from ._inference.common_shape import CommonShape
 from ._inference.readings import read
+from ._inference.remarks import cautions, disagreement, gathered
 from ._machine.pickling import OfOneRelease, OtherRelease, release
 from ._report.methods_text import paragraph
 from ._report.summary import glimpse, summarise

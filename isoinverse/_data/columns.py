@@ -33,7 +33,7 @@ def row_label(values: pd.Series, position: int) -> str:
 def row_labels(index: pd.Index, positions: Sequence[int]) -> str:
     shown = ", ".join(map(repr, index[list(positions[:MOST_LABELS])].tolist()))
     more = f" and {len(positions) - MOST_LABELS} more" if len(positions) > MOST_LABELS else ""
-    return f"row{'s' * (len(positions) > 1)} {shown}{more}"
+    return f"{'rows' if len(positions) > 1 else 'row'} {shown}{more}"
 
 
 def find(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:

@@ -66,7 +66,8 @@ def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:
             quote = "" if char == quote else quote or char
         else:
             depth += (char in "([{") - (char in ")]}")
-            marks += [position] * (char == "~" and depth == 0)
+            if char == "~" and depth == 0:
+                marks.append(position)
     at = marks[-1] if marks else text.index("~")
     left, right = text[:at].strip(), text[at + 1 :].strip()
     return (left if left in frame.columns else " ".join(left.splitlines())), right

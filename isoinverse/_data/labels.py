@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._text.notes import some_of
 from .._typing import Array
 from . import columns
 from .gather import Column
@@ -44,7 +45,7 @@ def find(label: Any, known: Iterable[Any], what: str, kind: str = "group") -> An
             if label is not pd.NA and candidate in (label, (label,)):
                 return candidate
     alike = [other for other in known if columns.folded(other) == columns.folded(label)]
-    shown = ", ".join(map(repr, known[:12])) + ", ..." * (len(known) > 12)
+    shown = some_of([*map(repr, known)])
     hint = (
         f"There is {alike[0]!r}, which differs in type, case or form"
         if alike

@@ -165,13 +165,15 @@ def bounds(
         raise ValueError(
             f"{name}={value!r} is not allowed: give two numbers as (lower, upper), lower first."
         )
-    cure = " In an experiment, guess=(a, b) searches outward from there." * (name == "bounds")
+    cure = (
+        " In an experiment, guess=(a, b) searches outward from there." if name == "bounds" else ""
+    )
     if not open_ended and np.isinf(ends).any():
         raise ValueError(f"{name}={value!r} is not allowed: give finite numbers.{cure}")
     if log and (ends[0] < 0 or (ends[0] == 0 and not open_ended)):
         raise ValueError(
             f"{name}={value!r} is not allowed with log=True: both must be above 0."
-            + cure * (ends[0] == 0).item()
+            + (cure if ends[0] == 0 else "")
         )
     return float(ends[0]), float(ends[1])
 

@@ -35,6 +35,12 @@ class Names:
     cluster: Any = None
     listed: tuple[Any, ...] = ()  # the columns of a list of groups, whose labels are tuples
 
+    def parts(self, label: Any) -> list[str]:
+        """A group's label, with a word for each of its columns."""
+        if self.group is None:
+            return []
+        return [*map(str, label)] if self.listed else [str(label)]
+
     def of_group(self, label: Any, equals: str = "=") -> str:
         pairs = zip(self.listed, label, strict=True) if self.listed else [(self.group, label)]
         return ", ".join(f"{name}{equals}{part}" for name, part in pairs)

@@ -10,11 +10,13 @@ import numpy as np
 from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.table import Table
-from .._inference.answer import Answer, Failure, Remark, gathered, issue
+from .._inference.answer import Answer, Failure, Remark
+from .._inference.remarks import gathered, issue
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import endings, follow_up, placement
-from .stopping import FIRST_STAGE, Rule
+from .stage_size import FIRST_STAGE
+from .stopping import Rule
 
 
 def designs(

@@ -136,6 +136,6 @@ def runs_needed_by_row(answers: Sequence[Answer | Failure], goal: Goal) -> pd.Se
             needed.append(None)
             stuck.append(reason)
     if stuck:
-        more = f" The same holds for {len(stuck) - 1} more row(s)." * (len(stuck) > 1)
+        more = f" The same holds for {len(stuck) - 1} more row(s)." if len(stuck) > 1 else ""
         warnings.warn(f"{stuck[0]}{more}", AssumptionWarning, stacklevel=3)
     return pd.Series(needed, [a.label for a in answers], dtype="Int64", name="runs_needed")

@@ -5,7 +5,6 @@ It reads nothing but the runs, so an experiment by hand goes as one by simulator
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -24,35 +23,18 @@ from .._fitting.spline import FEWEST_TO_STOP, may_stop
 from .._inference import default, estimation, overrides
 from .._numerics.guards import ROUNDING, TINY
 from .._typing import Array
-from . import lr, methods, outward, placement, spline
+from . import lr, methods, outward, placement, plateau, spline, stage_size
 from .follow_up import SHORTEST
 from .region import Region
+from .stage_size import MOST_STAGES
 
-# The size of stage one is part of the checkpoint format. It owes nothing to the width or the cap,
-# so that both can change between calls.
-FIRST_STAGE = 12
-FIRST_BINOMIAL = 8  # most of its runs fall where none or all respond, and tell little
-LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the workers
-LEAST_SHOTS = (
-    4  # the same for single trials, each of which says little about where the next belongs
-)
-MOST_STAGES = 20
-# These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.
-GROWTH = 0.5  # a stage adds at most this share to the runs so far
-SHOTS_GROWTH = 0.2
-LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
-STRIDE = 0.6  # the share of the runs still needed that one stage makes
 REPEATS = 3  # at each end of a gap that separates the trials, before it is believed
 FORESEEN = 1.1  # a width is believed if the stage before foresaw one within this factor of it
 SURE_ALPHA = 1e-3  # at which a target is given up as out of reach
 SURE_TREND = 1e-7  # the level at which it is believed to lie on one side
 FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a jump
-# A plateau: the runs grew fourfold, the interval kept this share of its length, and the curve
-# rises across it by this share of what it does over the same length beside it.
-STALLED = 0.8
-PLATEAU_RISE = 0.3
-BALANCE = 0.25  # and at least this share of the runs on it lie on each side of the target
-FEWEST_FOR_PLATEAU = 100
+STALLED = 0.8  # an interval has stalled if it keeps this share of its length on four times the runs
+FEWEST_FOR_PLATEAU = 100  # runs
 PATIENCE = 250  # the runs spent on a response that shows no trend at all
 
 
@@ -113,7 +95,9 @@ class Rule:
             else self._ending(sample, one, standings[one.target.index])
             for one in estimates
         ]
-        left = (steps - len(np.unique(sample.stage))) % MOST_STAGES or MOST_STAGES * renewed
+        left = (steps - len(np.unique(sample.stage))) % MOST_STAGES
+        if renewed and not left:
+            left = MOST_STAGES
         sizes = self._sizes(estimates, standings, endings, runs, left)
         if not sizes.any():
             limit = Ending.BUDGET if left else Ending.STAGES
@@ -189,7 +173,7 @@ class Rule:
             lower, upper = estimate.uncut(SURE_ALPHA)
             if now.narrow or lower >= 1 - ROUNDING or upper <= ROUNDING:
                 return Ending.OUT_OF_REACH
-        elif estimate.method == "spline" and _is_level(estimate, now):
+        elif estimate.method == "spline" and plateau.is_exact(estimate, now.goal):
             return Ending.PLATEAU
         elif now.narrow:
             return Ending.REACHED if self._is_believed(sample, estimate, now) else Ending.NOT_YET
@@ -201,7 +185,9 @@ class Rule:
         if before is None or now.width <= STALLED * before[1].width:
             return Ending.NOT_YET
         hopeless = runs >= PATIENCE and not trend.is_clear(estimate.curve.evened)
-        return Ending.PLATEAU if hopeless or _is_flat(estimate, self.alpha) else Ending.NOT_YET
+        return (
+            Ending.PLATEAU if hopeless or plateau.is_flat(estimate, self.alpha) else Ending.NOT_YET
+        )
 
     def _is_believed(self, sample: Sample, estimate: Estimate, now: Standing) -> bool:
         """Whether a fit would report this interval, and it is not mostly luck with the noise."""
@@ -228,26 +214,16 @@ class Rule:
         runs: int,
         stages_left: int,
     ) -> Array:
-        going, room = np.array([e is Ending.NOT_YET for e in endings]), self.budget - runs
-        active = int(going.sum())
-        shots = self.method == "spline" and _single_trials(estimates[0].curve.sample)
-        smallest, growth = (LEAST_SHOTS, SHOTS_GROWTH) if shots else (LEAST_STAGE, GROWTH)
-        if active == 0 or room < max(smallest, 2 * active) or stages_left == 0:
-            return np.zeros(len(going), int)
-        needed = np.where(going, [standing.needed for standing in standings], 0)
-        halving = [not self._can_plan(one) and _jumps(one) for one in estimates]
-        wanted = np.where(going, np.where(halving, 1, np.maximum(STRIDE * needed, 1)), 0)
-        # The stages grow faster if they could not otherwise reach the runs that are needed in all.
-        ahead = room if self.goal is None else min(needed[np.isfinite(needed)].sum(), room)
-        least = max(smallest, 3 * active, math.ceil(LEAST_GROWTH * runs))
-        most = runs * max(growth, max(1 + ahead / runs, 1) ** (1 / stages_left) - 1)
-        # The last stages have no later one to make up for them.
-        sizes = np.minimum(wanted * (2 / STRIDE if stages_left <= 2 else 1), most)
-        total = max(math.ceil(min(sizes.sum(), most)), least)
-        if room - total < max(least, total // 3):  # what would be left makes no stage of its own
-            total = int(room) if room - total < least or np.isinf(wanted).any() else total
-        ends = np.cumsum(sizes) / sizes.sum() * (total - 2 * active)
-        return np.diff(ends.round().astype(int), prepend=0) + 2 * going
+        return stage_size.for_each_target(
+            going=np.array([ending is Ending.NOT_YET for ending in endings]),
+            needed=np.array([standing.needed for standing in standings]),
+            bisecting=np.array([not self._can_plan(one) and _jumps(one) for one in estimates]),
+            runs=runs,
+            room=self.budget - runs,
+            stages_left=stages_left,
+            shots=self.method == "spline" and _single_trials(estimates[0].curve.sample),
+            spend_all=self.goal is None,
+        )
 
     def _design(self, estimate: Estimate, standing: Standing, size: int) -> Array:
         if size == 0:
@@ -267,25 +243,6 @@ def _single_trials(sample: Sample) -> bool:
     return sample.family.name == "binomial" and not sample.batches
 
 
-def _is_level(estimate: Estimate, now: Standing) -> bool:
-    """Whether the response equals the target exactly over more than the width asked for."""
-    plateau = overrides.plateau(estimate)
-    return plateau is not None and np.ptp(plateau) > now.goal
-
-
 def _jumps(estimate: Estimate) -> bool:
     fit = estimate.curve.spline
     return fit.gaps.jump(fit.inverse(estimate.target.level)) is not None
-
-
-def _is_flat(estimate: Estimate, alpha: float) -> bool:
-    """Whether the curve rises far less across the interval than beside it, against its noise."""
-    curve, (lower, upper) = estimate.curve, estimate.window(alpha)
-    runs = curve.sample.y[(curve.sample.x >= lower) & (curve.sample.x <= upper)]
-    above = np.mean(runs > estimate.target.level) if len(runs) else 0.5
-    if not (curve.family.counts or BALANCE < above < 1 - BALANCE):
-        return False  # such as a run of zeros between rare events
-    x = lower + (upper - lower) * np.linspace(-1, 2, 31)
-    steps = np.diff(curve.family.stabilised(curve.spline(x))) / np.sqrt(curve.spline.noise(x[1:]))
-    before, across, after = steps.reshape(3, -1).sum(axis=1)
-    return bool(across < PLATEAU_RISE * max(before, after))

@@ -16,10 +16,8 @@ from .._typing import Array
 from . import trend
 from .noise import FALSE_ALARMS
 
-# A bell falls back by this share of
-# the whole range, and a curve with one peak leaves this share of the misfit of a monotone one.
-TURN_DEPTH = 0.3
-TURN_MISFIT = 0.05
+TURN_DEPTH = 0.4  # a bell falls back by at least this share of the whole range
+TURN_MISFIT = 0.05  # and a curve with one peak leaves this share of a monotone one's misfit
 FEWEST_FOR_TURN = 6  # fewer x have one peak too often by chance
 
 
@@ -39,7 +37,7 @@ def turn(estimate: Estimate) -> list[Note]:
     if not ends and sample.last_stage > 2 and not sample.family.counts:
         # Later stages crowd together, and can drown what the runs that were spread out showed.
         parts = trend.parts(curve.sample[(curve.sample.stage == 1) | curve.sample.outward].levels)
-        ends = _bell(parts)
+        ends = _bell(parts) and _significant_fall(parts, sample.family, curve.runs.noise)
     if not ends:
         return []
     text = (

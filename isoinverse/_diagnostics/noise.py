@@ -17,18 +17,16 @@ from .residuals import outlying
 FALSE_ALARMS = 0.01  # at most, for each check
 SD_RATIO = 1.5  # a smaller change in the noise is not worth a warning, however significant
 FEWEST_STEPS = 4  # counts at fewer x step one way too often for it to mean anything
-
-
 LARGE_COUNT = 100  # events
 FEWEST_LEFT = 3  # residual degrees of freedom, to see overdispersion
 NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 
 
 def overdispersion(estimate: Estimate) -> list[Note]:
-    if (
-        not estimate.curve.family.counts
-        or (noise := estimate.curve.evened.noise).source != "overdispersed"
-    ):
+    if not estimate.curve.family.counts:
+        return []
+    noise = estimate.curve.evened.noise
+    if noise.source != "overdispersed":
         return []
     text = (
         f"The counts are overdispersed: their variance is {noise.variance:.1f} times the "
@@ -65,11 +63,8 @@ def unequal_variance(estimate: Estimate) -> list[Note]:
 
 def is_heteroscedastic(curve: Curve) -> bool:
     settings, sample = curve.evened.settings, curve.evened.sample
-    if (
-        curve.family.counts
-        or settings.local
-        or (curve.by_spline and settings.variance != "constant")
-    ):
+    follows_response = curve.by_spline and settings.variance != "constant"
+    if curve.family.counts or settings.local or follows_response:
         return False
     if sample.censored is not None or curve.evened.noise.variance == 0 or not _levene(sample):
         return False

@@ -15,6 +15,7 @@ from .._typing import Array
 FEWEST_TIES = 3
 FEWEST_OTHERS = 3
 PILE = 2.0  # times as many ties as at any other value
+FINE_STEP = 0.3  # of the sd of the noise: readings that are rounded more coarsely tie by chance
 STAND_IN = 1e3  # a value this many times the others' range beyond them is no reading
 MOST_READ = 20_000  # rows, in which ties are counted
 BASELINES = (0, 1, 100)  # what a series is left with once it is normalised by its first reading
@@ -89,7 +90,7 @@ def tied_at_a_limit(estimate: Estimate) -> list[Note]:
     noise = np.sqrt(curve.runs.noise.variance / curve.sample.run_weight) * abs(curve.scale.y_unit)
     for end, others, limits in (0, slice(1, None), "{:g}, None"), (-1, slice(-1), "None, {:g}"):
         pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
-        pile &= np.diff(values).min() < noise  # or the ties are those of rounding
+        pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
         stand_in = abs(values[others] - values[end]).min() > STAND_IN * np.ptp(values[others])
         value = 0.0 if abs(values[end]) < NEGLIGIBLE * np.ptp(values) else values[end]
         if not (pile or (stand_in and counts[end] > 1)) or value == _normalised(curve):

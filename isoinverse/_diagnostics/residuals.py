@@ -44,7 +44,8 @@ def _autocorrelation(residuals: Array) -> float:
         return 0.0
     residuals = residuals - residuals.mean()
     found = residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY)
-    return found * (found > max(-ndtri(LEVEL) / np.sqrt(len(residuals)), LEAST_CORRELATION))
+    least = max(-ndtri(LEVEL) / np.sqrt(len(residuals)), LEAST_CORRELATION)
+    return found if found > least else 0.0
 
 
 def serial_correlation(estimate: Estimate) -> list[Note]:

@@ -17,7 +17,7 @@ from .._data.options import Tuning
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
 from .._data.settings import SETTINGS, Settings
 from .._data.transform import Transform
-from .._design import methods, placement, stopping
+from .._design import methods, placement, stage_size
 from .._design.stopping import Ending, Rule
 from .._estimators.estimate import Estimate
 from .._fitting import steps
@@ -315,9 +315,9 @@ def _split(
     """The share and size of stage one, and the size of each later stage for each target."""
     entry = methods.PLANS[method]
     if isinstance(stages, str):
-        first = stopping.FIRST_BINOMIAL if family == "binomial" else stopping.FIRST_STAGE
+        first = stage_size.FIRST_BINOMIAL if family == "binomial" else stage_size.FIRST_STAGE
         first = first if p is None else first_size(budget, p, 1)
-        least = max(stopping.LEAST_STAGE, 2 * targets)
+        least = max(stage_size.LEAST_STAGE, 2 * targets)
         if first < FEWEST_FIRST or budget < first + least:
             raise ValueError(
                 f"budget={budget} gives {first} runs to stage one and leaves {budget - first}; an "

@@ -126,14 +126,18 @@ class Format:
         self._header = self._columns(escaping.spreadsheet(name))
 
     def _columns(self, name: str) -> list[str]:
-        return ["run", "stage", name, "y", *["aimed_at"] * self._aimed, "experiment"]
+        aimed_at = ["aimed_at"] if self._aimed else []
+        return ["run", "stage", name, "y", *aimed_at, "experiment"]
 
     def lines(self, records: Iterable[Record], seed: int, layout: Layout) -> str:
         tag = f"v{VERSION}-{self._fingerprint}-{seed:016x}"
-        return "".join(
-            layout.line([r.run, r.stage, r.x, r.y, *[_blank(r.aimed_at)] * self._aimed, tag])
-            for r in records
-        )
+        lines = []
+        for record in records:
+            aimed_at = [_blank(record.aimed_at)] if self._aimed else []
+            lines.append(
+                layout.line([record.run, record.stage, record.x, record.y, *aimed_at, tag])
+            )
+        return "".join(lines)
 
     def read(self, content: bytes) -> Contents:
         content = content.rstrip(b"\0")  # a power cut can leave a tail of zeros

@@ -16,6 +16,7 @@ from .._diagnostics import trend
 from .._fitting import clusters
 from .._fitting.curve import Curve
 from .._numerics.guards import ROUNDING, TINY
+from .._text.notes import some_of
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import new_readings
@@ -55,13 +56,14 @@ def calibrate(
         rising = curve.scale.y_unit * curve.scale.way > 0
         for mark in np.unique(side[side != 0]).tolist():
             bounded = np.intersect1d(key[side == mark], own)
-            above = (mark > 0) == rising
-            figures[0, bounded], figures[1 + above, bounded] = np.nan, np.inf if above else -np.inf
-            status[bounded] = ABOVE if above else BELOW
+            figures[0, bounded] = np.nan
+            if (mark > 0) == rising:
+                figures[2, bounded], status[bounded] = np.inf, ABOVE
+            else:
+                figures[1, bounded], status[bounded] = -np.inf, BELOW
     if discordant := index[status == DISCORDANT].tolist():
-        more = f" and {len(discordant) - 10} more" * (len(discordant) > 10)
         warnings.warn(
-            f"The replicates of {', '.join(map(repr, discordant[:10]))}{more} differ by far more "
+            f"The replicates of {some_of([*map(repr, discordant)])} differ by far more "
             "than the noise allows, so the interval holds what each would give alone. Measure "
             "again, or drop a reading that you know to be wrong.",
             AssumptionWarning,

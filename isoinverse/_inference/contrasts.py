@@ -18,9 +18,10 @@ from .._estimators.estimate import Estimate
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import combining
-from .answer import Answer, Failure, Remark, gathered, issue
+from .answer import Answer, Failure, Remark
 from .common_shape import CommonShape
 from .correlation import correlations
+from .remarks import gathered, issue
 
 MOST_CONTRASTS = 1_000_000
 OPEN_SPAN = (
@@ -102,7 +103,7 @@ def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any
 def _open_span(answer: Answer | Failure) -> str:
     if isinstance(answer, Failure) or answer.curve.sample.group is not None:
         return ""
-    return OPEN_SPAN * any(note.open_span for note in answer.estimate.notes)
+    return OPEN_SPAN if any(note.open_span for note in answer.estimate.notes) else ""
 
 
 def _warn(answers: Sequence[Answer | Failure], concerns: dict[int, str]) -> None:
@@ -176,10 +177,8 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
     for position, label in enumerate(table.members):
         blocks.setdefault(names.relabelled(label, None), {})[names.last(label)] = position
     if reference is None:
-        if (
-            targets * sum(len(own) * (len(own) - 1) // 2 for own in blocks.values())
-            > MOST_CONTRASTS
-        ):
+        pairs = sum(len(own) * (len(own) - 1) // 2 for own in blocks.values())
+        if targets * pairs > MOST_CONTRASTS:
             raise ValueError(
                 f"all pairs of {len(table.members):,} groups would pass the limit of "
                 f"{MOST_CONTRASTS:,} rows. Give reference=."

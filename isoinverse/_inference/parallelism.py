@@ -17,9 +17,9 @@ from .._spline.posterior import Posterior
 from .._typing import Array
 
 WARNING_LEVEL = 0.01  # in all
-UNBENT = (
-    0.9  # of the way to the residuals' sampling variance, which leaves denominator for some bias
-)
+# The residuals' variance is taken this share of the way from what the prior foresees to their
+# sampling variance. The rest allows for some bias.
+UNBENT = 0.9
 MOST_STRETCHES = 8
 LONGEST_STRETCH = 0.15  # of a log slope, in one step
 AGREED = 0.3  # standard errors: the stretching ends when no step is longer

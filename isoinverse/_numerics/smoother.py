@@ -1,5 +1,8 @@
-"""A light penalised spline for the paper's methods: their variance function, their test of
-overdispersion and their check of curvature. Their numbers rest on it, so it stays as it is."""
+"""A light penalised spline for the paper's methods.
+
+It gives their variance function, their test of overdispersion and their check of curvature. Their
+released numbers rest on it, so the spline of ``_spline`` cannot take its place.
+"""
 
 from __future__ import annotations
 

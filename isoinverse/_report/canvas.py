@@ -61,9 +61,8 @@ def panels(
     if groups is not None:
         found = {g: found[g] for g in (labels.find(group, found, "groups") for group in wanted)}
     targets = len(next(iter(found.values())))
-    refuse_many(
-        targets, max(MOST_LINES, most * (most == MOST_ROWS)), "targets", "Fit fewer at a time."
-    )
+    most_targets = MOST_ROWS if most == MOST_ROWS else MOST_LINES
+    refuse_many(targets, most_targets, "targets", "Fit fewer at a time.")
     refuse_many(targets * len(found), MOST_ROWS, "estimates", "Choose some with groups=[...].")
     return found
 

@@ -141,12 +141,12 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 
 def _y_label(answer: Answer) -> str:
-    binomial, adjusted = answer.curve.family.name == "binomial", answer.table.covariates is not None
-    remarks = (
-        ["proportion"] * binomial
-        + ["rate"] * ("exposure" in answer.table.columns)
-        + ["adjusted"] * adjusted
-    )
+    applies = {
+        "proportion": answer.curve.family.name == "binomial",
+        "rate": "exposure" in answer.table.columns,
+        "adjusted": answer.table.covariates is not None,
+    }
+    remarks = [word for word in applies if applies[word]]
     return f"{answer.table.names.y} ({', '.join(remarks)})" if remarks else answer.table.names.y
 
 

@@ -27,10 +27,9 @@ def plot(
     shared = names.group is not None and len({answer.effect for _, answer in rows}) == 1
     labels, figures = [], []
     for height, (index, answer) in enumerate(rows):
-        target = answer.effect
-        parts = [f"{names.y}{between}{target}"] * (not shared)
-        group = answer.group if names.listed else [answer.group] * (names.group is not None)
-        labels.append(text(", ".join([*map(str, group), *parts])))
+        target = f"{names.y}{between}{answer.effect}"
+        parts = names.parts(answer.group)
+        labels.append(text(", ".join(parts if shared else [*parts, target])))
         figures.append(
             marks.in_words(answer, alpha) if isinstance(answer, Answer) else "not fitted"
         )
@@ -41,7 +40,7 @@ def plot(
     if not ax.lines:  # nothing to show but the range that was searched
         ax.set_xlim(canvas.extent(fitted[0]))
     canvas.finish_axes(ax, fitted, ", ".join(map(str, names.listed)) or names.group, control=False)
-    asked = f" at {names.y}{between}{target}" * shared
+    asked = f" at {target}" if shared else ""
     ax.set_xlabel(text(f"{names.x}{asked}, with {canvas.percent(alpha)} interval"))
     ax.grid(axis="x", linewidth=0.4, alpha=0.5)
     margin = ax.secondary_yaxis("right")

@@ -97,15 +97,10 @@ class Keys(NamedTuple):
     ) -> Grid:
         keys = [[title], *([answer.label] for answer in answers)]
         if self.in_columns:
-            groups = self.names.listed or [self.names.group] * (self.names.group is not None)
-            keys = [[*map(str, groups), "target"], *map(self._columns, answers)]
+            keys = [[*self.names.parts(self.names.listed or self.names.group), "target"]]
+            keys += [[*self.names.parts(answer.group), answer.effect] for answer in answers]
         rows = [key + row for key, row in zip(keys, [headings, *cells], strict=True)]
         return Grid(rows, len(keys[0]))
-
-    def _columns(self, answer: Answer | Failure) -> list[str]:
-        names = self.names
-        groups = answer.group if names.listed else [answer.group] * (names.group is not None)
-        return [*map(str, groups), answer.effect]
 
 
 def _shared(values: Iterable[str], otherwise: str = "by group") -> str:

@@ -24,7 +24,10 @@ PHASES_SD = 1.2  # of its waves
 PHASES_LENGTH = 0.1  # their correlation length
 RESPONSE_WEIGHT = 6.0  # for counts, multiplies the weight of a prior centred on a line in the mean
 POWER_SD = 0.3  # of a power of the distance from an end, as in a square root; it is scaled too
+NEAR_END = 0.005  # of the range: that power holds down to here
 LEVEL_SD = 4.0  # of the mean log slope
+SHIFT_SD = 1.0  # of a group's shift, in ranges of x: it holds a group that never responds
+LEAST_WEIGHT = 0.001  # is taken off each posterior weight, so that dropping a prior is no jump
 
 # The prior of the logistic that serves as a centre.
 MIDPOINT_SD = 0.4  # about the middle of the range
@@ -37,19 +40,29 @@ LINEAR_WEIGHT = 0.09  # the variance is linear in the curve's height, from eithe
 SQUARE_WEIGHT = 0.2  # it is linear in the square of that, as with a constant CV
 HUMP_WEIGHT = 0.12  # it is largest halfway up
 TREND_WEIGHT = 0.03  # it is exponential in x
+RATIO_SPREAD = 8.0  # of the Cauchy prior on the log ratio of proportional to additive variance
 CV = 0.3  # the scale of the prior on the growth of the sd, as a share of the curve's rise
 VARIANCE_DF = 12.0  # what the variance function counts for, against the residuals near an estimate
+SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
+JUMP_RATIO = (
+    10.0  # the pilot discounts a squared pseudo-residual beyond this many of two further on
+)
 
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.
 DISPERSION_ODDS = 0.2
 DISPERSION = 2.0
 BATCH_SD = 0.1  # on the link scale, of batches or clusters: it disperses large counts the most
 DISPERSION_DF = 1.0
+SPARSE = 5  # with fewer events at an x, the deviance there is a biased measure of dispersion
+
+MOST_LEVERAGE = 0.5  # of a cluster, in the sandwich: that of one cluster in two
+LEAST_SANDWICH = 0.04  # of the model's variance, for a contrast in which the clusters cancel
 
 # The doses do not resolve the slope in a gap if the curve rises beside it by less than the first
 # share of its rise within. They do from the second share on.
 UNRESOLVED = (0.1, 0.16)
 TWO_GAPS = 4.0  # how much stricter those shares are for two gaps with one dose between them
+RAMP = 0.1  # of a gap: a limit that reaches less far in is moved less, so that it does not jump
 
 # After three stages or more the standard error is widened. An experiment that may stop at a width
 # tends to do so when its slope is overestimated, which calls for this factor.

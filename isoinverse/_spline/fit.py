@@ -19,7 +19,7 @@ from .._numerics.guards import TINY
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp
 from .._typing import Array
-from . import influence, noise, priors
+from . import constants, influence, noise, priors
 from .basis import Basis
 from .laplace import Laplace
 from .observations import Known, Observations
@@ -35,7 +35,6 @@ SETTLED = 0.1  # the rounds end when no log variance moves by more
 TOLERANCE = 0.01  # of the penalised deviance, for a prior with all the weight
 FIRST_TOLERANCE = 1.0  # for one with none, and for all in the first round
 HOPELESS = 12.0  # a prior whose log evidence falls this far behind is dropped; thrice that at first
-LEAST_WEIGHT = 0.001  # is taken off each posterior weight, so that dropping a prior is no jump
 UNCONVERGED = 2.0  # the fall in deviance that a mode may still have ahead of it
 
 
@@ -73,7 +72,7 @@ def fit(
         modes, weight = modes._replace(scale=found.scale).take(kept), weight[kept]
         problem = replace(problem, precision=found.precision)
         tolerance = TOLERANCE / (weight + TOLERANCE / FIRST_TOLERANCE)
-    weight = np.maximum(weight - LEAST_WEIGHT, 0)
+    weight = np.maximum(weight - constants.LEAST_WEIGHT, 0)
     weight /= weight.sum()
     posterior = influence.posterior(problem, modes, laplace, found, weight, levels, known)
     converged = bool(weight @ (left > UNCONVERGED) < 0.25)

@@ -14,8 +14,6 @@ from .._numerics.guards import TINY
 from .._typing import Array
 from . import constants
 
-RAMP = 0.1  # of a gap: a limit that reaches less far in is moved less, so that it does not jump
-
 
 @dataclass(frozen=True)
 class Gaps:
@@ -49,7 +47,7 @@ class Gaps:
         """The corners of the broken line that takes a limit to where it is moved."""
         left, right = self.x[:-1], self.x[1:]
         end, start, share = (left, right, self.down) if side < 0 else (right, left, self.up)
-        corner = start + RAMP * (end - start)
+        corner = start + constants.RAMP * (end - start)
         moved = np.where(share == 1, end, corner + share * (end - corner))
         before, after = (np.append(np.c_[left, inner], self.x[-1]) for inner in (corner, moved))
         return before, after

@@ -21,7 +21,6 @@ from .posterior import NoiseTable, Offsets, Posterior, Rows, Sandwich
 from .scoring import Components, Problem
 
 MOST_ROWS = 512  # that are kept for the likelihood along a path, and for the local noise
-MOST_LEVERAGE = 0.5  # of a cluster: that of one in two
 
 
 def posterior(
@@ -168,7 +167,7 @@ def _sandwich(
             leverage += own_totals**2 @ own.variance[k]
             own_scores = own_scores * own.variance[k]
         leverage /= np.bincount(cluster, weight) + TINY
-        inflation = (1 - np.minimum(leverage, MOST_LEVERAGE))[:, None] ** -0.5
+        inflation = (1 - np.minimum(leverage, constants.MOST_LEVERAGE))[:, None] ** -0.5
         influence.append(inflation * sums(cluster, matrices[k], size, score) @ laplace.cov[k])
         on_offsets.append(inflation * own_scores)
     # Where few clusters carry the curve, their scatter is worth fewer degrees of freedom.

@@ -16,9 +16,7 @@ from .observations import Known, Observations
 from .scoring import Components, Problem
 from .variance import VarianceFunction
 
-SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
 LEAST_DF = 0.05  # limits how fast the scale of a curve that interpolates may grow
-SPARSE = 5  # with fewer at an x, the deviance there is a biased measure of dispersion
 
 
 class Noise(NamedTuple):
@@ -69,7 +67,9 @@ def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, know
         return usual_df * usual / np.exp(np.log(variances) @ data.count / data.count.sum())
 
     deviance = (terms.deviance + (data.scatter + floored - squares) / assumed).sum(axis=1)
-    deviance += lent(assumed) + (rows - SCALE_POWER) * np.log(modes.scale) + np.log1p(left)
+    deviance += (
+        lent(assumed) + (rows - constants.SCALE_POWER) * np.log(modes.scale) + np.log1p(left)
+    )
     evidence = laplace.log_prior - deviance / 2
     weight = softmax(evidence)
     curve, u = weight @ curves, problem.predictor.basis.warp(data.x)
@@ -77,7 +77,9 @@ def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, know
     found = np.maximum(found, least)
     # The scale's prior falls away toward zero, which keeps a few runs from being interpolated.
     last = np.exp(np.log(assumed / found) @ data.count / data.count.sum())
-    scale = (floored @ (1 / found) + lent(found) + SCALE_POWER * last) / np.maximum(left, LEAST_DF)
+    scale = (floored @ (1 / found) + lent(found) + constants.SCALE_POWER * last) / np.maximum(
+        left, LEAST_DF
+    )
     # The degrees of freedom lie halfway between the residuals' own and the posterior's.
     scale_df = np.maximum((left + rows) / 2 - 1, 1)
     return Noise(evidence, scale, scale_df, data.weight / found, function, floored / assumed, df)
@@ -132,7 +134,7 @@ def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Kno
     pearson = able * residual**2 / np.maximum(expected, 1)
     own = family.variance(data.y)
     within, within_df = (data.scatter / (own + TINY)) @ (own > 0), (data.count - 1) @ (own > 0)
-    sparse = data.weight * own < SPARSE
+    sparse = data.weight * own < constants.SPARSE
     scaled = np.where(sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
     rows = seen.sum(axis=1) + within_df
     left = rows - (seen * laplace.leverage).sum(axis=1)

@@ -11,10 +11,8 @@ from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
 from .._numerics.levels import Levels
 from .._typing import Array
-from . import variance
+from . import constants, variance
 from .observations import Known
-
-JUMP_RATIO = 10.0  # a squared pseudo-residual is discounted beyond this many of two further along
 
 
 class Pilot(NamedTuple):
@@ -64,7 +62,7 @@ def _squared_residuals(levels: Levels, neighbours: Array | None) -> tuple[Array,
     if len(pseudo) > 4:  # a jump or a knee inflates two neighbours, and no others
         padded = np.concatenate(([np.inf] * 3, pseudo, [np.inf] * 3))
         below, above = padded[:-6] + padded[1:-5], padded[5:-1] + padded[6:]
-        limit = JUMP_RATIO * np.minimum(below, above)
+        limit = constants.JUMP_RATIO * np.minimum(below, above)
         usable = (limit / (pseudo + TINY)).clip(NEGLIGIBLE, 1) ** 2
     inner = slice(len(levels) - len(pseudo) - 1, -1)
     squares[inner] += usable * pseudo / 2

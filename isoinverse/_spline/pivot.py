@@ -15,6 +15,7 @@ from scipy.special import ndtri, stdtr
 from .._numerics.guards import TINY
 from .._numerics.quantiles import MOST_DF, t_quantile
 from .._typing import Array
+from . import constants
 from .likelihood import deviance, expand
 from .posterior import Posterior
 from .predictor import Function
@@ -62,7 +63,7 @@ class Pivot:
             totals.append(total)
             dfs.append(np.minimum(own_df * total / between, MOST_DF))
             if function.x is None and cluster_df is not None:  # what clusters share cancels here
-                totals, dfs = [np.maximum(total, model / 25)], dfs[1:]
+                totals, dfs = [np.maximum(total, constants.LEAST_SANDWICH * model)], dfs[1:]
         path = None
         if function.x is not None and _needs_path(fit):
             path = fit.covariances(function) / variance[..., None]

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from . import constants
 from .basis import Basis
 from .observations import Observations
 
 MOST_DENSE = 20  # covariates; with more, a factor is absorbed, which changes only the speed
 LINEAR_SD = 100.0  # the all but flat prior of a height or a standardised covariate
-SHIFT_SD = 1.0  # in ranges of x: it holds a group that never responds
 PINNED_SD = 1e-6  # of the one shift that the others are measured from
 
 
@@ -126,7 +126,7 @@ class Predictor:
             total = np.bincount(member, data.weight * dosed)
             mean = np.bincount(member, data.weight * dosed * data.y) / total
             spread = np.bincount(member, data.weight * dosed * (data.y - mean[member]) ** 2)
-            sd = np.where(np.arange(len(total)) == spread.argmax(), PINNED_SD, SHIFT_SD)
+            sd = np.where(np.arange(len(total)) == spread.argmax(), PINNED_SD, constants.SHIFT_SD)
             return Absorbed(member, 1.0 * dosed, sd)
         if data.covariates is None or not len(self.factor):
             return None

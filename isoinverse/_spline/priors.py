@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import trapezoid
 from scipy.special import expit, softmax
 
 from .._numerics.family import Family
@@ -15,7 +16,6 @@ from . import constants
 from .basis import Basis
 
 JITTER = 1e-3  # the sd of each log slope alone, which keeps a covariance invertible
-NEAR_END = 0.005  # of the range: a power of the distance from an end holds down to here
 LATTICE = np.mgrid[-3:3:21j, -2.5:2.5:11j].reshape(2, -1)  # in sds of the logistic's prior
 ZOOMS = (1, 1 / 6)  # each lattice is centred on the mean that the one before gave
 MOST_POINTS = 24  # that the logistic is fitted to
@@ -63,7 +63,7 @@ def _departure(knots: Array, power_sd: float) -> Array:
     It is Matern's of order 3/2, plus a power of the distance from each end.
     """
     distance = abs(knots[:, None] - knots)
-    powers = np.log(np.array([knots, 1 - knots]) + NEAR_END) + 1
+    powers = np.log(np.array([knots, 1 - knots]) + constants.NEAR_END) + 1
     return (1 + distance) * np.exp(-distance) + power_sd**2 * powers.T @ powers
 
 
@@ -78,7 +78,7 @@ def _knees(departure: Array) -> list[Prior]:
 
 
 def _rising_by_one(log_slope: Array, knots: Array) -> Array:
-    return log_slope - np.log(np.exp(log_slope) @ np.gradient(knots))
+    return log_slope - np.log(trapezoid(np.exp(log_slope), knots))
 
 
 def _logistic(knots: Array, standard: Array, departure: Array) -> Prior:

@@ -15,7 +15,6 @@ from . import constants
 from .observations import Known, Observations
 
 LOG_RATIOS = np.r_[0:6, 6:26:2]  # of the proportional variance at full height to the additive one
-RATIO_SPREAD = 8.0  # the scale of the Cauchy prior on those
 FEWEST_TIED = 3
 TRENDS = np.array([-9, -6, -4, -2, 2, 4, 6, 9])  # of the log variance over the range of x
 
@@ -36,7 +35,7 @@ def shapes(height: Array, u: Array) -> Array:
 @cache
 def prior(option: str | None) -> Array:
     """The weight of each form, given the ``variance`` option of the fit."""
-    by_ratio = 1 / (1 + (LOG_RATIOS / RATIO_SPREAD) ** 2)
+    by_ratio = 1 / (1 + (LOG_RATIOS / constants.RATIO_SPREAD) ** 2)
     by_part = [constants.LINEAR_WEIGHT] * 2 + [constants.SQUARE_WEIGHT] * 2
     by_height = np.outer([*by_part, constants.HUMP_WEIGHT], by_ratio / by_ratio.sum()).ravel()
     constant, trend = constants.CONSTANT_WEIGHT, constants.TREND_WEIGHT

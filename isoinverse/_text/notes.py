@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..exceptions import AssumptionWarning
+
+MOST_NAMED = 12  # in a list within one message
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,9 @@ class Note:
 
 def caution(text: str, *at: float, advice: str = "") -> Note:
     return Note(text, at, AssumptionWarning, (), advice)
+
+
+def some_of(names: Sequence[str], between: str = ", ") -> str:
+    """The first few of a list, and how many more there are."""
+    shown = between.join(names[:MOST_NAMED])
+    return shown if len(names) <= MOST_NAMED else f"{shown} and {len(names) - MOST_NAMED} more"

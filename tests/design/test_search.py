@@ -282,3 +282,14 @@ def test_a_hump_is_said_not_to_be_monotone():
 
     results = run(hump, target=0, guess=None, bounds=(0, 1), width=0.01, budget=100)
     assert covers(results, 0.05) or noted(results, "not monotone")
+
+
+def test_a_bend_in_much_noise_is_no_plateau():
+    """The curve is far steeper above the target than at it, and no steeper below."""
+
+    def noisy(x, rng):
+        return rng.normal(1 / (1.1 - x), 2.5)
+
+    options = dict(target=3.2, bounds=(0, 1), budget=200, stages="auto", vectorized=True)
+    found = (quiet(run_experiment, noisy, **options, rng=seed) for seed in range(30))
+    assert sum(noted(results, "flat near") for results in found) <= 1

@@ -142,3 +142,21 @@ def test_clean_data_seldom_warn(kind):
         )
 
     assert sum(bool(warning(quiet(fitted, seed))) for seed in range(100)) <= 5
+
+
+def test_coarse_rounding_is_not_taken_for_a_limit():
+    """The noise is smallest at the floor, so rounded readings tie there by chance."""
+    x, warned = np.linspace(0, 1, 8).repeat(3), 0
+    mean = 0.05 + special.expit(14 * x - 9)
+    for rng in map(np.random.default_rng, range(40)):
+        y = 0.04 * np.round(rng.normal(mean, 0.055 * np.sqrt(mean)) / 0.04)
+        warned += noted(assay({"x": x, "y": y}, 0.5, "y ~ x"), "readings tie")
+    assert warned <= 2
+
+
+def test_single_noisy_wells_on_a_plateau_are_seldom_a_hook():
+    x, warned = np.linspace(-4, 4, 9), 0
+    for rng in map(np.random.default_rng, range(100)):
+        y = 100 * special.expit(-1.3 * (x - rng.uniform(-2, 2))) * rng.lognormal(0, 0.2, 9)
+        warned += noted(assay({"x": x, "y": y}, 50, "y ~ x"), "not monotone")
+    assert warned <= 7

@@ -115,3 +115,11 @@ def test_grouped_counts_and_their_rows_agree(options, seed, trials):
     assert isinstance(found, str) == isinstance(expected, str)
     if not isinstance(found, str):
         assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_the_controls_are_not_a_dose_on_the_slope():
+    """A one-hit curve that is all but done by the first dose still has a benchmark dose above 0."""
+    data = {"x": [0, 20, 50], "y": [18, 42, 40]}
+    results = assay(data, 0.1, "y ~ x", relative="control", family="binomial", trials=50)
+    one_hit = 20 * np.log(0.9) / np.log(1 - (42 - 18) / (50 - 18))
+    assert 0 < results.conf_int(0.1).iloc[0, 0] < one_hit

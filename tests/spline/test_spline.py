@@ -128,7 +128,7 @@ def test_on_a_logistic_it_is_nearly_as_short_as_the_parametric_fit():
 
 def test_controls_count_toward_the_noise():
     def median_width(controls):
-        return np.median([width(assay(plate(hill, 3, 1, controls, seed))) for seed in range(30)])
+        return np.median([width(assay(plate(hill, 3, 1, controls, seed))) for seed in range(120)])
 
     assert median_width(8) < 0.9 * median_width(0)
 

@@ -67,6 +67,18 @@ def standards(rng, cv):
     return _outcome(assay({"x": x, "y": y}, level, "y ~ x"), curve, level, (0, 1))
 
 
+def batches(rng):
+    """One batch of 100 at each of 8 doses. Batches differ, with an sd of 0.3 on the logit scale."""
+    x, middle, slope = np.linspace(0, 1, 8), rng.uniform(0.35, 0.65), rng.uniform(6, 14)
+
+    def curve(x):
+        return special.expit(slope * (x - middle))
+
+    y = rng.binomial(100, special.expit(rng.normal(slope * (x - middle), 0.3)))
+    results = assay({"x": x, "y": y}, 0.5, "y ~ x", family="binomial", trials=100)
+    return _outcome(results, curve, 0.5, (0, 1))
+
+
 CASES = {
     **{
         f"a {kind}, {loads} loads": partial(sweep, loads=loads, kind=kind)
@@ -74,6 +86,7 @@ CASES = {
         for loads in (8, 25)
     },
     "0.1% in a tail of counts": tail,
+    "overdispersed counts, one batch a dose": batches,
     **{
         f"benchmark dose, {name}, {shape}": partial(benchmark, powers=powers, counts=counts)
         for name, counts in (("extra risk", True), ("one sd", False))
