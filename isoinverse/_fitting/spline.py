@@ -20,7 +20,6 @@ from .._spline.posterior import Posterior
 from .._typing import Array
 from . import dispersion
 
-AMPLE_DF = 6  # of the replicates, for the pilot's variance
 FEWEST_TO_STOP = 28  # runs, before an experiment may stop: fewer say too little about the noise
 FEWEST_EVENTS = 10  # the same for counts
 
@@ -62,7 +61,7 @@ def posterior(
             settings.variance,
             settings.known_variance(y_unit),
             0.0 if sample.summarised else variance.rounding_step(exact),
-            None if _has_replicates(levels) else pseudo_residuals(levels.finite),
+            pseudo_residuals(levels.finite) if levels.count.min() == 1 else None,
             lent and lent._replace(variance=lent.variance / y_unit**2),
         )
     if data.group is not None:
@@ -83,11 +82,6 @@ def _cluster_effects(sample: Sample, data: Observations, levels: Levels) -> Arra
         return None
     means = rising_fit(levels.mean, levels.weight)[levels.nearest(data.x)]
     return 1 + constants.BATCH_SD**2 * data.weight / data.count * sample.family.variance(means)
-
-
-def _has_replicates(levels: Levels) -> bool:
-    """Whether they are enough to start from. Pseudo-residuals take a knee for noise."""
-    return levels.replicated or levels.count.sum() - len(levels) >= AMPLE_DF
 
 
 def _most_doses(group: Array, x: Array) -> int:

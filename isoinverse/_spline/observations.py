@@ -40,7 +40,7 @@ class Known:
     variance: str | None = None  # the option of the fit
     sigma2: float | None = None  # the variance of a run of unit weight, if the user gave it
     step: float = 0.0  # to which the readings were rounded
-    pseudo_residuals: Array | None = None  # Gasser and Sroka's, if replicates are too few
+    pseudo_residuals: Array | None = None  # Gasser and Sroka's, if some x has no replicates
     borrowed: Borrowed | None = None
     straight: bool = False  # the design cannot show a bend
     dispersed: bool = False  # counts lie in clusters, or their replicates are overdispersed

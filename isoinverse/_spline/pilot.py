@@ -31,19 +31,10 @@ class Pilot(NamedTuple):
             mean = (rising * weight + family.sign / 2) / (weight + (family.name == "binomial"))
             curve = np.maximum.accumulate(family.link(mean))
             return cls(curve, (weight * family.variance(mean)) ** -0.5, np.ones(len(u)))
-        found = np.full(len(u), known.sigma2 or 0.0)
         if known.sigma2 is None:
-            squares, df = _squared_residuals(levels, known.pseudo_residuals)
-            shown = variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
-            if df @ (shown & exact) >= 1:
-                squares, df = squares * (shown & exact), df * (shown & exact)
-            df += NEGLIGIBLE
-            shapes = variance.shapes(variance.heights(rising, rising), u)
-            rounding = known.step**2 / 12 * weight / levels.count + ROUNDING**2.5
-            squares = np.maximum(squares, df * rounding)
-            rise = np.ptp(rising) ** 2 * weight.sum() / levels.count.sum()
-            function = variance.VarianceFunction.of(shapes, squares, df, known, rise)
-            found = np.exp(function.log_mean(shapes))
+            found = _variances(levels, rising, u, known, exact)
+        else:
+            found = np.full(len(u), known.sigma2)
         found = np.maximum(found, variance.least(rising, weight / found, levels, known.step))
         return cls(rising, np.sqrt(found / weight), found)
 
@@ -53,18 +44,34 @@ class Pilot(NamedTuple):
         return float(max(np.ptp(self.curve), min(self.error.min(), 1)))
 
 
-def _squared_residuals(levels: Levels, neighbours: Array | None) -> tuple[Array, Array]:
-    """Sums of squares at each x and their degrees of freedom: of replicates, or of neighbours."""
-    squares, df = np.array(levels.scatter), levels.count - 1.0
-    if neighbours is None:
-        return squares, df
-    pseudo, usable = neighbours**2, np.ones(len(neighbours))
-    if len(pseudo) > 4:  # a jump or a knee inflates two neighbours, and no others
-        padded = np.concatenate(([np.inf] * 3, pseudo, [np.inf] * 3))
-        below, above = padded[:-6] + padded[1:-5], padded[5:-1] + padded[6:]
-        limit = constants.JUMP_RATIO * np.minimum(below, above)
-        usable = (limit / (pseudo + TINY)).clip(NEGLIGIBLE, 1) ** 2
-    inner = slice(len(levels) - len(pseudo) - 1, -1)
-    squares[inner] += usable * pseudo / 2
-    df[inner] += usable / 2
-    return squares, df
+def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Array) -> Array:
+    """The variance function, from the scatter of replicates and from pseudo-residuals elsewhere."""
+    height = variance.heights(curve, curve)
+    squares, df, seen_at = np.array(levels.scatter), levels.count - 1.0, height.copy()
+    if known.pseudo_residuals is not None:
+        pseudo = known.pseudo_residuals**2
+        inner = np.arange(len(levels) - 1 - len(pseudo), len(levels) - 1)
+        single = levels.count[inner] == 1
+        at, usable = inner[single], _not_a_jump(pseudo)[single] / 2
+        squares[at], df[at] = usable * pseudo[single], usable
+        # A pseudo-residual has the noise of its neighbours too.
+        seen_at[at] = (height[at - 1] + height[at] + height[at + 1]) / 3
+    shown = exact & variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
+    if df @ shown >= 1:
+        squares, df = squares * shown, df * shown
+    df += NEGLIGIBLE
+    rounding = known.step**2 / 12 * levels.weight / levels.count + ROUNDING**2.5
+    squares = np.maximum(squares, df * rounding)
+    rise = np.ptp(curve) ** 2 * levels.weight.sum() / levels.count.sum()
+    function = variance.VarianceFunction.of(variance.shapes(seen_at, u), squares, df, known, rise)
+    return np.exp(function.log_mean(variance.shapes(height, u)))
+
+
+def _not_a_jump(squares: Array) -> Array:
+    """A weight for each squared pseudo-residual. A jump or a knee inflates two, and no others."""
+    if len(squares) <= 4:
+        return np.ones(len(squares))
+    padded = np.concatenate(([np.inf] * 3, squares, [np.inf] * 3))
+    below, above = padded[:-6] + padded[1:-5], padded[5:-1] + padded[6:]
+    limit = constants.JUMP_RATIO * np.minimum(below, above)
+    return (limit / (squares + TINY)).clip(NEGLIGIBLE, 1) ** 2
