@@ -14,7 +14,7 @@ KNOTS_AT_BENDS = 0.2  # and for each unit by which the log slope changes between
 # Each prior for the log slope has a weight, and a scale for its departure from its centre.
 SMOOTH_WEIGHT = 0.13  # for each of the priors that are centred on a line
 SMOOTH_SCALES = (0.75, 3.0, 12.0)
-SCALE = 1.5  # for all the other priors
+SCALE = 2.0  # for all the other priors
 LOGISTIC_WEIGHT = 0.6
 KNEE_WEIGHT = 0.4  # shared among priors that each let the log slope leap in one part of the range
 KNEE_PLACES = 6

@@ -123,3 +123,11 @@ def test_the_controls_are_not_a_dose_on_the_slope():
     results = assay(data, 0.1, "y ~ x", relative="control", family="binomial", trials=50)
     one_hit = 20 * np.log(0.9) / np.log(1 - (42 - 18) / (50 - 18))
     assert 0 < results.conf_int(0.1).iloc[0, 0] < one_hit
+
+
+def test_replicates_on_a_quiet_floor_do_not_set_the_noise_of_single_runs_above_it():
+    x, covered = np.r_[np.linspace(0, 3000, 16), np.repeat([100, 350, 520], 4)], 0
+    for rng in map(np.random.default_rng, range(40)):
+        results = assay({"x": x, "y": timed(x, rng)}, 50, "y ~ x")
+        covered += covers(results, 570) and width(results) < 300
+    assert covered >= 35

@@ -18,7 +18,7 @@ def log_forms(height, u):
     return np.array([0 * u, *by_height, *(t * u for t in (-9, -6, -4, -2, 2, 4, 6, 9))])
 
 
-def variance_function(curve, u, squares, df):
+def variance_function(curve, u, squares, df, seen_at=None):
     """The mean and the variance of the log variance, at any value of the curve and place."""
     shares = 1 / (1 + (RATIOS / 8) ** 2)
     by_height = np.outer([0.09, 0.09, 0.2, 0.2, 0.12], shares / shares.sum())
@@ -27,7 +27,7 @@ def variance_function(curve, u, squares, df):
     def logs(value, place):
         return log_forms(((value - curve.min()) / np.ptp(curve)).clip(0, 1), place)
 
-    forms = np.exp(logs(curve, u))
+    forms = np.exp(logs(curve if seen_at is None else seen_at, u))
     scale = (squares / forms).sum(axis=1, keepdims=True) / df.sum()
     growth = np.ptp(scale * forms, axis=1) / (0.3 * np.ptp(curve)) ** 2
     weight = special.softmax(np.log(prior / (1 + growth) ** 2) - np.log(scale * forms) @ df / 2)
@@ -42,14 +42,17 @@ def variance_function(curve, u, squares, df):
 def pilot_errors(doses, wells, rising):
     runs, means = len(wells), wells.mean(axis=0)
     squares, df = ((wells - means) ** 2).sum(axis=0), np.full(len(doses), runs - 1.0)
-    if df.sum() < 6:
-        pseudo = runs * np.diff(means, 2) ** 2 / 6
+    seen_at = rising.copy()
+    if runs == 1:
+        seen_at[1:-1] = np.convolve(rising, np.ones(3) / 3, "valid")
+        pseudo = np.diff(means, 2) ** 2 / 6
         padded = np.pad(pseudo, 3, constant_values=np.inf)
         limit = 10 * np.minimum(padded[:-6] + padded[1:-5], padded[5:-1] + padded[6:])
         weight = np.minimum(limit / pseudo, 1) ** 2 / 2
         squares[1:-1] += weight * pseudo
         df[1:-1] += weight
-    return np.sqrt(np.exp(variance_function(rising, doses, squares, df)(rising, doses)[0]) / runs)
+    moments = variance_function(rising, doses, squares, df, seen_at)
+    return np.sqrt(np.exp(moments(rising, doses)[0]) / runs)
 
 
 def knots_for(x, pilot, error):
@@ -75,10 +78,10 @@ def common_priors(u):
     for end in u, 1 - u:
         k += 0.3**2 * np.outer(1 + np.log(end + 0.005), 1 + np.log(end + 0.005))
     found = [(0.13, 0 * u, tau**2 * k) for tau in (0.75, 3, 12)]
-    found.append((0.15, 0 * u, 1.5**2 * k + 1.2**2 * np.exp(-(apart**2) / 0.02)))
+    found.append((0.15, 0 * u, 4 * k + 1.2**2 * np.exp(-(apart**2) / 0.02)))
     for place in range(6):
         zeta = ((np.linspace(0, 7, len(u)) - place) / 2).clip(0, 1)
-        found.append((0.4 / 6, 0 * u, 1.5**2 * k + 81 * (0.25 - abs(zeta[:, None] - zeta) / 2)))
+        found.append((0.4 / 6, 0 * u, 4 * k + 81 * (0.25 - abs(zeta[:, None] - zeta) / 2)))
     return found, k
 
 
@@ -97,7 +100,7 @@ def logistic_prior(u, k, x, means):
     z = kappa * (u - 0.5 - 0.4 * a)
     delta = np.tanh(z / 2) * np.array([0.4 * kappa + 0 * z, 0.9 * z])
     centre = rising_by_one(stats.logistic.logpdf(z), u)
-    return 0.6 * np.exp(-(a * a + b * b) / 2), centre, 1.5**2 * k + delta.T @ delta
+    return 0.6 * np.exp(-(a * a + b * b) / 2), centre, 4 * k + delta.T @ delta
 
 
 class Mode(NamedTuple):
