@@ -165,7 +165,7 @@ def censoring():
     cases = list(product((1 / 10, 1 / 3), shape_study.CURES))
     found = Parallel(-1)(delayed(shape_study.censored)(*case, 400) for case in cases)
     rows = [
-        [f"{share:.0%}", cure, *(f"{b:+.0%}, {c:.0%}" for b, c in zip(*figures, strict=True))]
+        [f"{share:.0%}", cure, *(f"{b:+z.0%}, {c:.0%}" for b, c in zip(*figures, strict=True))]
         for (share, cure), figures in zip(cases, found, strict=True)
     ]
     header = ["wells under the limit", "treatment", "50% reduction", "50% of observed span"]
