@@ -35,7 +35,10 @@ class Basis:
         size = min(constants.FEWEST_KNOTS + int(np.sqrt(len(u) / 2)), constants.MOST_KNOTS)
         places = np.union1d(u, CHEBYSHEV)
         measure = np.arcsin(np.sqrt(places)) * 2 / np.pi
-        measure += constants.KNOTS_AT_RUNS * np.interp(places, u, np.linspace(0, 1, len(u)))
+        # Runs that crowd together draw no knots, unless the curve is seen to rise between them.
+        rises = np.diff(pilot.mean) ** 2 / (1 / pilot.weight[1:] + 1 / pilot.weight[:-1])
+        rank = np.append(0, np.cumsum(np.minimum(np.diff(u) / constants.CROWDED + rises / 4, 1)))
+        measure += constants.KNOTS_AT_RUNS * np.interp(places, u, rank / rank[-1])
         bends = constants.KNOTS_AT_BENDS * np.append(0, np.cumsum(_bends(coarse)))
         measure += np.interp(places, coarse.x, bends)
         even = np.linspace(0, 1, size)

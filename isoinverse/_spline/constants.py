@@ -8,6 +8,7 @@ depend on each.
 FEWEST_KNOTS = 21
 MOST_KNOTS = 48
 KNOTS_AT_RUNS = 1.5  # how far they follow the runs, against 1 for Chebyshev's spacing
+CROWDED = 0.005  # of the range: a shorter gap between runs counts for less
 KNOTS_AT_BENDS = 0.2  # and for each unit by which the log slope changes between two gaps
 
 # Each prior for the log slope has a weight, and a scale for its departure from its centre.

@@ -57,10 +57,11 @@ def pilot_errors(doses, wells, rising):
 
 def knots_for(x, pilot, error):
     rise, gap_error = np.diff(pilot), np.hypot(error[1:], error[:-1])
+    r = np.r_[0, np.cumsum(np.minimum(1, np.diff(x) / 0.005 + (rise / gap_error) ** 2 / 4))]
     upper = np.r_[np.inf, rise + 2 * gap_error, np.inf]
     bend = (rise - 2 * gap_error) / np.minimum(upper[:-2], upper[2:])
     q = np.r_[0, np.cumsum(np.log(np.maximum(bend, 1)))]
-    measure = 2 / np.pi * np.arcsin(np.sqrt(GRID)) + np.interp(GRID, x, 1.5 * x + 0.2 * q)
+    measure = 2 / np.pi * np.arcsin(np.sqrt(GRID)) + np.interp(GRID, x, 1.5 * r / r[-1] + 0.2 * q)
     return np.interp(np.linspace(0, measure[-1], 21 + int(np.sqrt(len(x) / 2))), measure, GRID)
 
 

@@ -19,7 +19,7 @@ import shape_study
 
 from isoinverse._spline import constants, variance
 
-STAGED = ("STOPPING", "STAGED_COUNTS", "MOST_KNOTS")
+STAGED = ("STOPPING", "STAGED_COUNTS", "CROWDED", "MOST_KNOTS")
 OWN = {name: value for name, value in vars(constants).items() if name.isupper()}
 
 
