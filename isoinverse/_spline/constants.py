@@ -44,9 +44,8 @@ RATIO_SPREAD = 8.0  # of the Cauchy prior on the log ratio of proportional to ad
 CV = 0.3  # the scale of the prior on the growth of the sd, as a share of the curve's rise
 VARIANCE_DF = 12.0  # what the variance function counts for, against the residuals near an estimate
 SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
-JUMP_RATIO = (
-    10.0  # the pilot discounts a squared pseudo-residual beyond this many of two further on
-)
+# The pilot discounts a squared pseudo-residual beyond this many times the sum of two further on.
+JUMP_RATIO = 10.0
 
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.
 DISPERSION_ODDS = 0.2
