@@ -56,9 +56,11 @@ class Aligner:
     def sample(self, shifts: Array) -> Sample:
         columns = self.table.columns | {"x": self.x - shifts[self.group], "group": self.group}
         name = self.table.names.x
-        return standardise(
+        found = standardise(
             columns, Transform(), None, self.direction, self.family, name, self.rows, self.way
         )
+        log_factor = self.table.transform.log * self.table.transform.factor
+        return replace(found, scale=replace(found.scale, log_factor=log_factor))
 
     def stretched(self, factors: Array, shifts: Array) -> Aligner:
         """With each group's x spread about their mean, and the search starting at these shifts."""

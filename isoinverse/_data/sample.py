@@ -277,6 +277,7 @@ def standardise(
             f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "
             f"{placed[-1]:g}. Give bounds in the units of that column."
         )
+    bounded = bounds is not None and bounds[::way][0] == (lower, upper)[::way][0]
     start, stop = transform(np.array([lower, upper][::way]))
     x = transform(user_x) - start
     x /= stop - start
@@ -288,7 +289,7 @@ def standardise(
         unit = float(taken["exposure"].mean())
         taken["weight"] /= unit
     taken["y"] *= sign * unit  # a copy made by sorting, so it may be changed in place
-    ends = float(lower), float(upper)
+    ends, log = (float(lower), float(upper)), transform.log * transform.factor
     sample = Sample(
         x,
         taken["y"],
@@ -297,7 +298,7 @@ def standardise(
         taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
         rows,
         Family(family, sign),
-        Scale(transform, ends, start, stop - start, 0.0, sign / unit, rising, way),
+        Scale(transform, ends, start, stop - start, 0.0, sign / unit, rising, way, log, bounded),
         direction != "auto",
         taken.get("cluster"),
         taken.get("covariates"),

@@ -23,6 +23,13 @@ class Scale:
     y_unit: float  # negative for a falling curve
     user_x: Array  # the sorted x of the runs, so that a dose comes back exactly as it went in
     way: int = 1  # -1 if the untreated end is the highest, so that the unit scale runs downward
+    log_factor: float = 0.0  # the transform's multiple of log(x), if it is a logarithm
+    bounded: bool = False  # the user gave the bound at the untreated end
+
+    @property
+    def decay(self) -> float:
+        """On a log axis, the log of the factor by which x changes over the unit range."""
+        return self.log_factor and abs(self.span / self.log_factor)
 
     @property
     def control_x(self) -> float:
@@ -52,8 +59,9 @@ class Scale:
         return np.where(unit == 0, first, np.where(unit == 1, last, x))
 
     def to_user_roughly(self, unit: Array) -> Array:
-        """For many points within the bounds, none of which need come back as an exact dose."""
-        x = self.transform.inverse(self.start + self.span * unit).clip(*self.bounds)
+        """For many finite points, none of which need come back as an exact dose."""
+        x = self.transform.inverse(self.start + self.span * unit)
+        x = np.where(unit < 0, x, x.clip(*self.bounds))
         x[unit == 0], x[unit == 1] = self.ordered(self.bounds)
         return x
 
@@ -62,9 +70,9 @@ class Scale:
         return np.where(np.equal(unit, -np.inf), self.control_x, self.to_user(unit))
 
     def derivative(self, unit: float) -> float:
-        """User's x per unit of the unit scale, near a point within the bounds."""
+        """User's x per unit of the unit scale, near an estimate."""
         step = 1e-5 if self.transform != Transform() else 1.0
-        left, right = max(unit - step, 0), min(unit + step, 1)
+        left, right = unit - step if unit < 0 else max(unit - step, 0), min(unit + step, 1)
         ends = self.transform.inverse(self.start + self.span * np.array([left, right]))
         return float(abs(ends[1] - ends[0]) / (right - left))
 

@@ -48,5 +48,7 @@ def inside(estimate: Estimate, lower: float, upper: float, points: int | None) -
         lower = min(lower, x[max(int(x.searchsorted(1.0, side="right")) - 2, 0)])
     elif estimate.beyond == "below_range":
         upper = max(upper, x[min(int(x.searchsorted(0.0)) + 1, len(x) - 1)])
-    lower = min(max(lower, 0.0), 1 - NARROWEST)
+    # Runs go below the lowest dose only after an estimate there, and at most twice as far.
+    least = 0.0 if estimate.beyond else max(min(2 * estimate.point, 0.0), estimate.curve.floor)
+    lower = min(max(lower, least), 1 - NARROWEST)
     return Region(lower, min(max(upper, lower + NARROWEST), 1.0), points)

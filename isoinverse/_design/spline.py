@@ -95,5 +95,11 @@ def between_clusters(estimate: Estimate) -> float:
         return 0.0
     fit, pivot = curve.spline, crossing.pivot
     within = np.interp(crossing.at, fit.x, clusters.within(curve)[0]) / fit.noise(crossing.at)
-    removable = min(within, 1) * (fit.weight @ pivot.variance[:, 0]) / pivot.error[0] ** 2
+    # What the noise of the observations gives the estimate, were the clusters' effects known.
+    rows, prior = fit.rows, pivot.function.gradient @ fit.prior_cov * pivot.function.gradient
+    information = rows.precision * fit.family.variance(fit.family.mean(rows.predictor))
+    noise = (fit.covariances(pivot.function)[:, 0] ** 2 * information) @ rows.copies
+    removable = (
+        min(within, 1) * (fit.weight @ (noise + prior.sum(axis=(1, 2)))) / pivot.error[0] ** 2
+    )
     return float(np.clip(1 - removable, 0, 0.999))

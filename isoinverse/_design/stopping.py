@@ -158,7 +158,9 @@ class Rule:
             index = next((index for index, x in enumerate(steps) if len(x)), None)
             if index is None:
                 continue
-            if reaches is wanted or not trend.rises(runs.sample, runs.noise, SURE_TREND):
+            if reaches is wanted or not trend.rises(
+                runs.levels.binned, runs.family, runs.noise, SURE_TREND
+            ):
                 x = outward.step(reaches.max(axis=0), scale, self.bounds, self.levels, size)
                 return [x if i == index else x[:0] for i in range(len(estimates))]
         return []

@@ -147,4 +147,4 @@ def convergence(estimate: Estimate) -> list[Note]:
     if not estimate.curve.by_spline or estimate.curve.spline.converged:
         return []
     text = "The spline's fit did not converge, so its interval may be wrong."
-    return [caution(text, advice='Look at plot(), and compare with fit("lr").')]
+    return [caution(text, advice="Look at plot(), to see whether the curve follows the data.")]

@@ -39,7 +39,8 @@ def variance_function(estimate: Estimate) -> list[Note]:
     """Say how much the spline's variance changes along the curve, if it does."""
     if (fit := estimate.curve.posterior) is None or fit.variance_weights is None:
         return []
-    sd = np.sqrt(fit.noise(fit.x))
+    x = fit.x[fit.x >= fit.lowest]
+    sd = np.sqrt(fit.noise(x))
     if sd.max() < NOTED_RATIO * sd.min():
         return []
     text = (
@@ -47,7 +48,7 @@ def variance_function(estimate: Estimate) -> list[Note]:
         f"deviation is about {float(f'{sd.max() / sd.min():.2g}'):,g} times as large at "
         "{x}={0} as at {1}."
     )
-    return [Note(text, tuple(fit.x[[sd.argmax(), sd.argmin()]]))]
+    return [Note(text, tuple(x[[sd.argmax(), sd.argmin()]]))]
 
 
 def unequal_variance(estimate: Estimate) -> list[Note]:

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
+from .._fitting import clusters
 from .._fitting.curve import Curve
 from .._fitting.outliers import TO_WARN, find
 from .._fitting.runs import Runs
@@ -87,7 +88,9 @@ def serial_correlation(estimate: Estimate) -> list[Note]:
 
 def outlying(curve: Curve) -> Array:
     """The positions of the outliers among the curve's rows."""
-    runs = curve.runs if curve.rows is curve.sample else Runs(curve.rows, curve.settings)
+    runs = curve.runs
+    if curve.rows is not curve.sample:
+        runs = Runs(clusters.adjusted(curve.rows, curve.spline), curve.settings)
     return find(runs, TO_WARN, curve.by_spline)
 
 

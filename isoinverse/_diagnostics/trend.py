@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, chdtrc
 
-from .._data.sample import Sample
 from .._fitting.runs import Runs
+from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE, ROUNDING
 from .._numerics.levels import Levels
 from .._paper.gasser_sroka import Noise
@@ -34,16 +34,17 @@ def parts(levels: Levels) -> Levels:
     return found
 
 
-def is_clear(runs: Runs) -> bool:
-    """Whether the runs show a rise."""
-    if runs.unweighted is None:
-        return rises(runs.sample, runs.noise, TREND_LEVEL)
-    return rises(runs.sample, runs.noise, REWEIGHTED_LEVEL) or is_clear(runs.unweighted)
+def is_clear(runs: Runs, from_controls: bool = False) -> bool:
+    """Whether the doses show a rise. Controls on a log axis count only if they are asked for."""
+    if runs.unweighted is not None and is_clear(runs.unweighted, from_controls):
+        return True
+    levels = runs.levels.binned_with_control if from_controls else runs.levels.binned
+    level = TREND_LEVEL if runs.unweighted is None else REWEIGHTED_LEVEL
+    return rises(levels, runs.family, runs.noise, level)
 
 
-def rises(sample: Sample, noise: Noise, level: float) -> bool:
-    """Test the doses for a rise: by an isotonic fit, and by a line, which suits very few x."""
-    levels = sample.levels.binned
+def rises(levels: Levels, family: Family, noise: Noise, level: float) -> bool:
+    """Test for a rise: by an isotonic fit, and by a line, which suits very few x."""
     weight, mean = levels.weight, np.average(levels.mean, weights=levels.weight)
     y, place = levels.mean - mean, np.arange(len(levels), dtype=float)
     place = place - np.average(place, weights=weight)
@@ -55,7 +56,7 @@ def rises(sample: Sample, noise: Noise, level: float) -> bool:
 
     def chance(explained: Any, df: Array) -> Array:
         if noise.df == np.inf:
-            return chdtrc(df, explained / (noise.variance * sample.family.variance(mean)))
+            return chdtrc(df, explained / (noise.variance * family.variance(mean)))
         left = np.maximum(rows - 1 - df, NEGLIGIBLE)
         return betainc(left / 2, df / 2, max(1 - explained / total, 0))
 

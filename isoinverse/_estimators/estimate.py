@@ -23,8 +23,8 @@ REFERENCE_ALPHA = 0.05  # choices are made at this level, so that intervals nest
 NOTHING = (np.inf, -np.inf)  # the ends of an empty range
 
 
-def within_bounds(x: float) -> float:
-    return min(max(x, 0.0), 1.0)
+def within_bounds(x: float, floor: float = 0.0) -> float:
+    return min(max(x, floor), 1.0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Target:
     # A relative level is estimated: the x that it rests on, and what the response at each counts.
     anchors: tuple[tuple[float, float], ...] = ()
     no_span: bool = False  # the span that it is a share of cannot be told from noise
-    variance: float = 0.0  # of the level on the link scale, beyond that of its anchors
+    error: float = 0.0  # of the log of its distance from the baseline, if that is estimated too
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Estimate:
 
     @property
     def beyond(self) -> str | None:
-        if -ROUNDING <= self.point <= 1 + ROUNDING:
+        if self.curve.floor - ROUNDING <= self.point <= 1 + ROUNDING:
             return None
         return "above_range" if self.point > 1 else "below_range" if self.point < 0 else "no_trend"
 
@@ -139,7 +139,8 @@ class Estimate:
     def cut(self, alpha: float) -> tuple[bool, bool]:
         """Whether each limit stops at a bound, though the crossing may lie beyond it."""
         lower, upper = self.uncut(alpha)
-        return not self.beyond and lower < -ROUNDING, not self.beyond and upper > 1 + ROUNDING
+        below, above = lower < self.curve.floor - ROUNDING, upper > 1 + ROUNDING
+        return below and not self.beyond, above and not self.beyond
 
     def noted(self, *notes: Note) -> Estimate:
         return replace(self, notes=(*self.notes, *notes)) if notes else self
@@ -149,7 +150,10 @@ class Estimate:
         if self.beyond == "no_trend":
             return -np.inf, np.inf, self.beyond
         lower, upper = self.uncut(alpha)
-        lower, upper = within_bounds(lower), within_bounds(upper)
+        lower, upper = (
+            within_bounds(lower, self.curve.floor),
+            within_bounds(upper, self.curve.floor),
+        )
         if self.beyond == "above_range":
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":
@@ -158,20 +162,13 @@ class Estimate:
 
     def open_limits(self, alpha: float) -> tuple[float, float]:
         """The interval, infinite on a side where the bounds cut it."""
-        if self.beyond == "no_trend":
-            return -np.inf, np.inf
-        lower, upper = self.uncut(alpha)
-        return (
-            -np.inf if lower < -ROUNDING or self.beyond == "below_range" else within_bounds(lower),
-            np.inf
-            if upper > 1 + ROUNDING or self.beyond == "above_range"
-            else within_bounds(upper),
-        )
+        (lower, upper, _), (below, above) = self.limits(alpha), self.cut(alpha)
+        return -np.inf if below else lower, np.inf if above else upper
 
     def window(self, alpha: float) -> tuple[float, float]:
         """The range of the bounds in which the crossing is still plausible."""
         lower, upper, _ = self.limits(alpha)
-        return max(lower, 0.0), min(upper, 1.0)
+        return max(lower, self.curve.floor), min(upper, 1.0)
 
     @property
     def noise_in_x(self) -> float:

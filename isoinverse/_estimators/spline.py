@@ -16,9 +16,7 @@ ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))  # a standard error is half the interval a
 
 
 def crossing(curve: Curve, target: Target) -> Crossing:
-    return Crossing.of(
-        curve.spline, target.level, target.anchors, target.variance, curve.cluster_df
-    )
+    return Crossing.of(curve.spline, target.level, target.anchors, target.error, curve.cluster_df)
 
 
 def fit(curve: Curve, target: Target) -> Estimate:

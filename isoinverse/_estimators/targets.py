@@ -15,7 +15,7 @@ from .._text.notes import Note, caution
 from ..exceptions import Unfit
 from .estimate import Target
 
-SPAN_LEVEL = 0.005  # the chance that pure noise shows a span in a given direction
+BASELINE_LEVEL = 0.005  # the chance that a baseline of zero is told from zero, on a given side
 # An end is on a plateau if the last tenth of the range holds less than this share of the rise.
 PLATEAU = 0.04
 
@@ -47,15 +47,12 @@ def ends(curve: Curve) -> tuple[float, float]:
 
 def _of_span(curve: Curve, share: float) -> Target:
     (start, top), (first, last) = ends(curve), curve.levels.x[[0, -1]]
-    fit = curve.spline
-    span = fit.curve(np.array([last])).plus(fit.curve(np.array([first])), -1)
-    no_span = not _is_clear(Pivot.of(fit, span).score()[0])
     level = float(curve.family.possible(start + share * (top - start)))
-    return Target(level, anchors=((first, 1 - share), (last, share)), no_span=no_span)
+    return Target(level, anchors=((first, 1 - share), (last, share)))
 
 
 def _is_clear(score: float) -> bool:
-    return bool(score > -ndtri(SPAN_LEVEL))
+    return bool(score > -ndtri(BASELINE_LEVEL))
 
 
 def changed(start: float, share: float, rising: bool, family: str) -> tuple[float, float]:
@@ -91,7 +88,7 @@ def _in_sds(curve: Curve, count: float) -> Target:
         variance = within[0]
     change = count * float(np.sqrt(variance * first.count[0] / first.weight[0]))
     found = _difference(curve, change * abs(curve.scale.y_unit))
-    return replace(found, variance=change**2 / (2 * df))
+    return replace(found, error=float(2 * df) ** -0.5)
 
 
 RELATIVE = {"span": _of_span, "control": _of_control, "sd": _in_sds, "difference": _difference}

@@ -1,15 +1,20 @@
-"""Runs at one x in one cluster, which count as one run in the fit."""
+"""Clusters before and after the fit. The runs at one x in one cluster count as one run in it."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from .._data.sample import Sample
 from .._numerics.guards import TINY
+from .._paper.isotonic import rising_fit
+from .._spline.posterior import Posterior
 from .._typing import Array
 from .curve import Curve
 
 MOST_BINS = 64  # of x, within a cluster: finer than the knots
+BACKFITS = 4
 
 
 def averaged(rows: Sample) -> Sample:
@@ -37,22 +42,49 @@ def _cells(rows: Sample) -> Sample:
     return rows.merged(cell)
 
 
+def roughly_adjusted(cells: Sample) -> Sample:
+    """Measurements less rough effects of their clusters, which would pass for noise in the pilot.
+
+    An isotonic curve and the clusters' mean residuals are fitted in turn. Those are shrunk by the
+    share of their variance that the noise within clusters accounts for.
+    """
+    if cells.cluster is None or cells.family.counts:
+        return cells
+    codes, weight, found = cells.cluster, cells.weight, cells
+    total = np.bincount(codes, weight) + TINY
+    present = np.count_nonzero(np.bincount(codes))
+    if (df := len(cells) - present) == 0:
+        return cells
+    for _ in range(BACKFITS):
+        levels = found.levels.binned_with_control
+        residual = cells.y - rising_fit(levels.mean, levels.weight)[levels.nearest(cells.x)]
+        means = np.bincount(codes, weight * residual) / total
+        noise = weight @ (residual - means[codes]) ** 2 / df
+        between = max(total @ means**2 - present * noise, 0) / total.sum()
+        shrunk = means * between / (between + noise / total + TINY)
+        found = replace(cells, y=cells.y - shrunk[codes])
+    return found
+
+
+def adjusted(sample: Sample, fit: Posterior) -> Sample:
+    """The rows less the fitted effects of their clusters."""
+    if fit.clusters is None or sample.cluster is None:
+        return sample
+    family = sample.family
+    spread = family.variance(family.mean(fit.linear_at(sample.x)))
+    return replace(sample, y=family.clipped(sample.y - spread * fit.clusters.mean[sample.cluster]))
+
+
 def within(curve: Curve) -> tuple[Array, float]:
     """The variance of a run about its own cluster's curve, along the grid, and its df.
 
     For counts it is a dispersion of one.
     """
-    fit, sample = curve.spline, curve.sample
+    fit = curve.spline
     if curve.family.counts:
         return np.ones(len(fit.x)), np.inf
     cells = _cells(curve.rows)
-    assert cells.scatter is not None and sample.cluster is not None
+    assert cells.scatter is not None
     if df := cells.size - len(cells):
         return np.full(len(fit.x), cells.scatter.sum() / df), df
-    # With one run a cell, take out each cluster's mean. What else its runs share stays in.
-    codes, weight = sample.cluster, sample.weight / fit.noise(sample.x)
-    residual = sample.y - fit.weight @ fit.curve(sample.x, shifted=False).value
-    residual -= (np.bincount(codes, weight * residual) / (np.bincount(codes, weight) + TINY))[codes]
-    left = len(sample) - len(np.unique(codes)) - fit.edf + 1
-    share = min(weight @ residual**2 / left, 1) if left >= 1 else 1
-    return share * fit.noise(fit.x), max(left, 1)
+    return fit.noise(fit.x), float(fit.noise_df(fit.x).min())  # with one run a cell

@@ -11,7 +11,6 @@ from .._data.direction import rises
 from .._data.sample import Sample
 from .._numerics.family import FARTHEST
 from .._numerics.guards import NEGLIGIBLE
-from .._numerics.levels import Levels
 from .._spline.posterior import Posterior
 from .._typing import Array
 
@@ -48,12 +47,12 @@ def oriented(sample: Sample) -> Sample:
     return sample if rises(rough.levels) else sample.mirrored()
 
 
-def starting_values(sample: Sample) -> tuple[Levels, Array | None]:
-    """The means at each x less rough effects, and the coefficients of those. Counts start at 0."""
+def roughly_adjusted(sample: Sample) -> tuple[Sample, Array | None]:
+    """The rows less rough effects, and the coefficients of those. Counts start with none."""
     if sample.covariates is None or sample.family.counts:
-        return sample.levels, None
+        return sample, None
     coef = _rough_coefficients(sample, sample.y)
-    return replace(sample, y=sample.y - sample.covariates @ coef).levels, coef
+    return replace(sample, y=sample.y - sample.covariates @ coef), coef
 
 
 def adjusted(sample: Sample, fit: Posterior) -> Sample:
@@ -74,8 +73,7 @@ def adjusted(sample: Sample, fit: Posterior) -> Sample:
     if family.name == "poisson":
         factor = np.exp(family.sign * effect)
         return replace(sample, y=y / factor, weight=weight * factor)
-    held = np.interp(sample.x, fit.x, fit.linear)
-    held[sample.x == -np.inf] = fit.at_controls
+    held = fit.linear_at(sample.x)
     there, own = (
         family.sign * family.mean(linear.clip(-FARTHEST, FARTHEST))
         for linear in (held, held + effect)

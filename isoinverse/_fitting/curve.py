@@ -16,7 +16,7 @@ from .runs import Runs
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    runs: Runs  # as they were fitted: less the covariates' effects, and averaged within clusters
+    runs: Runs  # as they were fitted: averaged within clusters, and less all fitted effects
     rows: Sample  # the group's own rows that were kept, less the covariates' effects
     evened: Runs  # the runs as the checks see them; for the spline, weighted to an even noise
     nobs: int  # of the user's rows behind the curve
@@ -33,6 +33,13 @@ class Curve:
     @property
     def by_spline(self) -> bool:
         return self.posterior is not None
+
+    @property
+    def floor(self) -> float:
+        """The least x that an estimate may take: the bound, unless the curve reaches controls."""
+        if self.posterior is None or not self.posterior.decay or self.scale.bounded:
+            return 0.0
+        return float(self.posterior.x[0])
 
     @property
     def spline(self) -> Posterior:

@@ -45,9 +45,6 @@ def posterior(
     if settings.variance == "local":
         local_squares(sample.levels)  # which refuses runs too few to show it
     data = _pooled(sample, levels)
-    effects = _cluster_effects(sample, data, levels)
-    if effects is not None:
-        data = replace(data, weight=data.weight / effects, scatter=data.scatter / effects)
     if sample.family.counts:
         # Replicates that pass their test are pooled, so that any layout of the counts agrees.
         dispersed = sample.cluster is not None or dispersion.in_replicates(data, sample)
@@ -68,20 +65,8 @@ def posterior(
         known = replace(known, straight=_most_doses(data.group, data.x) <= 2)
     # Shifts are along x itself, so its axis is not warped.
     axis = warp(sample, True) if sample.group is None else Warp(*levels.finite.x[[0, -1]])
-    found = fit(data, levels, axis, sample.family, known, start)
-    if effects is not None:  # the dispersion is reported against the family's own variance
-        along = np.interp(np.append(-1, found.x), data.x.clip(-1), effects)
-        table = found.noise_table._replace(variance=found.noise_table.variance * along)
-        found = replace(found, noise_table=table)
-    return replace(found, widening=widening(sample))
-
-
-def _cluster_effects(sample: Sample, data: Observations, levels: Levels) -> Array | None:
-    """The design effect of each count, if clusters differ by a random effect on the link scale."""
-    if sample.cluster is None or not sample.family.counts:
-        return None
-    means = rising_fit(levels.mean, levels.weight)[levels.nearest(data.x)]
-    return 1 + constants.BATCH_SD**2 * data.weight / data.count * sample.family.variance(means)
+    known = replace(known, decay=sample.scale.decay)
+    return replace(fit(data, levels, axis, sample.family, known, start), widening=widening(sample))
 
 
 def _most_doses(group: Array, x: Array) -> int:

@@ -1,7 +1,7 @@
 """The steps around the spline's one fit, from a group's rows to its Curve.
 
 Single trials are pooled, a robust fit sets outliers aside, and runs at one x in one cluster are
-averaged. After the fit, the covariates' effects are taken out of the rows for checks and plots.
+averaged. After the fit, the effects of covariates and clusters are taken out for the checks.
 """
 
 from __future__ import annotations
@@ -50,9 +50,12 @@ def mirrored(curve: Curve) -> Curve:
 
 def _fitted(given: Sample, settings: Settings) -> Curve:
     cells = given if given.cluster is None else clusters.averaged(given)
-    posterior = spline.posterior(cells, settings, *covariates.starting_values(cells))
-    rows = covariates.adjusted(given, posterior)
-    runs = Runs(rows if cells is given else covariates.adjusted(cells, posterior), settings)
+    rough, start = covariates.roughly_adjusted(cells)
+    posterior = spline.posterior(cells, settings, clusters.roughly_adjusted(rough).levels, start)
+    fitted = rows = covariates.adjusted(given, posterior)
+    if cells is not given:
+        fitted = clusters.adjusted(covariates.adjusted(cells, posterior), posterior)
+    runs = Runs(fitted, settings)
     return Curve(runs, rows, _evened(runs, posterior), given.size, posterior, given)
 
 

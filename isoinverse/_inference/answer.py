@@ -59,7 +59,7 @@ class Figures(NamedTuple):
         scale, limits = estimate.curve.scale, _limits(estimate, REFERENCE_ALPHA)
         if estimate.beyond:
             return cls(np.nan, np.nan, limits)
-        point = float(scale.to_user(within_bounds(estimate.point)))
+        point = float(scale.to_user(within_bounds(estimate.point, estimate.curve.floor)))
         return cls(point, float(estimate.std_err * scale.derivative(estimate.point)), limits)
 
 
@@ -70,7 +70,10 @@ Outcomes = list[tuple[Estimate, Figures] | str]
 def _limits(estimate: Estimate, alpha: float) -> tuple[float, float, str]:
     lower, upper, status = estimate.limits(alpha)
     scale = estimate.curve.scale
-    lower, upper = scale.ordered(scale.to_user([lower, upper]))
+    limits = scale.to_user([lower, upper])
+    if estimate.curve.floor and estimate.cut(alpha)[0]:
+        limits[0] = scale.control_x
+    lower, upper = scale.ordered(limits)
     return float(lower), float(upper), scale.status(status)
 
 
@@ -163,7 +166,7 @@ class Answer:
             if curve.sample.censored is not None:
                 baseline = curve.spline.at_controls
             fitted = np.where(
-                unit == -np.inf, np.minimum(baseline, fit(curve.levels.x[:1])), fitted
+                unit == -np.inf, np.minimum(baseline, fit(curve.levels.finite.x[:1])), fitted
             )
         if covariates is not None:
             with np.errstate(divide="ignore"):
@@ -198,7 +201,9 @@ class Answer:
                     use = f"Their mean is the baseline. {use}"
             where = " at {x}={0}" if np.isfinite(self.scale.control_x) else ""
             text = f"The controls{where} have no place on the fitted scale. {use}"
-            notes.append(Note(text + "; nothing is interpolated from them.", (-np.inf,)))
+            if self.curve.posterior is None or not self.curve.posterior.decay:
+                text += "; nothing is interpolated from them"
+            notes.append(Note(text + ".", (-np.inf,)))
         return [(self._words(note), note.warning) for note in notes]
 
     @property

@@ -113,10 +113,15 @@ def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[A
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
     lower, upper = new_readings.band(curve, size, alpha).rising().inverse(level)
 
-    above, below = point > 1 + ROUNDING, point < -ROUNDING
-    status = np.where((lower < -ROUNDING) | (upper > 1 + ROUNDING), AT_BOUND, OK)
+    above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
+    cut = lower < curve.floor - ROUNDING
+    status = np.where(cut | (upper > 1 + ROUNDING), AT_BOUND, OK)
     status[below], status[above] = curve.scale.ordered((BELOW, ABOVE))
-    point, lower, upper = (curve.scale.to_user_roughly(v.clip(0, 1)) for v in (point, lower, upper))
+    point, lower, upper = (
+        curve.scale.to_user_roughly(unit.clip(curve.floor, 1)) for unit in (point, lower, upper)
+    )
+    if curve.floor:
+        lower[cut] = curve.scale.control_x
     point[above | below], way = np.nan, curve.scale.way
     upper[above], lower[below] = way * np.inf, -way * np.inf
     if (above | below).any() and not (curve.sample.directed or trend.is_clear(curve.evened)):

@@ -47,7 +47,7 @@ def _by_cluster(answer: Answer) -> tuple[Array, Array]:
     """The clusters, and each one's influence on the estimate in standard errors."""
     crossing, fit = answer.estimate.crossing, answer.curve.spline
     assert crossing is not None and fit.sandwich is not None
-    influence = fit.weight @ cluster_influence(fit, crossing.function)[:, 0]
+    influence = fit.weight @ cluster_influence(fit, crossing.pivot.function)[:, 0]
     return fit.sandwich.codes, influence / crossing.pivot.error
 
 
@@ -59,7 +59,9 @@ def _by_controls(answer: Answer, table: Table) -> tuple[Array, Array]:
     shared = np.isin(codes, list(table.control_codes))
     first = rows.data.x == rows.data.x[0]
     precision = rows.precision * fit.family.variance(fit.family.mean(rows.predictor)) * rows.copies
-    loading = fit.weight @ (fit.covariances(crossing.function)[:, 0] * precision)[:, first].sum(1)
+    loading = fit.weight @ (fit.covariances(crossing.pivot.function)[:, 0] * precision)[
+        :, first
+    ].sum(1)
     at_start = answer.curve.rows.weight * (answer.curve.rows.x == answer.curve.rows.x[0])
     variance = at_start[shared].sum() / at_start.sum() / (fit.weight @ precision[:, first].sum(1))
     correlation = loading * np.sqrt(variance) / crossing.pivot.error

@@ -9,7 +9,7 @@ import numpy as np
 from .._data.sample import ANY_TARGET
 from .._diagnostics import checks, interval, noise
 from .._estimators import two_stage
-from .._estimators.estimate import Estimate
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._numerics.levels import FINE_GRID
@@ -81,6 +81,9 @@ def _objection(found: Estimate) -> Note | None:
     """Why the paper's estimate should not be the default's."""
     if found.warned:
         return next(note for note in found.notes if note.warning)
+    sample = found.curve.sample
+    if sample.has_control and sample.scale.decay and found.open_limits(REFERENCE_ALPHA)[0] < 0:
+        return Note("The crossing may lie between the controls and the lowest dose.")
     if found.beyond:
         return None
     if found.is_widened or found.kind not in ("wald", "bootstrap"):

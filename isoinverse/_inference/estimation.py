@@ -33,7 +33,11 @@ def checked(method: str, curve: Curve, index: int) -> Estimate:
 
 def pilot(method: str, curve: Curve, index: int) -> Estimate:
     """An estimate to plan the paper's next stage from, with the direction taken as it stands."""
-    found = METHODS[method].fit(curve, targets.target(curve, index))
+    target = targets.target(curve, index)
+    if curve.settings.relative == "span":
+        start, top = targets.ends(curve)
+        target = replace(target, no_span=top <= start or not trend.is_clear(curve.evened, True))
+    found = METHODS[method].fit(curve, target)
     return overrides.at_the_target(replace(found, method=method))
 
 

@@ -26,8 +26,10 @@ def variance(curve: Curve, size: float) -> Array:
     if curve.sample.cluster is None:
         return noise / weight
     # The fit's noise is that of a cluster's mean at one x, which holds the noise of its runs.
-    within = clusters.within(curve)[0]
-    return np.maximum(noise - within, 0) / curve.sample.weight.mean() + within / weight
+    within, fit = clusters.within(curve)[0], curve.spline
+    between = 0.0 if fit.clusters is None else fit.clusters.variance
+    shared = np.maximum(noise - within, 0) / curve.sample.weight.mean()
+    return between * fit.family.variance(fit(fit.x)) + shared + within / weight
 
 
 def band(curve: Curve, size: float, alpha: float) -> Band:

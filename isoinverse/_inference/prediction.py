@@ -109,4 +109,6 @@ def _count_outside(answer: Answer, x: Array) -> int:
     control = answer.scale.control_x if answer.has_control else np.nan
     run = run[run != control]
     beyond = (x < min(lower, run[0]) - slack) | (x > max(upper, run[-1]) + slack)
+    if answer.curve.posterior is not None and answer.curve.posterior.decay:
+        beyond &= ~(answer.scale.to_unit(x) < 0)  # the curve reaches down to the controls
     return int(np.count_nonzero(beyond & (x != control)))

@@ -17,7 +17,7 @@ LARGEST_PROPORTION = 1.05  # that noise may give
 def range_notes(estimate: Estimate, table: Table, target: float, alpha: float) -> list[Note]:
     """``target`` is as the user gave it."""
     if estimate.beyond is None:
-        return _cut_limits(estimate, table, alpha)
+        return [*_below_the_doses(estimate, alpha), *_cut_limits(estimate, table, alpha)]
     if estimate.target.no_span:
         text = (
             "{y} shows no clear trend from the baseline to the highest {x}: the span cannot be "
@@ -68,8 +68,8 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Note]:
     """A limit at a bound that the user gave is no surprise."""
     curve, scale = estimate.curve, estimate.curve.scale
     given = scale.ordered(np.equal(table.bounds or np.nan, scale.bounds))
-    cuts = np.array(estimate.cut(alpha)) & ~given
-    sides = zip(cuts, scale.ordered(("lower", "upper")), (0.0, 1.0), strict=True)
+    cuts, start = np.array(estimate.cut(alpha)) & ~given, -np.inf if curve.floor else 0.0
+    sides = zip(cuts, scale.ordered(("lower", "upper")), (start, 1.0), strict=True)
     text = (
         "The {} limit is cut at {{x}}={{0}}, where the data end: the crossing may lie beyond "
         "it. Make runs further out, or give bounds if no other {{x}} is possible."
@@ -81,11 +81,19 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Note]:
     ]
 
 
+def _below_the_doses(estimate: Estimate, alpha: float) -> list[Note]:
+    fit = estimate.curve.posterior
+    if fit is None or not fit.decay or estimate.limits(alpha)[0] >= fit.lowest:
+        return []
+    text = (
+        "The interval reaches between the controls and the lowest dose, where no run lies. There "
+        "it rests on the form of a Hill curve, with a slope near one. Runs there would check it."
+    )
+    return [Note(text)]
+
+
 def _cure(curve: Curve, end: float) -> str:
     """For a crossing that may lie between the controls and the lowest dose."""
-    if end or not curve.sample.has_control or curve.scale.control_x != 0:
+    if end or curve.by_spline or not (curve.sample.has_control and curve.scale.decay):
         return ""
-    return (
-        "A log axis cannot reach down to the controls: for a benchmark dose, fit {x} itself "
-        "and not its log."
-    )
+    return 'fit("spline") reaches down to the controls.'

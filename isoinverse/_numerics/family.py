@@ -50,6 +50,12 @@ class Family:
         most = 1 - NEGLIGIBLE if self.name == "binomial" else np.inf
         return self.sign * np.clip(self.sign * mean, NEGLIGIBLE, most)
 
+    def clipped(self, y: Any) -> Any:
+        """Kept between none and all."""
+        if not self.counts:
+            return y
+        return self.sign * np.clip(self.sign * y, 0, 1 if self.name == "binomial" else np.inf)
+
     def stabilised(self, mean: Any) -> Any:
         """The variance-stabilising transform: a run of unit weight then has variance one."""
         if not self.counts:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data import labels
+from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer, Failure
 from .._typing import Array
 
@@ -118,10 +119,19 @@ def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
     return ends.min(), ends.max()
 
 
+def least_drawn(answer: Answer) -> float:
+    """Where the axis starts, on the unit scale: at the doses, or at an estimate below them."""
+    least, estimate = min(answer.sample.levels.finite.x[0], 0.0), answer.estimate
+    if estimate.beyond or np.isnan(answer.target):
+        return least
+    lower = estimate.open_limits(REFERENCE_ALPHA)[0]
+    return min(least, estimate.point if np.isinf(lower) else lower)
+
+
 def extent(answer: Answer) -> Array:
-    """The range of the doses and the bounds."""
-    x = answer.sample.levels.finite.x
-    return np.sort(answer.scale.to_user([min(x[0], 0.0), max(x[-1], 1.0)]))
+    """The range of the doses, the bounds and the estimate."""
+    last = max(answer.sample.levels.finite.x[-1], 1.0)
+    return np.sort(answer.scale.to_user([least_drawn(answer), last]))
 
 
 def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:

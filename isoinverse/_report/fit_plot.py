@@ -224,13 +224,14 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
         )
         return
     spline = answer.curve.spline
-    x = position(answer, spline.x)
-    ax.plot(x, to_y(spline(spline.x)), **{"label": "spline"} | look)
+    unit = spline.x[spline.x >= canvas.least_drawn(answer)]
+    x = position(answer, unit)
+    ax.plot(x, to_y(spline(unit)), **{"label": "spline"} | look)
     if alpha is None:
         return
     # The band of the curve alone: the error of a relative level is in the interval only.
     band = Band.of(spline, alpha, cluster_df=answer.curve.cluster_df).rising()
-    edges = band.at(spline.x)
+    edges = band.at(unit)
     low, high = ax.get_ylim()
     margin = BAND_MARGIN * (high - low)
     shown = (to_y(spline.family.mean(edge)).clip(low - margin, high + margin) for edge in edges)

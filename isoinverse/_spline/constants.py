@@ -54,6 +54,7 @@ BATCH_SD = 0.1  # on the link scale, of batches or clusters: it disperses large 
 DISPERSION_DF = 1.0
 SPARSE = 5  # with fewer events at an x, the deviance there is a biased measure of dispersion
 
+CLUSTER_DF = 0.5  # what the prior of the variance between clusters counts for
 MOST_LEVERAGE = 0.5  # of a cluster, in the sandwich: that of one cluster in two
 LEAST_SANDWICH = 0.04  # of the model's variance, for a contrast in which the clusters cancel
 
@@ -62,6 +63,11 @@ LEAST_SANDWICH = 0.04  # of the model's variance, for a contrast in which the cl
 UNRESOLVED = (0.1, 0.16)
 TWO_GAPS = 4.0  # how much stricter those shares are for two gaps with one dose between them
 RAMP = 0.1  # of a gap: a limit that reaches less far in is moved less, so that it does not jump
+
+# Between the controls and the lowest dose on a log axis, the curve is a Hill curve.
+HILL_SD = 0.4  # of the log of its slope, about a slope of one
+LEAST_DOSE = 1e-3  # of the lowest dose: the curve is followed down to here
+MOST_BRIDGED = 0.9  # of the rise: if more lies below the lowest dose, the data show no curve there
 
 # After three stages or more the standard error is widened. An experiment that may stop at a width
 # tends to do so when its slope is overestimated, which calls for this factor.

@@ -3,7 +3,8 @@
 1. A pilot curve gives starting values, and the height that scales the priors.
 2. Fisher scoring finds the mode under each prior, given the noise.
 3. Laplace's approximation gives each prior a covariance and its evidence.
-4. The residuals give the noise, and steps 2 to 4 repeat until that settles.
+4. The residuals give the noise and the variance between clusters. Steps 2 to 4 repeat until those
+   settle.
 5. The local noise and any clusters are measured from each observation's influence.
 """
 
@@ -19,7 +20,7 @@ from .._numerics.guards import TINY
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp
 from .._typing import Array
-from . import constants, influence, noise, priors
+from . import clusters, constants, influence, noise, priors
 from .basis import Basis
 from .laplace import Laplace
 from .observations import Known, Observations
@@ -30,6 +31,7 @@ from .scoring import Components, Problem, find_modes
 
 CONTROLS_AT = -0.5  # where they stand on the axis, for the logistic that serves as a centre
 FLAT_START = 12.0  # standard errors, added to each starting slope: an isotonic fit is too jagged
+START_SD = 0.3  # of the effects of clusters; measurements span one unit
 MOST_ROUNDS = 12
 SETTLED = 0.1  # the rounds end when no log variance moves by more
 TOLERANCE = 0.01  # of the penalised deviance, for a prior with all the weight
@@ -46,7 +48,10 @@ def fit(
     known: Known,
     start: Array | None = None,
 ) -> Posterior:
-    """``levels`` has the mean at each x, less the covariates' effects if those have a ``start``."""
+    """``levels`` has the mean at each x, less rough effects of clusters and covariates.
+
+    ``start`` has the coefficients of the covariates that gave those.
+    """
     u, dosed = warp(levels.x).clip(CONTROLS_AT), levels.x > -np.inf
     level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
     if data.censored is not None:
@@ -59,13 +64,19 @@ def fit(
     problem = Problem(data, family, predictor, predictor.absorbed(data), precision)
     modes = _components(problem, replace(levels, x=u), pilot, known, start)
     tolerance = np.full(len(modes.theta), FIRST_TOLERANCE)
+    between = next_between = START_SD**2 if predictor.clusters else 0.0
     for turn in range(MOST_ROUNDS):
+        if between := next_between:
+            problem, modes = clusters.with_variance(problem, modes, between)
         modes, left = find_modes(problem, modes, tolerance)
         laplace = Laplace.at(problem, modes)
         found = noise.update(problem, modes, laplace, known)
         weight = softmax(found.evidence)
         change = np.log(found.precision / problem.precision)
         moved = weight @ abs(change - np.log(found.scale / modes.scale)[:, None])
+        if between:
+            next_between = clusters.next_variance(problem, modes, laplace, weight, between)
+            moved = np.append(moved, abs(np.log(next_between / between)))
         if turn == MOST_ROUNDS - 1 or (turn and moved.max() < SETTLED):
             break
         kept = found.evidence >= found.evidence.max() - HOPELESS * (1 if turn else 3)
@@ -74,7 +85,7 @@ def fit(
         tolerance = TOLERANCE / (weight + TOLERANCE / FIRST_TOLERANCE)
     weight = np.maximum(weight - constants.LEAST_WEIGHT, 0)
     weight /= weight.sum()
-    posterior = influence.posterior(problem, modes, laplace, found, weight, levels, known)
+    posterior = influence.posterior(problem, modes, laplace, found, weight, levels, known, between)
     converged = bool(weight @ (left > UNCONVERGED) < 0.25)
     return replace(posterior, converged=converged, pilot_variance=pilot.variance)
 
@@ -92,7 +103,7 @@ def _components(
     if family.counts and noise.can_disperse(problem.data, family.name == "binomial").any():
         usual, _, odds = noise.dispersion_prior(problem, known)
         again = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
-        if known.dispersed and problem.data.count.max() > 1:
+        if known.dispersed and 2 * len(levels) <= problem.data.count.sum():
             again = stack  # replicates tell the scatter from the shape, so every prior may have it
         stack = again if known.dispersed else stack + again
         free = np.arange(len(stack)) >= len(stack) - len(again)
@@ -122,7 +133,9 @@ def _start(problem: Problem, u: Array, pilot: Pilot, start: Array | None) -> tup
     heights = np.array([np.average(rest[dosed], weights=pilot.error[dosed] ** -2), pilot.curve[0]])
     start = np.zeros(len(predictor.unit)) if start is None else start
     heights = heights[: predictor.heights] + predictor.origin @ start
-    theta = np.concatenate((heights, (start * predictor.unit)[predictor.dense], np.log(slopes)))
-    if predictor.shifted and problem.absorbed is not None:
+    theta = np.zeros(predictor.linear + len(slopes))
+    linear = np.append(heights, (start * predictor.unit)[predictor.dense])
+    theta[: len(linear)], theta[predictor.linear :] = linear, np.log(slopes)
+    if problem.absorbed is not None and not len(predictor.factor):
         return theta, np.zeros(len(problem.absorbed.sd))
     return theta, start[predictor.factor]

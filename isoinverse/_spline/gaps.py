@@ -10,9 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics.family import Family
 from .._numerics.guards import TINY
 from .._typing import Array
 from . import constants
+from .basis import Basis
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,35 @@ class Gaps:
     up: Array
 
     @classmethod
-    def of(cls, x: Array, grid: Array, curve: Array, beyond: Array) -> Gaps:
-        """``x`` has the distinct doses, and ``curve`` the fitted response along the ``grid``.
+    def of(cls, x: Array, basis: Basis, linear: Array, family: Family) -> Gaps:
+        """``x`` has the distinct doses, and ``linear`` the fit along the grid of the ``basis``."""
+        u, grid, curve = basis.warp(x), basis.warp(basis.grid), family.mean(linear)
+        # Counts may go on to none or all beyond the doses. Measurements are taken to level off.
+        further = np.zeros(2)
+        if family.counts:
+            further = abs(family.mean(np.array([-np.inf, np.inf])) - curve[[0, -1]])
 
-        ``beyond`` is what the response is taken to be below the doses and above them.
-        """
-        places = x[:-1] + np.diff(x) * np.arange(-2, 4)[:, None]
-        places[3] = x[1:]  # exactly, so that the last dose does not lie beyond itself
-        rises = np.diff(np.interp(places, grid, curve, *beyond), axis=0) + TINY
-        far_below, below, within, above, far_above = rises
-        alone = np.maximum(below, above) / within
-        with_below = np.maximum(far_below, above) / (below + within)
-        with_above = np.maximum(below, far_above) / (within + above)
-        with_below[0] = with_above[-1] = np.inf  # the first and last doses have one gap each
+        def slope(left: Array, right: Array) -> Array:
+            rise = np.interp(right, grid, curve) - np.interp(left, grid, curve)
+            return rise / (right - left + TINY)
+
+        def slope_beside(gaps: int) -> Array:
+            """For each run of so many gaps, the steeper slope beside it over the slope within."""
+            left, right = u[:-gaps], u[gaps:]
+            length = right - left + TINY
+            below = slope(np.maximum(left - length, u[0]), left)
+            above = slope(right, np.minimum(right + length, u[-1]))
+            below[0], above[-1] = further / length[[0, -1]]
+            return np.maximum(below, above) / (slope(left, right) + TINY)
+
+        # The end doses have one gap each, and three doses leave nothing beside their two gaps.
+        about_dose = np.full(len(x), np.inf)
+        if len(x) > 3:
+            about_dose[1:-1] = constants.TWO_GAPS * slope_beside(2)
+        alone = slope_beside(1)
         down, up = (
-            np.interp(np.minimum(alone, constants.TWO_GAPS * pair), constants.UNRESOLVED, (1, 0))
-            for pair in (with_below, with_above)
+            np.interp(np.minimum(alone, pair), constants.UNRESOLVED, (1, 0))
+            for pair in (about_dose[:-1], about_dose[1:])
         )
         return cls(x, down, up)
 

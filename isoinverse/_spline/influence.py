@@ -6,18 +6,17 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from .._numerics.family import FARTHEST
 from .._numerics.guards import TINY
 from .._numerics.levels import Levels, sums
 from .._numerics.quantiles import MOST_DF
 from .._typing import Array
-from . import constants, variance
+from . import bridge, clusters, constants, variance
 from .basis import POINTS_PER_INTERVAL
 from .gaps import Gaps
-from .laplace import Laplace
+from .laplace import Laplace, reduced_rows
 from .noise import Noise
 from .observations import Known, Observations
-from .posterior import NoiseTable, Offsets, Posterior, Rows, Sandwich
+from .posterior import ClusterEffects, NoiseTable, Offsets, Posterior, Rows, Sandwich
 from .scoring import Components, Problem
 
 MOST_ROWS = 512  # that are kept for the likelihood along a path, and for the local noise
@@ -31,39 +30,49 @@ def posterior(
     weight: Array,
     levels: Levels,
     known: Known,
+    between: float,
 ) -> Posterior:
-    """Gather the priors that have any ``weight``, and add what the observations did to them."""
+    """Gather the priors that have any ``weight``, and add what the observations did to them.
+
+    ``between`` is the variance of the clusters' effects.
+    """
     kept, equations, predictor = weight > 0, laplace.equations, problem.predictor
-    coef, cov, grid = equations.coef[kept], laplace.cov[kept], predictor.basis.grid
-    offsets = Offsets(modes.offsets[kept], modes.offsets[kept], np.empty((len(coef), 0, 0)))
-    if (own := equations.eliminated) is not None:
-        offsets = Offsets(modes.offsets[kept], own.variance[kept], own.follow[kept])
-    mean = weight @ equations.coef
+    coef, cov, family = equations.coef[kept], laplace.cov[kept], problem.family
+    mean, grid = weight @ equations.coef, predictor.basis.grid
     held = -predictor.origin[predictor.factor] @ (weight @ modes.offsets)[: len(predictor.factor)]
     linear = np.maximum.accumulate(predictor.matrix(grid, None) @ mean + held)
-    # Counts may go on to none or all beyond the doses. Measurements are taken to level off.
-    beyond = np.array([-FARTHEST, FARTHEST]) if problem.family.counts else linear[[0, -1]]
+    gaps = Gaps.of(levels.finite.x.clip(grid[0], grid[-1]), predictor.basis, linear, family)
+    decay = 0.0
+    if predictor.control:
+        control = predictor.matrix(np.array([-np.inf]), None)[0] @ mean + held
+        below, bridged = bridge.extension(
+            family, np.r_[linear[0], control, linear[-1]], known.decay
+        )
+        grid, linear = np.r_[grid[0] + below, grid], np.r_[bridged, linear]
+        decay = known.decay if len(below) else 0.0
+    information = equations.information[kept]
+    if between:  # the effects of clusters vary from study to study, as the noise does
+        np.einsum("kii->ki", information)[:, predictor.cluster_columns] += 1 / between
     some, copies = _systematic_sample(problem.precision)
     everywhere = np.ones(len(grid) + 1)
     df = np.minimum(noise.df[kept], MOST_DF)
     found = Posterior(
-        problem.family,
+        family,
         predictor,
         weight[kept],
         coef,
         cov,
-        cov - cov @ equations.information[kept] @ cov,
-        offsets,
+        cov - cov @ information @ cov,
+        modes.precision[kept],
+        equations.score[kept],
+        _offsets(problem, modes, laplace, kept),
         modes.scale[kept],
         df,
         float(weight @ laplace.leverage.sum(axis=1)),
+        grid,
+        decay,
         linear,
-        Gaps.of(
-            levels.finite.x.clip(grid[0], grid[-1]),
-            grid,
-            problem.family.mean(linear),
-            problem.family.mean(beyond),
-        ),
+        gaps,
         _rows(problem, modes, laplace, kept, some, copies),
         NoiseTable(
             np.outer(modes.scale[kept] * (known.sigma2 or 1.0), everywhere),
@@ -81,8 +90,24 @@ def posterior(
         table = _noise_table(found, noise, shares, kept, some, known)
         found = replace(found, noise_table=table, variance_weights=noise.function.weight)
     if problem.data.cluster is not None:
-        found = replace(found, sandwich=_sandwich(found, problem, laplace, kept, shares))
+        found = replace(found, sandwich=_sandwich(found, problem, laplace, kept, shares, between))
+    if between:
+        codes = problem.data.cluster_codes
+        effects = np.bincount(codes, weight @ problem.cluster_effects(modes) * problem.data.crossed)
+        found = replace(found, clusters=ClusterEffects(effects, between))
     return found
+
+
+def _offsets(problem: Problem, modes: Components, laplace: Laplace, kept: Array) -> Offsets:
+    own, size = laplace.equations.eliminated, np.count_nonzero(kept)
+    none = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0, 0))
+    if own is None or problem.absorbed is None:
+        return Offsets(*none, np.zeros_like(laplace.cov[kept]))
+    follow = own.follow[kept]
+    information = (follow.swapaxes(1, 2) / problem.absorbed.sd**2) @ follow
+    if problem.predictor.absorbs_clusters:  # no question is about one of them
+        return Offsets(*none, information)
+    return Offsets(modes.offsets[kept], own.variance[kept], follow, information)
 
 
 def _systematic_sample(weight: Array) -> tuple[Array, Array]:
@@ -110,7 +135,16 @@ def _rows(
         member, loading = problem.absorbed.member[some], part(laplace.equations.eliminated.loading)
     precision = part(problem.precision / modes.scale[:, None])
     predictor = part(laplace.equations.predictor)
-    return Rows(data, copies, part(laplace.matrix), member, loading, predictor, precision)
+    matrix = reduced_rows(problem, laplace.equations, some)
+    return Rows(
+        data,
+        copies,
+        matrix if len(matrix) == 1 else matrix[kept],
+        member,
+        loading,
+        predictor,
+        precision,
+    )
 
 
 def _on_the_grid(at_knots: Array) -> Array:
@@ -144,32 +178,12 @@ def _noise_table(
 
 
 def _sandwich(
-    fit: Posterior, problem: Problem, laplace: Laplace, kept: Array, shares: Array
+    fit: Posterior, problem: Problem, laplace: Laplace, kept: Array, shares: Array, between: float
 ) -> Sandwich:
-    """Sum the scores by cluster, each inflated for the leverage of its cluster's mean."""
-    assert problem.data.cluster is not None and fit.rows.data.cluster is not None
-    codes, cluster = np.unique(problem.data.cluster, return_inverse=True)
-    equations, size = laplace.equations, len(codes)
-    matrices = np.broadcast_to(laplace.matrix, (len(kept), *laplace.matrix.shape[1:]))
-    influence, on_offsets = [], []
-    for k in np.flatnonzero(kept):
-        score, weight = equations.terms.score[k], equations.terms.information[k]
-        totals = sums(cluster, matrices[k], size, weight)
-        leverage = np.einsum("ij,ij->i", totals @ laplace.cov[k], totals)
-        own_scores: Array = np.zeros((size, 0))
-        if (own := equations.eliminated) is not None and problem.absorbed is not None:
-            loading, width = own.loading[k % len(own.loading)], own.variance.shape[1]
-            pair = cluster * width + problem.absorbed.member
-            own_totals, own_scores = (
-                np.bincount(pair, loading * values, size * width).reshape(size, width)
-                for values in (weight, score)
-            )
-            leverage += own_totals**2 @ own.variance[k]
-            own_scores = own_scores * own.variance[k]
-        leverage /= np.bincount(cluster, weight) + TINY
-        inflation = (1 - np.minimum(leverage, constants.MOST_LEVERAGE))[:, None] ** -0.5
-        influence.append(inflation * sums(cluster, matrices[k], size, score) @ laplace.cov[k])
-        on_offsets.append(inflation * own_scores)
+    assert fit.rows.data.cluster is not None
+    codes, size = problem.data.cluster_codes, len(problem.data.cluster_codes)
+    each = (clusters.influences(problem, laplace, k, between) for k in np.flatnonzero(kept))
+    influence, on_offsets = zip(*each, strict=True)
     # Where few clusters carry the curve, their scatter is worth fewer degrees of freedom.
     own_shares = np.tensordot(fit.weight, shares, 1).T
     by_cluster = sums(codes.searchsorted(fit.rows.data.cluster), own_shares, size)

@@ -4,61 +4,58 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
-from .._numerics.guards import NEGLIGIBLE, TINY
+from .._numerics.family import Family
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from .basis import POINTS_PER_INTERVAL
+from .function import Function
 from .pivot import Pivot
 from .posterior import Posterior
-from .predictor import Function
 
 # Beside the grid, the pivot is taken at these multiples of the estimate's standard error.
 NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
-NEWTON_STEPS = 4
-LEAST_RATE = 0.1  # keeps a step finite where the curve can never meet the level
+# Refits are costly, so counts are refitted only where these scores are foreseen, on each side. Wald's
+# statistic foresees the first round, and the refits so far foresee each later one.
+ROUNDS = ((0.0, 1.2, 2.5, 5.0), (1.0, 1.96, 2.8), (1.96,))
 
 Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
 
-def above_level(fit: Posterior, x: Array, level: float, anchors: Anchors = ()) -> Function:
-    """The curve less a level, on the link scale. A relative level moves with its ``anchors``."""
-    family, curve = fit.family, fit.curve(x)
-    if not anchors:
-        return curve._replace(value=curve.value - family.link(level))
-    parts = [fit.curve(np.array([at]), shifted=False) for at, _ in anchors]
-    shares = np.array([share for _, share in anchors])[:, None, None]
-    at_mode = np.array([part.value for part in parts])
-    constant = level - fit.weight @ (shares * family.mean(at_mode)).sum(axis=0)
+def above_level(
+    fit: Posterior, x: Array, level: float, anchors: Anchors = (), error: float = 0.0
+) -> Function:
+    """The curve less a level, on the link scale. A relative level moves with its ``anchors``.
 
-    def link_level(responses: Array) -> tuple[Array, Array]:
-        """The level when the anchors have these linear predictors, and its derivative in each."""
-        means = family.mean(responses)
-        found = family.possible(constant + (shares * means).sum(axis=0))
-        return family.link(found), shares * family.variance(means) / family.variance(found)
-
-    linked, chains = link_level(at_mode)
-    function = curve
-    for part, chain in zip(parts, chains, strict=True):
-        function = function.plus(part, -chain)
-    function = function._replace(value=curve.value - linked)
-    if not family.counts:
+    ``error`` is the standard error of the log of its distance from the first of those.
+    """
+    curve, parts = fit.curve(x), [fit.curve(np.array([at]), shifted=False) for at, _ in anchors]
+    shares = np.array([share for _, share in anchors])
+    means = np.array([fit.weight @ fit.family.mean(part.value[:, 0]) for part in parts])
+    rule = partial(_difference, fit.family, level - shares @ means, shares[:, None, None])
+    function = Function.composed(rule, [curve, *parts])
+    if not error:
         return function
-    # The link makes the level a curved function of the anchors. Newton's method finds how far the
-    # coefficients must move, along their conditional mean, for the curve to meet it exactly.
-    variance = fit.covariance(function, function) + TINY
-    own = fit.covariance(curve, function) / variance
-    theirs = np.array([fit.covariance(part, function) for part in parts]) / variance
-    distance = function.value
-    for _ in range(NEWTON_STEPS):
-        linked, chains = link_level(at_mode - distance * theirs)
-        rate = np.maximum(own - (chains * theirs).sum(axis=0), LEAST_RATE)
-        distance = distance + (curve.value - distance * own - linked) / rate
-    return function._replace(value=distance)
+    # The log of a ratio is near its difference over the geometric mean of its two terms.
+    product = abs(curve.value - parts[0].value) * abs(level - means[0])
+    return function._replace(added=function.added + error**2 * product)
+
+
+def _difference(
+    family: Family, constant: float, shares: Array, linear: Array
+) -> tuple[Array, Array]:
+    """The first linear predictor, less the link of a constant plus shares of the others' means."""
+    means = family.mean(linear[1:])
+    level = family.possible(constant + (shares * means).sum(axis=0))
+    derivatives = np.ones_like(linear)
+    derivatives[1:] = -shares * family.variance(means) / family.variance(level)
+    return linear[0] - family.link(level), derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +64,7 @@ class Crossing:
 
     fit: Posterior
     at: float  # the estimate, or the end of the runs that is nearest to it
-    function: Function  # the curve less the level, there
-    pivot: Pivot  # of that
+    pivot: Pivot  # of the curve less the level, there
     x: Array
     score: Array  # of the curve less the level, at each of those x
     kind = "spline"
@@ -79,35 +75,54 @@ class Crossing:
         fit: Posterior,
         level: float,
         anchors: Anchors = (),
-        added: float = 0.0,
+        level_error: float = 0.0,
         cluster_df: float | None = None,
     ) -> Crossing:
-        """``added`` is the variance of the level on the link scale, beyond that of its anchors."""
+        def pivot_at(x: Array) -> Pivot:
+            return Pivot.of(fit, above_level(fit, x, level, anchors, level_error), 0, cluster_df)
+
         first, last = fit.x[[0, -1]]
         at = float(min(max(fit.inverse(level), first), last))
-        function = above_level(fit, np.array([at]), level, anchors)
-        pivot = Pivot.of(fit, function, added, cluster_df)
+        pivot = pivot_at(np.array([at]))
         slope = fit.slope(at) / max(fit.family.variance(fit(np.array(at))), NEGLIGIBLE**2)
         error = pivot.error[0] / max(slope, NEGLIGIBLE**2)
         # The whole grid is used near the estimate, and the knots and any few doses elsewhere.
-        grid = fit.x[abs(fit.x - at) < FINE * error]
-        doses = fit.gaps.x if len(fit.gaps.x) <= FEW_DOSES else np.empty(0)
-        parts = fit.x[::POINTS_PER_INTERVAL], grid, doses, at + error * NEARBY
+        parts = _coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY
         x = np.unique(np.concatenate(parts).clip(first, last))
-        along = Pivot.of(fit, above_level(fit, x, level, anchors), added, cluster_df)
-        return cls(fit, at, function, pivot, x, along.score())
+        score = pivot_at(x).score(wald=True)
+        if pivot.refits:
+            known: dict[float, float] = {}
+            for scores in ROUNDS:
+                places = [_passages(x, score, at, wanted) for wanted in scores]
+                new = np.setdiff1d(np.append(places, [first, at, last]).clip(first, last), [*known])
+                if len(new):
+                    known |= zip(new.tolist(), pivot_at(new).score().tolist(), strict=True)
+                x, score = np.transpose(sorted(known.items()))
+        return cls(fit, at, pivot, x, score)
 
     @property
     def jump(self) -> tuple[float, float] | None:
         return self.fit.gaps.jump(self.at)
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        """The curve rises, so what is ruled out at one x is ruled out beyond it too."""
-        wanted, split = -ndtri(alpha / 2), int(self.x.searchsorted(self.at))
-        lower = _first_passage(self.x[split::-1], -self.score[split::-1], wanted, -np.inf)
-        upper = _first_passage(self.x[split:], self.score[split:], wanted, np.inf)
+        lower, upper = _passages(self.x, self.score, self.at, -ndtri(alpha / 2))
         widened = self.fit.gaps.widened
         return float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
+
+
+def _coarse_grid(fit: Posterior) -> Array:
+    doses = fit.gaps.x if len(fit.gaps.x) <= FEW_DOSES else np.empty(0)
+    return np.union1d(fit.x[::POINTS_PER_INTERVAL], doses)
+
+
+def _passages(x: Array, score: Array, at: float, wanted: float) -> tuple[float, float]:
+    """Where the score first reaches that size on each side of the estimate.
+
+    The curve rises, so what is ruled out at one x is ruled out beyond it too.
+    """
+    split = int(x.searchsorted(at))
+    lower = _first_passage(x[split::-1], -score[split::-1], wanted, -np.inf)
+    return lower, _first_passage(x[split:], score[split:], wanted, np.inf)
 
 
 def _first_passage(x: Array, score: Array, wanted: float, never: float) -> float:
@@ -135,7 +150,14 @@ class Band:
         cluster_df: float | None = None,
     ) -> Band:
         """On the link scale. ``added`` is the variance of the readings, along the grid."""
-        return cls(fit, *Pivot.of(fit, fit.curve(fit.x), added, cluster_df).limits(alpha))
+        pivot = Pivot.of(fit, fit.curve(fit.x), added, cluster_df)
+        if not pivot.refits:
+            return cls(fit, *pivot.limits(alpha))
+        # Refits on a coarse grid say how many standard errors away each edge lies.
+        x = _coarse_grid(fit)
+        coarse = Pivot.of(fit, fit.curve(x), cluster_df=cluster_df)
+        multiples = (np.array(coarse.limits(alpha)) - coarse.mean) / coarse.error
+        return cls(fit, *(pivot.mean + pivot.error * np.interp(fit.x, x, m) for m in multiples))
 
     def rising(self) -> Band:
         """What is ruled out at one x is ruled out beyond it too."""

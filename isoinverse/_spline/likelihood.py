@@ -23,7 +23,7 @@ class Expansion(NamedTuple):
 def deviance(family: Family, data: Observations, predictor: Array, precision: Array) -> Array:
     """At a linear ``predictor``. ``precision`` is each observation's weight over its dispersion."""
     if family.counts:
-        y, predictor = family.sign * data.y, family.sign * predictor
+        y, predictor = family.sign * family.clipped(data.y), family.sign * predictor
         if family.name == "poisson":
             cumulant, saturated = np.exp(np.minimum(predictor, LARGEST_EXPONENT)), xlogy(y, y) - y
         else:
@@ -55,4 +55,4 @@ def _censored(data: Observations, predictor: Array, precision: Array) -> tuple[A
     assert data.censored is not None
     rows = np.flatnonzero(data.censored)
     per_sd = data.censored[rows] * np.sqrt(precision[..., rows] / data.count[rows])
-    return rows, per_sd * (predictor[..., rows] - data.y[rows])
+    return rows, per_sd * (predictor[..., rows] - data.y[..., rows])

@@ -1,7 +1,8 @@
 """The one rule for every interval: the model-averaged tail area of an approximate pivot.
 
 A question supplies a function of the coefficients that is zero at the truth. Under each prior it is
-divided by its standard error and referred to t. The tail areas are averaged with the posterior
+divided by its standard error and referred to t. For counts, the signed root of the penalised
+likelihood ratio takes the place of that quotient. The tail areas are averaged with the posterior
 weights (Turek and Fletcher 2012), and the interval is where that average is not extreme.
 """
 
@@ -15,13 +16,13 @@ from scipy.special import ndtri, stdtr
 from .._numerics.guards import TINY
 from .._numerics.quantiles import MOST_DF, t_quantile
 from .._typing import Array
-from . import constants
-from .likelihood import deviance, expand
+from . import constants, refit
+from .function import Function
 from .posterior import Posterior
-from .predictor import Function
 
 MOST_ITERATIONS = 30
 CLOSE = 1e-4  # in normal scores: a limit is found to within this
+CLOSE_BY_REFIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,10 @@ class Pivot:
     """
 
     fit: Posterior
-    value: Array
+    function: Function
     variance: Array  # under the model
     inflation: Array  # of that variance, for each standard error
     df: Array
-    path: Array | None  # how the observations' predictors move with a unit move of the function
 
     @classmethod
     def of(
@@ -48,7 +48,7 @@ class Pivot:
         cluster_df: Array | float | None = None,
     ) -> Pivot:
         """``added`` is further variance, such as a new reading's. ``cluster_df`` caps the fit's."""
-        model = abs(fit.covariance(function, function)) + TINY
+        model, added = fit.variance(function) + TINY, added + function.added
         ratio, df = np.ones_like(model), np.broadcast_to(fit.df[:, None], model.shape)
         if function.x is not None:
             ratio, df = (fit.along(table, function.x) for table in fit.noise_table[1:])
@@ -64,12 +64,17 @@ class Pivot:
             dfs.append(np.minimum(own_df * total / between, MOST_DF))
             if function.x is None and cluster_df is not None:  # what clusters share cancels here
                 totals, dfs = [np.maximum(total, constants.LEAST_SANDWICH * model)], dfs[1:]
-        path = None
-        if function.x is not None and _needs_path(fit):
-            path = fit.covariances(function) / variance[..., None]
         inflation = fit.widening**2 * np.array(totals) / variance
-        value = np.broadcast_to(function.value, model.shape)
-        return cls(fit, value, variance, inflation, np.array(dfs), path)
+        return cls(fit, function, variance, inflation, np.array(dfs))
+
+    @property
+    def value(self) -> Array:
+        return self.function.value
+
+    @property
+    def refits(self) -> bool:
+        """Whether the pivot is a likelihood ratio, as it is along a curve of counts."""
+        return self.fit.family.counts and self.function.x is not None
 
     @property
     def mean(self) -> Array:
@@ -81,31 +86,16 @@ class Pivot:
         within = self.variance * self.inflation.max(axis=0)
         return np.sqrt(self.fit.weight @ (within + (self.value - self.mean) ** 2))
 
-    def score(self, null: Array | float = 0.0) -> Array:
+    def score(self, null: Array | float = 0.0, wald: bool = False) -> Array:
         """The normal score of the averaged probability that each function exceeds ``null``."""
         distance = self.value - null
         squared = distance**2 / self.variance
-        if self.path is not None:
-            squared = np.maximum(squared + self._beyond_quadratic(distance), 0)
+        if self.refits and not wald:
+            squared = refit.rise(self.fit, self.function, np.asarray(null), self.variance)
         t = np.sign(distance) * np.sqrt(squared / self.inflation)
         side = np.where(self.mean < null, -1, 1)  # the smaller tail keeps its digits
         tail = (self.fit.weight @ stdtr(self.df, -side * t)).max(axis=0)
         return -side * ndtri(tail.clip(TINY, 1 - 1e-16))
-
-    def _beyond_quadratic(self, distance: Array) -> Array:
-        """What the deviance rises by, beyond its second-order expansion, on the way to the null.
-
-        The coefficients follow their conditional mean. This turns Wald's statistic, which fails
-        where none or all respond, into nearly the signed root of the likelihood ratio.
-        """
-        assert self.path is not None
-        rows, family = self.fit.rows, self.fit.family
-        predictor, precision = rows.predictor[:, None], rows.precision[:, None]
-        move = -self.path * distance[..., None]
-        here = expand(family, rows.data, predictor, precision)
-        there = deviance(family, rows.data, predictor + move, precision)
-        quadratic = here.deviance + move * (here.information * move - 2 * here.score)
-        return (there - quadratic) @ rows.copies
 
     def limits(self, alpha: float) -> tuple[Array, Array]:
         """Limits on the value of each function. They hold its mean, at any level."""
@@ -120,7 +110,7 @@ class Pivot:
         reach = np.where(last_miss < 0, reach, 0)
         for _ in range(MOST_ITERATIONS):
             miss = -side * self.score(mean + side * reach) - wanted
-            done = (abs(miss) < CLOSE) | (reach == 0)
+            done = (abs(miss) < (CLOSE_BY_REFIT if self.refits else CLOSE)) | (reach == 0)
             if done.all():
                 break
             near, far = np.where(miss < 0, reach, near), np.where(miss < 0, far, reach)
@@ -145,9 +135,3 @@ def cluster_influence(fit: Posterior, function: Function) -> Array:
 
 def _quadratic(gradient: Array, cov: Array) -> Array:
     return abs(np.einsum("...j,...j", gradient @ cov, gradient))
-
-
-def _needs_path(fit: Posterior) -> bool:
-    """Whether the likelihood is not quadratic. A sample of the rows cannot serve many groups."""
-    curved = fit.family.counts or fit.rows.data.censored is not None
-    return curved and not (fit.predictor.shifted and fit.rows.copies.max() > 1)

@@ -1,4 +1,4 @@
-"""The posterior: a mixture of t distributions for the coefficients, which no question refits."""
+"""The posterior: a mode and a covariance of the coefficients for each prior, and its weight."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ import numpy as np
 from .._numerics.family import Family
 from .._numerics.guards import ROUNDING
 from .._typing import Array
+from . import bridge
+from .function import Function
 from .gaps import Gaps
 from .observations import Observations
-from .predictor import Function, Predictor
+from .predictor import Predictor
 
 
 class Offsets(NamedTuple):
@@ -21,6 +23,14 @@ class Offsets(NamedTuple):
     mean: Array
     variance: Array  # given the other coefficients
     follow: Array  # by how much each falls as those rise
+    information: Array  # that their prior, or that of clusters, thereby gives about those
+
+
+class ClusterEffects(NamedTuple):
+    """The effects of the clusters on the link scale, averaged over the priors."""
+
+    mean: Array  # by the code of the cluster; zero for one whose runs are all at one x
+    variance: float  # between clusters
 
 
 class Rows(NamedTuple):
@@ -62,15 +72,20 @@ class Posterior:
     coef: Array
     cov: Array
     prior_cov: Array  # the part of that which is owed to the prior, and not to sampling
+    prior_precision: Array  # of the parameters
+    score: Array  # of the coefficients, which balances the prior at the mode
     offsets: Offsets
     scale: Array
     df: Array  # of the scale
     edf: float  # the effective number of parameters
+    x: Array  # the grid on which the curve is tabulated; it may start below the lowest dose
+    decay: float  # of the log dose over one unit of x, if it does
     linear: Array  # the averaged curve along the grid, on the link scale
     gaps: Gaps
     rows: Rows
     noise_table: NoiseTable
     sandwich: Sandwich | None = None
+    clusters: ClusterEffects | None = None
     variance_weights: Array | None = None  # of the forms, if a variance function was estimated
     pilot_variance: Array = field(default_factory=lambda: np.empty(0))  # at each distinct x
     converged: bool = True
@@ -78,9 +93,9 @@ class Posterior:
     group: int | None = None  # whose shift the curve is seen with
 
     @property
-    def x(self) -> Array:
-        """The grid on which the curve is tabulated."""
-        return self.predictor.basis.grid
+    def lowest(self) -> float:
+        """The lowest x of the runs, other than controls on a log axis."""
+        return self.predictor.basis.warp.lower
 
     def __call__(self, x: Array) -> Array:
         return self.family.mean(np.interp(x, self.x, self.linear))
@@ -127,6 +142,10 @@ class Posterior:
             return float(self.linear[0])
         return float(self.weight @ self.curve(np.array([-np.inf]), shifted=False).value[:, 0])
 
+    def linear_at(self, x: Array) -> Array:
+        """The averaged curve on the link scale, at doses or at the controls."""
+        return np.where(x == -np.inf, self.at_controls, np.interp(x, self.x, self.linear))
+
     @property
     def effects(self) -> Array:
         """The posterior mean of each covariate's coefficient."""
@@ -143,6 +162,18 @@ class Posterior:
         A group's x is taken to be moved by its mean shift already. A curve that is not ``shifted``
         is the one that all groups share.
         """
+        below = (x < self.lowest) & (x > -np.inf)
+        if not (self.decay and below.any()):
+            return self._spline(x, covariates, shifted)
+        size = 1 if covariates is None else len(x)
+        parts = [self._spline(np.where(below, self.lowest, x), covariates, shifted)]
+        parts += [
+            self._spline(np.full(size, end), covariates, False) for end in (-np.inf, self.x[-1])
+        ]
+        log_share = np.where(below, self.decay * (x - self.lowest), 0)
+        return bridge.bridged(self.family, log_share, parts)._replace(x=x)
+
+    def _spline(self, x: Array, covariates: Array | None, shifted: bool) -> Function:
         predictor, size = self.predictor, len(x)
         if self.group is None:
             matrix = predictor.matrix(x, covariates)[None]
@@ -184,12 +215,13 @@ class Posterior:
         follow = self.offsets.follow[:, function.members]
         return function.gradient - (function.absorbed[..., None, :] @ follow)[..., 0, :]
 
-    def covariance(self, one: Function, other: Function) -> Array:
-        """The covariance of each function with its like in another set of the same ``members``."""
-        found = np.einsum("...j,...j", self.reduced(one) @ self.cov, self.reduced(other))
-        if one.members.size:
-            own = self.offsets.variance[:, one.members]
-            found = found + (one.absorbed * other.absorbed * own).sum(axis=2)
+    def variance(self, function: Function) -> Array:
+        """The variance that the coefficients give each function, by the delta method."""
+        gradient = self.reduced(function)
+        found = abs(np.einsum("...j,...j", gradient @ self.cov, gradient))
+        if function.members.size:
+            own = self.offsets.variance[:, function.members]
+            found = found + (function.absorbed**2 * own).sum(axis=2)
         return found
 
     def covariances(self, function: Function) -> Array:

@@ -1,8 +1,9 @@
 """The linear predictor: where each term stands among the coefficients, and its derivatives.
 
 The coefficients are the height of the curve, that of any controls, the covariates, and the slope at
-each knot. The shifts of groups, or the levels of a large factor, are *absorbed*: each observation
-has at most one of them, so their information is diagonal and a Schur complement eliminates them.
+each knot. One further set is *absorbed*: the shifts of groups, the levels of a large factor, or the
+effects of clusters. Each observation has at most one of them, so their information is diagonal and
+a Schur complement eliminates them. Beside either of the first two, clusters are dense columns.
 """
 
 from __future__ import annotations
@@ -18,30 +19,9 @@ from .basis import Basis
 from .observations import Observations
 
 MOST_DENSE = 20  # covariates; with more, a factor is absorbed, which changes only the speed
+MOST_DENSE_CLUSTERS = 100  # more get no effects of their own, if they cannot be absorbed
 LINEAR_SD = 100.0  # the all but flat prior of a height or a standardised covariate
 PINNED_SD = 1e-6  # of the one shift that the others are measured from
-
-
-class Function(NamedTuple):
-    """Some functions of the coefficients, expanded to first order about each prior's mode.
-
-    The axes are the prior, the function, and the coefficient. Any may have length one.
-    """
-
-    value: Array
-    gradient: Array
-    absorbed: Array  # the gradient in a few absorbed coefficients
-    members: Array  # which those are, for each function
-    x: Array | None = None  # where each lies on the curve
-
-    def plus(self, other: Function, factor: Array | float = 1.0) -> Function:
-        """The sum with a multiple of a function that has the same ``members``."""
-        each = np.expand_dims(factor, -1)
-        return self._replace(
-            value=self.value + factor * other.value,
-            gradient=self.gradient + each * other.gradient,
-            absorbed=self.absorbed + each * other.absorbed,
-        )
 
 
 class Absorbed(NamedTuple):
@@ -64,6 +44,7 @@ class Predictor:
     factor: Array  # and those that are
     origin: Array  # of each covariate: its mean, or for an absorbed one its commonest value
     unit: Array  # and its sd
+    clusters: int  # how many have an effect
 
     @classmethod
     def of(cls, data: Observations, basis: Basis, precision: Array) -> Predictor:
@@ -76,7 +57,10 @@ class Predictor:
         unit = np.ones(columns.shape[1])
         unit[dense] = columns[:, dense].std(axis=0)
         control, shifted = bool(data.x[0] == -np.inf), data.group is not None
-        found = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit)
+        clusters = len(data.cluster_codes) if data.crossed.any() else 0
+        if (shifted or len(factor)) and clusters > MOST_DENSE_CLUSTERS:
+            clusters = 0
+        found = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit, clusters)
         return found.centred(data.x, precision)
 
     def centred(self, x: Array, precision: Array) -> Predictor:
@@ -89,18 +73,32 @@ class Predictor:
         return 1 + self.control
 
     @property
+    def absorbs_clusters(self) -> bool:
+        return bool(self.clusters) and not (self.shifted or len(self.factor))
+
+    @property
+    def cluster_columns(self) -> slice:
+        """Where the clusters stand among the coefficients, unless they are absorbed."""
+        first = self.heights + len(self.dense)
+        return slice(first, first + self.clusters * (not self.absorbs_clusters))
+
+    @property
     def linear(self) -> int:
         """How many coefficients come before the slopes."""
-        return self.heights + len(self.dense)
+        return self.cluster_columns.stop
 
-    def coefficients(self, theta: Array) -> tuple[Array, Array]:
-        """The coefficients and their derivatives, from parameters that end in log slopes."""
-        coef, chain = theta.copy(), np.ones_like(theta)
-        coef[:, self.linear :] = chain[:, self.linear :] = np.exp(theta[:, self.linear :])
-        return coef, chain
+    def coefficients(self, theta: Array) -> Array:
+        """The coefficients, from parameters that end in log slopes."""
+        return np.c_[theta[:, : self.linear], np.exp(theta[:, self.linear :])]
+
+    def chain(self, coef: Array) -> Array:
+        """The derivative of each coefficient in its own parameter."""
+        found = coef.copy()
+        found[:, : self.linear] = 1
+        return found
 
     def matrix(self, x: Array, covariates: Array | None, shift: Array | float = 0.0) -> Array:
-        """A row for each x. A ``shift`` for each prior and x adds a leading axis."""
+        """A row for each x, in no cluster. A ``shift`` for each prior and x adds a first axis."""
         dosed = x > -np.inf
         u = self.basis.warp(np.where(dosed, x, self.basis.warp.lower) - shift)
         matrix = np.empty((*u.shape, self.linear + len(self.basis.knots)))
@@ -109,7 +107,8 @@ class Predictor:
         if len(self.dense):
             given = 0 if covariates is None else covariates[:, self.dense]
             standard = (given - self.origin[self.dense]) / self.unit[self.dense]
-            matrix[..., self.heights : self.linear] = standard
+            matrix[..., self.heights : self.cluster_columns.start] = standard
+        matrix[..., self.cluster_columns] = 0
         matrix[..., self.linear :] = (self.basis(u) - self.centre) * dosed[:, None]
         return matrix
 
@@ -128,6 +127,8 @@ class Predictor:
             spread = np.bincount(member, data.weight * dosed * (data.y - mean[member]) ** 2)
             sd = np.where(np.arange(len(total)) == spread.argmax(), PINNED_SD, constants.SHIFT_SD)
             return Absorbed(member, 1.0 * dosed, sd)
+        if self.absorbs_clusters:
+            return Absorbed(data.cluster_index, np.ones(len(data.x)), np.ones(self.clusters))
         if data.covariates is None or not len(self.factor):
             return None
         values = data.covariates[:, self.factor] - self.origin[self.factor]

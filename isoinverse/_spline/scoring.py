@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Equations(NamedTuple):
     coef: Array
     chain: Array  # the derivative of each coefficient in its own parameter
     matrix: Array
-    predictor: Array
+    predictor: Array  # but for the effects of clusters
     terms: Expansion
     score: Array
     information: Array
@@ -78,50 +78,77 @@ class Problem:
     absorbed: Absorbed | None
     precision: Array
 
+    def _design(self, shift: Array | float = 0.0) -> Array:
+        matrix = self.predictor.matrix(self.data.x, self.data.covariates, shift)
+        if self.predictor.clusters and not self.predictor.absorbs_clusters:
+            columns = self.predictor.cluster_columns.start + self.data.cluster_index
+            matrix[..., np.arange(len(columns)), columns] = 1
+        return matrix
+
     @cached_property
     def _matrix(self) -> Array:
-        return self.predictor.matrix(self.data.x, self.data.covariates)
+        return self._design()
 
     @cached_property
     def _gram(self) -> Array:
         return (self._matrix.T * self.precision) @ self._matrix
 
+    @cached_property
+    def _across(self) -> Array:
+        assert self.absorbed is not None
+        member, loading, sd = self.absorbed
+        return sums(member, self._matrix, len(sd), self.precision * loading)
+
+    def cluster_effects(self, now: Components) -> Array:
+        absorbed = self.predictor.absorbs_clusters
+        return now.offsets if absorbed else now.theta[:, self.predictor.cluster_columns]
+
     def equations(self, now: Components, stepping: bool = False) -> Equations:
-        data, (coef, chain) = self.data, self.predictor.coefficients(now.theta)
+        data, coef = self.data, self.predictor.coefficients(now.theta)
         if self.predictor.shifted:
             assert self.absorbed is not None
             shift = now.offsets[:, self.absorbed.member]
-            matrix = self.predictor.matrix(data.x, data.covariates, shift)
-            loading = self.predictor.by_shift(data.x, shift, coef)
+            matrix, loading = self._design(shift), self.predictor.by_shift(data.x, shift, coef)
             predictor = (matrix @ coef[..., None])[..., 0]
         else:
             matrix, predictor = self._matrix[None], coef @ self._matrix.T
             if self.absorbed is not None:
                 loading = self.absorbed.loading[None]
                 predictor += loading * now.offsets[:, self.absorbed.member]
+        if self.predictor.clusters:
+            # An effect b adds V(mean) b to the response, so the curve is the mean over clusters.
+            effects = self.cluster_effects(now)[:, data.cluster_index]
+            predictor -= effects
+            effects *= self.family.variance(self.family.mean(predictor))
+            data = replace(data, y=data.y - effects)
         terms = expand(self.family, data, predictor, self.precision / now.scale[:, None])
         weight = terms.information
         if stepping and self.family.counts:
             # Far on the wrong side the information vanishes, and a full step would be huge.
             weight = np.maximum(weight, abs(terms.score) / LONGEST_RESIDUAL)
         each = np.broadcast_to(matrix, (len(coef), *matrix.shape[1:]))
-        if self.family.counts or self.predictor.shifted or data.censored is not None:
-            information = np.array([(m.T * w) @ m for m, w in zip(each, weight, strict=True)])
-        else:
+        linear = not (self.family.counts or self.predictor.shifted or data.censored is not None)
+        if linear:  # the priors differ in their scale alone
             information = self._gram / now.scale[:, None, None]
+        else:
+            information = np.array([(m.T * w) @ m for m, w in zip(each, weight, strict=True)])
         score, eliminated = (terms.score[:, None] @ matrix)[:, 0], None
         if self.absorbed is not None:
             member, size = self.absorbed.member, len(self.absorbed.sd)
             prior = self.absorbed.sd**-2
             variance = 1 / (sums(member, (weight * loading**2).T, size).T + prior)
             own = sums(member, (terms.score * loading).T, size).T - prior * now.offsets
-            pairs = zip(each, weight * loading, strict=True)
-            across = np.array([sums(member, m, size, w) for m, w in pairs])
+            if linear:
+                across = self._across / now.scale[:, None, None]
+            else:
+                pairs = zip(each, weight * loading, strict=True)
+                across = np.array([sums(member, m, size, w) for m, w in pairs])
             eliminated = Elimination(
                 loading, variance, across * variance[..., None], own * variance
             )
             information = information - across.swapaxes(1, 2) @ eliminated.follow
             score = score - (own[:, None] @ eliminated.follow)[:, 0]
+        chain = self.predictor.chain(coef)
         return Equations(coef, chain, matrix, predictor, terms, score, information, eliminated)
 
 

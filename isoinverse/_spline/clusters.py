@@ -1,0 +1,80 @@
+"""Clusters: the variance of their effects in the fit, and the sandwich after it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._numerics.guards import TINY
+from .._numerics.levels import sums
+from .._typing import Array
+from . import constants
+from .laplace import Laplace
+from .scoring import Components, Problem
+
+
+def with_variance(
+    problem: Problem, modes: Components, variance: float
+) -> tuple[Problem, Components]:
+    """Give the effects of the clusters a normal prior with this variance."""
+    if problem.predictor.absorbs_clusters and problem.absorbed is not None:
+        sd = np.full(problem.predictor.clusters, np.sqrt(variance))
+        return replace(problem, absorbed=problem.absorbed._replace(sd=sd)), modes
+    precision = modes.precision.copy()
+    np.einsum("kii->ki", precision)[:, problem.predictor.cluster_columns] = 1 / variance
+    return problem, modes._replace(precision=precision)
+
+
+def usual_variance(problem: Problem, scale: float = 1.0) -> float:
+    """The centre of that variance's prior. For measurements it is that of a cluster's mean."""
+    if problem.family.counts:
+        return constants.BATCH_SD**2
+    return scale * problem.predictor.clusters / problem.precision.sum()
+
+
+def next_variance(
+    problem: Problem, modes: Components, laplace: Laplace, weight: Array, variance: float
+) -> float:
+    """The squared effects over their effective degrees of freedom, with a weak prior added."""
+    own = laplace.equations.eliminated
+    if problem.predictor.absorbs_clusters and own is not None:
+        errors = own.variance + np.einsum("kij,kij->ki", own.follow @ laplace.cov, own.follow)
+    else:
+        errors = np.einsum("kii->ki", laplace.cov)[:, problem.predictor.cluster_columns]
+    squares = weight @ (problem.cluster_effects(modes) ** 2).sum(axis=1)
+    df = max(weight @ (1 - errors / variance).sum(axis=1), 0)
+    usual = usual_variance(problem, float(np.exp(weight @ np.log(modes.scale))))
+    return float(squares + constants.CLUSTER_DF * usual) / (df + constants.CLUSTER_DF)
+
+
+def influences(
+    problem: Problem, laplace: Laplace, prior: int, variance: float
+) -> tuple[Array, Array]:
+    """How far each cluster moved the dense coefficients, and given those the absorbed ones.
+
+    The first is cov X'score / sqrt(1 - h), summed over the cluster's rows, where h is the leverage
+    of its mean. X has no column for the cluster's own effect, and the score is what that leaves.
+    """
+    equations, cov, cluster = laplace.equations, laplace.cov[prior], problem.data.cluster_index
+    size, matrix = len(problem.data.cluster_codes), equations.matrix[prior % len(equations.matrix)]
+    score, weight = equations.terms.score[prior], equations.terms.information[prior]
+    totals, scores = (sums(cluster, matrix, size, values) for values in (weight, score))
+    totals[:, problem.predictor.cluster_columns] = scores[:, problem.predictor.cluster_columns] = 0
+    leverage, own_scores = np.zeros(size), np.zeros((size, 0))
+    own, absorbed = equations.eliminated, problem.absorbed
+    if own is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
+        loading, width = own.loading[prior % len(own.loading)], len(absorbed.sd)
+        pair = cluster * width + absorbed.member
+        own_totals, own_scores = (
+            np.bincount(pair, loading * values, size * width).reshape(size, width)
+            for values in (weight, score)
+        )
+        totals -= own_totals @ own.follow[prior]
+        scores -= own_scores @ own.follow[prior]
+        leverage, own_scores = own_totals**2 @ own.variance[prior], own_scores * own.variance[prior]
+    information = np.bincount(cluster, weight)
+    leverage += np.einsum("ij,ij->i", totals @ cov, totals)
+    leverage /= information * (1 + variance * information) + TINY
+    inflation = (1 - np.minimum(leverage, constants.MOST_LEVERAGE))[:, None] ** -0.5
+    return inflation * scores @ cov, inflation * own_scores

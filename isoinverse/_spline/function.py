@@ -1,0 +1,41 @@
+"""Functions of the coefficients, such as the curve at some x, with their gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+
+# Takes the values of some functions along a first axis. Gives a value, and its derivative in each.
+Rule = Callable[[Array], tuple[Array, Array]]
+
+
+class Function(NamedTuple):
+    """Some functions of the coefficients, expanded to first order about each prior's mode.
+
+    The axes are the prior, the function, and the coefficient. Any may have length one. A function
+    that is not linear also keeps its ``rule`` and its ``parts``, so that a refit can evaluate it.
+    """
+
+    value: Array
+    gradient: Array
+    absorbed: Array  # the gradient in a few absorbed coefficients
+    members: Array  # which those are, for each function
+    x: Array | None = None  # where each lies on the curve
+    added: Array | float = 0.0  # variance that is not owed to the coefficients
+    rule: Rule | None = None
+    parts: Sequence[Function] = ()
+
+    @classmethod
+    def composed(cls, rule: Rule, parts: Sequence[Function]) -> Function:
+        """A rule applied to functions that have the same ``members``, by the chain rule."""
+        value, derivatives = rule(np.array(np.broadcast_arrays(*(part.value for part in parts))))
+        gradient, absorbed, added = np.zeros(1), np.zeros(1), np.zeros(1)
+        for part, derivative in zip(parts, derivatives, strict=True):
+            gradient = gradient + derivative[..., None] * part.gradient
+            absorbed = absorbed + derivative[..., None] * part.absorbed
+            added = added + derivative**2 * part.added
+        return cls(value, gradient, absorbed, parts[0].members, parts[0].x, added, rule, parts)
