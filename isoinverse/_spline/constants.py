@@ -74,4 +74,4 @@ MOST_BRIDGED = 0.9  # of the rise: if more lies below the lowest dose, the data 
 STOPPING = 1.08
 # Sparse counts that follow the estimate close in on any false step. That adds this much to the
 # factor, over the square root of their events.
-STAGED_COUNTS = 0.5
+STAGED_COUNTS = 0.25

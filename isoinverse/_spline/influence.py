@@ -64,6 +64,7 @@ def posterior(
         cov,
         cov - cov @ information @ cov,
         modes.precision[kept],
+        np.einsum("kij,kj->ki", modes.precision, modes.theta - modes.mean)[kept],
         equations.score[kept],
         _offsets(problem, modes, laplace, kept),
         modes.scale[kept],

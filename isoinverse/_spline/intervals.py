@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,9 +21,13 @@ from .posterior import Posterior
 NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
-# Refits are costly, so counts are refitted only where these scores are foreseen, on each side. Wald's
-# statistic foresees the first round, and the refits so far foresee each later one.
-ROUNDS = ((0.0, 1.2, 2.5, 5.0), (1.0, 1.96, 2.8), (1.96,))
+# Refits are costly. They start where Wald's statistic has these scores, on each side. Then each
+# interval is halved while the score changes across it by more than the step, short of the far tail.
+FIRST_SCORES = (0.0, 0.6, 1.2, 1.8, 2.4, 3.2)
+SCORE_STEP = 0.8
+FAR_SCORE = 2.6
+MOST_HALVINGS = 8
+USUAL_SCORE = 1.96  # each round also refits at the 95% limits as they then stand
 
 Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
@@ -91,13 +95,9 @@ class Crossing:
         x = np.unique(np.concatenate(parts).clip(first, last))
         score = pivot_at(x).score(wald=True)
         if pivot.refits:
-            known: dict[float, float] = {}
-            for scores in ROUNDS:
-                places = [_passages(x, score, at, wanted) for wanted in scores]
-                new = np.setdiff1d(np.append(places, [first, at, last]).clip(first, last), [*known])
-                if len(new):
-                    known |= zip(new.tolist(), pivot_at(new).score().tolist(), strict=True)
-                x, score = np.transpose(sorted(known.items()))
+            places = [_passages(x, score, at, wanted) for wanted in FIRST_SCORES]
+            x = np.unique(np.append(places, [first, at, last]).clip(first, last))
+            x, score = _refined(lambda new: pivot_at(new).score(), x, at)
         return cls(fit, at, pivot, x, score)
 
     @property
@@ -110,9 +110,25 @@ class Crossing:
         return float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
 
 
-def _coarse_grid(fit: Posterior) -> Array:
+def _coarse_grid(fit: Posterior, stride: int = POINTS_PER_INTERVAL) -> Array:
     doses = fit.gaps.x if len(fit.gaps.x) <= FEW_DOSES else np.empty(0)
-    return np.union1d(fit.x[::POINTS_PER_INTERVAL], doses)
+    return np.union1d(fit.x[::stride], doses)
+
+
+def _refined(score_at: Callable[[Array], Array], x: Array, at: float) -> tuple[Array, Array]:
+    """These x and more, with their scores, so that a straight line serves between any two."""
+    score = score_at(x)
+    for _ in range(MOST_HALVINGS):
+        near = np.minimum(abs(score[:-1]), abs(score[1:])) < FAR_SCORE
+        middles = ((x[:-1] + x[1:]) / 2)[near & (np.diff(score) > SCORE_STEP)]
+        limits = np.clip(_passages(x, score, at, USUAL_SCORE), x[0], x[-1])
+        new = np.setdiff1d(np.append(middles, limits), x)
+        if len(new):
+            places = x.searchsorted(new)
+            x, score = np.insert(x, places, new), np.insert(score, places, score_at(new))
+        if not len(middles):
+            break
+    return x, score
 
 
 def _passages(x: Array, score: Array, at: float, wanted: float) -> tuple[float, float]:
@@ -154,7 +170,7 @@ class Band:
         if not pivot.refits:
             return cls(fit, *pivot.limits(alpha))
         # Refits on a coarse grid say how many standard errors away each edge lies.
-        x = _coarse_grid(fit)
+        x = _coarse_grid(fit, POINTS_PER_INTERVAL // 4)
         coarse = Pivot.of(fit, fit.curve(x), cluster_df=cluster_df)
         multiples = (np.array(coarse.limits(alpha)) - coarse.mean) / coarse.error
         return cls(fit, *(pivot.mean + pivot.error * np.interp(fit.x, x, m) for m in multiples))

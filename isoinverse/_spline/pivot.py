@@ -73,8 +73,9 @@ class Pivot:
 
     @property
     def refits(self) -> bool:
-        """Whether the pivot is a likelihood ratio, as it is along a curve of counts."""
-        return self.fit.family.counts and self.function.x is not None
+        """Whether the pivot is a likelihood ratio, as it is along a curve that is not least squares."""
+        curved = self.fit.family.counts or self.fit.rows.data.censored is not None
+        return curved and self.function.x is not None
 
     @property
     def mean(self) -> Array:

@@ -73,7 +73,8 @@ class Posterior:
     cov: Array
     prior_cov: Array  # the part of that which is owed to the prior, and not to sampling
     prior_precision: Array  # of the parameters
-    score: Array  # of the coefficients, which balances the prior at the mode
+    prior_gradient: Array  # of half the penalty, at the mode
+    score: Array  # of the coefficients
     offsets: Offsets
     scale: Array
     df: Array  # of the scale

@@ -23,7 +23,7 @@ from .likelihood import expand
 from .posterior import Posterior
 from .scoring import LARGEST_LOG_SLOPE, LONGEST_RESIDUAL
 
-MOST_STEPS = 12
+MOST_STEPS = 30
 LONGEST_STEP = 2.0  # of a log slope, or of a height on the link scale
 TOLERANCE = 0.02  # of a step's squared length in standard errors, for a prior with all the weight
 FAR = 12.0  # a rise beyond this is in the far tail, where the tolerance grows with it
@@ -65,7 +65,7 @@ def rise(fit: Posterior, function: Function, null: Array, variance: Array) -> Ar
         )
         value, gradient = _moved(fit, function, change)
         shifts = (change @ matrix.swapaxes(1, 2))[prior, point]
-        d, e, at_mode = move[prior, point], change[prior, point], chain[prior]
+        d, e = move[prior, point], change[prior, point]
         now = fit.predictor.chain(fit.coef[prior] + e)
         deviance, score, weight = expand(
             fit.family, rows.data, predictor[prior, 0] + shifts, precision[prior, 0]
@@ -74,10 +74,10 @@ def rise(fit: Posterior, function: Function, null: Array, variance: Array) -> Ar
         score -= mode.score[prior, 0]
         pulled = (move @ fit.prior_precision)[prior, point]
         held = (change @ fit.offsets.information)[prior, point]
-        total = deviance.sum(axis=1) + _dot(d, pulled) + _dot(e, held)
-        total -= 2 * _dot(fit.score[prior], e - at_mode * d)
+        total = deviance.sum(axis=1) + _dot(e, held - 2 * fit.score[prior])
+        total += _dot(d, pulled + 2 * fit.prior_gradient[prior])
 
-        pulled += fit.score[prior] * at_mode  # now the gradient of the prior's penalty
+        pulled += fit.prior_gradient[prior]  # now the gradient of the prior's penalty
         each = matrix[prior] if len(rows.matrix) > 1 else matrix[0]
         descent = ((score[:, None] @ each)[:, 0] + fit.score[prior] - held) * now - pulled
         weight = np.maximum(weight, abs(score) / LONGEST_RESIDUAL)
@@ -92,7 +92,8 @@ def rise(fit: Posterior, function: Function, null: Array, variance: Array) -> Ar
         found[prior, point] = total = total - _dot(descent, free) + multiplier * miss
 
         step = free - toward * multiplier[:, None]
-        length = _dot(step, descent - normal * multiplier[:, None])
+        # Where none or all respond a step is short in standard errors, yet long on the link scale.
+        length = _dot(step, descent - normal * multiplier[:, None]) + _dot(step, normal) ** 2
         going = length * fit.weight[prior] > TOLERANCE * np.maximum(total / FAR, 1) ** 3
         if not going.any():
             break
