@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from .._numerics.family import Family
@@ -22,12 +23,13 @@ NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
 # Refits are costly. They start where Wald's statistic has these scores, on each side. Then each
-# interval is halved while the score changes across it by more than the step, short of the far tail.
-FIRST_SCORES = (0.0, 0.6, 1.2, 1.8, 2.4, 3.2)
-SCORE_STEP = 0.8
+# interval is divided while the score changes across it by more than a step, short of the far tail.
+USUAL_SCORE = 1.96
+FIRST_SCORES = (0.0, 1.0, USUAL_SCORE, 2.8)
+SCORE_STEP = 1.2
 FAR_SCORE = 2.6
-MOST_HALVINGS = 8
-USUAL_SCORE = 1.96  # each round also refits at the 95% limits as they then stand
+MOST_ROUNDS = 6
+NEAR_SCORE = 0.1  # and until a refit has come this near to each 95% limit
 
 Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
@@ -93,7 +95,7 @@ class Crossing:
         # The whole grid is used near the estimate, and the knots and any few doses elsewhere.
         parts = _coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY
         x = np.unique(np.concatenate(parts).clip(first, last))
-        score = pivot_at(x).score(wald=True)
+        score = pivot_at(x).score(refitted=False)
         if pivot.refits:
             places = [_passages(x, score, at, wanted) for wanted in FIRST_SCORES]
             x = np.unique(np.append(places, [first, at, last]).clip(first, last))
@@ -118,16 +120,16 @@ def _coarse_grid(fit: Posterior, stride: int = POINTS_PER_INTERVAL) -> Array:
 def _refined(score_at: Callable[[Array], Array], x: Array, at: float) -> tuple[Array, Array]:
     """These x and more, with their scores, so that a straight line serves between any two."""
     score = score_at(x)
-    for _ in range(MOST_HALVINGS):
+    for _ in range(MOST_ROUNDS):
         near = np.minimum(abs(score[:-1]), abs(score[1:])) < FAR_SCORE
-        middles = ((x[:-1] + x[1:]) / 2)[near & (np.diff(score) > SCORE_STEP)]
+        steep = np.flatnonzero(near & (np.diff(score) > SCORE_STEP))
         limits = np.clip(_passages(x, score, at, USUAL_SCORE), x[0], x[-1])
-        new = np.setdiff1d(np.append(middles, limits), x)
-        if len(new):
-            places = x.searchsorted(new)
-            x, score = np.insert(x, places, new), np.insert(score, places, score_at(new))
-        if not len(middles):
+        missed = abs(score - [[-USUAL_SCORE], [USUAL_SCORE]]).min(axis=1) > NEAR_SCORE
+        new = np.setdiff1d(np.append(np.linspace(x[steep], x[steep + 1], 4), limits[missed]), x)
+        if not len(new):
             break
+        places = x.searchsorted(new)
+        x, score = np.insert(x, places, new), np.insert(score, places, score_at(new))
     return x, score
 
 
@@ -170,10 +172,10 @@ class Band:
         if not pivot.refits:
             return cls(fit, *pivot.limits(alpha))
         # Refits on a coarse grid say how many standard errors away each edge lies.
-        x = _coarse_grid(fit, POINTS_PER_INTERVAL // 4)
+        x = _coarse_grid(fit, POINTS_PER_INTERVAL // 2)
         coarse = Pivot.of(fit, fit.curve(x), cluster_df=cluster_df)
         multiples = (np.array(coarse.limits(alpha)) - coarse.mean) / coarse.error
-        return cls(fit, *(pivot.mean + pivot.error * np.interp(fit.x, x, m) for m in multiples))
+        return cls(fit, *(pivot.mean + pivot.error * PchipInterpolator(x, multiples, 1)(fit.x)))
 
     def rising(self) -> Band:
         """What is ruled out at one x is ruled out beyond it too."""

@@ -87,12 +87,15 @@ class Pivot:
         within = self.variance * self.inflation.max(axis=0)
         return np.sqrt(self.fit.weight @ (within + (self.value - self.mean) ** 2))
 
-    def score(self, null: Array | float = 0.0, wald: bool = False) -> Array:
-        """The normal score of the averaged probability that each function exceeds ``null``."""
+    def score(self, null: Array | float = 0.0, refitted: Array | bool = True) -> Array:
+        """The normal score of the averaged probability that each function exceeds ``null``.
+
+        Where it is not ``refitted``, Wald's statistic serves.
+        """
         distance = self.value - null
         squared = distance**2 / self.variance
-        if self.refits and not wald:
-            squared = refit.rise(self.fit, self.function, np.asarray(null), self.variance)
+        if self.refits and np.any(refitted):
+            squared = refit.rise(self.fit, self.function, np.asarray(null), self.variance, refitted)
         t = np.sign(distance) * np.sqrt(squared / self.inflation)
         side = np.where(self.mean < null, -1, 1)  # the smaller tail keeps its digits
         tail = (self.fit.weight @ stdtr(self.df, -side * t)).max(axis=0)
@@ -106,12 +109,13 @@ class Pivot:
         """The lower (``side`` is -1) or upper one, by the secant method within a bracket."""
         wanted, mean = -ndtri(alpha / 2), self.mean
         near, far = np.zeros(len(mean)), np.full(len(mean), np.inf)
-        last, last_miss = near, -side * self.score(mean) - wanted
+        last, last_miss = near, -side * self.score(mean, False) - wanted
         reach = self.error * t_quantile(alpha / 2, self.fit.weight @ self.df.min(axis=0))
         reach = np.where(last_miss < 0, reach, 0)
+        done = reach == 0
         for _ in range(MOST_ITERATIONS):
-            miss = -side * self.score(mean + side * reach) - wanted
-            done = (abs(miss) < (CLOSE_BY_REFIT if self.refits else CLOSE)) | (reach == 0)
+            miss = -side * self.score(mean + side * reach, ~done) - wanted
+            done |= abs(miss) < (CLOSE_BY_REFIT if self.refits else CLOSE)
             if done.all():
                 break
             near, far = np.where(miss < 0, reach, near), np.where(miss < 0, far, reach)

@@ -29,11 +29,13 @@ TOLERANCE = 0.02  # of a step's squared length in standard errors, for a prior w
 FAR = 12.0  # a rise beyond this is in the far tail, where the tolerance grows with it
 
 
-def rise(fit: Posterior, function: Function, null: Array, variance: Array) -> Array:
+def rise(
+    fit: Posterior, function: Function, null: Array, variance: Array, wanted: Array | bool = True
+) -> Array:
     """The least rise for which each function is ``null``. ``variance`` is its Wald variance.
 
     What of that is not owed to the dense coefficients is taken to be normal. It is the ``slack``
-    with which the constraint holds.
+    with which the constraint holds. Functions that are not ``wanted`` keep Wald's statistic.
     """
     rows, chain = fit.rows, fit.predictor.chain(fit.coef)
     gradient = fit.reduced(function)
@@ -55,7 +57,7 @@ def rise(fit: Posterior, function: Function, null: Array, variance: Array) -> Ar
     found = miss**2 / own_variance
     move = _capped(-toward * (miss / own_variance)[..., None])
 
-    prior, point = np.indices(found.shape).reshape(2, -1)
+    prior, point = np.nonzero(np.broadcast_to(wanted, found.shape))
     last, damping = move[prior, point], np.ones(len(prior))
     coef, slopes = fit.coef[:, None], slice(fit.predictor.linear, None)
     for _ in range(MOST_STEPS):
