@@ -194,7 +194,7 @@ class Slopes:
 
 def _variances(fit: Posterior, prior: int, x: Array) -> Array:
     """The variance function that a prior was fitted with."""
-    return fit.along(fit.noise_table.variance[prior] / fit.noise_table.ratio[prior], x)
+    return fit.along(fit.noise_table.variance[prior], x)
 
 
 def _inverse(matrices: Array) -> Array:

@@ -42,7 +42,6 @@ HUMP_WEIGHT = 0.12  # it is largest halfway up
 TREND_WEIGHT = 0.03  # it is exponential in x
 RATIO_SPREAD = 8.0  # of the Cauchy prior on the log ratio of proportional to additive variance
 CV = 0.3  # the scale of the prior on the growth of the sd, as a share of the curve's rise
-VARIANCE_DF = 12.0  # what the variance function counts for, against the residuals near an estimate
 SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
 # The pilot discounts a squared pseudo-residual beyond this many times the sum of two further on.
 JUMP_RATIO = 10.0

@@ -5,7 +5,7 @@
 3. Laplace's approximation gives each prior a covariance and its evidence.
 4. The residuals give the noise and the variance between clusters. Steps 2 to 4 repeat until those
    settle.
-5. The local noise and any clusters are measured from each observation's influence.
+5. The priors that keep any weight are gathered, and any clusters give a sandwich variance.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""After the fit: the local noise and the clusters' scatter, from each observation's influence."""
+"""After the fit: the posterior is gathered, with its variance function and its sandwich."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .._numerics.guards import TINY
 from .._numerics.levels import Levels, sums
 from .._numerics.quantiles import MOST_DF
 from .._typing import Array
-from . import bridge, clusters, constants, variance
+from . import bridge, clusters, variance
 from .basis import POINTS_PER_INTERVAL
 from .gaps import Gaps
 from .laplace import Laplace, reduced_rows
@@ -18,8 +18,9 @@ from .noise import Noise
 from .observations import Known, Observations
 from .posterior import ClusterEffects, NoiseTable, Offsets, Posterior, Rows, Sandwich
 from .scoring import Components, Problem
+from .variance import VarianceFunction
 
-MOST_ROWS = 512  # that are kept for the likelihood along a path, and for the local noise
+MOST_ROWS = 512  # that are kept for refits
 
 
 def posterior(
@@ -77,20 +78,17 @@ def posterior(
         _rows(problem, modes, laplace, kept, some, copies),
         NoiseTable(
             np.outer(modes.scale[kept] * (known.sigma2 or 1.0), everywhere),
-            np.outer(np.ones(len(df)), everywhere),
             np.outer(df, everywhere),
         ),
     )
-    if noise.function is None and problem.data.cluster is None:
-        return found
-    # The share of each observation in the sampling variance of the curve at each knot.
-    places = np.append(-np.inf if predictor.control else grid[0], grid[::POINTS_PER_INTERVAL])
-    information = equations.terms.information[kept][:, None, some]
-    shares = found.covariances(found.curve(places)) ** 2 * information * copies
     if noise.function is not None:
-        table = _noise_table(found, noise, shares, kept, some, known)
+        table = _noise_table(found, noise.function, noise.scale[kept])
         found = replace(found, noise_table=table, variance_weights=noise.function.weight)
     if problem.data.cluster is not None:
+        # The share of each observation in the sampling variance of the curve at each knot.
+        places = np.append(-np.inf if predictor.control else grid[0], grid[::POINTS_PER_INTERVAL])
+        information = equations.terms.information[kept][:, None, some]
+        shares = found.covariances(found.curve(places)) ** 2 * information * copies
         found = replace(found, sandwich=_sandwich(found, problem, laplace, kept, shares, between))
     if between:
         codes = problem.data.cluster_codes
@@ -156,26 +154,16 @@ def _on_the_grid(at_knots: Array) -> Array:
     return np.concatenate((at_knots[..., :1], between, at_knots[..., -1:]), axis=-1)
 
 
-def _noise_table(
-    fit: Posterior, noise: Noise, shares: Array, kept: Array, some: Array, known: Known
-) -> NoiseTable:
-    """The variance function, corrected by the residuals of the runs that carry the curve there."""
-    assert noise.function and noise.squares is not None and noise.residual_df is not None
+def _noise_table(fit: Posterior, function: VarianceFunction, scale: Array) -> NoiseTable:
+    """The variance along the curve, with degrees of freedom that carry the doubt about its form.
+
+    The log of a variance on df degrees of freedom has a variance of about 2 / df.
+    """
     curve = np.append(fit.at_controls, fit.linear)
     u = fit.predictor.basis.warp(np.append(fit.x[0], fit.x))
     shapes = variance.shapes(variance.heights(curve, curve), u)
-    assumed = np.outer(noise.scale[kept], np.exp(noise.function.log_mean(shapes)))
-    df = 1 / (1 / fit.df[:, None] + noise.function.log_spread(shapes) / 4)
-    ratio = np.ones_like(assumed)
-    if known.variance != "constant":
-        count = fit.rows.data.count
-        expected = shares * (noise.residual_df[kept][:, None, some] / count)
-        seen = (shares * (noise.squares[kept][:, None, some] / count)).sum(axis=2)
-        total = expected.sum(axis=2) + TINY
-        own_df = total**2 / ((expected**2 / count).sum(axis=2) + TINY)
-        ratio = (own_df * seen / total + constants.VARIANCE_DF) / (own_df + constants.VARIANCE_DF)
-        ratio = _on_the_grid(ratio)
-    return NoiseTable(assumed * ratio, ratio, np.maximum(df, 2))
+    df = 1 / (1 / fit.df[:, None] + function.log_spread(shapes) / 2)
+    return NoiseTable(np.outer(scale, np.exp(function.log_mean(shapes))), np.maximum(df, 2))
 
 
 def _sandwich(

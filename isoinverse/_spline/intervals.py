@@ -22,14 +22,14 @@ from .posterior import Posterior
 NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
-# Refits are costly. They start where Wald's statistic has these scores, on each side. Then each
-# interval is divided while the score changes across it by more than a step, short of the far tail.
+# Refits are costly, so they are made in rounds, at these shares of the way to each 95% limit as it
+# then stands. Wald's statistic gives the first limits.
 USUAL_SCORE = 1.96
-FIRST_SCORES = (0.0, 1.0, USUAL_SCORE, 2.8)
-SCORE_STEP = 1.2
-FAR_SCORE = 2.6
+SHARES = np.array([0.5, 1, 1.35, 2.1, 4])
+NEAR_SCORE = 0.05  # a limit is found once a refit has come this near to its score
+SCORE_STEP = 1.2  # an interval is also divided if the score changes across it by more than this
+FAR_SCORE = 2.6  # unless it lies beyond this
 MOST_ROUNDS = 6
-NEAR_SCORE = 0.1  # and until a refit has come this near to each 95% limit
 
 Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
@@ -97,9 +97,7 @@ class Crossing:
         x = np.unique(np.concatenate(parts).clip(first, last))
         score = pivot_at(x).score(refitted=False)
         if pivot.refits:
-            places = [_passages(x, score, at, wanted) for wanted in FIRST_SCORES]
-            x = np.unique(np.append(places, [first, at, last]).clip(first, last))
-            x, score = _refined(lambda new: pivot_at(new).score(), x, at)
+            x, score = _refitted(lambda new: pivot_at(new).score(), x, score, at)
         return cls(fit, at, pivot, x, score)
 
     @property
@@ -117,15 +115,23 @@ def _coarse_grid(fit: Posterior, stride: int = POINTS_PER_INTERVAL) -> Array:
     return np.union1d(fit.x[::stride], doses)
 
 
-def _refined(score_at: Callable[[Array], Array], x: Array, at: float) -> tuple[Array, Array]:
-    """These x and more, with their scores, so that a straight line serves between any two."""
+def _refitted(
+    score_at: Callable[[Array], Array], x: Array, score: Array, at: float
+) -> tuple[Array, Array]:
+    """From Wald's scores to those of refits, at enough x for a straight line to serve between."""
+
+    def toward(limits: Array) -> Array:
+        return (at + np.outer(limits - at, SHARES)).clip(x[0], x[-1]).ravel()
+
+    x = np.unique(np.r_[x[0], at, x[-1], toward(np.clip(_passages(x, score, at), x[0], x[-1]))])
     score = score_at(x)
     for _ in range(MOST_ROUNDS):
+        limits = np.array(_passages(x, score, at))
+        missed = abs(score - [[-USUAL_SCORE], [USUAL_SCORE]]).min(axis=1) > NEAR_SCORE
         near = np.minimum(abs(score[:-1]), abs(score[1:])) < FAR_SCORE
         steep = np.flatnonzero(near & (np.diff(score) > SCORE_STEP))
-        limits = np.clip(_passages(x, score, at, USUAL_SCORE), x[0], x[-1])
-        missed = abs(score - [[-USUAL_SCORE], [USUAL_SCORE]]).min(axis=1) > NEAR_SCORE
-        new = np.setdiff1d(np.append(np.linspace(x[steep], x[steep + 1], 4), limits[missed]), x)
+        thirds = np.linspace(x[steep], x[steep + 1], 4)
+        new = np.setdiff1d(np.append(thirds, toward(limits[missed & np.isfinite(limits)])), x)
         if not len(new):
             break
         places = x.searchsorted(new)
@@ -133,7 +139,7 @@ def _refined(score_at: Callable[[Array], Array], x: Array, at: float) -> tuple[A
     return x, score
 
 
-def _passages(x: Array, score: Array, at: float, wanted: float) -> tuple[float, float]:
+def _passages(x: Array, score: Array, at: float, wanted: float = USUAL_SCORE) -> tuple[float, float]:
     """Where the score first reaches that size on each side of the estimate.
 
     The curve rises, so what is ruled out at one x is ruled out beyond it too.

@@ -49,11 +49,11 @@ class Pivot:
     ) -> Pivot:
         """``added`` is further variance, such as a new reading's. ``cluster_df`` caps the fit's."""
         model, added = fit.variance(function) + TINY, added + function.added
-        ratio, df = np.ones_like(model), np.broadcast_to(fit.df[:, None], model.shape)
+        df = np.broadcast_to(fit.df[:, None], model.shape)
         if function.x is not None:
-            ratio, df = (fit.along(table, function.x) for table in fit.noise_table[1:])
+            df = fit.along(fit.noise_table.df, function.x)
         variance = model + added
-        totals, dfs = [model * ratio + added], [df]
+        totals, dfs = [variance], [df]
         if fit.sandwich is not None:
             between = (cluster_influence(fit, function) ** 2).sum(axis=2) + added + TINY
             total = between + _quadratic(fit.reduced(function), fit.prior_cov)

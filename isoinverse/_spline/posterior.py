@@ -49,7 +49,6 @@ class NoiseTable(NamedTuple):
     """The noise at the controls, and then along the grid. Arrays have a row for each prior."""
 
     variance: Array  # of a run of unit weight; for counts, the dispersion
-    ratio: Array  # of that to the variance function, as the residuals nearby correct it
     df: Array
 
 

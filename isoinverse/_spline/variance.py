@@ -40,7 +40,7 @@ def prior(option: str | None) -> Array:
     by_height = np.outer([*by_part, constants.HUMP_WEIGHT], by_ratio / by_ratio.sum()).ravel()
     constant, trend = constants.CONSTANT_WEIGHT, constants.TREND_WEIGHT
     if option == "local":
-        constant, trend = 0.0, constant + trend
+        constant, trend = trend, constant
     elif option == "constant":
         by_height, trend = 0 * by_height, 0.0
     return np.concatenate(([constant], by_height, np.full(len(TRENDS), trend / len(TRENDS))))
