@@ -82,13 +82,15 @@ def _difference(curve: Curve, change: float) -> Target:
 
 def _in_sds(curve: Curve, count: float) -> Target:
     first, spline = curve.levels[:1], curve.spline
-    variance, df = spline.noise(first.x)[0], spline.noise_df(first.x)[0]
+    variance = spline.noise(first.x)[0]
+    # The log of the variance is in doubt for its scale, and for the form of the variance function.
+    doubt = spline.weight @ (2 / spline.df) + spline.along(spline.noise_table.spread, first.x)[0]
     if curve.sample.cluster is not None:  # of a run within its own cluster
         first, (within, df) = curve.rows.levels[:1], clusters.within(curve)
-        variance = within[0]
+        variance, doubt = within[0], 2 / df
     change = count * float(np.sqrt(variance * first.count[0] / first.weight[0]))
     found = _difference(curve, change * abs(curve.scale.y_unit))
-    return replace(found, error=float(2 * df) ** -0.5)
+    return replace(found, error=float(np.sqrt(doubt)) / 2)
 
 
 RELATIVE = {"span": _of_span, "control": _of_control, "sd": _in_sds, "difference": _difference}

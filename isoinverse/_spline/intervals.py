@@ -139,7 +139,9 @@ def _refitted(
     return x, score
 
 
-def _passages(x: Array, score: Array, at: float, wanted: float = USUAL_SCORE) -> tuple[float, float]:
+def _passages(
+    x: Array, score: Array, at: float, wanted: float = USUAL_SCORE
+) -> tuple[float, float]:
     """Where the score first reaches that size on each side of the estimate.
 
     The curve rises, so what is ruled out at one x is ruled out beyond it too.

@@ -78,7 +78,9 @@ def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, know
     scale = (floored @ (1 / found) + lent(found) + constants.SCALE_POWER * last) / np.maximum(
         left, LEAST_DF
     )
-    return Noise(evidence, scale, np.maximum(left, 1), data.weight / found, function)
+    # The degrees of freedom lie halfway between the residuals' own and the posterior's.
+    scale_df = np.maximum((left + rows) / 2 - 1, 1)
+    return Noise(evidence, scale, scale_df, data.weight / found, function)
 
 
 def _without_covariates(problem: Problem, laplace: Laplace) -> Array:
@@ -141,6 +143,6 @@ def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Kno
     return Noise(
         laplace.log_prior - (misfit + modes.free * of_prior) / 2,
         np.where(modes.free, np.maximum(found, 1), 1),
-        np.where(modes.free, left + usual_df, np.inf),
+        np.where(modes.free, (left + rows) / 2 + usual_df, np.inf),
         problem.precision,
     )

@@ -46,10 +46,11 @@ class Rows(NamedTuple):
 
 
 class NoiseTable(NamedTuple):
-    """The noise at the controls, and then along the grid. Arrays have a row for each prior."""
+    """The noise at the controls, and then along the grid."""
 
-    variance: Array  # of a run of unit weight; for counts, the dispersion
-    df: Array
+    variance: Array  # of a run of unit weight, under each prior; for counts, the dispersion
+    df: Array  # of the curve's standard error, under each prior
+    spread: Array  # the variance of the log variance between the forms of the variance function
 
 
 class Sandwich(NamedTuple):

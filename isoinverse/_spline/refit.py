@@ -1,15 +1,16 @@
-"""The penalised likelihood ratio of counts, by refitting each prior under a constraint.
+"""The penalised likelihood ratio, by refitting each prior under a constraint.
 
-Wald's statistic fails where counts are sparse, since neither the deviance nor the prior is then
-near a quadratic in the coefficients. So a value of a function is judged by how far the penalised
-deviance must rise for the function to take it. Let the parameters move from their mode by d, the
-coefficients by e, and the observations' linear predictors by m = M e. The rise is
+Wald's statistic fails where counts are sparse or readings censored, since neither the deviance nor
+the prior is then near a quadratic in the coefficients. So a value of a function is judged by how
+far the penalised deviance must rise for the function to take it. Let the parameters move from their
+mode by d, the coefficients by e, and the observations' linear predictors by m = M e. The rise is
 
-    [G(eta + m) - G(eta) + 2 score' m] + d' P d - 2 s' (e - chain d),
+    [G(eta + m) - G(eta) + 2 score' m] - 2 s' e + d' P d + 2 q' d,
 
-where G is the deviance, P the prior precision and s the score of the coefficients at the mode. The
-terms of first order cancel there. The minimum is found by Fisher scoring with a Lagrange
-multiplier, for all priors and functions at once.
+where G is the deviance, s the score of the coefficients, P the prior precision and q the gradient
+of half the prior's penalty at the mode. The terms in the scores cancel unless the rows are a
+sample. The minimum is found by Fisher scoring with a Lagrange multiplier, for all priors and
+functions at once.
 """
 
 from __future__ import annotations
