@@ -650,7 +650,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> table = results.get_prediction({"load": [0.77]}).summary_frame()
         >>> table[["mean", "obs_ci_lower", "obs_ci_upper"]].round()
            mean  obs_ci_lower  obs_ci_upper
-        0  10.0           6.0          13.0
+        0  10.0           7.0          13.0
         """
         self._needs_spline("get_prediction")
         if exog is None:

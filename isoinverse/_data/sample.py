@@ -225,8 +225,8 @@ def _too_few(name: str, x: Array, controls: bool = False) -> Unfit:
     cure = "Add runs at other values."
     if controls and size + 1 >= FEWEST_X:
         cure = (
-            "The controls do not count, since they have no place on a log axis. For a benchmark "
-            f"dose, fit {name} itself and not its log."
+            "The controls do not count, since they have no place on a log axis. With so few "
+            f"doses, fit {name} itself and not its log."
         )
     return Unfit(
         f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. "

@@ -73,7 +73,7 @@ class Pivot:
 
     @property
     def refits(self) -> bool:
-        """Whether the pivot is a likelihood ratio, as it is along a curve that is not least squares."""
+        """Whether the pivot is a likelihood ratio, as it is for counts and censored readings."""
         curved = self.fit.family.counts or self.fit.rows.data.censored is not None
         return curved and self.function.x is not None
 

@@ -77,9 +77,12 @@ def test_a_zero_dose_is_kept_and_noted(method, code):
 
 
 @pytest.mark.parametrize("method", ONE_STAGE)
-def test_nothing_is_interpolated_from_a_zero_dose(method):
+def test_a_target_between_the_controls_and_the_lowest_dose(method):
     results = quiet(model(with_control(), 9.3, "y ~ np.log(dose)").fit, method)
-    assert (status(results), numbers(results)[2]) == ("below_range", 1)
+    if method == "spline":  # which alone reaches down to the controls
+        assert 0 < numbers(results)[0] < 1
+    else:
+        assert (status(results), numbers(results)[2]) == ("below_range", 1)
 
 
 @pytest.mark.parametrize(

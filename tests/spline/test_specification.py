@@ -1,5 +1,9 @@
-"""A second program, written from vignettes/methods.md alone, for evenly spaced x in [0, 1]."""
+"""A second program, written from vignettes/methods.md alone, for x in [0, 1].
 
+It is asked for its estimate, and for its tail areas at our limits, which should be 2.5%.
+"""
+
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +12,39 @@ from helpers import assay, numbers
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
-GRID = np.linspace(0, 1, 801)
+from isoinverse._spline import constants
+
+GRID = np.linspace(0, 1, 4001)
 RATIOS = np.r_[0:6, 6:26:2]
+
+
+class Axis(NamedTuple):
+    """The axis u. A width of 1e6 leaves x as it is."""
+
+    centre: float
+    width: float
+
+    @classmethod
+    def of(cls, x):
+        def unevenness(axis):
+            return np.sqrt(np.mean((axis(x) - np.linspace(0, 1, len(x))) ** 2))
+
+        if unevenness(cls(0, 1e6)) < 0.1:
+            return cls(0, 1e6)
+        centres = [(x[0], x[1]), (np.median(x), np.sort(abs(x - np.median(x)))[2]), (1, 1 - x[-2])]
+        widths = 10 ** (-np.arange(46) / 5)
+        return min(
+            (cls(c, w) for c, gap in centres for w in widths if w >= gap / 2), key=unevenness
+        )
+
+    def __call__(self, x):
+        first, last = np.arcsinh((np.array([0, 1]) - self.centre) / self.width)
+        return (np.arcsinh((x - self.centre) / self.width) - first) / (last - first)
+
+    def psi(self, u):
+        first, last = np.arcsinh((np.array([0, 1]) - self.centre) / self.width)
+        half_log = np.log(np.cosh(first + u * (last - first))) / 2
+        return half_log - half_log.mean()
 
 
 def log_forms(height, u):
@@ -40,6 +75,7 @@ def variance_function(curve, u, squares, df, seen_at=None):
 
 
 def pilot_errors(doses, wells, rising):
+    """Single runs are taken to be evenly spaced."""
     runs, means = len(wells), wells.mean(axis=0)
     squares, df = ((wells - means) ** 2).sum(axis=0), np.full(len(doses), runs - 1.0)
     seen_at = rising.copy()
@@ -55,14 +91,21 @@ def pilot_errors(doses, wells, rising):
     return np.sqrt(np.exp(moments(rising, doses)[0]) / runs)
 
 
-def knots_for(x, pilot, error):
-    rise, gap_error = np.diff(pilot), np.hypot(error[1:], error[:-1])
-    r = np.r_[0, np.cumsum(np.minimum(1, np.diff(x) / 0.005 + (rise / gap_error) ** 2 / 4))]
-    upper = np.r_[np.inf, rise + 2 * gap_error, np.inf]
-    bend = (rise - 2 * gap_error) / np.minimum(upper[:-2], upper[2:])
+def knots_for(u, pilot, error):
+    def rise_between(left, right, errors):
+        spread = np.hypot(np.interp(left, u, error), np.interp(right, u, error))
+        return np.interp(right, u, pilot) - np.interp(left, u, pilot) + errors * spread
+
+    left, right, gap = u[:-1], u[1:], np.diff(u)
+    t = np.diff(pilot) / np.hypot(error[1:], error[:-1])
+    r = np.r_[0, np.cumsum(np.minimum(1, gap / 0.005 + t**2 / 4))]
+    below, above = rise_between(left - gap, left, 2), rise_between(right, right + gap, 2)
+    below[0] = above[-1] = np.inf
+    bend = rise_between(left, right, -2) / np.minimum(below, above)
     q = np.r_[0, np.cumsum(np.log(np.maximum(bend, 1)))]
-    measure = 2 / np.pi * np.arcsin(np.sqrt(GRID)) + np.interp(GRID, x, 1.5 * r / r[-1] + 0.2 * q)
-    return np.interp(np.linspace(0, measure[-1], 21 + int(np.sqrt(len(x) / 2))), measure, GRID)
+    at = np.union1d(u, np.sin(np.linspace(0, np.pi / 2, 33)) ** 2).clip(0, 1)
+    measure = 2 / np.pi * np.arcsin(np.sqrt(at)) + np.interp(at, u, 1.5 * r / r[-1] + 0.2 * q)
+    return np.interp(np.linspace(0, measure[-1], 21 + int(np.sqrt(len(u) / 2))), measure, at)
 
 
 def basis_at(knots, x):
@@ -90,12 +133,15 @@ def rising_by_one(centre, u):
 
 
 def logistic_prior(u, k, x, means):
-    a, b = np.mgrid[-3:3:121j, -2.5:2.5:61j].reshape(2, -1, 1)
-    curves = special.expit(12 * np.exp(0.9 * b) * (x - 0.5 - 0.4 * a))
-    curves, centred = curves - curves.mean(axis=1, keepdims=True), means - means.mean()
-    rho2 = (curves @ centred) ** 2 / ((curves**2).sum(axis=1) * (centred @ centred) + 1e-300)
-    weight = special.softmax(-(min(len(x) - 2, 8) * np.log(1 - rho2) + (a**2 + b**2)[:, 0]) / 2)
-    a, b = weight @ a[:, 0], weight @ b[:, 0]
+    found, centred = np.zeros((2, 1, 1)), means - means.mean()
+    for size in 1, 1 / 6:
+        a, b = lattice = found + size * np.mgrid[-3:3:21j, -2.5:2.5:11j].reshape(2, -1, 1)
+        curves = special.expit(12 * np.exp(0.9 * b) * (x - 0.5 - 0.4 * a))
+        curves -= curves.mean(axis=1, keepdims=True)
+        rho2 = (curves @ centred) ** 2 / ((curves**2).sum(axis=1) * (centred @ centred) + 1e-300)
+        misfit = min(len(x) - 2, 8) * np.log(1 - rho2) + (a**2 + b**2)[:, 0]
+        found = special.softmax(-misfit / 2)[None] @ lattice
+    a, b = found.ravel()
     kappa = 12 * np.exp(0.9 * b)
     z = kappa * (u - 0.5 - 0.4 * a)
     delta = np.tanh(z / 2) * np.array([0.4 * kappa + 0 * z, 0.9 * z])
@@ -103,113 +149,146 @@ def logistic_prior(u, k, x, means):
     return 0.6 * np.exp(-(a * a + b * b) / 2), centre, 4 * k + delta.T @ delta
 
 
+class Model(NamedTuple):
+    """One prior and the likelihood. ``terms(eta)`` gives the deviance, score and information."""
+
+    prior: tuple
+    rise: float
+    psi: np.ndarray
+    basis: np.ndarray  # at the runs
+    terms: object
+
+    def expanded(self, theta, slopes_to=None):
+        """Half the penalised deviance, with its derivatives in the height and the log slopes.
+
+        The height is that at the point whose basis is ``slopes_to``.
+        """
+        _, centre, _ = self.prior
+        precision = np.pad(np.linalg.inv(self.cov), (1, 0))
+        basis = self.basis if slopes_to is None else self.basis - slopes_to
+        slopes, apart = np.exp(theta[1:].clip(max=20)), theta - np.r_[0, np.log(self.rise) + centre]
+        design = np.c_[np.ones(len(basis)), basis * slopes]
+        deviance, score, information = self.terms(theta[0] + basis @ slopes)
+        half = (deviance + apart @ precision @ apart) / 2
+        hessian = design.T * information @ design + precision
+        return half, precision @ apart - score @ design, hessian, design
+
+    @property
+    def cov(self):
+        return 16 + self.prior[2] + np.outer(self.psi, self.psi) + 1e-6 * np.eye(len(self.psi))
+
+    def mode(self, theta):
+        if np.ndim(theta) == 0:
+            theta = np.r_[theta, np.log(self.rise) + self.prior[1]]
+        theta = minimised(self.expanded, theta).x
+        half, _, hessian, design = self.expanded(theta)
+        fitted, inverse = theta[0] + design[:, 1:].sum(axis=1), np.linalg.inv(hessian)
+        deviance, _, information = self.terms(fitted)
+        determinants = np.linalg.slogdet(self.cov)[1] + np.linalg.slogdet(hessian)[1]
+        log_weight = np.log(self.prior[0]) - (determinants + 2 * half - deviance) / 2
+        leverage = (design @ inverse * design).sum(axis=1) * information
+        return Mode(theta, log_weight, fitted, leverage, inverse)
+
+    def likelihood_ratio(self, theta, at, level):
+        """The least rise in the penalised deviance for the curve to have that level there."""
+
+        def constrained(log_slopes):
+            half, gradient, hessian, _ = self.expanded(np.r_[level, log_slopes], at)
+            return half, gradient[1:], hessian[1:, 1:]
+
+        return 2 * max(minimised(constrained, theta[1:]).fun - self.expanded(theta)[0], 0)
+
+
 class Mode(NamedTuple):
     theta: np.ndarray
     log_weight: float  # but for Q
     fitted: np.ndarray
     leverage: np.ndarray
-    curve: np.ndarray  # along the grid
-    variance: np.ndarray
-    covariance: np.ndarray  # of the curve with each fitted value
+    cov: np.ndarray
+
+    def curve(self, basis):
+        return self.theta[0] + basis @ np.exp(self.theta[1:])
+
+    def variance(self, basis):
+        gradient = np.c_[np.ones(len(basis)), basis * np.exp(self.theta[1:])]
+        return (gradient @ self.cov * gradient).sum(axis=1)
 
 
-def mode(prior, rise, bases, theta, terms):
-    """``terms(eta)`` gives the deviance, the score and the information."""
-    (weight, centre, cov), (at_x, on_grid) = prior, bases
-    mean, cov = np.log(rise) + centre, 16 + cov + 1e-6 * np.eye(len(centre))
-    precision = np.pad(np.linalg.inv(cov), (1, 0))
-
-    def expanded(theta):
-        slopes, apart = np.exp(theta[1:].clip(max=20)), theta - np.r_[0, mean]
-        eta, design = theta[0] + at_x @ slopes, np.c_[np.ones(len(at_x)), at_x * slopes]
-        deviance, score, information = terms(eta)
-        hessian = design.T * information @ design + precision
-        penalty = apart @ precision @ apart
-        return (
-            (deviance + penalty) / 2,
-            precision @ apart - score @ design,
-            hessian,
-            design,
-            penalty,
-        )
-
-    theta = optimize.minimize(
+def minimised(expanded, start):
+    return optimize.minimize(
         lambda theta: expanded(theta)[:2],
-        np.r_[theta, mean] if np.ndim(theta) == 0 else theta,
+        start,
         method="trust-exact",
         jac=True,
         hess=lambda theta: expanded(theta)[2],
-        options={"gtol": 1e-2, "maxiter": 500},
-    ).x
-    *_, hessian, design, penalty = expanded(theta)
-    inverse, gradient = np.linalg.inv(hessian), np.c_[1 + 0 * GRID, on_grid * np.exp(theta[1:])]
-    fitted = theta[0] + design[:, 1:].sum(axis=1)
-    determinants = np.linalg.slogdet(cov)[1] + np.linalg.slogdet(hessian)[1]
-    return Mode(
-        theta,
-        np.log(weight) - (determinants + penalty) / 2,
-        fitted,
-        (design @ inverse * design).sum(axis=1) * terms(fitted)[2],
-        theta[0] + gradient[:, 1:].sum(axis=1),
-        (gradient @ inverse * gradient).sum(axis=1),
-        gradient @ inverse @ design.T,
+        options={"gtol": 1e-2, "maxiter": 300},
     )
 
 
-def limits(weights, modes, level, t, df):
-    tail = weights @ stats.t.cdf(t, df)
-    estimate = np.interp(level, weights @ [one.curve for one in modes], GRID)
-    return estimate, *np.interp([0.025, 0.975], np.maximum.accumulate(tail), GRID)
+def posterior_weights(log_weights):
+    found = np.maximum(special.softmax(log_weights) - 0.001, 0)
+    return found / found.sum()
 
 
-def of_measurements(doses, wells, target):
-    x, y, n = np.tile(doses, len(wells)), wells.ravel(), wells.size
-    rising = optimize.isotonic_regression(wells.mean(axis=0)).x
-    error = pilot_errors(doses, wells, rising)
-    u = knots_for(doses, rising, error)
-    (priors, k), bases = common_priors(u), (basis_at(u, x), basis_at(u, GRID))
-    priors.append(logistic_prior(u, k, doses, wells.mean(axis=0)))
+def moved(priors, psi):
+    return [(weight, centre + psi, cov) for weight, centre, cov in priors]
+
+
+def of_measurements(doses, wells, target, at):
+    """``at`` has our estimate and limits."""
+    axis, y, n = Axis.of(doses), wells.ravel(), wells.size
+    places, rising = axis(doses), optimize.isotonic_regression(wells.mean(axis=0)).x
+    error = pilot_errors(places, wells, rising)
+    knots, u = knots_for(places, rising, error), np.tile(places, len(wells))
+    (priors, k), basis, psi = common_priors(knots), basis_at(knots, u), axis.psi(knots)
+    priors = [*moved(priors, psi), logistic_prior(knots, k, places, wells.mean(axis=0))]
     v, scales = np.tile(error**2 * len(wells), len(wells)), np.ones(len(priors))
     starts = [rising[0]] * len(priors)
-    for _ in range(8):
+    for turn in range(12):
         variances = np.outer(scales, v)
         modes = [
-            mode(prior, np.ptp(rising), bases, start, lambda eta, s=s: normal_terms(y - eta, s))
+            Model(prior, np.ptp(rising), psi, basis, partial(normal_terms, y, s)).mode(start)
             for prior, start, s in zip(priors, starts, variances, strict=True)
         ]
-        starts, log_weights, fitted, leverage, curves, model, covariance = (
-            np.array(part) for part in zip(*modes, strict=True)
-        )
+        starts, log_weights, fitted, leverage, _ = map(np.array, zip(*modes, strict=True))
         squares, d, p = (y - fitted) ** 2, 1 - leverage, leverage.sum(axis=1)
         q = (squares / variances).sum(axis=1) + (n - 0.5) * np.log(scales) + np.log(1 + n - p)
         weights = special.softmax(log_weights - q / 2)
-        moments = variance_function(weights @ fitted, x, weights @ squares, weights @ d)
-        v = np.exp(moments(weights @ fitted, x)[0])
+        moments = variance_function(weights @ fitted, u, weights @ squares, weights @ d)
+        v = np.exp(moments(weights @ fitted, u)[0])
         scales = (squares / v).sum(axis=1) / np.maximum(n - p - 0.5, 0.05)
-    shares = covariance**2 / variances[:, None]
-    total = (shares * d[:, None]).sum(axis=2)
-    size = total**2 / ((shares * d[:, None]) ** 2).sum(axis=2)
-    local = (size * (shares * (squares / variances)[:, None]).sum(axis=2) / total + 12) / (
-        size + 12
-    )
-    df = np.maximum(1 / (1 / (n - p / 2 - 1)[:, None] + moments(weights @ curves, GRID)[1] / 4), 2)
-    return limits(weights, modes, target, (curves - target) / np.sqrt(local * model), df)
+        if turn and (weights @ abs(np.log(np.outer(scales, v) / variances))).max() < 0.1:
+            break
+    weights, basis = posterior_weights(log_weights - q / 2), basis_at(knots, axis(at))
+    curves = np.array([one.curve(basis) for one in modes])
+    t = (curves - target) / np.sqrt([one.variance(basis) for one in modes])
+    df = 1 / (1 / (n - p / 2 - 1)[:, None] + moments(weights @ curves, axis(at))[1] / 4)
+    return scores(weights, curves - target, t, np.maximum(df, 2))
 
 
-def normal_terms(residual, variance):
-    return (residual**2 / variance).sum(), residual / variance, 1 / variance
+def scores(weights, distances, t, df):
+    """The curve's miss at the estimate in standard errors, and the normal scores of the limits."""
+    tails = stats.norm.ppf(weights @ stats.t.cdf(t, df))
+    distance = weights @ distances
+    return 2 * 1.96 * distance[0] / (distance[2] - distance[1]), *tails[1:]
 
 
-def of_counts(doses, hits, trials, target):
-    y, level = hits / trials, special.logit(target)
+def normal_terms(y, variance, eta):
+    return ((y - eta) ** 2 / variance).sum(), (y - eta) / variance, 1 / variance
+
+
+def of_counts(doses, hits, trials, target, at):
+    axis, y, level = Axis.of(doses), hits / trials, special.logit(target)
     mu = (optimize.isotonic_regression(y).x * trials + 0.5) / (trials + 1)
     pilot, ends = special.logit(mu), mu[[0, -1]]
-    u = knots_for(doses, pilot, (trials * mu * (1 - mu)) ** -0.5)
-    priors, bases = common_priors(u)[0], (basis_at(u, doses), basis_at(u, GRID))
-    line = np.interp(u, (0, 1), ends)
-    centre = rising_by_one(-np.log(line * (1 - line)), u)
+    knots = knots_for(axis(doses), pilot, (trials * mu * (1 - mu)) ** -0.5)
+    priors, psi = common_priors(knots)[0], axis.psi(knots)
+    basis, wanted = basis_at(knots, axis(doses)), basis_at(knots, axis(at))
+    line = np.interp(knots, (0, 1), ends)
+    centre = rising_by_one(-np.log(line * (1 - line)), knots)
     delta = np.array([ends[0] / line, (1 - ends[1]) / (1 - line)])
     priors += [(6 * priors[i][0], centre, priors[i][2] + delta.T @ delta) for i in (1, 3)]
+    priors = moved(priors, psi)
     dispersed = [(0.2 * priors[i][0], *priors[i][1:]) for i in (0, 1, 2, -2)]
     usual = 2 + 0.01 * np.median(trials * y * (1 - y))
 
@@ -218,16 +297,15 @@ def of_counts(doses, hits, trials, target):
         deviance = 2 * trials * (np.logaddexp(0, eta) - y * eta - saturated)
         return deviance, trials * (y - mean), trials * mean * (1 - mean)
 
+    def scaled(phi, eta):
+        deviance, score, information = terms(eta)
+        return deviance.sum() / phi, score / phi, information / phi
+
     def fitted(prior, free):
         theta, new = pilot[0], usual if free else 1
-        for _ in range(6 if free else 1):
-            phi = new
-
-            def scaled(eta, phi=phi):
-                deviance, score, information = terms(eta)
-                return deviance.sum() / phi, score / phi, information / phi
-
-            one = mode(prior, np.ptp(pilot), bases, theta, scaled)
+        for _ in range(4 if free else 1):
+            phi, model = new, Model(prior, np.ptp(pilot), psi, basis, partial(scaled, new))
+            one = model.mode(theta)
             theta, (deviance, score, information) = one.theta, terms(one.fitted)
             n, p = np.minimum(information, 1).sum(), np.minimum(information, 1) @ one.leverage
             pearson = score**2 / np.maximum(information, 1)
@@ -237,37 +315,71 @@ def of_counts(doses, hits, trials, target):
             excess = np.maximum(deviance - pearson, 0) @ (trials * y * (1 - y) < 5)
             q = (q - excess) / phi + excess + n * np.log(phi) + np.log(1 + n - p)
             q, df = q + np.log(phi / usual) + usual / phi - 1, n - p / 2 + 1
-        distance = one.curve - level
-        move = -(distance / one.variance)[:, None] * one.covariance
-        beyond = terms(one.fitted + move)[0] - deviance + 2 * score * move - information * move**2
-        squared = np.maximum(distance**2 / one.variance + beyond.sum(axis=1) / phi, 0)
-        return one, one.log_weight - q / 2, np.sign(distance) * np.sqrt(squared), [df]
+        distance = one.curve(wanted) - level
+        ratios = [0, *(model.likelihood_ratio(theta, row, level) for row in wanted[1:])]
+        return one.log_weight - q / 2, distance, np.sign(distance) * np.sqrt(ratios), [df]
 
     fits = [fitted(one, False) for one in priors] + [fitted(one, True) for one in dispersed]
-    modes, log_weights, t, df = zip(*fits, strict=True)
-    return limits(special.softmax(log_weights), modes, level, np.array(t), np.array(df))
+    log_weights, *parts = map(np.array, zip(*fits, strict=True))
+    return scores(posterior_weights(log_weights), *parts)
 
 
 def s_shape(x):
     return 0.05 + 0.9 * special.expit(9 * x - 5)
 
 
-@pytest.mark.parametrize(
-    ("curve", "target", "doses", "runs", "cv"),
-    [(s_shape, 0.3, 8, 3, 0), (s_shape, 0.7, 7, 2, 0.1), (np.sqrt, 0.7, 12, 1, 0)],
-    ids=["triplicates", "constant CV", "single runs"],
-)
-def test_the_methods_page_gives_our_limits_for_measurements(curve, target, doses, runs, cv):
-    x = np.linspace(0, 1, doses)
-    wells = np.random.default_rng(1).normal(curve(x), cv * curve(x) if cv else 0.04, (runs, doses))
+def saturating(x):
+    return x / (x + 0.1)
+
+
+def one_hit(x):
+    return 1 - np.exp(-1.2 * x)
+
+
+EVEN, DOUBLING = np.linspace(0, 1, 8), np.r_[0, 2.0 ** np.arange(-6, 1)]
+MEASUREMENTS = {
+    "triplicates": (s_shape, 0.3, EVEN, 3, 0),
+    "constant CV": (s_shape, 0.7, np.linspace(0, 1, 7), 2, 0.1),
+    "single runs": (np.sqrt, 0.7, np.linspace(0, 1, 12), 1, 0),
+    "geometric doses": (saturating, 0.5, DOUBLING, 3, 0),
+}
+COUNTS = {
+    "small": (s_shape, 0.5, EVEN, 20),
+    "large": (s_shape, 0.15, EVEN, 200),
+    "geometric doses": (saturating, 0.5, DOUBLING, 30),
+    "sparse": (one_hit, 0.1, np.array([0, 0.25, 0.5, 1]), 30),
+    "sparse on geometric doses": (one_hit, 0.1, DOUBLING, 25),
+}
+
+
+def miss_of_measurements(curve, target, x, runs, cv):
+    wells = np.random.default_rng(1).normal(curve(x), cv * curve(x) if cv else 0.04, (runs, len(x)))
     data = {"x": np.tile(x, runs), "y": wells.ravel()}
     ours = numbers(assay(data, target, "y ~ x", fit={"method": "spline"}))
-    assert_allclose(ours, of_measurements(x, wells, target), atol=0.03 * np.ptp(ours))
+    return of_measurements(x, wells, target, ours) - np.array([0, -1.96, 1.96])
 
 
-@pytest.mark.parametrize(("trials", "target"), [(20, 0.5), (200, 0.15)])
-def test_the_methods_page_gives_our_limits_for_counts(trials, target):
-    x = np.linspace(0, 1, 8)
-    hits = np.random.default_rng(1).binomial(trials, s_shape(x))
+def miss_of_counts(curve, target, x, trials):
+    hits = np.random.default_rng(1).binomial(trials, curve(x))
     ours = numbers(assay({"x": x, "y": hits}, target, "y ~ x", family="binomial", trials=trials))
-    assert_allclose(ours, of_counts(x, hits, trials, target), atol=0.03 * np.ptp(ours))
+    return of_counts(x, hits, trials, target, ours) - np.array([0, -1.96, 1.96])
+
+
+TOLERANCE = 0.025  # in normal scores, and so about 0.6% of the interval's length
+
+
+@pytest.mark.parametrize("case", MEASUREMENTS)
+def test_the_methods_page_gives_our_limits_for_measurements(case):
+    assert_allclose(miss_of_measurements(*MEASUREMENTS[case]), 0, atol=TOLERANCE)
+
+
+@pytest.mark.parametrize("case", COUNTS)
+def test_the_methods_page_gives_our_limits_for_counts(case):
+    assert_allclose(miss_of_counts(*COUNTS[case]), 0, atol=TOLERANCE)
+
+
+@pytest.mark.parametrize("name", ["SMOOTH", "LOGISTIC", "KNEE", "PHASES"])
+def test_a_changed_weight_is_noticed(name, monkeypatch):
+    monkeypatch.setattr(constants, f"{name}_WEIGHT", getattr(constants, f"{name}_WEIGHT") * 2)
+    misses = (miss_of_measurements(*case) for case in MEASUREMENTS.values())
+    assert any(abs(miss).max() > TOLERANCE for miss in misses)

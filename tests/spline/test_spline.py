@@ -137,7 +137,7 @@ def test_a_detection_limit_beside_doses_where_all_respond():
     data = {"dose": 10.0 ** np.arange(7), "y": [5, 19, 20, 20, 20, 20, 20]}
     results = assay(data, 0.95, family="binomial", trials=20)
     _, lower, upper = numbers(results)
-    assert 2 < lower < 10 < upper < 300
+    assert 1 < lower < 10 < upper < 300  # the data allow 95% anywhere past the first dose
     x, y = results.plot().axes[0].collections[0].get_paths()[0].vertices.T
     edges = [[pick(y[x == at]) for at in np.unique(x)] for pick in (np.max, np.min)]
     assert np.diff(edges).min() >= -1e-12

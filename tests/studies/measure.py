@@ -22,6 +22,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import assay_study
 import question_study
+import random_study
 import shape_study
 from helpers import METHODS, numbers
 from planning_study import width_reached
@@ -141,6 +142,16 @@ def assays():
         rows.append([kind, shape, *cells, f"{np.exp(np.log(part['length']).mean()):.2f}", tails])
     header = ["response", "shape", "ours covers", "parametric covers", "length", "our misses"]
     publish("assays", header, sorted(rows, key=lambda row: row[0] == "counts"))
+
+
+def tails():
+    rows = []
+    for kind in random_study.KINDS:
+        found = pd.DataFrame(
+            Parallel(-1)(delayed(random_study.outcome)(kind, i) for i in range(1000))
+        )
+        rows.append([kind, *(f"{share:.1%}" for share in found.mean())])
+    publish("tails", ["kind of study", *found.columns], rows)
 
 
 def questions():
@@ -297,7 +308,7 @@ def planning():
 
 
 if __name__ == "__main__":
-    parts = (table_one, figure_two, which_method, assays, shapes, questions, censoring, capacity)
-    for part in (*parts, stopping, three_pod, queue, planning):
+    parts = (table_one, figure_two, which_method, assays, tails, shapes, questions, censoring)
+    for part in (*parts, capacity, stopping, three_pod, queue, planning):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
