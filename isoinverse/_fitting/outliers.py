@@ -70,7 +70,9 @@ def find(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
 
 def _upper_variance(fit: Posterior, x: Array) -> Array:
     """The variance of a run, raised by two standard errors of the variance function's form."""
-    return fit.noise(x) * np.exp(2 * np.sqrt(fit.along(fit.noise_table.spread, x)))
+    # Read from the degrees of freedom, whose floor keeps a great doubt from excusing any row.
+    spread = 4 * np.maximum(1 / fit.noise_df(x) - fit.weight @ (1 / fit.df), 0)
+    return fit.noise(x) * np.exp(2 * np.sqrt(spread))
 
 
 def sound(runs: Runs) -> Array:

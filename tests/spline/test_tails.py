@@ -84,3 +84,8 @@ def test_one_odd_unit_at_the_end_does_not_hide_a_clear_trend():
     results = assay(data, 0.5, "y ~ length", relative="span", family="binomial", trials="n")
     assert status(results) == "ok"
     assert covers(results, 29)
+
+
+def test_doubt_about_the_variance_function_does_not_excuse_a_wild_last_well():
+    y = [101, 99, 97, 92, 77, 49, 24, 9, 3, 97]
+    assert noted(assay({"dose": np.geomspace(1e-3, 30, 10), "y": y}, 50), "row 9")
