@@ -184,7 +184,7 @@ def _fit(
         plan.settings.targets.tolist(),
         bounds=plan.searched(runs[name].to_numpy()),
         direction=plan.direction,
-        family=plan.family,
+        family=plan.family.name,
         relative=plan.settings.relative,
         censored=plan.settings.censored,
     )

@@ -657,7 +657,7 @@ class InverseRegressionResults(OfOneRelease, Results):
             places, index = prediction.of_fit(self._fits, self._table), self.data.index
         else:
             places, index = prediction.of_new(self._fits, self._table, exog)
-        return PredictionResults(places, index, self.model._family != "gaussian")
+        return PredictionResults(places, index, self.model._family.counts)
 
     def plot(
         self,

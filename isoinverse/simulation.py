@@ -18,6 +18,7 @@ from ._design.placement import even_runs
 from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
 from ._experiment.replicates import OUTCOMES, Truth, run_block
 from ._machine import workers
+from ._numerics.family import Family
 from ._numerics.guards import RELATIVE_ERROR
 from ._typing import Array, Seed
 
@@ -170,10 +171,10 @@ def _listed(name: str, value: Any) -> list[Any]:
     return values
 
 
-def _checked_noise(noise: Any, family: str) -> Any:
-    if family != "gaussian":
+def _checked_noise(noise: Any, family: Family) -> Any:
+    if "noise" not in family.options:
         if noise is not None:
-            raise ValueError(f"noise does not apply to family={family!r}. Leave it out.")
+            raise ValueError(f"noise does not apply to family={family.name!r}. Leave it out.")
         return None
     if noise is None:
         raise ValueError("noise is needed: give a standard deviation, or a function of (x, rng).")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from ..exceptions import Unfit
@@ -22,7 +23,7 @@ CONTROL = -1  # in place of a group: a row that is the control of several
 @dataclass(frozen=True)
 class Aligner:
     table: Table
-    family: str
+    family: Family
     direction: str
     way: int
     rows: Array  # those of the table that are used
@@ -32,7 +33,7 @@ class Aligner:
     first_shifts: Array
 
     @classmethod
-    def of(cls, table: Table, family: str, direction: str, way: int) -> Aligner:
+    def of(cls, table: Table, family: Family, direction: str, way: int) -> Aligner:
         _refuse(table)
         given = table.columns["x"]
         x = table.transform(given) * np.sign(table.transform.factor)

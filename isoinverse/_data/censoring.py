@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._numerics.family import Family
 from .._spline.observations import ABOVE, BELOW
 from .._typing import Array
 from . import columns, cures
@@ -23,7 +24,7 @@ class Limits(NamedTuple):
     upper: float
 
     @classmethod
-    def checked(cls, value: Any, family: str, targets: Array | None = None) -> Limits | None:
+    def checked(cls, value: Any, family: Family, targets: Array | None = None) -> Limits | None:
         """``targets`` are levels of the response, which must lie within the limits."""
         if value is None:
             return None
@@ -40,8 +41,10 @@ class Limits(NamedTuple):
                 f"censored={value!r} is not allowed: give (lower, upper), lower first, with None "
                 "for a side that has no limit."
             )
-        if family != "gaussian":
-            raise ValueError(f"censored is for measurements, not family={family!r}. Leave it out.")
+        if "censored" not in family.options:
+            raise ValueError(
+                f"censored is for measurements, not family={family.name!r}. Leave it out."
+            )
         limits = cls(float(ends[0]), float(ends[1]))
         for target in () if targets is None else targets:
             if limits.excludes(target):

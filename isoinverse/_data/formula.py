@@ -11,6 +11,7 @@ import pandas as pd
 import patsy
 from patsy.parse_formula import parse_formula
 
+from .._numerics.family import Family
 from . import columns, expressions, options
 from .expressions import Expression
 
@@ -23,7 +24,7 @@ class Formula:
     terms: list[list[Expression]]  # the covariates, each a product of factors
 
 
-def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: str) -> Formula:
+def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: Family) -> Formula:
     if not isinstance(text, str) or "~" not in text:
         raise ValueError(f"formula={text!r} is not allowed: write it as 'response ~ predictor'.")
     left, right = _sides(text, frame)
@@ -73,7 +74,7 @@ def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:
     return (left if left in frame.columns else " ".join(left.splitlines())), right
 
 
-def _counts(left: str, frame: pd.DataFrame, family: str) -> list[str]:
+def _counts(left: str, frame: pd.DataFrame, family: Family) -> list[str]:
     """The response; or for binomial data, the successes and the failures."""
     if left in frame.columns:
         return [left]
@@ -88,7 +89,7 @@ def _counts(left: str, frame: pd.DataFrame, family: str) -> list[str]:
                 parts.append(first)  # a sum of three or more
         case _:
             return [left]
-    if family != "binomial" or len(parts) != 2:
+    if "trials" not in family.options or len(parts) != 2:
         raise ValueError(
             f"the formula must have one response on the left, and has {left}. For successes and "
             "failures, use two columns and family='binomial', or trials=; for a sum, I(...). "

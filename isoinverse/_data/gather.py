@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._numerics.family import Family
 from .._typing import Array
 from . import censoring, columns, formula, rows
 from .expressions import Expression
@@ -81,7 +82,7 @@ def from_formula(
     subset: Any,
     per_row: dict[str, Any],
     scope: patsy.EvalEnvironment,
-    family: str,
+    family: Family,
     censored: bool = False,
 ) -> Gathered:
     whole = rows.as_frame(data)

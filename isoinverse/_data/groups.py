@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._numerics.family import Family
 from .._typing import Array
 from ..exceptions import Unfit
 from . import confounding
@@ -16,7 +17,7 @@ def way_of(table: Table, relative: str | None) -> int:
     return -1 if table.start == "highest" and (relative or table.untreated_end == np.inf) else 1
 
 
-def samples(table: Table, direction: str, family: str, way: int) -> list[Sample | str]:
+def samples(table: Table, direction: str, family: Family, way: int) -> list[Sample | str]:
     """For each of the table's curves its sample, or the reason that it has none."""
     end = table.untreated_end
 
@@ -38,13 +39,13 @@ def samples(table: Table, direction: str, family: str, way: int) -> list[Sample 
                     "holds for this one alone."
                 )
         # Counts that are all zero do say something once the direction is known.
-        same = y.min() == y.max() and (family != "binomial" or y[0] in (0, 1))
+        same = y.min() == y.max() and (not family.has_trials or y[0] in family.support)
         if "sd" in table.columns:
             same &= not table.columns["sd"][... if members is None else members].any()
         # A search that never moved the response has an outcome, and is no mistake.
         same &= "stage" not in table.columns or table.columns["stage"].max() <= 2
-        if same and (family == "gaussian" or direction == "auto"):
-            cure = "Check the column" + ("." if family == "gaussian" else ", or give direction.")
+        if same and (direction == "auto" or not family.counts):
+            cure = "Check the column" + (", or give direction." if family.counts else ".")
             raise Unfit(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
         sample = standardise(
             table.columns,

@@ -9,12 +9,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from statsmodels.genmod.families import Family
+from statsmodels.genmod import families
 
 from .._machine import memory
+from .._numerics.family import FAMILIES, Family
 from .._typing import Array, Seed
 
-FAMILIES = ("gaussian", "binomial", "poisson")
 DIRECTIONS = ("auto", "increasing", "decreasing")
 RELATIVE = ("span", "control", "sd", "difference")
 STARTS = ("lowest", "highest")
@@ -114,29 +114,30 @@ def relative(value: Any) -> str | None:
     return None if value is None else choice("relative", value, RELATIVE)
 
 
-def targets(value: Any, family: str, relative: str | None = None) -> Array:
+def targets(value: Any, family: Family, relative: str | None = None) -> Array:
     levels = finite_numbers("target", value)
     if len(levels) > MOST_TARGETS:
         raise ValueError(
             f"target has {len(levels):,} levels, and the limit is {MOST_TARGETS:,}. To read many "
             "responses off one curve, leave it out and use calibrate."
         )
-    if relative == "sd" and family != "gaussian":
+    if relative == "sd" and "sd" not in family.options:
         raise ValueError(
-            f'relative="sd" is for measurements, not family={family!r}. Use "control" or '
+            f'relative="sd" is for measurements, not family={family.name!r}. Use "control" or '
             '"difference".'
         )
     if len(set(levels.tolist())) < len(levels):
         raise ValueError(f"target={value!r} repeats a level. Give each once.")
-    if relative in ("sd", "difference") and family != "binomial":
+    is_proportion = family.has_trials
+    if relative in ("sd", "difference") and not is_proportion:
         if levels.min() <= 0:
             raise ValueError(
                 f"target={value!r} is not allowed: with relative={relative!r} it is the size of a "
                 "change, above 0. The curve gives its direction."
             )
         return levels
-    most = MOST_CHANGE if relative == "control" and family != "binomial" else 1
-    if (relative or family == "binomial") and not ((levels > 0) & (levels < most)).all():
+    most = MOST_CHANGE if relative == "control" and not is_proportion else 1
+    if (relative or is_proportion) and not ((levels > 0) & (levels < most)).all():
         what = (
             f"with relative={relative!r} it is a share"
             if relative
@@ -148,8 +149,8 @@ def targets(value: Any, family: str, relative: str | None = None) -> Array:
         raise ValueError(
             f"target={value!r} is not allowed: {what}, strictly between 0 and {most}.{cure}"
         )
-    if family == "poisson" and levels.min() <= 0:
-        raise ValueError(f"target={value!r} is not allowed: a Poisson mean is above 0.")
+    if levels.min() <= family.support[0]:
+        raise ValueError(f"target={value!r} is not allowed: a {family.title} mean is above 0.")
     return levels
 
 
@@ -187,16 +188,18 @@ def are_integers(value: Any) -> bool:
     return np.asarray(value).dtype.kind in "iu"
 
 
-def allow_trials(family: str) -> None:
-    if family != "binomial":
-        raise ValueError(f"trials applies to family='binomial', not {family!r}. Set the family.")
-
-
-def allow_exposure(family: str) -> None:
-    if family != "poisson":
+def allow_trials(family: Family) -> None:
+    if "trials" not in family.options:
         raise ValueError(
-            f"exposure applies to family='poisson', not {family!r}. Set the family; for counts "
-            "out of a known number, use 'binomial' and trials=."
+            f"trials applies to family='binomial', not {family.name!r}. Set the family."
+        )
+
+
+def allow_exposure(family: Family) -> None:
+    if "exposure" not in family.options:
+        raise ValueError(
+            f"exposure applies to family='poisson', not {family.name!r}. Set the family; for "
+            "counts out of a known number, use 'binomial' and trials=."
         )
 
 
@@ -208,12 +211,10 @@ def column_name(value: Any, taken: Collection[str]) -> str:
     return value
 
 
-def family(value: Any) -> str:
-    if isinstance(value, type) and issubclass(value, Family):
-        value = value.__name__.lower()
-    elif isinstance(value, Family):
-        value = type(value).__name__.lower()
-    return choice("family", value, FAMILIES)
+def family(value: Any) -> Family:
+    kind = value if isinstance(value, type) else type(value)
+    name = kind.__name__.lower() if issubclass(kind, families.Family) else value
+    return FAMILIES[choice("family", name, FAMILIES)]()
 
 
 def seed(rng: Seed) -> int:

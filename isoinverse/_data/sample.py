@@ -129,10 +129,19 @@ class Sample:
         runs = self.take(row).as_single_runs()
         return replace(runs, y=runs.y + spread[row] * score, weight=weight[row])
 
+    @property
+    def single_trials(self) -> bool:
+        """Whether each row is one binary trial."""
+        return self.family.has_trials and not self.batches
+
+    @property
+    def all_or_none(self) -> bool:
+        """Whether each row is a proportion of 0 or 1."""
+        return self.family.has_trials and bool(np.all(self.y * self.y == abs(self.y)))
+
     def trials_pooled(self) -> tuple[Sample, Array | None]:
         """Rows of 0 and 1 as the counts that they add up to, and which of those holds each row."""
-        binary = self.family.name == "binomial" and bool(np.all(self.y * self.y == abs(self.y)))
-        if not binary or self.batches or len(self.levels) == len(self):
+        if self.batches or not self.all_or_none or len(self.levels) == len(self):
             return self, None
         further = () if self.covariates is None else self.covariates.T
         cell = self.cells(self.level, self.stage, self.aim, self.cluster, self.group, *further)
@@ -168,12 +177,12 @@ class Sample:
     @cached_property
     def run_weight(self) -> float:
         """The weight expected of one more run: for binomial data, one trial."""
-        return 1.0 if self.family.name == "binomial" else self.weight.sum() / self.size
+        return 1.0 if self.family.has_trials else self.weight.sum() / self.size
 
     @property
     def runs(self) -> int:
         """The number of rows, or for binomial data of trials."""
-        return round(self.weight.sum()) if self.family.name == "binomial" else self.size
+        return round(self.weight.sum()) if self.family.has_trials else self.size
 
     @property
     def link_unit(self) -> float:
@@ -248,7 +257,7 @@ def standardise(
     transform: Transform,
     bounds: tuple[float, float] | None,
     direction: str,
-    family: str,
+    family: Family,
     x_name: str,
     members: Array | None = None,
     way: int = 1,
@@ -297,7 +306,7 @@ def standardise(
         taken["stage"] if "stage" in taken else np.ones(size, np.int8),
         taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
         rows,
-        Family(family, sign),
+        replace(family, sign=sign),
         Scale(transform, ends, start, stop - start, 0.0, sign / unit, rising, way, log, bounded),
         direction != "auto",
         taken.get("cluster"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.family import Family
 from .._spline.observations import Borrowed
 from .._typing import Array
 from . import options
@@ -40,7 +41,7 @@ class Settings:
     def checked(
         cls,
         targets: Array,
-        family: str,
+        family: Family,
         variance: Any = None,
         sigma: Any = None,
         slope: Any = None,
@@ -51,10 +52,10 @@ class Settings:
         local = False
         if variance is not None:
             local = options.choice("variance", variance, ("constant", "local")) == "local"
-        if family != "gaussian" and (local or sigma is not None):
+        if "sigma" not in family.options and (local or sigma is not None):
             name = 'variance="local"' if local else "sigma"
             raise ValueError(
-                f"{name} does not apply to family={family!r}, whose variance follows from its "
+                f"{name} does not apply to family={family.name!r}, whose variance follows from its "
                 "mean. Leave it out."
             )
         if local and sigma is not None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._numerics.family import Family
 from .._typing import Array
 from . import censoring, columns, controls, covariates, labels, options
 from .censoring import Limits
@@ -145,7 +146,7 @@ def check(
     whole: pd.DataFrame,
     given: dict[str, Column],
     targets: Array,
-    family: str,
+    family: Family,
     bounds: tuple[float, float] | None,
     missing: str,
     control_group: Any = None,
@@ -239,7 +240,7 @@ def check(
     if "clusters" in coded:
         read["cluster"] = coded["clusters"].codes
     held = covariates.read(
-        given["x"].terms, further, used, at, weight if family == "binomial" else None
+        given["x"].terms, further, used, at, weight if family.has_trials else None
     )
     if held is not None:
         read["covariates"] = held.centred(held.data)
@@ -283,7 +284,7 @@ def _same_memory(one: Array, other: Array) -> bool:
     return bool(one.__array_interface__ == other.__array_interface__)
 
 
-def _check_roles(given: dict[str, Column], family: str) -> None:
+def _check_roles(given: dict[str, Column], family: Family) -> None:
     if "trials" in given:
         options.allow_trials(family)
     if "exposure" in given:
@@ -294,10 +295,10 @@ def _check_roles(given: dict[str, Column], family: str) -> None:
             "standard error, sd is se * sqrt(replicates). If there is no sd, give the runs "
             "themselves."
         )
-    if "sd" in given and family != "gaussian":
+    if "sd" in given and "sd" not in family.options:
         raise ValueError(
-            f"sd and replicates are for means of measurements, not family={family!r}. Give the "
-            "total count, with trials= or exposure=."
+            f"sd and replicates are for means of measurements, not family={family.name!r}. Give "
+            "the total count, with trials= or exposure=."
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics.family import Family
 from .._typing import Array
 from . import columns
 from .gather import Column
@@ -31,13 +32,13 @@ class Values:
             )
             raise ValueError(f"{column.what} holds {self.values[role][at]:g} ({row}){cure}")
 
-    def response(self, family: str) -> tuple[Array, Array | None]:
+    def response(self, family: Family) -> tuple[Array, Array | None]:
         y, weight, trials = self.values["y"], self.values.get("weights"), self.values.get("trials")
         if weight is not None:
             self.refuse("weights", weight < 0, ", but weights cannot be negative. Correct it.")
-        if family == "gaussian":
+        if not family.counts:
             return y, weight
-        self.refuse("y", y < 0, f", but a {family} response cannot be negative. Correct it.")
+        self.refuse("y", y < 0, f", but a {family.name} response cannot be negative. Correct it.")
         fraction = abs(y - y.round()) > WHOLE
         if trials is not None:
             wrong = (trials < 0) | (abs(trials - trials.round()) > WHOLE)
@@ -53,7 +54,7 @@ class Values:
             )
             self.refuse("y", y > trials, cure)
             return y / trials, trials if weight is None else trials * weight
-        if family == "binomial":
+        if family.has_trials:
             cure = (
                 ", but a binomial response without trials is 0 or 1. For counts, pass trials=; "
                 "turn percentages or proportions into counts of successes first."
@@ -62,8 +63,8 @@ class Values:
             return y, weight
         exposure = self.values.get("exposure")
         cure = (
-            ", but a Poisson response is a whole count. For a rate, give the count itself, and "
-            "pass what it is divided by as exposure=."
+            f", but a {family.title} response is a whole count. For a rate, give the count "
+            "itself, and pass what it is divided by as exposure=."
         )
         self.refuse("y", fraction & (weight is None or exposure is not None), cure)
         if exposure is None:

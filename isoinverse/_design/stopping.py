@@ -143,7 +143,7 @@ class Rule:
 
     def _step(self, sample: Sample, estimates: list[Estimate], room: float) -> list[Array]:
         """Runs beyond those so far, for the first target that needs them; or an empty list."""
-        twice = _single_trials(sample) and self.method == "lr"
+        twice = sample.single_trials and self.method == "lr"
         size = int(min(outward.POINTS * (2 if twice else 1), room))
         stepped = sample.last_stage == 1 or sample.last_stage in sample.stage[sample.outward]
         wanted = np.array([outward.wanted(one, stepped) for one in estimates])
@@ -223,7 +223,7 @@ class Rule:
             runs=runs,
             room=self.budget - runs,
             stages_left=stages_left,
-            shots=self.method == "spline" and _single_trials(estimates[0].curve.sample),
+            shots=self.method == "spline" and estimates[0].curve.sample.single_trials,
             spend_all=self.goal is None,
         )
 
@@ -239,10 +239,6 @@ class Rule:
         else:
             region = methods.next_region(estimate, self.tuning)
         return placement.place(region, size, estimate.curve.scale, self.levels)
-
-
-def _single_trials(sample: Sample) -> bool:
-    return sample.family.name == "binomial" and not sample.batches
 
 
 def _jumps(estimate: Estimate) -> bool:

@@ -113,7 +113,7 @@ def cumulative_counts(estimate: Estimate) -> list[Note]:
         return []
     if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
         return []
-    steps, binary = np.diff(sample.y), sample.family.name == "binomial" and sample.weight[0] <= 1
+    steps, binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
     if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
     text = (

@@ -52,8 +52,8 @@ def _autocorrelation(residuals: Array) -> float:
 def serial_correlation(estimate: Estimate) -> list[Note]:
     """The lag-one autocorrelation of the residuals, in the order of the rows and in that of x."""
     curve, rows = estimate.curve, estimate.curve.rows
-    single_trials = curve.family.name == "binomial" and not rows.batches  # often sorted by outcome
-    if len(rows) < FEWEST_ROWS or rows.cluster is not None or single_trials:
+    # Single trials are often sorted by their outcome.
+    if len(rows) < FEWEST_ROWS or rows.cluster is not None or rows.single_trials:
         return []
     if recording.is_binary(curve):
         return []

@@ -55,17 +55,9 @@ def _is_clear(score: float) -> bool:
     return bool(score > -ndtri(BASELINE_LEVEL))
 
 
-def changed(start: float, share: float, rising: bool, family: str) -> tuple[float, float]:
-    """The level at a share of change from the baseline, and how it moves with the baseline."""
-    if family == "binomial" and rising:
-        return start + share * (1 - start), 1 - share
-    weight = 1 + share * (1 if rising == (start > 0) else -1)  # of its size, whatever its sign
-    return start * weight, weight
-
-
 def _of_control(curve: Curve, share: float) -> Target:
     start, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
-    level, weight = changed(start, share, rising, curve.family.name)
+    level, weight = curve.family.changed(start, share, rising)
     if level == start:
         raise Unfit(
             f'relative="control" is a share of change from the baseline, and a baseline of '

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from .._data.sample import Sample
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
+from .._numerics.family import Counts
 from .._paper import pbtsp
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.tsp import Asymptotic, Line
@@ -18,7 +19,13 @@ from .._text.notes import Note, caution
 from .._typing import Array
 from ..exceptions import Unfit
 from . import osp
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target, within_bounds
+from .estimate import (
+    REFERENCE_ALPHA,
+    Estimate,
+    Nuisance,
+    Target,
+    within_bounds,
+)
 
 FEWEST_RUNS = 2  # at each of two x: one run cannot be resampled
 # With fewer runs at each x, even a normal mean's 95% bootstrap interval covers under 92%.
@@ -67,7 +74,7 @@ def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
 def runs_at_ends(later: Sample) -> int:
     """The smaller of the run counts at the two x that have the most."""
     levels = later.levels
-    return round(np.sort(levels.weight if later.family.name == "binomial" else levels.count)[-2])
+    return round(np.sort(levels.weight if later.family.has_trials else levels.count)[-2])
 
 
 def _second_stage(runs: Runs, target: Target) -> Sample:
@@ -140,7 +147,7 @@ def _asymptotic(found: Estimate, line: Line, later: Sample) -> Estimate:
 def _bootstrap(found: Estimate, line: Line, later: Sample) -> Estimate:
     runs, level, levels = found.curve.runs, found.target.level, later.levels
     n_boot, rng = runs.settings.n_boot, np.random.default_rng(runs.settings.seed)
-    if later.family.counts:
+    if isinstance(later.family, Counts):
         errors = pbtsp.count_errors(levels, later.family, runs.noise.variance, n_boot, rng)
         variance = runs.noise.variance * later.family.variance(level)
     else:

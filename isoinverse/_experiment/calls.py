@@ -11,6 +11,7 @@ import numpy as np
 
 from .._data.censoring import Limits
 from .._machine.workers import Signal
+from .._numerics.family import Family
 from .._typing import Array
 
 Simulator = Callable[[Any, np.random.Generator], Any]
@@ -63,13 +64,9 @@ def unless_stopped(
     return run, outcome
 
 
-def impossible(family: str, trials: int | None, limits: Limits | None, y: Array) -> Array:
+def impossible(family: Family, trials: int | None, limits: Limits | None, y: Array) -> Array:
     """Which responses the family cannot give. An infinity beyond a limit is censored there."""
-    wrong = ~np.isfinite(y if limits is None else y.clip(*limits))
-    if family != "gaussian":
-        most = (trials or 1) if family == "binomial" else np.inf
-        wrong |= (y < 0) | (y > most) | (y != y.round())
-    return wrong
+    return family.cannot_give(y if limits is None else y.clip(*limits), trials)
 
 
 def _numbers(returned: Any) -> Array | None:

@@ -16,7 +16,14 @@ from .._machine.workers import Signal, as_finished, signal
 from .._text.digits import resolving
 from .._typing import Array
 from ..exceptions import ExperimentError
-from .calls import RUN_STREAM, STAGE_STREAM, Fault, Simulator, call, unless_stopped
+from .calls import (
+    RUN_STREAM,
+    STAGE_STREAM,
+    Fault,
+    Simulator,
+    call,
+    unless_stopped,
+)
 from .checkpoint import Checkpoint
 from .protocol import Protocol
 from .records import Record, Unreadable, rounded, same_x
@@ -180,8 +187,9 @@ class Driver:
         if not wrong.any():
             return None
         index = int(wrong.argmax())
-        why = f", which is not a {self.protocol.family} response" if np.isfinite(y[index]) else ""
-        if np.isinf(y[index]) and self.protocol.family == "gaussian":
+        family = self.protocol.family
+        why = f", which is not a {family.name} response" if np.isfinite(y[index]) else ""
+        if np.isinf(y[index]) and "censored" in family.options:
             why = ". If that stands for a run beyond a limit, give it in censored=(lower, upper)"
         return records[index], Fault(f"returned {y[index]:g}{why}".replace("nan", "NaN"))
 

@@ -24,6 +24,7 @@ from .._fitting import steps
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._inference import default, estimation
+from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
 from .._numerics.levels import FINE_GRID
 from .._paper.design import first_size
@@ -50,7 +51,7 @@ class Protocol:
     guess: tuple[float, float] | None
     transform: Transform
     direction: str
-    family: str
+    family: Family
     trials: int | None
     first: Array  # the x of stage one
     # The runs of each later stage, for each target; None if the data decide them as they come.
@@ -107,7 +108,7 @@ class Protocol:
             method = "pbtsp"
         else:
             method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
-            if family != "gaussian" or len(np.unique(split(method)[1])) < FINE_GRID:
+            if family.counts or len(np.unique(split(method)[1])) < FINE_GRID:
                 method = "spline"
         share, first, later = split(method)
         if len(np.unique(first)) < FEWEST_X:
@@ -144,7 +145,7 @@ class Protocol:
         """Whether stage two follows from stage one by the paper's formulas alone."""
         papers = methods.PLANS[self.method].pilot == "osp"
         plain_noise = not (self.settings.local or self.settings.robust or self.settings.censored)
-        return papers and self.family == "gaussian" and plain_noise
+        return papers and not self.family.counts and plain_noise
 
     def searched(self, x: Array) -> tuple[float, float]:
         """The bounds of a fit to these runs. One that a search never came to is left out."""
@@ -310,12 +311,12 @@ def _stages(stages: Any, adaptive: str | None) -> int | str:
 
 
 def _split(
-    method: str, budget: int, stages: int | str, p: float | None, targets: int, family: str
+    method: str, budget: int, stages: int | str, p: float | None, targets: int, family: Family
 ) -> tuple[float, int, tuple[int, ...] | None]:
     """The share and size of stage one, and the size of each later stage for each target."""
     entry = methods.PLANS[method]
     if isinstance(stages, str):
-        first = stage_size.FIRST_BINOMIAL if family == "binomial" else stage_size.FIRST_STAGE
+        first = stage_size.FIRST_BINOMIAL if family.has_trials else stage_size.FIRST_STAGE
         first = first if p is None else first_size(budget, p, 1)
         least = max(stage_size.LEAST_STAGE, 2 * targets)
         if first < FEWEST_FIRST or budget < first + least:

@@ -87,7 +87,7 @@ def fingerprint(protocol: Protocol, vectorized: bool, bounds: tuple[float, float
     facts: list[object] = [
         [None if array is None else array.tolist() for array in arrays],
         [protocol.method, bounds, len(protocol.first), protocol.later],
-        [protocol.transform.log, protocol.direction, protocol.family, protocol.trials],
+        [protocol.transform.log, protocol.direction, protocol.family.name, protocol.trials],
         [bool(settings.local), settings.sigma, astuple(protocol.tuning), vectorized],
     ]
     if settings.relative is not None:

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from .._design.outward import FARTHEST_RATIO, MOST_STEPS
 from .._estimators.estimate import within_bounds
-from .._estimators.targets import changed
+from .._numerics.family import Counts
 from .._typing import Array
 from ..exceptions import AssumptionWarning, Unfit
 from .calls import child
@@ -41,13 +41,12 @@ class Truth:
         return (self.noise or 0.0) * rng.standard_normal(len(x))
 
     def draw(self, plan: Protocol, rng: np.random.Generator, x: Array) -> Array:
-        mean = self.mean(x)
-        if plan.family == "gaussian":
+        mean, family = self.mean(x), plan.family
+        if not isinstance(family, Counts):
             return mean + self.errors(x, rng)
-        binomial = plan.family == "binomial"
-        if mean.min() < 0 or (binomial and mean.max() > 1):
-            raise ValueError(f"curve leaves the range of a {plan.family} mean. Narrow the bounds.")
-        return (rng.binomial(plan.trials or 1, mean) if binomial else rng.poisson(mean)) * 1.0
+        if np.any(mean != family.clipped(mean)):
+            raise ValueError(f"curve leaves the range of a {family.name} mean. Narrow the bounds.")
+        return family.draw(mean, plan.trials or 1, rng) * 1.0
 
     def answer(self, target: float, plan: Protocol) -> float:
         bounds = self._bracket(target, plan)
@@ -55,7 +54,7 @@ class Truth:
         if plan.settings.relative == "span":
             target = ends[0] + target * (ends[1] - ends[0])
         elif plan.settings.relative == "control":
-            target = changed(ends[0], target, ends[1] > ends[0], plan.family)[0]
+            target = plan.family.changed(ends[0], target, ends[1] > ends[0])[0]
         elif plan.settings.relative is not None:
             size = (self.sd(bounds[0], 0) or 0.0) if plan.settings.relative == "sd" else 1.0
             target = ends[0] + np.sign(ends[1] - ends[0]) * target * size

@@ -9,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .._data.direction import rises
 from .._data.sample import Sample
-from .._numerics.family import FARTHEST
 from .._numerics.guards import NEGLIGIBLE
 from .._spline.posterior import Posterior
 from .._typing import Array
@@ -56,28 +55,9 @@ def roughly_adjusted(sample: Sample) -> tuple[Sample, Array | None]:
 
 
 def adjusted(sample: Sample, fit: Posterior) -> Sample:
-    """The rows as they would be with the covariates where they are held.
-
-    Counts are reweighted so that each row keeps its score and its information.
-    """
+    """The rows as they would be with the covariates where they are held."""
     if sample.covariates is None:
         return sample
-    family, y, weight, effect = (
-        sample.family,
-        sample.y,
-        sample.weight,
-        sample.covariates @ fit.effects,
-    )
-    if not family.counts:
-        return replace(sample, y=y - effect)
-    if family.name == "poisson":
-        factor = np.exp(family.sign * effect)
-        return replace(sample, y=y / factor, weight=weight * factor)
-    held = fit.linear_at(sample.x)
-    there, own = (
-        family.sign * family.mean(linear.clip(-FARTHEST, FARTHEST))
-        for linear in (held, held + effect)
-    )
-    successes, failures = abs(y) * (1 - own) / (1 - there), (1 - abs(y)) * own / there
-    total = successes + failures
-    return replace(sample, y=family.sign * successes / total, weight=weight * total)
+    effect, held = sample.covariates @ fit.effects, fit.linear_at(sample.x)
+    y, weight = sample.family.without_effect(sample.y, sample.weight, effect, held)
+    return replace(sample, y=y, weight=weight)

@@ -29,7 +29,9 @@ def dispersion(sample: Sample, warp: Warp) -> Noise:
     Repeated rows at one x are asked first, since their scatter owes nothing to the curve.
     """
     levels, family = sample.levels, sample.family
-    found = None if _all_or_none(sample) else _within_levels(levels, family)
+    found = (
+        None if sample.all_or_none else _within_levels(levels, family)
+    )  # 0 and 1 cannot disperse
     return found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, family.name)
 
 
@@ -40,7 +42,7 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     if np.count_nonzero(informative) < FEWEST_INFORMATIVE:
         return None
     levels, steepest = levels[informative], np.diff(fit).max()
-    size = levels.weight if family.name == "binomial" else levels.weight * abs(levels.mean)
+    size = levels.weight if family.has_trials else levels.weight * abs(levels.mean)
     if np.median(size) < AMPLE:
         return _between_neighbours(levels, family)
     if steepest > STEEPEST * (fit[-1] - fit[0]):
@@ -56,14 +58,9 @@ def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
 
 def in_replicates(data: Observations, sample: Sample) -> bool:
     """Whether the rows that were pooled scatter significantly more than their family allows."""
-    single_trials = _all_or_none(sample) and not sample.batches
+    single_trials = sample.all_or_none and not sample.batches
     pooled = Levels(data.x, data.y, data.weight, data.count, data.scatter)
     return not single_trials and _within_levels(pooled, sample.family) is not None
-
-
-def _all_or_none(sample: Sample) -> bool:
-    """Rows of 0 and 1 cannot be overdispersed among themselves."""
-    return sample.family.name == "binomial" and bool(np.all((sample.y == 0) | (abs(sample.y) == 1)))
 
 
 def _within_levels(levels: Levels, family: Family) -> Noise | None:
@@ -77,7 +74,7 @@ def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
     total = np.convolve(levels.weight, three, "valid")
     variance = family.variance(np.convolve(levels.mean * levels.weight, three, "valid") / total)
     use = variance > RELATIVE_ERROR
-    if family.name == "binomial":
+    if family.has_trials:
         use &= np.convolve(levels.weight > 1, three, "valid") == 3
     squares = np.sum(pseudo_residuals(levels)[use] ** 2 / variance[use])
     return _pearson(squares, int(use.sum()), PSEUDO_DF)

@@ -111,7 +111,7 @@ class Answer:
         if np.isnan(self.target):
             return ""
         rising = None if self.estimate.beyond == "no_trend" else bool(self.scale.y_unit > 0)
-        binomial = self.curve.family.name == "binomial"
+        binomial = self.curve.family.has_trials
         return digits.effect(self.target, self.curve.settings.relative, rising, binomial)
 
     @property

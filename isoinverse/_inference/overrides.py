@@ -14,7 +14,13 @@ import numpy as np
 
 from .._diagnostics import monotone, residuals, trend
 from .._estimators import targets
-from .._estimators.estimate import NOTHING, REFERENCE_ALPHA, Estimate, Target, within_bounds
+from .._estimators.estimate import (
+    NOTHING,
+    REFERENCE_ALPHA,
+    Estimate,
+    Target,
+    within_bounds,
+)
 from .._fitting.runs import Runs
 from .._numerics.guards import ROUNDING
 from .._numerics.quantiles import t_quantile
@@ -81,7 +87,7 @@ def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
     def is_clear(below: float, above: float) -> bool:
         return bool(rise * rise > JUMP_Z**2 * variance * (1 / below + 1 / above))
 
-    found = curve.family.name == "binomial" and rise > 1 - ROUNDING  # perfect separation
+    found = curve.family.has_trials and rise > 1 - ROUNDING  # perfect separation
     if dominates(len(x)):
         found |= is_clear(weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum())
     # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
@@ -92,7 +98,7 @@ def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
 def separation(estimate: Estimate) -> tuple[float, float] | None:
     """The gap with none responding on one side and all on the other, if the trials have one."""
     levels = estimate.curve.levels.finite
-    if estimate.curve.family.name != "binomial" or estimate.beyond:
+    if not estimate.curve.family.has_trials or estimate.beyond:
         return None
     steps = np.flatnonzero(np.diff(levels.mean))
     if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:

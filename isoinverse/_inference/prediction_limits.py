@@ -6,6 +6,7 @@ import numpy as np
 
 from .._estimators.spline import ONE_SIGMA_ALPHA
 from .._fitting.curve import Curve
+from .._numerics.family import Counts
 from .._numerics.guards import ROUNDING
 from .._numerics.quantiles import t_quantile
 from .._spline.intervals import Band
@@ -59,16 +60,10 @@ def _limits(curve: Curve, x: Array, covariates: Array | None, alpha: float, new_
     found[0, (x < fit.x[0] - ROUNDING) & ~control] = -np.inf
     found[1, x > fit.x[-1] + ROUNDING] = np.inf
     found = curve.family.mean(found)
-    if curve.family.counts and curve.sample.is_plain:
-        found[:, control] = _wilson(curve, alpha)[:, None]
+    if isinstance(curve.family, Counts) and curve.sample.is_plain:
+        # Wilson's interval holds better than others where none of the controls respond.
+        noise, first = curve.evened.noise, curve.levels[:1]
+        dispersion = noise.variance if fit.overdispersed else 1
+        share = t_quantile(alpha / 2, noise.df) ** 2 * dispersion / first.weight[0]
+        found[:, control] = curve.family.score_interval(first.mean[0], share)[:, None]
     return found
-
-
-def _wilson(curve: Curve, alpha: float) -> Array:
-    """Wilson's interval for a count of controls. It holds better than others where none respond."""
-    noise, family, first = curve.evened.noise, curve.family, curve.levels[:1]
-    dispersion = noise.variance if curve.spline.overdispersed else 1
-    share = t_quantile(alpha / 2, noise.df) ** 2 * dispersion / first.weight[0]
-    half = np.sqrt(share * (family.variance(first.mean[0]) + share / 4))
-    ends = abs(first.mean[0]) + share / 2 + np.array([-half, half])
-    return family.sign * ends / (1 + share * (family.name == "binomial"))

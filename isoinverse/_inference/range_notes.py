@@ -57,7 +57,7 @@ def _not_reached(estimate: Estimate, target: float) -> Note:
 
 def _may_mix_percentages(curve: Curve, target: float) -> bool:
     """Whether the target would be reached if it were a hundred times as large, or as small."""
-    if curve.family.name == "binomial" or curve.settings.relative is not None:
+    if curve.family.has_trials or curve.settings.relative is not None:
         return False
     low, high = np.sort(curve.scale.y_to_user(curve.isotonic.fit[[0, -1]]))
     as_percent = max(-low, high) <= LARGEST_PROPORTION < target and low < target / 100 < high

@@ -12,6 +12,7 @@ from .._data.censoring import Limits
 from .._data.gather import Column
 from .._data.table import Table
 from .._data.values import Values
+from .._numerics.family import Family
 from .._typing import Array
 
 
@@ -26,7 +27,7 @@ class Readings(NamedTuple):
 
 def read(
     table: Table,
-    family: str,
+    family: Family,
     readings: Any,
     samples: Any,
     groups: Any,

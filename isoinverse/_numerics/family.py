@@ -1,15 +1,21 @@
-"""Response families: variance, deviance and link."""
+"""The families of the response. Each class knows its link, variance, deviance and draws.
+
+A falling curve is fitted as a rising one, by multiplying the response by ``sign``. So a mean count
+may be negative here, and ``sign * mean`` is the real one.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, kl_div, logit
+from scipy.optimize import isotonic_regression
+from scipy.special import entr, expit, kl_div, logit, xlogy
 
 from .._typing import Array
 from .guards import NEGLIGIBLE
+from .levels import Levels
 
 LARGEST_EXPONENT = 100.0  # keeps a mean count, and its square, from overflowing
 FARTHEST = 30.0  # on the link scale: a probability any nearer to one would round to it
@@ -17,60 +23,216 @@ FARTHEST = 30.0  # on the link scale: a probability any nearer to one would roun
 
 @dataclass(frozen=True)
 class Family:
-    """A family whose response was multiplied by ``sign`` to make the curve rise.
+    """The Gaussian family, with the identity link. The other families override it."""
 
-    ``gamma`` is internal: it is how squared residuals are distributed about their variance.
-    """
-
-    name: str = "gaussian"
     sign: float = 1.0
 
-    @property
-    def counts(self) -> bool:
-        return self.name in ("binomial", "poisson")
+    name: ClassVar[str] = "gaussian"  # as the user gives it
+    title: ClassVar[str] = "Gaussian"  # and as it stands in a sentence
+    rows: ClassVar[str] = "measurements"  # what the rows are called
+    options: ClassVar[tuple[str, ...]] = ("censored", "sd", "sigma", "noise")  # that only some take
+    counts: ClassVar[bool] = False  # the variance follows from the mean, and is not estimated
+    has_trials: ClassVar[bool] = False  # the mean is a proportion, and its weight counts the runs
+    is_linear: ClassVar[bool] = True  # the fit is least squares
+    support: ClassVar[tuple[float, float]] = (-np.inf, np.inf)  # of the mean
+
+    def link(self, mean: Any) -> Any:
+        return mean
+
+    def mean(self, linear: Any) -> Any:
+        """The inverse of the link."""
+        return linear
 
     def variance(self, mean: Any) -> Any:
-        mean = self.sign * mean
-        if self.name == "binomial":
-            return mean * (1 - mean)
-        return mean ** {"gaussian": 0, "poisson": 1, "gamma": 2}[self.name]
+        return mean**0
+
+    def derivative(self, mean: Any) -> Any:
+        """Of the mean in the linear predictor. Under a canonical link it is the variance."""
+        return self.variance(mean)
 
     def deviance(self, y: Array, mean: Array) -> Array:
-        if not self.counts:
-            return (y - mean) ** 2
-        y, mean = self.sign * y, self.sign * mean
-        if self.name == "poisson":
-            return 2 * kl_div(y, mean)
-        return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
+        return (y - mean) ** 2
 
-    def possible(self, mean: Any) -> Any:
-        """Kept off none and all, where the link is infinite."""
-        if not self.counts:
-            return mean
-        most = 1 - NEGLIGIBLE if self.name == "binomial" else np.inf
-        return self.sign * np.clip(self.sign * mean, NEGLIGIBLE, most)
-
-    def clipped(self, y: Any) -> Any:
-        """Kept between none and all."""
-        if not self.counts:
-            return y
-        return self.sign * np.clip(self.sign * y, 0, 1 if self.name == "binomial" else np.inf)
+    def deviance_at(self, y: Array, linear: Array) -> Array:
+        """The deviance from the linear predictor, which keeps its digits far out in a tail."""
+        return (y - linear) ** 2
 
     def stabilised(self, mean: Any) -> Any:
         """The variance-stabilising transform: a run of unit weight then has variance one."""
-        if not self.counts:
-            return mean
-        root = np.sqrt(np.maximum(self.sign * mean, 0))
-        return 2 * self.sign * (np.arcsin(np.minimum(root, 1)) if self.name == "binomial" else root)
+        return mean
+
+    def clipped(self, y: Any, margin: float = 0.0) -> Any:
+        """Kept within the support, and this far from its ends."""
+        return y
+
+    def possible(self, mean: Any) -> Any:
+        """Kept off the ends of the support, where the link is infinite."""
+        return self.clipped(mean, NEGLIGIBLE)
+
+    def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
+        """With one made-up run spread over all the levels, if the link could be infinite."""
+        return levels
+
+    def starting_mean(self, levels: Levels) -> Array:
+        """A rough fit, from which Fisher scoring starts."""
+        return isotonic_regression(levels.mean, weights=levels.weight).x
+
+    def without_effect(
+        self, y: Array, weight: Array, effect: Array, linear: Array
+    ) -> tuple[Array, Array]:
+        """The response and its weight, had ``effect`` not been added to the ``linear`` predictor.
+
+        Each row keeps its score and its information.
+        """
+        return y - effect, weight
+
+    def changed(self, baseline: float, share: float, rising: bool) -> tuple[float, float]:
+        """The response at a share of change from the baseline, and its derivative in that."""
+        factor = 1 + share * (1 if rising == (baseline > 0) else -1)  # whatever the baseline's sign
+        return baseline * factor, factor
+
+    def can_disperse(self, weight: Array) -> Array:
+        """One for each row that could be overdispersed, which only counts can."""
+        return np.zeros(len(weight))
+
+    def cannot_give(self, y: Array, trials: int | None) -> Array:
+        """Which of these responses of a simulator are impossible."""
+        return ~np.isfinite(y)
+
+
+class Counts(Family):
+    """What the families of counts share. The weight of a row is its trials or its exposure."""
+
+    counts, is_linear = True, False
+
+    def draw(self, mean: Any, size: Any, rng: np.random.Generator, n: int | None = None) -> Array:
+        """Counts with this real mean, each out of ``size`` trials or units of exposure."""
+        raise NotImplementedError
+
+    def whole_size(self, weight: float) -> float:
+        """The nearest size that can be drawn."""
+        return weight
+
+    def with_half_event(self, mean: Any, weight: Any) -> Any:
+        """The mean with half an event added, which keeps its link finite."""
+        return (mean * weight + self.sign / 2) / (weight + self.has_trials)
+
+    def can_disperse(self, weight: Array) -> Array:
+        return np.ones(len(weight))
+
+    def room(self, mean: Array) -> list[Array]:
+        """The distance of the mean from each finite end of the support."""
+        return [abs(abs(mean) - end) for end in self.support if np.isfinite(end)]
+
+    def score_interval(self, mean: float, share: float) -> Array:
+        """Wilson's interval. ``share`` is the squared quantile over the weight."""
+        half = np.sqrt(share * (self.variance(mean) + share / 4))
+        ends = abs(mean) + share / 2 + np.array([-half, half])
+        return self.sign * ends / (1 + share * self.has_trials)
+
+    def clipped(self, y: Any, margin: float = 0.0) -> Any:
+        least, most = self.support
+        return self.sign * np.clip(self.sign * y, least + margin, most - margin)
+
+    def cannot_give(self, y: Array, trials: int | None) -> Array:
+        return ~np.isfinite(y) | (y < 0) | (y > (trials or 1) * self.support[1]) | (y != y.round())
+
+
+class Binomial(Counts):
+    """Proportions, or quantal data, with the logit link."""
+
+    name, title, rows = "binomial", "binomial", "binomial counts"
+    options, has_trials, support = ("trials",), True, (0, 1)
 
     def link(self, mean: Any) -> Any:
-        if self.name == "gaussian":
-            return mean
-        return self.sign * (logit if self.name == "binomial" else np.log)(self.sign * mean)
+        return self.sign * logit(self.sign * mean)
 
     def mean(self, linear: Any) -> Any:
-        if self.name == "gaussian":
-            return linear
-        if self.name == "binomial":
-            return self.sign * expit(self.sign * linear)
+        return self.sign * expit(self.sign * linear)
+
+    def variance(self, mean: Any) -> Any:
+        return self.sign * mean * (1 - self.sign * mean)
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        y, mean = self.sign * y, self.sign * mean
+        return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
+
+    def deviance_at(self, y: Array, linear: Array) -> Array:
+        y, linear = self.sign * self.clipped(y), self.sign * linear
+        cumulant = np.maximum(linear, 0) + np.log1p(np.exp(-abs(linear)))
+        return 2 * (cumulant - y * linear - (entr(y) + entr(np.maximum(1 - y, 0))))
+
+    def stabilised(self, mean: Any) -> Any:
+        return 2 * self.sign * np.arcsin(np.sqrt(np.clip(self.sign * mean, 0, 1)))
+
+    def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
+        extra, total = dispersion / len(levels), levels.weight * levels.mean
+        overall = (total.sum() + self.sign / 2) / (levels.weight.sum() + 1)
+        weight = levels.weight + extra
+        return replace(levels, mean=(total + extra * overall) / weight, weight=weight)
+
+    def without_effect(
+        self, y: Array, weight: Array, effect: Array, linear: Array
+    ) -> tuple[Array, Array]:
+        held, own = (
+            abs(self.mean(at.clip(-FARTHEST, FARTHEST))) for at in (linear, linear + effect)
+        )
+        successes, failures = abs(y) * (1 - own) / (1 - held), (1 - abs(y)) * own / held
+        total = successes + failures
+        return self.sign * successes / total, weight * total
+
+    def changed(self, baseline: float, share: float, rising: bool) -> tuple[float, float]:
+        if rising:  # extra risk
+            return baseline + share * (1 - baseline), 1 - share
+        return super().changed(baseline, share, rising)
+
+    def draw(self, mean: Any, size: Any, rng: np.random.Generator, n: int | None = None) -> Array:
+        return rng.binomial(size, mean, n)
+
+    def whole_size(self, weight: float) -> float:
+        return max(round(weight), 1)
+
+    def can_disperse(self, weight: Array) -> Array:
+        return (weight - 1).clip(0, 1)  # a single trial cannot
+
+
+class Poisson(Counts):
+    """Counts with no upper limit, or their rates, with the log link."""
+
+    name, title, rows = "poisson", "Poisson", "Poisson counts"
+    options, support = ("exposure",), (0, np.inf)
+
+    def link(self, mean: Any) -> Any:
+        return self.sign * np.log(self.sign * mean)
+
+    def mean(self, linear: Any) -> Any:
         return self.sign * np.exp(np.minimum(self.sign * linear, LARGEST_EXPONENT))
+
+    def variance(self, mean: Any) -> Any:
+        return self.sign * mean
+
+    def deviance(self, y: Array, mean: Array) -> Array:
+        return 2 * kl_div(self.sign * y, self.sign * mean)
+
+    def deviance_at(self, y: Array, linear: Array) -> Array:
+        y, linear = self.sign * self.clipped(y), self.sign * linear
+        return 2 * (np.exp(np.minimum(linear, LARGEST_EXPONENT)) - y * linear + (xlogy(y, y) - y))
+
+    def stabilised(self, mean: Any) -> Any:
+        return 2 * self.sign * np.sqrt(np.maximum(self.sign * mean, 0))
+
+    def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
+        total = levels.weight * levels.mean + self.sign * (dispersion / len(levels)) / 2
+        return replace(levels, mean=total / levels.weight)
+
+    def without_effect(
+        self, y: Array, weight: Array, effect: Array, linear: Array
+    ) -> tuple[Array, Array]:
+        factor = np.exp(self.sign * effect)
+        return y / factor, weight * factor
+
+    def draw(self, mean: Any, size: Any, rng: np.random.Generator, n: int | None = None) -> Array:
+        return rng.poisson(size * mean, n)
+
+
+FAMILIES = {family.name: family for family in (Family, Binomial, Poisson)}

@@ -87,13 +87,13 @@ def _straight(stiffness: Array, bend_length: float) -> Shape:
 def smooth(
     levels: Levels, warp: Warp, family: Family, penalty: Penalty, scale: float | None
 ) -> tuple[Smoother, Average]:
-    levels = _off_the_edge(levels, family, scale or 1.0) if family.counts else levels
+    levels = family.off_the_edge(levels, scale or 1.0)
     matrix, segments = basis(warp(levels.x), penalty.segments), penalty.segments
     bend_length = penalty.bend_length if len(levels) >= FINE_GRID else 0.0
 
     def fitted(stiffness: Array, start: Average | None) -> tuple[Smoother, Average]:
         shape = _straight(stiffness, bend_length)
-        if family.name != "gaussian":
+        if not family.is_linear:
             return _scored(matrix, levels, family, scale, shape, penalty.lean, start)
         scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
         smoother = Smoother(Equations.of(matrix, levels.mean, levels.weight, scatter, df), shape)
@@ -116,11 +116,11 @@ def _scored(
     start: Average | None,
 ) -> tuple[Smoother, Average]:
     """Fisher scoring on the link scale."""
-    linear = family.link(_rough_mean(levels, family)) if start is None else matrix @ start.coef
+    linear = family.link(family.starting_mean(levels)) if start is None else matrix @ start.coef
     for count in range(MOST_SCORINGS):
         mean = family.mean(linear)
         spread = np.maximum(family.variance(mean), TINY)
-        gradient = spread if family.counts else mean
+        gradient = np.maximum(family.derivative(mean), TINY)
         # A fit far out in a tail would ask for a huge step at next to no weight. Trading the one
         # for the other leaves the score, and so the solution, as it is.
         working = (levels.mean - mean) / gradient
@@ -134,22 +134,3 @@ def _scored(
         linear = linear + (step if count < FULL_STEPS else step / 2)
         linear = linear.clip(-FARTHEST, FARTHEST)
     return smoother, posterior
-
-
-def _off_the_edge(levels: Levels, family: Family, dispersion: float) -> Levels:
-    """Spread one made-up run over all the levels, so that none or all responding stays finite."""
-    extra = dispersion / len(levels)
-    total = levels.weight * levels.mean
-    if family.name == "poisson":
-        return replace(levels, mean=(total + family.sign * extra / 2) / levels.weight)
-    overall = (total.sum() + family.sign / 2) / (levels.weight.sum() + 1)
-    weight = levels.weight + extra
-    return replace(levels, mean=(total + extra * overall) / weight, weight=weight)
-
-
-def _rough_mean(levels: Levels, family: Family) -> Array:
-    if family.counts:
-        return isotonic_regression(levels.mean, weights=levels.weight).x
-    window = np.ones(min(5, len(levels)))
-    total = np.convolve(levels.mean * levels.weight, window, "same")
-    return total / np.convolve(levels.weight, window, "same")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.family import Family
+from .._numerics.family import Counts
 from .._numerics.guards import NEGLIGIBLE
 from .._numerics.levels import Levels
 from .._numerics.resampling import resampled_sums
@@ -64,13 +64,12 @@ def resampled_errors(
 
 
 def count_errors(
-    levels: Levels, family: Family, dispersion: float, n_boot: int, rng: np.random.Generator
+    levels: Levels, family: Counts, dispersion: float, n_boot: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """Draw counts from their family. For rows of 0 and 1, that is resampling them."""
-    sign, binomial = family.sign, family.name == "binomial"
-    for mean, weight in zip(sign * levels.mean, levels.weight, strict=True):
-        size = max(round(weight), 1) if binomial else weight
-        if mean <= 0 or (binomial and mean >= 1):  # half an event keeps the draws from all agreeing
-            mean = (mean * size + 0.5) / (size + 1)
-        draws = rng.binomial(size, mean, n_boot) if binomial else rng.poisson(size * mean, n_boot)
-        yield sign * np.sqrt(dispersion * size / weight) * (draws / size - mean)
+    for mean, weight in zip(family.sign * levels.mean, levels.weight, strict=True):
+        size = family.whole_size(weight)
+        if not family.support[0] < mean < family.support[1]:
+            mean = (mean * size + 0.5) / (size + 1)  # or the draws would all agree
+        draws = family.draw(mean, size, rng, n_boot)
+        yield family.sign * np.sqrt(dispersion * size / weight) * (draws / size - mean)

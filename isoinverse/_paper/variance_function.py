@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics.basis import grid
-from .._numerics.family import Family
+from .._numerics.family import Poisson
 from .._numerics.levels import Levels
 from .._numerics.smoother import Penalty, smooth
 from .._numerics.warp import Warp
@@ -22,6 +22,25 @@ from .gasser_sroka import PSEUDO_DF, Noise, constant_noise, pseudo_residuals
 
 PENALTY = Penalty(8, lean=1, bend_length=0.15)  # squared residuals show no detail
 SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
+
+
+class Gamma(Poisson):
+    """How squared residuals are distributed about their variance. It has the log link too."""
+
+    def variance(self, mean: Any) -> Any:
+        return mean**2
+
+    def derivative(self, mean: Any) -> Any:
+        return mean
+
+    def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
+        return levels
+
+    def starting_mean(self, levels: Levels) -> Array:
+        """A running mean, since the variance need not be monotone."""
+        window = np.ones(min(5, len(levels)))
+        total = np.convolve(levels.mean * levels.weight, window, "same")
+        return total / np.convolve(levels.weight, window, "same")
 
 
 def squared_residuals(levels: Levels) -> Levels:
@@ -55,7 +74,7 @@ def local_noise(levels: Levels, warp: Warp) -> Noise:
     squares = squares.binned
     relative = np.maximum(squares.mean / pooled.variance, SMALLEST_SHARE)
     squares = Levels(squares.x, relative, squares.weight / 2, squares.count, squares.scatter)
-    _, posterior = smooth(squares, warp, Family("gamma"), PENALTY, 1.0)
+    _, posterior = smooth(squares, warp, Gamma(), PENALTY, 1.0)
     u, matrix = grid(PENALTY.segments)
     logs = np.clip(matrix @ posterior.coef, np.log(SMALLEST_SHARE), -np.log(SMALLEST_SHARE))
     function = partial(_interpolated, warp.inverse(u), logs + np.log(pooled.variance))

@@ -231,7 +231,7 @@ def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
         sample = answer.sample if same_way else answer.sample.mirrored()
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
-        if sample.family.name == "binomial" or sample.summarised:
+        if sample.family.has_trials or sample.summarised:
             found.append((stage, runs.levels.x, runs.levels.mean, runs.levels.weight))
         else:
             found.append((stage, runs.x, runs.y, runs.weight))

@@ -142,7 +142,7 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 def _y_label(answer: Answer) -> str:
     applies = {
-        "proportion": answer.curve.family.name == "binomial",
+        "proportion": answer.curve.family.has_trials,
         "rate": "exposure" in answer.table.columns,
         "adjusted": answer.table.covariates is not None,
     }
@@ -151,7 +151,7 @@ def _y_label(answer: Answer) -> str:
 
 
 def _most_trials(answers: list[Answer]) -> float | None:
-    if answers[0].curve.family.name != "binomial":
+    if not answers[0].curve.family.has_trials:
         return None
     return max(weight.max() for a in answers for *_, weight in canvas.observations(a))
 

@@ -43,11 +43,6 @@ INTERVALS = {
     "spline": "from model-averaged tail areas",
 }
 USUAL = {"osp": "wald", "tsp": "asymptotic", "pbtsp": "bootstrap", "spline": "spline"}
-RESPONSES = {
-    "gaussian": "measurements",
-    "binomial": "binomial counts",
-    "poisson": "Poisson counts",
-}
 
 
 def paragraph(
@@ -80,7 +75,7 @@ def _listed(words: Iterable[str]) -> str:
 
 def _data(fitted: list[Answer], table: Table) -> str:
     names, rows, sample = table.names, len(table.frame), fitted[0].sample
-    what = f"{rows:,} {RESPONSES[sample.family.name]}"
+    what = f"{rows:,} {sample.family.rows}"
     if sample.summarised:
         what = (
             f"{rows:,} means, with their sds, of {table.columns['replicates'].sum():,} measurements"

@@ -65,7 +65,7 @@ def influences(
     own, absorbed = equations.eliminated, problem.absorbed
     if own is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
         loading, width = own.loading[prior % len(own.loading)], len(absorbed.sd)
-        pair = cluster * width + absorbed.member
+        pair: Array = cluster * width + absorbed.member
         own_totals, own_scores = (
             np.bincount(pair, loading * values, size * width).reshape(size, width)
             for values in (weight, score)

@@ -100,7 +100,7 @@ def _components(
         stack = stack[:1]
     free = np.full(len(stack), not family.counts and known.sigma2 is None)
     scale = np.ones(len(stack))
-    if family.counts and noise.can_disperse(problem.data, family.name == "binomial").any():
+    if family.can_disperse(problem.data.weight).any():
         usual, _, odds = noise.dispersion_prior(problem, known)
         again = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
         if known.dispersed and 2 * len(levels) <= problem.data.count.sum():

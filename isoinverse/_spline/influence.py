@@ -16,7 +16,14 @@ from .gaps import Gaps
 from .laplace import Laplace, reduced_rows
 from .noise import Noise
 from .observations import Known, Observations
-from .posterior import ClusterEffects, NoiseTable, Offsets, Posterior, Rows, Sandwich
+from .posterior import (
+    ClusterEffects,
+    NoiseTable,
+    Offsets,
+    Posterior,
+    Rows,
+    Sandwich,
+)
 from .scoring import Components, Problem
 from .variance import VarianceFunction
 
@@ -174,7 +181,9 @@ def _sandwich(
 ) -> Sandwich:
     assert fit.rows.data.cluster is not None
     codes, size = problem.data.cluster_codes, len(problem.data.cluster_codes)
-    each = (clusters.influences(problem, laplace, k, between) for k in np.flatnonzero(kept))
+    each = (
+        clusters.influences(problem, laplace, k, between) for k in np.flatnonzero(kept).tolist()
+    )
     influence, on_offsets = zip(*each, strict=True)
     # Where few clusters carry the curve, their scatter is worth fewer degrees of freedom.
     own_shares = np.tensordot(fit.weight, shares, 1).T

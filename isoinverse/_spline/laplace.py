@@ -30,7 +30,7 @@ class Laplace(NamedTuple):
         apart = modes.theta - modes.mean
         penalty = np.einsum("ki,kij,kj->k", apart, modes.precision, apart)
         penalty += np.linalg.slogdet(hessian)[1]
-        variance = np.zeros(equations.predictor.shape)
+        variance: Array = np.zeros(equations.predictor.shape)
         if (own := equations.eliminated) is not None:
             assert problem.absorbed is not None
             variance += own.loading**2 * own.variance[:, problem.absorbed.member]

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr, erfcx, log_ndtr, xlogy
+from scipy.special import erfcx, log_ndtr
 
-from .._numerics.family import LARGEST_EXPONENT, Family
+from .._numerics.family import Family
 from .._typing import Array
 from .observations import Observations
 
@@ -22,15 +22,7 @@ class Expansion(NamedTuple):
 
 def deviance(family: Family, data: Observations, predictor: Array, precision: Array) -> Array:
     """At a linear ``predictor``. ``precision`` is each observation's weight over its dispersion."""
-    if family.counts:
-        y, predictor = family.sign * family.clipped(data.y), family.sign * predictor
-        if family.name == "poisson":
-            cumulant, saturated = np.exp(np.minimum(predictor, LARGEST_EXPONENT)), xlogy(y, y) - y
-        else:
-            cumulant = np.maximum(predictor, 0) + np.log1p(np.exp(-abs(predictor)))
-            saturated = -entr(y) - entr(np.maximum(1 - y, 0))
-        return 2 * precision * (cumulant - y * predictor + saturated)
-    found = precision * (data.y - predictor) ** 2
+    found = precision * family.deviance_at(data.y, predictor)
     if data.censored is not None:
         rows, z = _censored(data, predictor, precision)
         found[..., rows] = -2 * data.count[rows] * log_ndtr(z)

@@ -104,11 +104,6 @@ def _variance_function(
     return function, np.exp(function.log_mean(shapes)).repeat(size)[: len(u)]
 
 
-def can_disperse(data: Observations, binomial: bool) -> Array:
-    """One for each observation that could be overdispersed, which a single trial cannot."""
-    return (data.weight - 1).clip(0, 1) if binomial else np.ones(len(data.x))
-
-
 def dispersion_prior(problem: Problem, known: Known) -> tuple[float, float, float]:
     """The centre and degrees of freedom of the dispersion's prior, and its odds.
 
@@ -126,7 +121,7 @@ def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Kno
     """The scale is one, or else a dispersion that is judged by extended quasi-likelihood."""
     data, family, scale = problem.data, problem.family, modes.scale
     deviance, residual, expected = (part * scale[:, None] for part in laplace.equations.terms)
-    able = can_disperse(data, family.name == "binomial")
+    able = family.can_disperse(data.weight)
     # Where next to none or all are expected to respond, there is no scatter to see.
     seen = able * np.minimum(expected, 1)
     pearson = able * residual**2 / np.maximum(expected, 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._numerics.family import Family
+from .._numerics.family import Counts, Family
 from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
 from .._numerics.levels import Levels
 from .._typing import Array
@@ -27,8 +27,8 @@ class Pilot(NamedTuple):
         """``exact`` marks the x at which no reading is censored."""
         weight = levels.weight
         rising = isotonic_regression(levels.mean, weights=weight).x
-        if family.counts:  # half an event keeps the link finite
-            mean = (rising * weight + family.sign / 2) / (weight + (family.name == "binomial"))
+        if isinstance(family, Counts):
+            mean = family.with_half_event(rising, weight)
             curve = np.maximum.accumulate(family.link(mean))
             return cls(curve, (weight * family.variance(mean)) ** -0.5, np.ones(len(u)))
         if known.sigma2 is None:

@@ -74,7 +74,7 @@ class Pivot:
     @property
     def refits(self) -> bool:
         """Whether the pivot is a likelihood ratio, as it is for counts and censored readings."""
-        curved = self.fit.family.counts or self.fit.rows.data.censored is not None
+        curved = not self.fit.family.is_linear or self.fit.rows.data.censored is not None
         return curved and self.function.x is not None
 
     @property

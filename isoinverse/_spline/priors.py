@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import trapezoid
 from scipy.special import expit, softmax
 
-from .._numerics.family import Family
+from .._numerics.family import Counts, Family
 from .._numerics.guards import RELATIVE_ERROR, TINY
 from .._numerics.levels import Levels
 from .._typing import Array
@@ -46,12 +46,12 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     cov = constants.SCALE**2 * departure + constants.PHASES_SD**2 * correlation
     phases = Prior(constants.PHASES_WEIGHT, flat, cov)
     found = [*smooth, phases, *_knees(departure)]
-    if family.counts:
+    if isinstance(family, Counts):
         found += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]
     # On a warped axis, a line in x and a line in u lie one sd to either side of the centre.
     halfway = basis.warp.log_derivative(knots) / 2
     found = [one._replace(mean=one.mean + halfway) for one in found]
-    if not family.counts:  # whose link makes an S of a line already
+    if family.is_linear:  # the other links make an S of a line already
         found.append(_logistic(knots, _likeliest_logistic(means), departure))
     shared = constants.LEVEL_SD**2 + np.outer(halfway, halfway) + JITTER**2 * np.eye(len(knots))
     return [one._replace(cov=one.cov + shared) for one in found]
@@ -93,14 +93,11 @@ def _logistic(knots: Array, standard: Array, departure: Array) -> Prior:
     return Prior(weight, centre, constants.SCALE**2 * departure + moves.T @ moves)
 
 
-def _in_response(prior: Prior, knots: Array, family: Family, ends: Array) -> Prior:
+def _in_response(prior: Prior, knots: Array, family: Counts, ends: Array) -> Prior:
     """The same prior about a line in the mean count, free to move at each end."""
     mean = np.interp(knots, (0, 1), family.mean(ends))
     centre = _rising_by_one(-np.log(family.variance(mean)), knots)
-    size = abs(mean)
-    moves = np.array([size.min() / size])
-    if family.name == "binomial":
-        moves = np.vstack((moves, (1 - size.max()) / (1 - size)))
+    moves = np.array([room.min() / room for room in family.room(mean)])
     weight = constants.RESPONSE_WEIGHT * prior.weight
     return Prior(weight, centre, prior.cov + moves.T @ moves, prior.smooth)
 

@@ -123,11 +123,11 @@ class Problem:
             data = replace(data, y=data.y - effects)
         terms = expand(self.family, data, predictor, self.precision / now.scale[:, None])
         weight = terms.information
-        if stepping and self.family.counts:
+        if stepping and not self.family.is_linear:
             # Far on the wrong side the information vanishes, and a full step would be huge.
             weight = np.maximum(weight, abs(terms.score) / LONGEST_RESIDUAL)
         each = np.broadcast_to(matrix, (len(coef), *matrix.shape[1:]))
-        linear = not (self.family.counts or self.predictor.shifted or data.censored is not None)
+        linear = self.family.is_linear and not self.predictor.shifted and data.censored is None
         if linear:  # the priors differ in their scale alone
             information = self._gram / now.scale[:, None, None]
         else:
@@ -190,7 +190,7 @@ def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Arra
     hessian = equations.in_parameters
     diagonal = np.einsum("kii->ki", hessian)[:, slopes]
     determined = np.sqrt(abs(diagonal))
-    if problem.family.counts:  # a slope may carry the curve far where there is no information
+    if not problem.family.is_linear:  # a slope may carry the curve far on no information
         determined += equations.coef[:, slopes] / diagonal.shape[1]
     determined = determined.clip(RELATIVE_ERROR, 1)
     # Where the data push a slope down, exp itself adds curvature.
