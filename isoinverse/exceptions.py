@@ -39,7 +39,14 @@ class RangeWarning(UserWarning):
 
 
 class Unfit(ValueError):
-    """These runs cannot be fitted as asked. Other groups, methods or replicates may go on."""
+    """These runs cannot be fitted as asked. Other groups, methods or replicates may go on.
+
+    Refusals that differ only in their numbers have the same ``cause``.
+    """
+
+    def __init__(self, message: str, cause: str | None = None) -> None:
+        super().__init__(message)
+        self.cause = cause or message
 
 
 class ExperimentError(RuntimeError):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,10 +20,13 @@ from ._experiment.calls import FIT_STREAM, Simulator, child
 from ._experiment.checkpoint import Checkpoint, Refusal
 from ._experiment.driver import Driver
 from ._experiment.records import RESERVED, Format
+from ._inference.fitted_study import FittedStudy
+from ._inference.remarks import issue
+from ._inference.study import Study
 from ._machine import workers
 from ._typing import Seed
 from .exceptions import ExperimentError
-from .model import InverseRegression, warn
+from .model import InverseRegression
 from .results import InverseRegressionResults
 
 
@@ -154,15 +158,21 @@ def run_experiment(
         try:
             _, reasons = plan.run(driver.respond, driver.stored_stages, driver.show)
             bar.total = bar.n  # an early stop is not an unfinished job
-            results = _fit(driver.frame(), plan, name, seed, options)
-            pairs = zip(results._answers, reasons, strict=True)
-            results._add_remarks([endings.remarks(*pair, goal, plan.budget) for pair in pairs])
+            fitted = _fit(driver.frame(), plan, name, seed, options)
+            pairs = zip(fitted.answers, reasons, strict=True)
+            fitted = replace(
+                fitted, endings=[endings.findings(*p, goal, plan.budget) for p in pairs]
+            )
+            model = InverseRegression._of(
+                fitted.study, f"y ~ {fitted.study.table.names.right_side}"
+            )
+            results = InverseRegressionResults(model, fitted)
             if file is not None and not file.locked:
                 results.notes.append(
                     "The checkpoint's file system has no locks, so nothing kept a second process "
                     "from writing to it."
                 )
-            warn(results)
+            issue(fitted.findings, "results.notes", stacklevel=3)
         except (KeyboardInterrupt, Warning) as stop:  # a filter can make a warning an error
             stop.data = driver.frame()  # type: ignore[union-attr]
             raise
@@ -177,9 +187,8 @@ def run_experiment(
 
 def _fit(
     runs: pd.DataFrame, plan: protocol.Protocol, name: str, seed: int, options: dict[str, Any]
-) -> InverseRegressionResults:
-    model = InverseRegression.__new__(InverseRegression)
-    model._read(
+) -> FittedStudy:
+    study = Study.checked(
         gather.from_runs(runs, name, plan.transform.log, plan.trials),
         plan.settings.targets.tolist(),
         bounds=plan.searched(runs[name].to_numpy()),
@@ -188,9 +197,6 @@ def _fit(
         relative=plan.settings.relative,
         censored=plan.settings.censored,
     )
-    model.formula = f"y ~ {model._table.names.right_side}"
     fit_options = {key: options[key] for key in SETTINGS if key in options}
-    return model._fit(
-        "auto" if plan.automatic else plan.method,
-        model._settings(rng=child(seed, FIT_STREAM), **fit_options),
-    )
+    settings = study.settings(rng=child(seed, FIT_STREAM), **fit_options)
+    return FittedStudy.of(study, "auto" if plan.automatic else plan.method, settings)

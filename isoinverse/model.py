@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,19 +12,14 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import Model
 from statsmodels.iolib.summary import Summary
 
-from ._data import gather, options, table
-from ._data import groups as grouping
-from ._data.aligning import Aligner
-from ._data.censoring import Limits
+from ._data import gather, options
 from ._data.rows import free_name
-from ._data.settings import FIT_OPTIONS, Settings
+from ._data.settings import FIT_OPTIONS
 from ._estimators.estimate import REFERENCE_ALPHA
-from ._estimators.table import METHODS
-from ._fitting.runs import Runs
-from ._inference import default
-from ._inference import groups as fitting
-from ._inference.common_shape import CommonShape
-from ._inference.remarks import issue
+from ._estimators.methods import METHODS
+from ._inference.fitted_study import FittedStudy
+from ._inference.remarks import issue, joined
+from ._inference.study import Study
 from ._machine import workers
 from ._machine.pickling import OfOneRelease
 from ._report import comparison
@@ -150,18 +143,9 @@ class InverseRegression(OfOneRelease, Model):
             strict=True,
         )
         given = {name: value for name, value in per_row if value is not None}
-        self._read(
-            gather.from_arrays(endog, exog, given),
-            target,
-            bounds,
-            direction,
-            family,
-            missing,
-            relative,
-            control_group,
-            start=start,
-            censored=censored,
-        )
+        columns = gather.from_arrays(endog, exog, given)
+        question = target, bounds, direction, family, missing, relative, control_group
+        self._start(Study.checked(columns, *question, start=start, censored=censored))
 
     @classmethod
     def from_formula(
@@ -217,57 +201,18 @@ class InverseRegression(OfOneRelease, Model):
         given = {name: value for name, value in per_row.items() if value is not None}
         family = options.family(model_options.get("family", "gaussian"))
         censored = model_options.get("censored") is not None
+        columns = gather.from_formula(formula, data, subset, given, scope, family, censored)
+        return cls._of(Study.checked(columns, target, **model_options), formula)
+
+    @classmethod
+    def _of(cls, study: Study, formula: str) -> Self:
         model = cls.__new__(cls)
-        model._read(
-            gather.from_formula(formula, data, subset, given, scope, family, censored),
-            target,
-            **model_options,
-        )
+        model._start(study)
         model.formula = formula
         return model
 
-    def _read(
-        self,
-        columns: gather.Gathered,
-        target: Any,
-        bounds: Any = None,
-        direction: str = "auto",
-        family: Any = "gaussian",
-        missing: str = "drop",
-        relative: Any = None,
-        control_group: Any = None,
-        at: Any = None,
-        start: Any = None,
-        censored: Any = None,
-    ) -> None:
-        self._family = options.family(family)
-        self._relative = options.relative(relative)
-        if target is None and relative is not None:
-            raise ValueError(f"relative={relative!r} needs a target, such as target=0.5.")
-        self._targets = (
-            np.full(1, np.nan)
-            if target is None
-            else options.targets(target, self._family, relative)
-        )
-        bounds = None if bounds is None else options.bounds(bounds, open_ended=True)
-        options.choice("direction", direction, options.DIRECTIONS)
-        options.choice("missing", missing, ("drop", "raise"))
-        start = None if start is None else options.choice("start", start, options.STARTS)
-        self._limits = Limits.checked(censored, self._family, None if relative else self._targets)
-        self._table = table.check(
-            *columns,
-            self._targets,
-            self._family,
-            bounds,
-            missing,
-            control_group,
-            at,
-            start,
-            self._limits,
-        )
-        self._direction, self._way = direction, grouping.way_of(self._table, self._relative)
-        self._samples = grouping.samples(self._table, direction, self._family, self._way)
-        arrays, names = self._table.columns, self._table.names
+    def _start(self, study: Study) -> None:
+        self._study, arrays, names = study, study.table.columns, study.table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
 
@@ -344,15 +289,14 @@ class InverseRegression(OfOneRelease, Model):
         ('spline', 2.5)
         """
         options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress", "common"), "fit")
-        settings = self._settings(variance, sigma, slope, n_boot, rng, robust)
+        settings = self._study.settings(variance, sigma, slope, n_boot, rng, robust)
+        n_jobs = workers.checked_jobs(n_jobs)
         try:
-            results = self._fit(
-                method, settings, None, workers.checked_jobs(n_jobs), progress, common
-            )
+            fitted = FittedStudy.of(self._study, method, settings, None, n_jobs, progress, common)
         except Unfit as reason:
             raise ValueError(str(reason)) from None
-        warn(results)
-        return results
+        issue(fitted.findings, "results.notes", stacklevel=3)
+        return InverseRegressionResults(self, fitted)
 
     def compare(
         self,
@@ -387,13 +331,11 @@ class InverseRegression(OfOneRelease, Model):
         ['osp', 'tsp', 'pbtsp', 'lr', 'spline']
         """
         alpha, frames = options.alpha(alpha), []
-        for results in self._each_method(methods, fit_options, "compare").values():
-            cautions = [
-                " ".join(text for text, warning in answer.remarks if warning)
-                for answer in results._answers
-            ]
+        for fitted in self._each_method(methods, fit_options, "compare").values():
+            results = InverseRegressionResults(self, fitted)
+            cautions = [joined(one for one in a.findings if one.warning) for a in fitted.asked]
             frame = results.summary_frame(alpha)
-            frame.insert(frame.shape[1] - (3 if self._relative else 2), "note", cautions)
+            frame.insert(frame.shape[1] - (3 if self._study.relative else 2), "note", cautions)
             for name, column in results.nuisance.items():
                 frame[free_name(name, frame.columns)] = column.to_numpy()
             frames.append(frame)
@@ -432,23 +374,21 @@ class InverseRegression(OfOneRelease, Model):
         """
         alpha = options.alpha(alpha)
         each = self._each_method(methods, fit_options, "compare_summary")
-        fits = {name: results._answers for name, results in each.items()}
-        notes = {name: results._notes_at(alpha) for name, results in each.items()}
-        return comparison.compare(fits, notes, alpha)
+        return comparison.compare(each, alpha)
 
     def _each_method(
         self, methods: Sequence[str] | None, fit_options: dict[str, Any], caller: str
-    ) -> dict[str, InverseRegressionResults]:
+    ) -> dict[str, FittedStudy]:
         options.refuse_unknown(fit_options, FIT_OPTIONS, caller)
-        if np.isnan(self._targets[0]):
+        if np.isnan(self._study.targets[0]):
             raise ValueError(f"{caller} needs a target, and the model has none. Give it target=.")
-        settings = self._settings(**fit_options)
-        runs = self._runs(settings)  # what the methods share is fitted once
+        settings = self._study.settings(**fit_options)
+        runs = self._study.runs(settings)  # what the methods share is fitted once
         wanted = [methods] if isinstance(methods, str) else methods
         found, problem = {}, "methods is empty. Name some, or leave it out for all."
         for method in map(options.folded, METHODS if wanted is None else wanted):
             try:
-                found[method] = self._fit(method, settings, runs)
+                found[method] = FittedStudy.of(self._study, method, settings, runs)
             except Unfit as reason:
                 problem = str(reason)
                 if wanted is not None:
@@ -456,81 +396,3 @@ class InverseRegression(OfOneRelease, Model):
         if not found:
             raise ValueError(problem)
         return found
-
-    def _settings(
-        self,
-        variance: str | None = None,
-        sigma: Any = None,
-        slope: Any = None,
-        n_boot: int = 3000,
-        rng: Seed = None,
-        robust: bool = False,
-    ) -> Settings:
-        settings = Settings.checked(
-            self._targets, self._family, variance, sigma, slope, n_boot, robust, self._relative
-        )
-        if settings.robust and "sd" in self._table.columns:
-            raise ValueError(
-                "robust=True sets single runs aside, and a table with sd and replicates has none. "
-                "Give the runs themselves, or leave out robust."
-            )
-        logged = re.match(r"-?\s*(np\.)?log(2|10)?\(", str(self._table.names.y)) is not None
-        return replace(settings, seed=options.seed(rng), censored=self._limits, logged=logged)
-
-    def _runs(self, settings: Settings) -> list[Runs | str]:
-        return [s if isinstance(s, str) else Runs(s, settings) for s in self._samples]
-
-    def _fit(
-        self,
-        method: str,
-        settings: Settings,
-        curves: list[Runs | str] | None = None,
-        n_jobs: int = 1,
-        progress: bool = False,
-        common: Any = None,
-    ) -> InverseRegressionResults:
-        method = options.choice("method", options.folded(method), ("auto", *METHODS))
-        curves, shape = curves or self._runs(settings), None
-        usable = [runs for runs in curves if not isinstance(runs, str)]
-        self._refuse(method, settings, usable, common)
-        chosen = {default.by_design(c) for c in usable} if method == "auto" else {method}
-        designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
-        if common == "shape":
-            aligner = Aligner.of(self._table, self._family, self._direction, self._way)
-            shape = CommonShape.fitted(aligner, settings)
-            reason = f"a shift needs at least 2 distinct {self._table.names.x}. Add runs."
-            fitted: fitting.Fitted = dict.fromkeys(range(len(curves)), reason) | shape.outcomes()
-        else:
-            asked = method if common is None else "spline"
-            fitted = fitting.each_alone(curves, asked, n_jobs, progress, borrow=common == "noise")
-        answers = fitting.answers(fitted, self._table, settings, designer)
-        self.data.param_names = [answer.label for answer in answers if not np.isnan(answer.target)]
-        return InverseRegressionResults(self, answers, designer, method == "auto", common, shape)
-
-    def _refuse(self, method: str, settings: Settings, curves: list[Runs], common: Any) -> None:
-        own = default.splines_own(curves[0]) if curves else []
-        if common is not None:
-            options.choice("common", common, ("noise", "shape"))
-            own.append("common")
-            if len(self._table.members) < 2:
-                raise Unfit(f"common={common!r} needs two groups or more. Give the model groups=.")
-            if common == "noise" and settings.sigma is not None:
-                raise Unfit('sigma is known, which leaves common="noise" nothing to do. Give one.')
-        if own and method not in ("auto", "spline"):
-            raise Unfit(
-                f'{own[0]} belongs to the spline, not to {method!r}. Use fit("spline"), or name no '
-                "method."
-            )
-        arrays = self._table.columns
-        staged = "stage" in arrays and arrays["stage"].max() > 1
-        unassigned = staged and len(self._targets) > 1 and "aim" not in arrays
-        if unassigned and method not in ("auto", "osp", "spline"):
-            raise Unfit(
-                f"with several targets, {method!r} must know which target each second-stage run "
-                'was placed for. Pass aimed_at=, or use fit("spline").'
-            )
-
-
-def warn(results: InverseRegressionResults) -> None:
-    """Raise the warnings of a fit, as from the line that called our caller."""
-    issue(results._remarks, "results.notes", stacklevel=4)

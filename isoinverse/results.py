@@ -3,40 +3,31 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import chain
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from statsmodels.base.model import Results
+from statsmodels.base.model import Model, Results
 
 from ._data import options
 from ._data.goal import Goal
 from ._design import by_hand, follow_up
+from ._estimators import methods
 from ._estimators.estimate import REFERENCE_ALPHA
-from ._estimators.table import METHODS
 from ._inference import calibration, coefficients, contrasts, prediction
-from ._inference.answer import Answer, Failure, Remark
-from ._inference.common_shape import CommonShape
+from ._inference.answer import Answer, Interval
+from ._inference.fitted_study import FittedStudy
 from ._inference.readings import read
-from ._inference.remarks import cautions, disagreement, gathered
-from ._machine.pickling import OfOneRelease, OtherRelease, release
+from ._inference.remarks import cautions, joined
+from ._machine.pickling import OfOneRelease, OtherRelease
 from ._report.methods_text import paragraph
 from ._report.summary import glimpse, summarise
-from .exceptions import AssumptionWarning
 from .prediction import PredictionResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
-
-    from .model import InverseRegression
-
-SHARED = {
-    "noise": "The groups borrow their noise from one another, as far as they agree.",
-    "shape": "The groups share one curve and its noise, and differ by a shift along {x}.",
-}
 
 
 class InverseRegressionResults(OfOneRelease, Results):
@@ -85,90 +76,40 @@ class InverseRegressionResults(OfOneRelease, Results):
             raise OtherRelease
         return super().__new__(cls)
 
-    def __init__(
-        self,
-        model: InverseRegression,
-        answers: list[Answer | Failure],
-        method: str,
-        automatic: bool,
-        common: str | None = None,
-        shape: CommonShape | None = None,
-    ) -> None:
-        # A curve with no target is held as an estimate to a stand-in, which no table shows.
-        self._fits, self._table, self._automatic = answers, model._table, automatic
-        self._answers = [answer for answer in answers if not np.isnan(answer.target)]
-        self._index = pd.Index([answer.label for answer in self._answers])
-        super().__init__(model, pd.Series(self._each("point", np.nan), self._index, dtype=float))
-        used = {answer.method for answer in answers if isinstance(answer, Answer)}
-        self._designer, self.method = method, used.pop() if len(used) == 1 else "spline"
+    def __init__(self, model: Model, fitted: FittedStudy) -> None:
+        self._fitted, self._table = fitted, fitted.study.table
+        self._records = [answer.record for answer in fitted.asked]
+        self._index = pd.Index([answer.label for answer in fitted.asked])
+        points = [record.point for record in self._records]
+        super().__init__(model, pd.Series(points, self._index, dtype=float))
+        model.data.param_names = self._index.tolist()
+        self.method = fitted.methods[0] if len(fitted.methods) == 1 else "spline"
         self.data = self._table.frame.copy(deep=False)
         self.nobs = len(self.data)
-        chosen = ', chosen by "auto"' if automatic else ""
-        self.notes = [
-            *(f"Method {name}{chosen}: {METHODS[name].title}." for name in self._methods),
-            *self._table.notes,
-            *self._table.held,
-        ]
-        if common is not None:
-            self.notes.append(SHARED[common].format(x=self._table.names.right_side))
-        if shape is not None and self._table.transform.log:
-            self.notes.append(
-                f"A ratio is that of equally effective {self._table.names.x}, and the relative "
-                "potency is its reciprocal."
-            )
-        if shape is not None and not self._answers:
-            self.notes.append("compare_groups() and parallelism() give these for any reference.")
-        self._common = common
-        self._shape, self._remarks = shape, list[Remark]()
-        self._own: list[list[Remark]] = [[] for _ in answers]  # the remarks on each
-        self._add_remarks(
-            [[(text, AssumptionWarning) for text in self._table.cautions]] * len(answers)
-        )
-        start = len(self.notes)
-        self._add_remarks([answer.remarks for answer in answers])
-        self._at_level = slice(start, len(self.notes))  # the notes that depend on alpha
-        self._add_remarks(disagreement(answers), headed=False)
+        self.notes = [finding.text for finding in fitted.findings]
 
     def __repr__(self) -> str:
-        return glimpse(self._fits, self._table, self.notes, self._shape).as_text()
+        return glimpse(self._fitted, self.notes).as_text()
 
     def _repr_html_(self) -> str:
-        return glimpse(self._fits, self._table, self.notes, self._shape).as_html()
+        return glimpse(self._fitted, self.notes).as_html()
 
-    def _add_remarks(self, each: list[list[Remark]], headed: bool = True) -> None:
-        remarks = gathered(self._fits, each) if headed else list(dict.fromkeys(chain(*each)))
-        self._remarks += remarks
-        self.notes += [text for text, _ in remarks]
-        for own, new in zip(self._own, each, strict=True):
-            own += new
-
-    @property
-    def _methods(self) -> list[str]:
-        return sorted({answer.method for answer in self._fits if isinstance(answer, Answer)})
-
-    def _each(self, member: str, failed: Any) -> list[Any]:
-        return [getattr(a, member) if isinstance(a, Answer) else failed for a in self._answers]
-
-    def _asked(self, what: str) -> list[Answer | Failure]:
-        if not self._answers:
+    def _asked(self, what: str) -> list[Answer]:
+        if not self._fitted.asked:
             raise ValueError(f"{what} needs a target, and the model has none. Give it target=.")
-        return self._answers
+        return self._fitted.asked
 
-    def _needs_spline(self, what: str) -> None:
-        if not self._automatic and self.method != "spline":
-            raise ValueError(
-                f'{what} belongs to the spline, not to {self.method!r}. Use fit("spline"), or name '
-                "no method."
-            )
+    def _needs(self, option: str) -> None:
+        if not self._fitted.automatic and (refusal := methods.refusal(self.method, [option])):
+            raise ValueError(f'{refusal} Use fit("spline"), or name no method.')
 
-    def _limits(self, alpha: float) -> list[tuple[float, float, str]]:
+    def _limits(self, alpha: float) -> list[Interval]:
         alpha = options.alpha(alpha)
-        failed = (np.nan, np.nan, "failed")
-        return [a.limits(alpha) if isinstance(a, Answer) else failed for a in self._answers]
+        return [answer.limits(alpha) for answer in self._fitted.asked]
 
     @cached_property
     def bse(self) -> pd.Series:
-        return pd.Series(self._each("std_err", np.nan), self._index, dtype=float)
+        return pd.Series([record.std_err for record in self._records], self._index, dtype=float)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -178,17 +119,17 @@ class InverseRegressionResults(OfOneRelease, Results):
 
     @cached_property
     def nuisance(self) -> pd.DataFrame:
-        values = self._each("nuisance", (np.nan,) * 3)
+        values = [answer.nuisance for answer in self._fitted.asked]
         return pd.DataFrame(values, self._index, ["sigma2", "slope", "bandwidth"])
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
-        return coefficients.coefficients(self._fits, self._table, REFERENCE_ALPHA)
+        return coefficients.coefficients(self._fitted.answers, self._table, REFERENCE_ALPHA)
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
         return pd.Series(
-            prediction.values(prediction.of_fit(self._fits, self._table), self.nobs),
+            prediction.values(prediction.of_fit(self._fitted.answers, self._table), self.nobs),
             self.data.index,
         )
 
@@ -242,24 +183,23 @@ class InverseRegressionResults(OfOneRelease, Results):
                         target method status  nobs
         load[delay=10]    10.0    osp     ok    41
         """
-        limits = self._limits(alpha)
-        lower, upper, status = ([row[part] for row in limits] for part in range(3))
-        asked = self._answers
+        limits, asked, records = self._limits(alpha), self._fitted.asked, self._records
+        relative = self._fitted.study.relative
         columns = {
-            "target": [question.target for question in asked],
-            **({"level": self._each("level", np.nan)} if self.model._relative else {}),
-            "method": self._each("method", self.method),
+            "target": [answer.target for answer in asked],
+            **({"level": [record.level for record in records]} if relative else {}),
+            "method": [self.method if a.failed else a.record.method for a in asked],
             "estimate": self.params.to_numpy(),
             "std_err": self.bse.to_numpy(),
-            "ci_lower": lower,
-            "ci_upper": upper,
-            "status": status,
-            "nobs": [answer.nobs for answer in asked],
-            "direction": self._each("direction", ""),
-            "warning": [cautions(own) for own in self._own[: len(asked)]],
+            "ci_lower": [interval.lower for interval in limits],
+            "ci_upper": [interval.upper for interval in limits],
+            "status": [interval.status for interval in limits],
+            "nobs": [record.nobs for record in records],
+            "direction": [record.direction for record in records],
+            "warning": [joined(cautions(own)) for own in self._fitted.own_findings[: len(asked)]],
         }
-        if self.model._relative:
-            columns["effect"] = [answer.effect for answer in asked]
+        if relative:
+            columns["effect"] = [record.effect for record in records]
         groups = self._table.names.group_columns([question.group for question in asked], columns)
         return pd.DataFrame(groups | columns, self._index)
 
@@ -287,15 +227,11 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.summary().as_csv().splitlines()[0])
         Inverse Regression Results
         """
-        alpha = options.alpha(alpha)
-        return summarise(self._fits, self._table, self._notes_at(alpha), alpha, self._shape, title)
-
-    def _notes_at(self, alpha: float) -> list[str]:
-        notes = self.notes.copy()
-        if alpha != REFERENCE_ALPHA:
-            each = (a.remarks_at(alpha) if isinstance(a, Answer) else a.remarks for a in self._fits)
-            notes[self._at_level] = [text for text, _ in gathered(self._fits, each)]
-        return notes
+        alpha, notes = options.alpha(alpha), self.notes
+        if alpha != REFERENCE_ALPHA:  # some findings depend on it; the user may have added notes
+            added = notes[len(self._fitted.findings) :]
+            notes = [finding.text for finding in self._fitted.findings_at(alpha)] + added
+        return summarise(self._fitted, notes, alpha, title)
 
     def methods_text(self, alpha: float = 0.05) -> str:
         """A paragraph for the methods section of a report, true of this fit.
@@ -320,8 +256,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.methods_text())
         The data were 41 measurements of delay at 41 values of load. ...
         """
-        alpha, automatic = options.alpha(alpha), self._automatic and self._common is None
-        return paragraph(self._fits, self._table, alpha, automatic, self._common, release())
+        return paragraph(self._fitted, options.alpha(alpha))
 
     def next_stage(
         self,
@@ -382,10 +317,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         answers, goal = self._asked("next_stage"), Goal.checked(width, relative_width)
         counts, allowed = None if n is None else follow_up.sizes(n, answers), options.levels(levels)
-        method = "spline" if goal and self._automatic else self._designer
-        tuning = options.tuning(method, rule, beta, K, gamma)
+        method = "spline" if goal and self._fitted.automatic else self._fitted.designer
+        tuning = methods.tuning(method, rule, beta, K, gamma)
         if goal is not None:
-            by_hand.refuse(goal, self._table, method, self._shape is not None)
+            by_hand.refuse(goal, self._table, method, self._fitted.shape is not None)
             x = by_hand.designs(answers, self._table, method, goal, counts, tuning, allowed)
         elif counts is not None:
             x = follow_up.placed(answers, self._table, counts, tuning, allowed)
@@ -431,8 +366,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         if (goal := Goal.checked(width, relative_width, alpha)) is None:
             raise ValueError("runs_needed needs a width or a relative_width to aim at.")
         if len(self._asked("runs_needed")) > 1:
-            return follow_up.runs_needed_by_row(self._answers, goal)
-        needed = follow_up.runs_needed(self._answers[0], goal)
+            return follow_up.runs_needed_by_row(self._fitted.asked, goal)
+        needed = follow_up.runs_needed(self._fitted.asked[0], goal)
         if needed is None:
             raise ValueError(
                 "runs_needed plans from an estimate and the slope there, and this fit does not "
@@ -492,11 +427,9 @@ class InverseRegressionResults(OfOneRelease, Results):
           group  estimate
         0     B       2.0
         """
-        answers = self._fits if self._shape else self._asked("compare_groups")
-        concerns, alpha = [cautions(own) for own in self._own], options.alpha(alpha)
-        return contrasts.compare(
-            answers, self._table, self._shape, concerns, reference, scale, alpha, adjust
-        )
+        if self._fitted.shape is None:
+            self._asked("compare_groups")
+        return contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
 
     def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """After ``fit(common="shape")``, how far each group's curve departs from a reference's.
@@ -525,9 +458,11 @@ class InverseRegressionResults(OfOneRelease, Results):
           group  estimate
         0     T       1.0
         """
-        if self._shape is None:
+        if self._fitted.shape is None:
             raise ValueError('parallelism compares groups with one curve. Use fit(common="shape").')
-        return contrasts.parallelism(self._shape, self._table, reference, options.alpha(alpha))
+        return contrasts.parallelism(
+            self._fitted.shape, self._table, reference, options.alpha(alpha)
+        )
 
     def calibrate(
         self,
@@ -582,13 +517,11 @@ class InverseRegressionResults(OfOneRelease, Results):
         1       NaN      missing
         2       NaN  above_range
         """
-        self._needs_spline("calibrate")
-        curves = {group: a.curve for group, a in prediction.by_group(self._fits).items()}
+        self._needs("calibrate")
+        curves = {group: a.curve for group, a in prediction.by_group(self._fitted.answers).items()}
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure}
-        found = read(
-            self._table, self.model._family, readings, samples, groups, sizes, self.model._limits
-        )
+        found = read(self._fitted.study, readings, samples, groups, sizes)
         return calibration.calibrate(curves, self._table, found, alpha)
 
     def predict(self, exog: Any = None) -> Any:
@@ -622,7 +555,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         if exog is None:
             return self.fittedvalues.copy()
-        places, index = prediction.of_new(self._fits, self._table, exog)
+        places, index = prediction.of_new(self._fitted.answers, self._table, exog)
         values = prediction.values(places, len(index))
         labelled = prediction.is_labelled(exog) or isinstance(exog, pd.Series)
         return pd.Series(values, index) if labelled else values
@@ -652,12 +585,12 @@ class InverseRegressionResults(OfOneRelease, Results):
            mean  obs_ci_lower  obs_ci_upper
         0  10.0           7.0          13.0
         """
-        self._needs_spline("get_prediction")
+        self._needs("get_prediction")
         if exog is None:
-            places, index = prediction.of_fit(self._fits, self._table), self.data.index
+            places, index = prediction.of_fit(self._fitted.answers, self._table), self.data.index
         else:
-            places, index = prediction.of_new(self._fits, self._table, exog)
-        return PredictionResults(places, index, self.model._family.counts)
+            places, index = prediction.of_new(self._fitted.answers, self._table, exog)
+        return PredictionResults(places, index, self._fitted.study.family.counts)
 
     def plot(
         self,
@@ -704,7 +637,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         switches = options.flag("overlay", overlay), options.flag("clusters", clusters)
         alpha = options.alpha(alpha)
-        return plot(self._fits, self._table.names, ax, alpha, groups, *switches, unknowns)
+        return plot(self._fitted.answers, self._table.names, ax, alpha, groups, *switches, unknowns)
 
     def plot_estimates(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw a forest plot: a row for each estimate, with its interval.
@@ -761,4 +694,4 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         from ._report.diagnostics_plot import plot
 
-        return plot(self._fits, self._table.names, options.alpha(alpha), groups)
+        return plot(self._fitted.answers, self._table.names, options.alpha(alpha), groups)

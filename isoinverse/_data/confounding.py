@@ -19,7 +19,8 @@ def check(sample: Sample, names: list[str], x_name: str) -> None:
     if sample.size <= len(names) + FEWEST_X:
         raise Unfit(
             f"the covariates have {len(names)} coefficients, and there are {sample.size} rows. "
-            "Add runs, or leave out terms."
+            "Add runs, or leave out terms.",
+            "too many covariates",
         )
     spread = np.ptp(sample.covariates, axis=0)
     for name, size, offset in zip(names, spread, sample.covariates[0], strict=True):

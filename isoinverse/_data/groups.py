@@ -17,7 +17,7 @@ def way_of(table: Table, relative: str | None) -> int:
     return -1 if table.start == "highest" and (relative or table.untreated_end == np.inf) else 1
 
 
-def samples(table: Table, direction: str, family: Family, way: int) -> list[Sample | str]:
+def samples(table: Table, direction: str, family: Family, way: int) -> list[Sample | Unfit]:
     """For each of the table's curves its sample, or the reason that it has none."""
     end = table.untreated_end
 
@@ -46,7 +46,8 @@ def samples(table: Table, direction: str, family: Family, way: int) -> list[Samp
         same &= "stage" not in table.columns or table.columns["stage"].max() <= 2
         if same and (direction == "auto" or not family.counts):
             cure = "Check the column" + (", or give direction." if family.counts else ".")
-            raise Unfit(f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}")
+            message = f"the response {table.names.y!r} is constant ({y[0]:g}). {cure}"
+            raise Unfit(message, "constant response")
         sample = standardise(
             table.columns,
             table.transform,
@@ -66,10 +67,10 @@ def samples(table: Table, direction: str, family: Family, way: int) -> list[Samp
             return [prepared(None)]
         except Unfit as reason:
             raise ValueError(str(reason)) from None
-    found: list[Sample | str] = []
+    found: list[Sample | Unfit] = []
     for members in table.members.values():
         try:
             found.append(prepared(members))
         except Unfit as error:
-            found.append(str(error))
+            found.append(error.with_traceback(None))
     return found

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._text.notes import some_of
+from .._text.findings import some_of
 from .._typing import Array
 from . import columns
 from .gather import Column

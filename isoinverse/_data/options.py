@@ -16,7 +16,6 @@ from .._numerics.family import FAMILIES, Family
 from .._typing import Array, Seed
 
 DIRECTIONS = ("auto", "increasing", "decreasing")
-RELATIVE = ("span", "control", "sd", "difference")
 STARTS = ("lowest", "highest")
 MOST_TARGETS = 30_000
 MOST_CHANGE = 5  # a larger multiple of the control is surely a percentage
@@ -108,10 +107,6 @@ def finite_numbers(name: str, value: Any) -> Array:
             f"{name}={value!r} is not allowed: give a finite number or a list of them."
         )
     return numbers
-
-
-def relative(value: Any) -> str | None:
-    return None if value is None else choice("relative", value, RELATIVE)
 
 
 def targets(value: Any, family: Family, relative: str | None = None) -> Array:
@@ -238,20 +233,15 @@ class Tuning:
     K: float | None = None
     gamma: float | None = None
 
-
-def tuning(method: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
-    if (K is None) != (gamma is None):
-        raise ValueError("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
-    if K is not None and (beta is not None or rule not in (None, "wald")):
-        raise ValueError("K and gamma replace beta and rule. Give one or the other.")
-    if rule is None and method in ("lr", "spline") and (beta is not None or K is not None):
-        raise ValueError(
-            f"beta, K and gamma tune the paper's two-point design, and {method!r} has a design of "
-            'its own. Leave them out, or add rule="wald" to get the paper\'s.'
+    @classmethod
+    def checked(cls, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
+        if (K is None) != (gamma is None):
+            raise ValueError("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
+        if K is not None and (beta is not None or rule not in (None, "wald")):
+            raise ValueError("K and gamma replace beta and rule. Give one or the other.")
+        return cls(
+            None if rule is None else choice("rule", rule, RULES),
+            None if beta is None else between("beta", beta, 0, 0.5),
+            None if K is None else positive("K", K),
+            None if gamma is None else between("gamma", gamma, 0, 1),
         )
-    return Tuning(
-        None if rule is None else choice("rule", rule, RULES),
-        None if beta is None else between("beta", beta, 0, 0.5),
-        None if K is None else positive("K", K),
-        None if gamma is None else between("gamma", gamma, 0, 1),
-    )

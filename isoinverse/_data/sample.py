@@ -239,7 +239,8 @@ def _too_few(name: str, x: Array, controls: bool = False) -> Unfit:
         )
     return Unfit(
         f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. "
-        f"{cure}"
+        f"{cure}",
+        f"too few x: {cure}",
     )
 
 
@@ -284,7 +285,8 @@ def standardise(
     if lower >= placed[-1] or upper <= placed[0]:
         raise Unfit(
             f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "
-            f"{placed[-1]:g}. Give bounds in the units of that column."
+            f"{placed[-1]:g}. Give bounds in the units of that column.",
+            "outside the bounds",
         )
     bounded = bounds is not None and bounds[::way][0] == (lower, upper)[::way][0]
     start, stop = transform(np.array([lower, upper][::way]))

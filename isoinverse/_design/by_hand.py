@@ -10,17 +10,19 @@ import numpy as np
 from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.table import Table
-from .._inference.answer import Answer, Failure, Remark
-from .._inference.remarks import gathered, issue
+from .._estimators import methods
+from .._estimators.declaration import STOPPING_RULE
+from .._inference.answer import Answer
+from .._inference.remarks import cautions, gathered, issue
+from .._text.findings import Finding
 from .._typing import Array
-from ..exceptions import AssumptionWarning
 from . import endings, follow_up, placement
 from .stage_size import FIRST_STAGE
 from .stopping import Rule
 
 
 def designs(
-    answers: Sequence[Answer | Failure],
+    answers: Sequence[Answer],
     table: Table,
     method: str,
     goal: Goal,
@@ -29,33 +31,29 @@ def designs(
     levels: Array | None,
 ) -> list[Array]:
     """The x for each estimate. Each group is an experiment of its own."""
-    found, remarks = list[Array](), list[list[Remark]]()
+    found, remarks = list[Array](), list[list[Finding]]()
     for _, rows in groupby(answers, lambda answer: answer.group):
         own = list(rows)
-        fitted = next((answer for answer in own if isinstance(answer, Answer)), None)
+        fitted = next((answer for answer in own if not answer.failed), None)
         if fitted is None:
             found += [follow_up.start_again(table, FIRST_STAGE, levels)] * len(own)
             remarks += [[]] * len(own)
             continue
-        bounds = table.bounds or fitted.scale.bounds
+        bounds = table.bounds or fitted.curve.scale.bounds
         stage = Rule(method, fitted.curve.settings, goal, bounds, levels, tuning).next(
             fitted.sample
         )
         found += stage.x
         for answer, ending in zip(own, stage.endings, strict=True):
-            remarks.append(endings.remarks(answer, ending, goal, None))
-    cautions = [remark for remark in gathered(answers, remarks) if remark[1] is AssumptionWarning]
-    issue(cautions, "runs_needed", stacklevel=4)
+            remarks.append(endings.findings(answer, ending, goal, None))
+    issue(cautions(gathered(answers, remarks)), "runs_needed", stacklevel=4)
     return found if caps is None else [*map(placement.evenly_from, found, caps)]
 
 
 def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
     """What the rule cannot follow."""
-    if method not in ("spline", "lr"):
-        raise ValueError(
-            f'{goal.name} belongs to the spline and to "lr", not to {method!r}. Fit by one of '
-            "those, or name no method."
-        )
+    if refusal := methods.refusal(method, [STOPPING_RULE], goal.name):
+        raise ValueError(f"{refusal} Fit by one of those, or name no method.")
     if shape or "cluster" in table.columns:
         what = 'common="shape"' if shape else "clusters"
         raise ValueError(

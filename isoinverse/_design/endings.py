@@ -5,52 +5,50 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.goal import Goal
-from .._inference.answer import Answer, Failure, Remark
-from ..exceptions import AssumptionWarning
+from .._estimators.estimate import REFERENCE_ALPHA
+from .._inference.answer import Answer
+from .._text.findings import Finding, caution, note
 from . import follow_up
 from .stopping import Ending
 
 
-def remarks(
-    answer: Answer | Failure, ending: Ending, goal: Goal | None, budget: int | None
-) -> list[Remark]:
+def findings(
+    answer: Answer, ending: Ending, goal: Goal | None, budget: int | None
+) -> list[Finding]:
     """None if it simply spent its budget. An experiment by hand has no budget."""
-    if isinstance(answer, Failure) or ending is Ending.NOT_YET:
+    if answer.failed or ending is Ending.NOT_YET or not (why := _why(answer, ending, goal, budget)):
         return []
-    runs, stages = len(answer.sample), len(np.unique(answer.sample.stage))
-    start = f"Stopped after {runs:,} runs in {stages} stages"
+    figures = {
+        "runs": len(answer.sample),
+        "stages": len(np.unique(answer.sample.stage)),
+        "why": why,
+    }
+    return [answer.worded(Finding("stopped", why.warning, figures=figures))]
+
+
+def _why(answer: Answer, ending: Ending, goal: Goal | None, budget: int | None) -> Finding | None:
     if ending is Ending.OUT_OF_REACH:
-        return [(f"{start}: more runs within the bounds would not find the target.", None)]
+        return note("out_of_reach")
     if ending is Ending.JUMP:
-        return [(f"{start}: the response jumps across the target.", None)]
+        return note("at_a_jump")
     if ending is Ending.PLATEAU:
-        window = np.sort(answer.scale.to_user(answer.estimate.window(0.05)))
+        window = np.sort(answer.curve.scale.to_user(answer.estimate.window(REFERENCE_ALPHA)))
         first, last = answer.words(window.tolist())
-        text = (
-            f"{start}: the response is flat near the target from {answer.table.names.x}={first} "
-            f"to {last}, and more runs no longer narrow the interval. Choose a target above or "
-            "below that plateau."
-        )
-        return [(text, AssumptionWarning)]
+        return caution("at_a_plateau", first=first, last=last)
     if goal is None:
-        return []
-    lower, upper, _ = answer.limits(goal.alpha)
-    point = np.nan_to_num(answer.point)
+        return None
+    (lower, upper, *_), point = answer.limits(goal.alpha), np.nan_to_num(answer.record.point)
     if upper - lower <= goal.at(point):
-        return [(f"{start}: the 95% interval is no wider than {goal.words(point)}.", None)]
+        return note("narrow", goal=goal.words(point))
     try:
         needed = follow_up.runs_needed(answer, goal)
     except follow_up.OutOfReach:
         needed = None
-    further = (
-        "There is no telling how many further runs are needed"
-        if needed is None
-        else f"About {needed:,} further runs are needed"
+    return caution(
+        "too_wide",
+        limit=note("budget_spent" if ending is Ending.BUDGET else "stages_spent", budget=budget),
+        width=upper - lower,
+        goal=goal.words(point),
+        further=note("runs_unknown" if needed is None else "runs_needed", runs=needed),
+        cure=note("larger_budget" if budget else "next_stage"),
     )
-    limit = f"budget={budget} is spent" if ending is Ending.BUDGET else "the stages ran out"
-    cure = "with a checkpoint, call again with a larger budget"
-    text = (
-        f"{start}: {limit}, and the 95% interval is {upper - lower:.3g} wide, not "
-        f"{goal.words(point)}. {further}: {cure if budget else 'next_stage(n) places them'}."
-    )
-    return [(text, AssumptionWarning)]

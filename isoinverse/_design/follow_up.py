@@ -14,17 +14,19 @@ from .._data import options, rows
 from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.table import Table
-from .._inference.answer import Answer, Failure
+from .._estimators import methods, spline
+from .._estimators.methods import METHODS
+from .._inference.answer import Answer
 from .._typing import Array
 from ..exceptions import AssumptionWarning
-from . import methods, placement, spline
+from . import placement
 
 MOST_RUNS = 10**15  # a count beyond this is no longer exact, let alone affordable
 SHORTEST = 1e-30  # of the range: a length whose cube still does not underflow
 
 
 def placed(
-    answers: Sequence[Answer | Failure],
+    answers: Sequence[Answer],
     table: Table,
     counts: Sequence[int],
     tuning: Tuning,
@@ -35,16 +37,16 @@ def placed(
     for answer, size in zip(answers, counts, strict=True):
         if size == 0:
             designs.append(np.empty(0))
-        elif isinstance(answer, Answer):
+        elif not answer.failed:
             region = methods.next_region(answer.estimate, tuning)
-            designs.append(placement.place(region, size, answer.scale, levels))
+            designs.append(placement.place(region, size, answer.curve.scale, levels))
         else:
             designs.append(start_again(table, size, levels))
     return designs
 
 
 def as_frame(
-    answers: Sequence[Answer | Failure], table: Table, designs: list[Array], whole: bool
+    answers: Sequence[Answer], table: Table, designs: list[Array], whole: bool
 ) -> pd.DataFrame:
     x = np.concatenate(designs)
     if whole and np.isfinite(x).all():
@@ -71,7 +73,7 @@ def as_frame(
     return frame
 
 
-def sizes(n: Any, answers: Sequence[Answer | Failure]) -> list[int]:
+def sizes(n: Any, answers: Sequence[Answer]) -> list[int]:
     if not isinstance(n, pd.Series):
         return [options.whole("n", n, 2, options.BYTES_PER_RUN * len(answers))] * len(answers)
     each = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
@@ -96,18 +98,18 @@ class OnlyMoreClusters(OutOfReach):
     """No number of runs in the present clusters reaches the width."""
 
 
-def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
-    if isinstance(answer, Failure) or answer.estimate.beyond:
+def runs_needed(answer: Answer, goal: Goal) -> int | None:
+    if answer.failed or answer.estimate.beyond:
         return None
-    width, alpha, asked = goal.at(answer.point), goal.alpha, goal.words(answer.point)
-    lower, upper, _ = answer.limits(alpha)
+    width, alpha, asked = goal.at(answer.record.point), goal.alpha, goal.words(answer.record.point)
+    lower, upper, *_ = answer.limits(alpha)
     if upper - lower <= width:
         return 0
     planner = answer.estimate.planner
     estimate = answer.estimate if planner is None or planner.beyond else planner
     first, last = answer.estimate.window(alpha)
-    length = width / answer.scale.derivative(answer.estimate.point)
-    entry = methods.PLANS[estimate.method]
+    length = width / answer.curve.scale.derivative(answer.estimate.point)
+    entry = METHODS[estimate.method]
     if not np.isfinite(estimate.noise_in_x):
         return None
     runs = entry.size(estimate, min(max(length, SHORTEST), last - first), alpha)
@@ -127,7 +129,7 @@ def runs_needed(answer: Answer | Failure, goal: Goal) -> int | None:
     return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None
 
 
-def runs_needed_by_row(answers: Sequence[Answer | Failure], goal: Goal) -> pd.Series:
+def runs_needed_by_row(answers: Sequence[Answer], goal: Goal) -> pd.Series:
     needed, stuck = [], []
     for answer in answers:
         try:

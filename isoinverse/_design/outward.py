@@ -6,10 +6,10 @@ import numpy as np
 
 from .._data.scale import Scale
 from .._data.transform import Transform
+from .._estimators import spline
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
-from . import spline
 from .placement import evenly_from, repeated
 
 MOST_STEPS = 20

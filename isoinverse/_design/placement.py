@@ -6,10 +6,10 @@ import numpy as np
 
 from .._data.scale import Scale
 from .._data.transform import Transform
+from .._estimators.declaration import Region
 from .._estimators.sequential import FEWEST_SPREAD
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
-from .region import Region
 
 
 def even_runs(

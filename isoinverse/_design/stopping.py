@@ -16,16 +16,17 @@ from .._data.options import Tuning
 from .._data.sample import FEWEST_X, Sample
 from .._data.settings import Settings
 from .._diagnostics import trend
-from .._estimators import sequential
+from .._estimators import methods, sequential, spline
+from .._estimators.declaration import Region
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
+from .._estimators.methods import METHODS
 from .._fitting.runs import Runs
 from .._fitting.spline import FEWEST_TO_STOP, may_stop
-from .._inference import default, estimation, overrides
+from .._inference import default, pipeline
 from .._numerics.guards import ROUNDING, TINY
 from .._typing import Array
-from . import lr, methods, outward, placement, plateau, spline, stage_size
+from . import outward, placement, plateau, stage_size
 from .follow_up import SHORTEST
-from .region import Region
 from .stage_size import MOST_STAGES
 
 REPEATS = 3  # at each end of a gap that separates the trials, before it is believed
@@ -108,10 +109,7 @@ class Rule:
         if self.settings.relative is None:  # a relative level rests on the bounds
             sample = sample.on_its_runs()
         runs = Runs(sample, replace(self.settings, sequential=True))
-        curve = estimation.curve_for(self.method, runs)
-        return [
-            estimation.directed(self.method, curve, i) for i in range(len(self.settings.targets))
-        ]
+        return pipeline.unchecked(self.method, runs)
 
     def _standing(self, estimate: Estimate) -> Standing:
         scale, (lower, upper) = estimate.curve.scale, estimate.window(self.alpha)
@@ -124,7 +122,7 @@ class Rule:
         if length == 0:
             needed = 0.0
         elif goal > SHORTEST and not estimate.beyond and self._can_plan(estimate):
-            needed = methods.PLANS[self.method].size(estimate, goal, self.alpha)
+            needed = METHODS[self.method].size(estimate, goal, self.alpha)
         return Standing(width, goal, self.goal is not None and width <= wanted, needed)
 
     def _can_plan(self, estimate: Estimate) -> bool:
@@ -197,8 +195,8 @@ class Rule:
             return sequential.suits(estimate.curve.sample)
         if default.by_design(estimate.curve.runs) != "spline":
             index = estimate.target.index
-            return self._standing(default.estimates(estimate.curve.runs)[index]).narrow
-        if (gap := overrides.separation(estimate)) is not None:
+            return self._standing(pipeline.estimates("auto", estimate.curve.runs)[index]).narrow
+        if (gap := spline.separation(estimate)) is not None:
             levels = estimate.curve.levels
             return bool(levels.weight[levels.x.searchsorted(gap)].min() >= REPEATS)
         if not may_stop(sample):
@@ -231,8 +229,8 @@ class Rule:
         if size == 0:
             return np.empty(0)
         if self.method == "lr":
-            region = lr.two_points(estimate, standing.goal, self.alpha)
-        elif (gap := overrides.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
+            region = sequential.two_points(estimate, standing.goal, self.alpha)
+        elif (gap := spline.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
             region = Region(*gap, 2)  # bisection shows no noise, whatever the truth: repeats do
         elif self.tuning == Tuning():
             region = spline.design(estimate, stopping=self.goal is not None)

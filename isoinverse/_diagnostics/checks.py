@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._estimators.estimate import Estimate
-from .._text.notes import Note
+from .._text.findings import Finding
 from . import interval, monotone, noise, recording, residuals
 
 
 class Check(NamedTuple):
-    run: Callable[[Estimate], list[Note]]
+    run: Callable[[Estimate], list[Finding]]
     of_target: bool = False  # otherwise it concerns the curve, whatever the target
 
 
@@ -55,7 +55,7 @@ def of_target(estimate: Estimate) -> Estimate:
 
 def of_curves(estimates: list[Estimate]) -> list[Estimate]:
     """The estimates with the findings on their curves. A curve that several share is read once."""
-    found: dict[int, tuple[Note, ...]] = {}
+    found: dict[int, tuple[Finding, ...]] = {}
     for estimate in estimates:
         if (key := id(estimate.curve.runs)) not in found:
             each = (check.run(estimate) for check in CHECKS if not check.of_target)

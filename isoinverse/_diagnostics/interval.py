@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
-from .._estimators import osp, spline, two_stage
+from .._estimators import one_stage, spline, two_stage
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._numerics.levels import FINE_GRID
 from .._paper.tsp import Line
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 
 # A bias of this many standard errors takes a 95% interval down to about 92.5%.
 TOLERABLE_BIAS = 0.45
@@ -21,50 +21,36 @@ BY_THE_SLOPE = ("wald", "asymptotic")  # the intervals that are built on stage o
 BY_THE_LINE = ("asymptotic", "bootstrap")
 
 
-def coarse_grid(estimate: Estimate) -> list[Note]:
+def coarse_grid(estimate: Estimate) -> list[Finding]:
     """Chernoff's limit needs many x, and noise that spans several of the gaps between them."""
     if estimate.kind not in BY_THE_SLOPE:
         return []
-    advice = 'Use fit("spline") or fit("lr").'
     if (size := estimate.curve.runs.first_size) < FINE_GRID:
-        text = (
-            f"The Wald interval needs a fine grid, and stage one has {size} distinct x: too few "
-            "for it to be trusted."
-        )
-        return [caution(text, advice=advice)]
-    gap, length = osp.crossing_gap(estimate), np.ptp(estimate.interval.limits(REFERENCE_ALPHA))
-    if estimate.kind != "wald" or not gap <= length < 2 * gap:
-        return []
-    text = (
-        "The Wald interval is hardly wider than the gap between neighbouring x, so it may miss: "
-        "there are too few distinct x for so little noise."
+        return [caution("few_x", size=size)]
+    gap, length = (
+        one_stage.crossing_gap(estimate),
+        np.ptp(estimate.interval.limits(REFERENCE_ALPHA)),
     )
-    return [caution(text, advice=advice)]
+    return [caution("coarse_grid")] if estimate.kind == "wald" and gap <= length < 2 * gap else []
 
 
-def slope(estimate: Estimate) -> list[Note]:
+def slope(estimate: Estimate) -> list[Finding]:
     """The local-quadratic slope should be positive at the paper's own bandwidth."""
     if estimate.kind not in BY_THE_SLOPE:
         return []
     if estimate.nuisance.slope.value == 0:
-        text = "Stage one shows no slope near the target, so the interval is the whole range."
-        return [caution(text, advice='Check direction, or use fit("lr"), which needs no slope.')]
-    if estimate.nuisance.slope.widened:
-        text = "The bandwidth was widened: the paper's held too few x or gave no usable slope."
-        return [Note(text)]
-    return []
+        return [caution("no_slope")]
+    return [note("widened_bandwidth")] if estimate.nuisance.slope.widened else []
 
 
-def few_resampled(estimate: Estimate) -> list[Note]:
+def few_resampled(estimate: Estimate) -> list[Finding]:
     """The bootstrap needs enough runs at L and U."""
     if estimate.kind != "bootstrap":
         return []
     runs = two_stage.runs_at_ends(estimate.curve.runs.later(estimate.target.index))
     if runs >= two_stage.ADVISED_RUNS:
         return []
-    text = f"With {runs} second-stage runs at one x the bootstrap interval is too short."
-    advice = f'Run at least {two_stage.ADVISED_RUNS} at each, or use fit("spline").'
-    return [caution(text, advice=advice)]
+    return [caution("few_resampled", runs=runs, advised=two_stage.ADVISED_RUNS)]
 
 
 def _seedless_limits(estimate: Estimate) -> tuple[float, float]:
@@ -72,7 +58,7 @@ def _seedless_limits(estimate: Estimate) -> tuple[float, float]:
     return (estimate.unresampled or estimate.interval).limits(REFERENCE_ALPHA)
 
 
-def extrapolation(estimate: Estimate) -> list[Note]:
+def extrapolation(estimate: Estimate) -> list[Finding]:
     """The second-stage line should cross the target between L and U."""
     if estimate.line is None or estimate.kind not in BY_THE_LINE:
         return []
@@ -82,14 +68,12 @@ def extrapolation(estimate: Estimate) -> list[Note]:
     lower, upper = _seedless_limits(estimate)
     # Stage one's interval misses one time in twenty by design; a near miss does little harm.
     far = max(first - point, point - last) > (last - first) / 2
-    text = "The second stage, from {x}={0} to {1}, missed the target: the line is extrapolated."
     if far or lower > last or upper < first:
-        cure = 'The interval may be wrong. Use fit("spline"), or add runs from next_stage.'
-        return [caution(text, first, last, advice=cure)]
-    return [Note(text, (first, last))]
+        return [caution("far_extrapolated", first, last)]
+    return [note("extrapolated", first, last)]
 
 
-def curvature(estimate: Estimate) -> list[Note]:
+def curvature(estimate: Estimate) -> list[Finding]:
     """Compare where a smoother of all stages crosses the target with where its chord does."""
     if (line := estimate.line) is None or estimate.kind not in BY_THE_LINE:
         return []
@@ -100,51 +84,35 @@ def curvature(estimate: Estimate) -> list[Note]:
     std_err = (upper - lower) / (2 * ndtri(1 - REFERENCE_ALPHA / 2))
     if not (np.isfinite(bias) and bias > TOLERABLE_BIAS * std_err > 0):
         return []
-    text = (
-        "The curve bends between {x}={0} and {1}, which may shift the estimate by about "
-        f"{bias / std_err:.1f} standard errors."
-    )
-    return [caution(text, line.x[0], line.x[-1], advice='fit("spline") allows for the bend.')]
+    return [caution("curvature", line.x[0], line.x[-1], bias=bias / std_err)]
 
 
-def few_df(estimate: Estimate) -> list[Note]:
+def few_df(estimate: Estimate) -> list[Finding]:
     """The likelihood-ratio interval treats the variance as known."""
     if estimate.method != "lr" or estimate.kind == "repeated likelihood ratio":
         return []
     if estimate.nuisance.df >= FEWEST_DF or estimate.nuisance.variance == 0:
         return []
-    text = (
-        "The variance rests on very few runs, which the likelihood-ratio interval does not allow "
-        'for. Add runs, or use fit("spline").'
-    )
-    return [caution(text)]
+    return [caution("few_df")]
 
 
-def wald_against_the_spline(estimate: Estimate) -> list[Note]:
+def wald_against_the_spline(estimate: Estimate) -> list[Finding]:
     if estimate.kind != "wald" or estimate.is_widened or estimate.warned:
         return []
     return against_the_spline(estimate)
 
 
-def against_the_spline(estimate: Estimate) -> list[Note]:
+def against_the_spline(estimate: Estimate) -> list[Finding]:
     """The paper's interval should hold the middle of the spline's."""
     curve = estimate.curve
     if estimate.beyond or curve.runs.noise.variance == 0:
         return []
     inner = np.clip(spline.crossing(curve, estimate.target).limits(HOLDS), 0, 1)
     lower, upper = _seedless_limits(estimate)
-    if lower <= inner[0] and inner[1] <= upper:
-        return []
-    text = (
-        "The curve may bend or flatten near the target: a spline puts the estimate between {x}={0} "
-        "and {1}, partly outside the paper's interval."
-    )
-    return [caution(text, *inner, advice='fit("spline") allows for that.')]
+    return [] if lower <= inner[0] and inner[1] <= upper else [caution("spline_disagrees", *inner)]
 
 
-def convergence(estimate: Estimate) -> list[Note]:
+def convergence(estimate: Estimate) -> list[Finding]:
     """The spline's priors that carry weight should have reached their modes."""
-    if not estimate.curve.by_spline or estimate.curve.spline.converged:
-        return []
-    text = "The spline's fit did not converge, so its interval may be wrong."
-    return [caution(text, advice="Look at plot(), to see whether the curve follows the data.")]
+    fit = estimate.curve.posterior
+    return [] if fit is None or fit.converged else [caution("not_converged")]

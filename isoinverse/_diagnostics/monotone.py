@@ -9,9 +9,9 @@ from .._numerics.family import Family
 from .._numerics.guards import ROUNDING
 from .._numerics.levels import Levels
 from .._numerics.quantiles import t_quantile
-from .._paper.gasser_sroka import Noise
+from .._paper.gasser_sroka import Noise, Source
 from .._paper.isotonic import rising_fit
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from .._typing import Array
 from . import trend
 from .noise import FALSE_ALARMS
@@ -21,14 +21,14 @@ TURN_MISFIT = 0.05  # and a curve with one peak leaves this share of a monotone 
 FEWEST_FOR_TURN = 6  # fewer x have one peak too often by chance
 
 
-def turn(estimate: Estimate) -> list[Note]:
+def turn(estimate: Estimate) -> list[Finding]:
     """The means should not turn back."""
     curve = estimate.curve
     sample, noise = curve.evened.sample, curve.evened.noise
     parts = trend.parts(sample.levels)
     if curve.by_spline and sample.family.counts and sample.cluster is None:
         # The spline takes a turn for overdispersion, so that is put to a test of its own.
-        if not _significant_fall(parts, sample.family, Noise(1.0, np.inf, sample.family.name)):
+        if not _significant_fall(parts, sample.family, Noise(1.0, np.inf, Source.FAMILY)):
             return []
         noise = curve.runs.noise
     ends = _significant_fall(parts, sample.family, noise)
@@ -40,16 +40,10 @@ def turn(estimate: Estimate) -> list[Note]:
         ends = _bell(parts) and _significant_fall(parts, sample.family, curve.runs.noise)
     if not ends:
         return []
-    text = (
-        "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
-        "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
-        "a hook at the top doses."
-    )
     control, lowest, highest = parts.mean[[0, 1, -1]]
-    advice = ""
     if sample.has_control and abs(control - highest) < abs(control - lowest) / 4:
-        advice = 'The controls match the highest {x}: if it is untreated, pass start="highest".'
-    return [caution(text, *ends, advice=advice)]
+        return [caution("not_monotone", *ends, then=[note("controls_match_highest")])]
+    return [caution("not_monotone", *ends)]
 
 
 def _falls(parts: Levels) -> Array:

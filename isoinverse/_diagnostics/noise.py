@@ -10,8 +10,9 @@ from .._estimators.estimate import Estimate
 from .._fitting.curve import Curve
 from .._fitting.residuals import curve_free_residuals
 from .._numerics.guards import ROUNDING, TINY
+from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import polynomial
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from .residuals import outlying
 
 FALSE_ALARMS = 0.01  # at most, for each check
@@ -22,20 +23,16 @@ FEWEST_LEFT = 3  # residual degrees of freedom, to see overdispersion
 NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 
 
-def overdispersion(estimate: Estimate) -> list[Note]:
+def overdispersion(estimate: Estimate) -> list[Finding]:
     if not estimate.curve.family.counts:
         return []
     noise = estimate.curve.evened.noise
-    if noise.source != "overdispersed":
+    if noise.source is not Source.OVERDISPERSED:
         return []
-    text = (
-        f"The counts are overdispersed: their variance is {noise.variance:.1f} times the "
-        f"{estimate.curve.family.name} one. The interval allows for that."
-    )
-    return [Note(text)]
+    return [note("overdispersed", dispersion=noise.variance, family=estimate.curve.family.name)]
 
 
-def variance_function(estimate: Estimate) -> list[Note]:
+def variance_function(estimate: Estimate) -> list[Finding]:
     """Say how much the spline's variance changes along the curve, if it does."""
     if (fit := estimate.curve.posterior) is None or fit.variance_weights is None:
         return []
@@ -43,23 +40,13 @@ def variance_function(estimate: Estimate) -> list[Note]:
     sd = np.sqrt(fit.noise(x))
     if sd.max() < NOTED_RATIO * sd.min():
         return []
-    text = (
-        "The noise changes along the curve, and the interval allows for that: its standard "
-        f"deviation is about {float(f'{sd.max() / sd.min():.2g}'):,g} times as large at "
-        "{x}={0} as at {1}."
-    )
-    return [Note(text, tuple(x[[sd.argmax(), sd.argmin()]]))]
+    ratio = float(f"{sd.max() / sd.min():.2g}")
+    return [note("variance_function", *x[[sd.argmax(), sd.argmin()]], ratio=ratio)]
 
 
-def unequal_variance(estimate: Estimate) -> list[Note]:
+def unequal_variance(estimate: Estimate) -> list[Finding]:
     """A variance that is taken to be constant should be."""
-    if not is_heteroscedastic(estimate.curve):
-        return []
-    text = (
-        "The variance is unequal: the noise changes with {x}, so the interval may be too short or "
-        'too long. Pass variance="local".'
-    )
-    return [caution(text)]
+    return [caution("unequal_variance")] if is_heteroscedastic(estimate.curve) else []
 
 
 def is_heteroscedastic(curve: Curve) -> bool:
@@ -88,7 +75,7 @@ def _levene(sample: Sample) -> bool:
     return bool(fdtrc(2, df, explained / 2 / (unexplained / df)) <= FALSE_ALARMS)
 
 
-def large_counts(estimate: Estimate) -> list[Note]:
+def large_counts(estimate: Estimate) -> list[Finding]:
     """With one large count at each of a few x, a bend and overdispersion look alike."""
     curve, levels = estimate.curve, estimate.curve.levels
     if not (curve.by_spline and curve.family.counts) or curve.sample.cluster is not None:
@@ -98,15 +85,10 @@ def large_counts(estimate: Estimate) -> list[Note]:
         return []
     if curve.spline.overdispersed or np.count_nonzero(events) - curve.spline.edf > FEWEST_LEFT:
         return []
-    text = (
-        "The counts are large, with one row at each {x}, so a bend in the curve cannot be told "
-        "from overdispersion. If the events come in bursts or batches, the interval is too short."
-    )
-    advice = "Keep the batches as rows, or count whole frames and not their bits."
-    return [Note(text, advice=advice)]
+    return [note("large_counts")]
 
 
-def cumulative_counts(estimate: Estimate) -> list[Note]:
+def cumulative_counts(estimate: Estimate) -> list[Finding]:
     """One cohort counted again and again can only step one way, and keeps its size."""
     sample = estimate.curve.evened.sample
     if sample.cluster is not None:
@@ -116,9 +98,4 @@ def cumulative_counts(estimate: Estimate) -> list[Note]:
     steps, binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
     if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
-    text = (
-        "The counts only ever step one way. If they are cumulative (the same units counted again, "
-        "as for germination or time to death), the interval is far too short: give a row for each "
-        "dish and time with clusters=, or take a quantile of the event times by survival analysis."
-    )
-    return [Note(text)]
+    return [note("cumulative")]

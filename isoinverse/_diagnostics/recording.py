@@ -9,7 +9,7 @@ from .._estimators.estimate import Estimate
 from .._fitting.curve import Curve
 from .._numerics.guards import NEGLIGIBLE
 from .._paper.gasser_sroka import NO_NOISE
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from .._typing import Array
 
 FEWEST_TIES = 3
@@ -38,17 +38,13 @@ def is_binary(curve: Curve) -> bool:
     return bool(np.all(abs(y * (1 - y)) < NEGLIGIBLE) and np.ptp(y) > 0.5)
 
 
-def binary_response(estimate: Estimate) -> list[Note]:
+def binary_response(estimate: Estimate) -> list[Finding]:
     """Yes and no have the binomial's variance, not a measurement's."""
     curve = estimate.curve
     if not is_binary(curve):
         return []
-    text = (
-        "{y} holds only 0 and 1, and is fitted as a measurement, so the interval may be too short. "
-        'If those are no and yes, pass family="binomial".'
-    )
     clean_step = np.all(np.diff(curve.sample.y) >= 0) and not curve.levels.scatter.any()
-    return [Note(text) if clean_step else caution(text)]
+    return [(note if clean_step else caution)("binary")]
 
 
 def _normalised(curve: Curve) -> float | None:
@@ -65,21 +61,15 @@ def _normalised(curve: Curve) -> float | None:
     return next(near, None) if noisy[0] and noisy.mean() > 0.5 else None
 
 
-def normalised_series(estimate: Estimate) -> list[Note]:
+def normalised_series(estimate: Estimate) -> list[Finding]:
     """A series less, or over, its own first reading carries that reading's error throughout."""
     curve = estimate.curve
     if curve.sample.cluster is not None or (value := _normalised(curve)) is None:
         return []
-    text = (
-        f"{{y}} is exactly {value:g} in every row at {{x}}={{0}}, and noisy elsewhere. If each "
-        "series was normalised by its own first reading, its errors are shared and the interval is "
-        "too short."
-    )
-    advice = "Fit the raw readings with relative=, or name the series in clusters=."
-    return [caution(text, curve.levels.x[0], advice=advice)]
+    return [caution("normalised", curve.levels.x[0], value=value)]
 
 
-def tied_at_a_limit(estimate: Estimate) -> list[Note]:
+def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
     """Many readings at one extreme value, in a noisy response, suggest censoring."""
     curve, notes = estimate.curve, []
     if not _is_measured(curve) or curve.sample.censored is not None:
@@ -88,24 +78,20 @@ def tied_at_a_limit(estimate: Estimate) -> list[Note]:
     if len(values) <= FEWEST_OTHERS or max(counts[0], counts[-1]) < 2:
         return []
     noise = np.sqrt(curve.runs.noise.variance / curve.sample.run_weight) * abs(curve.scale.y_unit)
-    for end, others, limits in (0, slice(1, None), "{:g}, None"), (-1, slice(-1), "None, {:g}"):
+    for end, others, side in (0, slice(1, None), "lower_limit"), (-1, slice(-1), "upper_limit"):
         pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
         pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
         stand_in = abs(values[others] - values[end]).min() > STAND_IN * np.ptp(values[others])
         value = 0.0 if abs(values[end]) < NEGLIGIBLE * np.ptp(values) else values[end]
         if not (pile or (stand_in and counts[end] > 1)) or value == _normalised(curve):
             continue
-        text = (
-            f"Many readings tie at {{y}}={value:g}. If that is a limit of measurement or stands "
-            "for a time-out, they are censored and the estimate may be biased: pass "
-            f"censored=({'lower, upper' if stand_in else limits.format(value)}). If the response "
-            "truly stops there, nothing is wrong."
-        )
-        notes.append(Note(text) if value == 0 else caution(text))  # zero is most often a true floor
+        gravity = note if value == 0 else caution  # zero is most often a true floor
+        limits = note("either_limit" if stand_in else side, value=value)
+        notes.append(gravity("tied", value=value, limits=limits))
     return notes
 
 
-def censored_end(estimate: Estimate) -> list[Note]:
+def censored_end(estimate: Estimate) -> list[Finding]:
     """A relative target should not rest on a response that the readings do not show."""
     curve, limits = estimate.curve, estimate.curve.settings.censored
     if limits is None or curve.sample.censored is None or not estimate.target.anchors:
@@ -114,28 +100,17 @@ def censored_end(estimate: Estimate) -> list[Note]:
     for (x, _), value in zip(estimate.target.anchors, targets.ends(curve), strict=False):
         hidden = np.mean(curve.sample.censored[sample.x == x] != 0) > 0.5
         if hidden or limits.excludes(curve.scale.y_to_user(value)):
-            text = (
-                "The readings at {x}={0} are censored, so the response there, on which the "
-                "relative target rests, is extrapolated."
-            )
-            advice = "Ask for a fixed level within the limits, or measure beyond them."
-            notes.append(caution(text, x, advice=advice))
+            notes.append(caution("censored_end", x))
     return notes
 
 
-def share_of_a_logarithm(estimate: Estimate) -> list[Note]:
+def share_of_a_logarithm(estimate: Estimate) -> list[Finding]:
     settings = estimate.curve.settings
-    if not (settings.logged and settings.relative == "control"):
-        return []
-    text = "A share of a logged response depends on its units, so this target means little."
-    advice = (
-        'For a halving or a doubling, use relative="difference" with the logarithm of 2 as the '
-        "target."
-    )
-    return [caution(text, advice=advice)]
+    is_share = settings.relative == "control"
+    return [caution("share_of_a_logarithm")] if settings.logged and is_share else []
 
 
-def identical_repeats(estimate: Estimate) -> list[Note]:
+def identical_repeats(estimate: Estimate) -> list[Finding]:
     """The repeats of an experiment should differ, unless its simulator is deterministic."""
     sample = estimate.curve.sample
     if sample.last_stage == 1 or not _is_measured(estimate.curve):
@@ -144,8 +119,4 @@ def identical_repeats(estimate: Estimate) -> list[Note]:
     levels = sample.levels
     if len(sample) - len(levels) < FEWEST_TIES or np.any(levels.scatter > NO_NOISE * levels.weight):
         return []
-    text = (
-        "Repeats at one {x} are identical, so the interval is for this one fixed curve. If a "
-        "simulator should vary from run to run, it must take its randomness from rng."
-    )
-    return [Note(text)]
+    return [note("identical_repeats")]

@@ -14,7 +14,7 @@ from .._fitting.curve import Curve
 from .._fitting.outliers import TO_WARN, find
 from .._fitting.runs import Runs
 from .._numerics.guards import NEGLIGIBLE, TINY
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import recording
@@ -49,7 +49,7 @@ def _autocorrelation(residuals: Array) -> float:
     return found if found > least else 0.0
 
 
-def serial_correlation(estimate: Estimate) -> list[Note]:
+def serial_correlation(estimate: Estimate) -> list[Finding]:
     """The lag-one autocorrelation of the residuals, in the order of the rows and in that of x."""
     curve, rows = estimate.curve, estimate.curve.rows
     # Single trials are often sorted by their outcome.
@@ -69,20 +69,12 @@ def serial_correlation(estimate: Estimate) -> list[Note]:
     residuals, level = _standardised(estimate, by_x), by_x.level
     in_rows = residuals if by_row is by_x else _standardised(estimate, by_row)
     orders = {
-        "the rows": in_rows[np.argsort(by_row.rows)],
-        "{x}": np.bincount(level, residuals) / np.sqrt(np.bincount(level)),
+        "of_rows": in_rows[np.argsort(by_row.rows)],
+        "of_x": np.bincount(level, residuals) / np.sqrt(np.bincount(level)),
     }
     for order, ordered in orders.items():
         if found := _autocorrelation(ordered):
-            text = (
-                f"The residuals are serially correlated in the order of {order} (lag-one "
-                f"autocorrelation {found:.2f}), so the interval may be far too short."
-            )
-            advice = (
-                "Thin the rows until neighbours are independent, or pass long blocks of them as "
-                'clusters=. If the curve itself ripples, use fit("lr").'
-            )
-            return [caution(text, advice=advice)]
+            return [caution("serial_correlation", order=note(order), correlation=found)]
     return []
 
 
@@ -106,7 +98,7 @@ def _is_skewed(estimate: Estimate) -> bool:
     return bool(abs(skewness) > max(-ndtri(LEVEL) * np.sqrt(6 / len(residuals)), LEAST_SKEWNESS))
 
 
-def outliers(estimate: Estimate) -> list[Note]:
+def outliers(estimate: Estimate) -> list[Finding]:
     """Name the outliers, unless they are so many on one side that they are skewness."""
     curve = estimate.curve
     if curve.settings.robust or recording.is_binary(curve) or not len(found := outlying(curve)):
@@ -114,26 +106,13 @@ def outliers(estimate: Estimate) -> list[Note]:
     others = Runs(curve.rows.without(found), curve.settings)  # which the outliers cannot bend
     fit = others.spline if curve.by_spline else None
     if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
-        text = (
-            "The noise is skewed: many readings lie far out on one side. They are part of the "
-            "mean, so keep them. The interval needs many runs to hold its level."
-        )
-        return [Note(text)]
-    text, rows = "Far from what the other rows imply: {rows}.", np.sort(curve.rows.rows[found])
-    advice = "Check for a mistake, or use fit(robust=True), which sets such outliers aside."
-    return [Note(text, (), AssumptionWarning, tuple(rows.tolist()), advice)]
+        return [note("skewed")]
+    return [Finding("outliers", AssumptionWarning, rows=np.sort(curve.rows.rows[found]).tolist())]
 
 
-def set_aside(estimate: Estimate) -> list[Note]:
+def set_aside(estimate: Estimate) -> list[Finding]:
     """Name the rows that a robust fit left out, and warn if they are the tail of skewed noise."""
     if (rows := estimate.curve.set_aside) is None:
         return []
-    text = "Set aside as outliers, far from what the other rows imply: {rows}."
-    notes = [Note(text, rows=tuple(np.sort(rows.rows).tolist()))]
-    if _is_skewed(estimate):
-        text = (
-            "The noise is skewed: the rows set aside are the tail of its distribution, so without "
-            "them the mean is biased and the interval misses."
-        )
-        notes.append(caution(text, advice="Leave out robust, unless those rows are mistakes."))
-    return notes
+    named = Finding("set_aside", rows=np.sort(rows.rows).tolist())
+    return [named, caution("tail_set_aside")] if _is_skewed(estimate) else [named]

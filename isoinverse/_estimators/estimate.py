@@ -12,11 +12,12 @@ import numpy as np
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._numerics.guards import ROUNDING
+from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope, local_slope
 from .._paper.osp import chernoff_scale, spacing
 from .._paper.tsp import Line
 from .._spline.intervals import Crossing
-from .._text.notes import Note
+from .._text.findings import Finding
 from .._typing import Array
 
 REFERENCE_ALPHA = 0.05  # choices are made at this level, so that intervals nest across levels
@@ -43,10 +44,11 @@ class Nuisance:
     """What the precision of an estimate depends on, near the crossing."""
 
     variance: float
-    source: str
+    source: Source
     find_slope: Callable[[], Slope]  # put off, since the bootstrap and LR intervals need none
     spacing: float = np.nan
     df: float = np.inf  # of the variance
+    is_local: bool = False  # the variance is from the paper's variance function
 
     @cached_property
     def slope(self) -> Slope:
@@ -65,10 +67,11 @@ class Nuisance:
         slope = partial(local_slope, runs.levels, at, variance, step)
         if target.slope is not None:
             slope = partial(Slope, target.slope)
-        return cls(variance, runs.noise.source, slope, step, runs.noise.df)
+        noise = runs.noise
+        return cls(variance, noise.source, slope, step, noise.df, noise.local is not None)
 
 
-class Interval(Protocol):
+class Intervals(Protocol):
     """A confidence interval at every level."""
 
     @property
@@ -82,20 +85,21 @@ class Interval(Protocol):
 @dataclass(frozen=True)
 class Estimate:
     point: float  # infinite when the crossing lies beyond the runs, and NaN if on no known side
-    interval: Interval
+    interval: Intervals
     std_err: float
     nuisance: Nuisance
     curve: Curve  # the runs that the estimate rests on
     target: Target
     method: str = ""
+    estimator: str = ""  # what gave the point, if not that method's own estimator
     holds: tuple[float, float] = NOTHING  # the interval is widened to hold these x
     line: Line | None = None  # of the second stage
-    unresampled: Interval | None = None  # stands in for a bootstrap's interval in the checks
+    unresampled: Intervals | None = None  # stands in for a bootstrap's interval in the checks
     crossing: Crossing | None = None  # the spline's interval, even if another has overridden it
     planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
-    preamble: tuple[Note, ...] = ()  # why the default chose as it did, or a shift is uncertain
-    notes: tuple[Note, ...] = ()  # on this target
-    findings: tuple[Note, ...] = ()  # on the curve
+    preamble: tuple[Finding, ...] = ()  # why the default chose as it did, or a shift is uncertain
+    notes: tuple[Finding, ...] = ()  # on this target
+    findings: tuple[Finding, ...] = ()  # on the curve
 
     @property
     def kind(self) -> str:
@@ -117,7 +121,11 @@ class Estimate:
 
     @property
     def warned(self) -> bool:
-        return any(note.warning for note in self.notes)
+        return any(one.warning for one in self.notes)
+
+    def has(self, code: str) -> bool:
+        """Whether a check or a rule found this."""
+        return any(one.code == code for one in (*self.notes, *self.findings))
 
     def holding(self, lower: float, upper: float) -> Estimate:
         return replace(self, holds=(min(self.holds[0], lower), max(self.holds[1], upper)))
@@ -142,7 +150,7 @@ class Estimate:
         below, above = lower < self.curve.floor - ROUNDING, upper > 1 + ROUNDING
         return below and not self.beyond, above and not self.beyond
 
-    def noted(self, *notes: Note) -> Estimate:
+    def noted(self, *notes: Finding) -> Estimate:
         return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def limits(self, alpha: float) -> tuple[float, float, str]:

@@ -10,9 +10,11 @@ from scipy.special import ndtri
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._numerics.quantiles import t_quantile
-from .._paper.likelihood_ratio import LikelihoodRatio
-from .._text.notes import Note, caution
+from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
+from .._paper.osp import chernoff_quantile
+from .._text.findings import caution, note
 from . import sequential
+from .declaration import PAPER, STOPPING_RULE, Method, Region, inside
 from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
 from .sequential import FEWEST_SPREAD
 
@@ -20,6 +22,7 @@ from .sequential import FEWEST_SPREAD
 # (after Tang, Banerjee, Michailidis and Mankad, arXiv:1304.4637).
 SEARCH_ALPHA = 0.01
 SEARCH_MARGIN = 0.25
+LENGTH_FACTOR = 0.96  # the median length reached over its first-order value, found by simulation
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class LastStage:
         return self.lower if np.isinf(lower) else lower, self.upper if np.isinf(upper) else upper
 
 
-def one_stage(runs: Runs, target: Target) -> Estimate:
+def of_one_stage(runs: Runs, target: Target) -> Estimate:
     point, ratio = runs.isotonic.inverse(target.level), runs.likelihood_ratio(target.level)
     return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), Curve.of(runs), target)
 
@@ -51,7 +54,7 @@ def fit(curve: Curve, target: Target) -> Estimate:
     """Each spread-out stage replaces the interval of the one before: pooling them undercovers."""
     if sequential.is_used(curve):
         return sequential.fit(curve, target)
-    estimate = one_stage(curve.runs.first, target)
+    estimate = of_one_stage(curve.runs.first, target)
     if curve.sample.last_stage == 1:
         return estimate
     later = curve.runs.later(target.index)
@@ -60,16 +63,13 @@ def fit(curve: Curve, target: Target) -> Estimate:
         if len(runs.levels) >= FEWEST_SPREAD:
             estimate = _refined(estimate, Runs(runs, curve.settings), curve, target)
         else:
-            unused = Note(
-                f"Stage {stage} is not used: the likelihood-ratio interval needs runs spread over "
-                f"at least {FEWEST_SPREAD} distinct x, and it has {len(runs.levels)}."
-            )
-            estimate = replace(estimate, notes=(*estimate.notes, unused))
+            figures = {"stage": stage, "fewest": FEWEST_SPREAD, "size": len(runs.levels)}
+            estimate = estimate.noted(note("unused_stage", **figures))
     return estimate
 
 
 def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> Estimate:
-    own = one_stage(stage, target)
+    own = of_one_stage(stage, target)
     x = stage.levels.x
     lower, upper = search_window(previous)
     lower, upper = min(lower, x[0]), max(upper, x[-1])
@@ -83,8 +83,33 @@ def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> E
         return replace(own, interval=interval, curve=used)
     point, pooled = curve.isotonic.inverse(target.level), curve.runs.likelihood_ratio(target.level)
     found = replace(own, point=point, interval=pooled, curve=used).holding(point, point)
-    text = (
-        "The last stage, from {x}={0} to {1}, does not cross the target, so all stages are pooled "
-        "and the interval may be too short. next_stage places runs that settle it."
-    )
-    return found.noted(caution(text, x[0], x[-1])) if np.isfinite(point) else found
+    return found.noted(caution("pooled_stages", x[0], x[-1])) if np.isfinite(point) else found
+
+
+def design(estimate: Estimate) -> Region:
+    if sequential.is_used(estimate.curve):
+        return sequential.two_points(estimate)
+    return inside(estimate, *search_window(estimate), None)
+
+
+def size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The length goes as the cube root of the spacing of the next stage."""
+    if sequential.is_used(estimate.curve):
+        return sequential.size(estimate, length, alpha)
+    region = design(estimate)
+    level = (critical_value(alpha) / critical_value(REFERENCE_ALPHA)) ** (2 / 3)
+    scale = length / (2 * LENGTH_FACTOR * level * chernoff_quantile(REFERENCE_ALPHA))
+    return 4 * estimate.noise_in_x * (region.upper - region.lower) / scale**3
+
+
+LR = Method(
+    "lr",
+    "isotonic inverse with a likelihood-ratio interval",
+    f"the isotonic regression, as in {PAPER}",
+    fit,
+    design,
+    size,
+    options=(STOPPING_RULE,),
+    first_share=0.25,
+    fewest_runs=FEWEST_SPREAD,
+)

@@ -6,19 +6,26 @@ at one x and clearly over it at another. No smoothness is assumed.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._data.sample import Sample
 from .._fitting.curve import Curve
+from .._numerics.guards import ROUNDING, TINY
 from .._numerics.quantiles import t_quantile
 from .._paper.likelihood_ratio import LikelihoodRatio
+from .._typing import Array
+from .declaration import Region, inside
 from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
 
 FEWEST_SPREAD = 5  # distinct x for a stage to count as spread out
 # Stages that build on one another are worth about this many separate tests, as in Pocock's design.
 LOOKS = 3
+SHRINK = 0.25  # a stage draws each limit in to no less than this share of its distance
+MARGIN = 0.97  # of the goal, which moves a little with the estimate
+BOTH = 0.1  # of the runs needed in all, added to each side's, since the estimate may move
+SPLITS = np.linspace(0.25, 0.75, 11)  # that are tried for the estimate between the two x
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,8 @@ def fit(curve: Curve, target: Target) -> Estimate:
     point = curve.isotonic.inverse(target.level)
     if np.isfinite(point):
         point = local_line(curve, target, *interval.limits(REFERENCE_ALPHA))[0]
-    return Estimate(point, interval, np.nan, Nuisance.of(curve.runs, target), curve, target)
+    nuisance = Nuisance.of(curve.runs, target)
+    return Estimate(point, interval, np.nan, nuisance, curve, target, estimator="pooled lr")
 
 
 def local_line(curve: Curve, target: Target, lower: float, upper: float) -> tuple[float, float]:
@@ -74,3 +82,46 @@ def local_line(curve: Curve, target: Target, lower: float, upper: float) -> tupl
     slope = (apart @ fit) / (apart @ (near.x - centre))
     root = centre + (target.level - height) / slope
     return float(np.clip(root, near.x[0] + margin, near.x[-1] - margin)), float(slope)
+
+
+def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array]:
+    """The two x, so far apart, that need the fewest further runs to become the limits.
+
+    Those runs are given for unit noise and slope.
+    """
+    (lower, upper), point = estimate.window(alpha), estimate.point
+    interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.levels.x
+    starts = np.r_[point - length * SPLITS, lower, upper - length].clip(lower, upper - length)
+    pairs = np.array([starts, starts + length])
+    gaps = np.array(
+        [runs.searchsorted(pairs[0] - ROUNDING), runs.searchsorted(pairs[1] + ROUNDING)]
+    )
+    known, where = np.unique(gaps, return_inverse=True)
+    shown = np.array([*map(interval.ratio.excess, known.tolist())])[where.reshape(gaps.shape)]
+    lacking = 1 - shown / (interval.cutoff(alpha) * interval.ratio.variance + TINY)
+    distance = np.maximum((pairs - point) * [[-1], [1]], length / 100)
+    needed = np.maximum(lacking, 0) * interval.cutoff(alpha) / distance**2
+    best = needed.sum(axis=0).argmin()
+    return pairs[:, best], needed[:, best]
+
+
+def two_points(estimate: Estimate, goal: float = 0.0, alpha: float = REFERENCE_ALPHA) -> Region:
+    """Two x about the estimate. ``goal`` is the length to aim at."""
+    lower, upper = estimate.window(alpha)
+    if estimate.beyond or lower == upper:
+        return inside(estimate, lower, upper, 3)
+    length = min(max(SHRINK * (upper - lower), MARGIN * goal), upper - lower)
+    (first, last), needed = _plan(estimate, length, alpha)
+    nearest = estimate.point + SHRINK * (np.array([lower, upper]) - estimate.point)
+    first, last = min(first, nearest[0]), max(last, nearest[1])
+    needed += BOTH * needed.sum() + TINY
+    return replace(inside(estimate, first, last, 2), lean=needed[0] / needed.sum())
+
+
+def size(estimate: Estimate, length: float, alpha: float) -> float:
+    lower, upper = estimate.window(alpha)
+    slope = local_line(estimate.curve, estimate.target, lower, upper)[1]
+    if slope == 0:
+        return np.inf
+    noise = estimate.nuisance.variance / estimate.curve.sample.run_weight / slope**2
+    return noise * float(_plan(estimate, min(MARGIN * length, upper - lower), alpha)[1].sum())

@@ -1,18 +1,35 @@
-"""The spline method on a curve: where the posterior could reach the target."""
+"""The spline as a method: its estimate, and its design of three points about that."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+from .._fitting import clusters, steps
 from .._fitting.curve import Curve
+from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
+from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope
 from .._spline.intervals import Crossing
-from .estimate import Estimate, Nuisance, Target
+from .._spline.pivot import Pivot
+from .declaration import PAPER, STOPPING_RULE, UNASSIGNED, Allotment, Method, Region, inside
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
 
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))  # a standard error is half the interval at this alpha
+LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
+SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
+# An overestimated slope stops an experiment too soon, and counts easily fall into a false step.
+WIDE_SPAN = 0.9  # so those get runs further apart
+# A short interval shows no slope, so the runs reach at least the geometric mean of its half-length
+# and this share of the x over which the curve, at its present slope, would make its whole rise.
+REACH = 0.07
+# A count tells little once nearly none or all respond, so its runs stay within this much of the
+# target on the link scale.
+INFORMATIVE = 4.0
+INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 
 
 def crossing(curve: Curve, target: Target) -> Crossing:
@@ -22,8 +39,116 @@ def crossing(curve: Curve, target: Target) -> Crossing:
 def fit(curve: Curve, target: Target) -> Estimate:
     spline, interval = curve.spline, crossing(curve, target)
     variance = spline.noise(interval.at) * curve.family.variance(target.level)
-    source = curve.evened.noise.source if spline.variance_weights is None else "residuals"
+    source = curve.evened.noise.source if spline.variance_weights is None else Source.RESIDUALS
     nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(interval.at)))
     std_err = np.ptp(np.clip(interval.limits(ONE_SIGMA_ALPHA), *spline.x[[0, -1]])) / 2
     point = spline.inverse(target.level)
     return Estimate(point, interval, float(std_err), nuisance, curve, target, crossing=interval)
+
+
+def design(estimate: Estimate, stopping: bool = False) -> Region:
+    lower, upper = estimate.window(REFERENCE_ALPHA)
+    if separation(estimate) is not None:  # no slope is known, so divide the interval evenly
+        return replace(inside(estimate, lower, upper, None), interior=True)
+    if not estimate.is_smooth:  # a jump or a rough part: search all of it
+        return inside(estimate, lower, upper, None)
+    if not estimate.beyond:
+        point, span = estimate.point, _span(estimate, upper - lower, stopping)
+        lower, upper = point + span * (lower - point), point + span * (upper - point)
+        if estimate.curve.family.counts:
+            first, last = informative(estimate)
+            lower, upper = max(lower, first), min(upper, last)
+    region = inside(estimate, lower, upper, LEVELS)
+    if not estimate.target.anchors or estimate.beyond == "above_range":
+        return region
+    places = [x for x, _ in estimate.target.anchors]
+    return replace(region, anchors=tuple(places), allotment=_allotment(estimate))
+
+
+def informative(estimate: Estimate) -> tuple[float, float]:
+    """The range of x in which a count still says much about the target."""
+    fit = estimate.curve.spline
+    levels = fit.family.link(estimate.target.level) + np.array([-INFORMATIVE, INFORMATIVE])
+    first, last = np.interp(levels, fit.linear, fit.x, -np.inf, np.inf)
+    return first, last
+
+
+def _span(estimate: Estimate, length: float, stopping: bool) -> float:
+    foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
+    rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
+    reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
+    span = WIDE_SPAN if stopping or estimate.curve.family.counts else SPAN
+    return max(span, float(np.sqrt(2 * reach / max(length, ROUNDING))))
+
+
+def _allotment(estimate: Estimate) -> Allotment:
+    """The noise and the runs in hand at the estimate and at each x that its level rests on."""
+    curve, fit, family = estimate.curve, estimate.curve.spline, estimate.curve.family
+    at = curve.sample.within_runs(np.nan_to_num(estimate.point, nan=0.5))
+    x, share = np.transpose([(at, 1.0), *estimate.target.anchors])
+    pivot = Pivot.of(fit, fit.curve(x))
+    # Half an event keeps counts of none from seeming to be known exactly.
+    spread = family.variance(family.mean(pivot.mean)) + family.counts * 0.5 / curve.sample.runs
+    variance = fit.noise(x) * spread / curve.sample.run_weight
+    in_hand = variance / ((pivot.error * spread) ** 2 + TINY)
+    return Allotment(abs(share) * np.sqrt(variance), in_hand)
+
+
+def size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The precision of the new runs adds to the precision in hand."""
+    lower, upper = estimate.window(alpha)
+    goal, now = (np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))) ** 2  # variances
+    floor, noise = now * between_clusters(estimate), estimate.noise_in_x
+    if goal <= floor:
+        return np.inf
+    if estimate.target.anchors:
+        shares = _allotment(estimate).noise
+        noise *= (shares.sum() / shares[0]) ** 2
+    return INFLATION**2 * noise * (1 / (goal - floor) - 1 / (now - floor))
+
+
+def between_clusters(estimate: Estimate) -> float:
+    """The share of the variance that no further runs in the same clusters can remove."""
+    curve, crossing = estimate.curve, estimate.crossing
+    if crossing is None or curve.sample.cluster is None:
+        return 0.0
+    fit, pivot = curve.spline, crossing.pivot
+    within = np.interp(crossing.at, fit.x, clusters.within(curve)[0]) / fit.noise(crossing.at)
+    # What the noise of the observations gives the estimate, were the clusters' effects known.
+    rows, prior = fit.rows, pivot.function.gradient @ fit.prior_cov * pivot.function.gradient
+    information = rows.precision * fit.family.variance(fit.family.mean(rows.predictor))
+    noise = (fit.covariances(pivot.function)[:, 0] ** 2 * information) @ rows.copies
+    removable = (
+        min(within, 1) * (fit.weight @ (noise + prior.sum(axis=(1, 2)))) / pivot.error[0] ** 2
+    )
+    return float(np.clip(1 - removable, 0, 0.999))
+
+
+def separation(estimate: Estimate) -> tuple[float, float] | None:
+    """The gap with none responding on one side and all on the other, if the trials have one."""
+    levels = estimate.curve.levels.finite
+    if not estimate.curve.family.has_trials or estimate.beyond:
+        return None
+    steps = np.flatnonzero(np.diff(levels.mean))
+    if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:
+        return None
+    lower, upper = levels.x[steps[0] : steps[0] + 2].clip(0, 1)
+    return (lower, upper) if lower < upper else None
+
+
+SPLINE = Method(
+    "spline",
+    "monotone spline, which can miss a ripple finer than the runs",
+    "a monotone regression spline, an approximate Bayesian model average over priors for its "
+    f"slope, which is the package's own method and not that of {PAPER}",
+    fit,
+    design,
+    size,
+    curve=steps.spline_curve,
+    interval="spline",
+    options=(
+        *("relative", "clusters", "a covariate", "censored", "robust", "common"),
+        *("a curve with no target", "calibrate", "get_prediction", STOPPING_RULE, UNASSIGNED),
+    ),
+    first_share=0.4,
+)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from .._data import options
 from .._fitting import clusters
 from .._fitting.curve import Curve
 from .._spline.pivot import Pivot
-from .._text.digits import significant
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from ..exceptions import Unfit
 from .estimate import Target
 
@@ -88,36 +89,30 @@ def _in_sds(curve: Curve, count: float) -> Target:
 RELATIVE = {"span": _of_span, "control": _of_control, "sd": _in_sds, "difference": _difference}
 
 
-def remarks(curve: Curve, found: Target) -> list[Note]:
+def checked_relative(value: Any) -> str | None:
+    return None if value is None else options.choice("relative", value, RELATIVE)
+
+
+def remarks(curve: Curve, found: Target) -> list[Finding]:
     """What a reader should know about a relative level."""
     if not found.anchors or found.no_span:
         return []
-    start, top = (significant(curve.scale.y_to_user(end)) for end in ends(curve))
-    first = "in the controls" if curve.sample.has_control else "at {x}={0}"
-    text = f"The baseline is {{y}}={start}, {first}, and the curve ends at {top}, at {{x}}={{1}}."
-    return [Note(text, tuple(curve.levels.finite.x[[0, -1]])), *_cautions(curve)]
+    start, top = map(curve.scale.y_to_user, ends(curve))
+    code = "baseline_in_controls" if curve.sample.has_control else "baseline_at_end"
+    return [note(code, *curve.levels.finite.x[[0, -1]], start=start, top=top), *_cautions(curve)]
 
 
-def _cautions(curve: Curve) -> list[Note]:
+def _cautions(curve: Curve) -> list[Finding]:
     (start, top), spline = ends(curve), curve.spline
     if curve.settings.relative == "control":
         pivot = Pivot.of(spline, spline.curve(curve.levels.x[:1]))
         if curve.family.counts or _is_clear(abs(pivot.score(curve.scale.y_to_unit(0.0))[0])):
             return []
-        text = "The baseline cannot be told from zero, so a share of it means little."
-        return [caution(text + ' Use relative="span".')]
+        return [caution("baseline_near_zero")]
     if curve.settings.relative != "span":
         return []
     heights = spline(spline.predictor.basis.warp.inverse(np.array([0, 0.1, 0.9, 1])))
     rises = {spline.x[-1]: heights[3] - heights[2]}
     if not curve.sample.has_control:
         rises[spline.x[0]] = heights[1] - heights[0]
-    text = (
-        "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
-        "of it is not the ED between two plateaus."
-    )
-    return [
-        Note(text, (x,), open_span=True)
-        for x, rise in rises.items()
-        if rise > PLATEAU * (top - start)
-    ]
+    return [note("open_span", x) for x, rise in rises.items() if rise > PLATEAU * (top - start)]

@@ -15,10 +15,11 @@ from .._numerics.family import Counts
 from .._paper import pbtsp
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.tsp import Asymptotic, Line
-from .._text.notes import Note, caution
+from .._text.findings import caution, note
 from .._typing import Array
 from ..exceptions import Unfit
-from . import osp
+from . import one_stage
+from .declaration import PAPER, TUNING, TWO_STAGES, Method, Region, inside
 from .estimate import (
     REFERENCE_ALPHA,
     Estimate,
@@ -109,21 +110,12 @@ def _fit(
         lower, upper = pooled.limits(REFERENCE_ALPHA)
         if (point > 1 and upper >= 1) or (point < 0 and lower <= 0):
             return found
-        why = "is flat or slopes the wrong way" if np.isnan(point) else "crosses out of bounds"
-        fallen_back = caution(
-            f"The second-stage line from {{x}}={{0}} to {{1}} {why}, so the estimate and interval "
-            "are stage one's.",
-            *levels.x[[0, -1]],
-            advice='fit("spline") uses both stages.',
-        )
-        stage_one = osp.fit(curve, target)
-        return replace(stage_one, notes=(fallen_back, *stage_one.notes), line=line)
+        why = note("flat_line" if np.isnan(point) else "far_line")
+        fallen_back = caution("stage_one_reported", *levels.x[[0, -1]], why=why)
+        stage_one = one_stage.fit(curve, target)
+        return replace(stage_one, notes=(fallen_back, *stage_one.notes), line=line, estimator="osp")
     if _noise_free(curve.runs, later):
-        text = (
-            "The runs show no noise, so the interval is the gap between the runs on either side "
-            "of the target."
-        )
-        return found.holding(point, point).noted(Note(text))
+        return found.holding(point, point).noted(note("noise_free"))
     return with_interval(found, line, later)
 
 
@@ -159,3 +151,48 @@ def _bootstrap(found: Estimate, line: Line, later: Sample) -> Estimate:
     interval = pbtsp.Bootstrap.of(line, level, errors, stage_one)
     normal = NormalBootstrap(line, level, variance / levels.weight)
     return replace(found, interval=interval, std_err=interval.std_err, unresampled=normal)
+
+
+def repeat(estimate: Estimate) -> Region:
+    """More runs at L and U; or, if they missed the crossing, a pair as far apart around it."""
+    assert estimate.line is not None
+    lower, upper = estimate.line.x[0], estimate.line.x[-1]
+    if estimate.beyond:
+        lower, upper = estimate.window(REFERENCE_ALPHA)
+    elif not lower <= estimate.point <= upper:
+        half_width = (upper - lower) / 2
+        lower, upper = estimate.point - half_width, estimate.point + half_width
+    return inside(estimate, lower, upper, 2)
+
+
+def repeat_size(estimate: Estimate, length: float, alpha: float) -> float:
+    assert estimate.line is not None
+    lower, upper = estimate.window(alpha)
+    return estimate.line.runs * (((upper - lower) / length) ** 2 - 1)
+
+
+LINE = "a least-squares line through the second-stage runs"
+TSP = Method(
+    "tsp",
+    "second-stage line with an asymptotic interval, which is too short in small studies",
+    f"{LINE}, the two-stage procedure (TSP) of {PAPER}",
+    fit_tsp,
+    repeat,
+    repeat_size,
+    interval="asymptotic",
+    options=(TUNING,),
+    planned_by="osp",
+    stages=TWO_STAGES,
+)
+PBTSP = replace(
+    TSP,
+    name="pbtsp",
+    title=(
+        "second-stage line with a bootstrap interval, which takes the curve to be straight from L "
+        "to U"
+    ),
+    description=f"{LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
+    fit=fit_pbtsp,
+    interval="bootstrap",
+    fewest_runs=2 * FEWEST_RUNS,
+)

@@ -17,16 +17,18 @@ from .._data.options import Tuning
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
 from .._data.settings import SETTINGS, Settings
 from .._data.transform import Transform
-from .._design import methods, placement, stage_size
+from .._design import placement, stage_size
 from .._design.stopping import Ending, Rule
+from .._estimators import methods
+from .._estimators.declaration import STOPPING_RULE
 from .._estimators.estimate import Estimate
+from .._estimators.methods import METHODS
+from .._estimators.targets import checked_relative
 from .._fitting import steps
-from .._fitting.curve import Curve
 from .._fitting.runs import Runs
-from .._inference import default, estimation
+from .._inference import default, pipeline
 from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
-from .._numerics.levels import FINE_GRID
 from .._paper.design import first_size
 from .._typing import Array
 from . import calls
@@ -77,7 +79,7 @@ class Protocol:
     ) -> Protocol:
         """Every argument is checked here, before a run is spent."""
         family = options.family(given.get("family", "gaussian"))
-        relative = options.relative(given.get("relative"))
+        relative = checked_relative(given.get("relative"))
         targets = options.targets(target, family, relative)
         fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, relative=relative, **fit_options)
@@ -108,7 +110,7 @@ class Protocol:
             method = "pbtsp"
         else:
             method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
-            if family.counts or len(np.unique(split(method)[1])) < FINE_GRID:
+            if not default.suits_the_paper(family, len(np.unique(split(method)[1]))):
                 method = "spline"
         share, first, later = split(method)
         if len(np.unique(first)) < FEWEST_X:
@@ -128,7 +130,7 @@ class Protocol:
             None if trials is None else options.whole("trials", trials, 1),
             first,
             later,
-            options.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
+            methods.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
             levels,
             share,
             budget if later is None else len(first) + len(targets) * sum(later),
@@ -141,9 +143,14 @@ class Protocol:
         return self.guess or self.bounds
 
     @property
+    def planned_by(self) -> str:
+        """The method that designs the later stages."""
+        return METHODS[self.method].planned_by or self.method
+
+    @property
     def has_fixed_design(self) -> bool:
         """Whether stage two follows from stage one by the paper's formulas alone."""
-        papers = methods.PLANS[self.method].pilot == "osp"
+        papers = self.planned_by == "osp"
         plain_noise = not (self.settings.local or self.settings.robust or self.settings.censored)
         return papers and not self.family.counts and plain_noise
 
@@ -201,7 +208,7 @@ class Protocol:
                     watch(estimates)
             else:
                 designs = [
-                    self._design(one, self.later[number - 2]) for one in self._pilots(sample)
+                    self._design(one, self.later[number - 2]) for one in self._planners(sample)
                 ]
             aims = np.repeat(np.arange(len(designs), dtype=np.int16), [*map(len, designs)])
             new = respond(number, np.concatenate(designs), aims)
@@ -228,24 +235,20 @@ class Protocol:
     def estimates(self, sample: Sample, seed: int) -> list[Estimate]:
         """What a fit of the finished runs reports."""
         runs = Runs(sample, replace(self.settings, seed=seed))
-        if self.automatic:
-            return default.estimates(runs)
-        return estimation.named(self.method, estimation.curve_for(self.method, runs))
+        return pipeline.estimates("auto" if self.automatic else self.method, runs)
 
-    def _pilots(self, sample: Sample) -> list[Estimate]:
+    def _planners(self, sample: Sample) -> list[Estimate]:
         """The estimates from which the next stage is designed."""
-        pilot, indices = methods.PLANS[self.method].pilot, range(len(self.settings.targets))
         runs = Runs(sample, self.settings)
-        if pilot == "spline":
-            curve = steps.spline_curve(runs)
-            return [estimation.directed(pilot, curve, index) for index in indices]
+        if self.planned_by == "spline":
+            return pipeline.unchecked("spline", runs)
         if self.settings.robust:
             runs = steps.spline_curve(runs).runs
-        return [estimation.pilot(pilot, Curve.of(runs), index) for index in indices]
+        return pipeline.planners(self.planned_by, runs)
 
-    def _design(self, pilot: Estimate, size: int) -> Array:
-        region = methods.next_region(pilot, self.tuning)
-        return placement.place(region, size, pilot.curve.scale, self.levels)
+    def _design(self, planner: Estimate, size: int) -> Array:
+        region = methods.next_region(planner, self.tuning)
+        return placement.place(region, size, planner.curve.scale, self.levels)
 
 
 def adaptive_option(stages: Any, goal: Goal | None, guess: Any) -> str | None:
@@ -275,24 +278,11 @@ def _range(
     return bounds, guess
 
 
-def _splines_own(settings: Settings) -> str | None:
-    asked = {
-        "robust": settings.robust,
-        "relative": settings.relative,
-        "censored": settings.censored,
-    }
-    return next((name for name, value in asked.items() if value), None)
-
-
 def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
-    options.choice("method", method, ("auto", *methods.PLANS))
-    if adaptive and method not in ("spline", "lr"):
-        own = f'{adaptive} belongs to the spline and to "lr"'
-    elif (asked := _splines_own(settings)) and method != "spline":
-        own = f"{asked} belongs to the spline"
-    else:
-        return
-    raise ValueError(f'{own}, not to {method!r}. Use method="spline", or name no method.')
+    options.choice("method", method, ("auto", *METHODS))
+    refusal = adaptive and methods.refusal(method, [STOPPING_RULE], adaptive)
+    if refusal := refusal or methods.refusal(method, methods.asked_for(settings)):
+        raise ValueError(f'{refusal} Use method="spline", or name no method.')
 
 
 def _stages(stages: Any, adaptive: str | None) -> int | str:
@@ -314,7 +304,7 @@ def _split(
     method: str, budget: int, stages: int | str, p: float | None, targets: int, family: Family
 ) -> tuple[float, int, tuple[int, ...] | None]:
     """The share and size of stage one, and the size of each later stage for each target."""
-    entry = methods.PLANS[method]
+    entry = METHODS[method]
     if isinstance(stages, str):
         first = stage_size.FIRST_BINOMIAL if family.has_trials else stage_size.FIRST_STAGE
         first = first if p is None else first_size(budget, p, 1)
@@ -340,7 +330,7 @@ def _split(
         )
     if stages == 1:
         return 1.0, budget, ()
-    share = entry.p if p is None else p
+    share = entry.first_share if p is None else p
     first = first_size(budget, share, 2 * targets)
     each, extra = divmod((budget - first) // targets, stages - 1)
     if first < FEWEST_FIRST or each < entry.fewest_runs:

@@ -130,9 +130,7 @@ def _replicate(
             *sample.scale.to_user(
                 [within_bounds(np.nan_to_num(estimate.point, nan=0.5)), *estimate.window(alpha)]
             ),
-            any(
-                note.warning is AssumptionWarning for note in (*estimate.notes, *estimate.findings)
-            ),
+            any(one.warning is AssumptionWarning for one in (*estimate.notes, *estimate.findings)),
             estimate.beyond is not None,
             0,
             len(sample),

@@ -11,7 +11,7 @@ from .._numerics.guards import RELATIVE_ERROR
 from .._numerics.levels import Levels
 from .._numerics.smoother import Penalty, smooth
 from .._numerics.warp import Warp
-from .._paper.gasser_sroka import PSEUDO_DF, Noise, pseudo_residuals
+from .._paper.gasser_sroka import PSEUDO_DF, Noise, Source, pseudo_residuals
 from .._paper.isotonic import rising_fit
 from .._spline.observations import Observations
 
@@ -32,7 +32,9 @@ def dispersion(sample: Sample, warp: Warp) -> Noise:
     found = (
         None if sample.all_or_none else _within_levels(levels, family)
     )  # 0 and 1 cannot disperse
-    return found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, family.name)
+    return (
+        found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, Source.FAMILY)
+    )
 
 
 def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
@@ -52,7 +54,7 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
 
 def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
     if df > 0 and chdtrc(df_each * df, df_each * squares) < LEVEL:
-        return Noise(squares / df, max(df_each * df, 1.0), "overdispersed")
+        return Noise(squares / df, max(df_each * df, 1.0), Source.OVERDISPERSED)
     return None
 
 
@@ -88,4 +90,4 @@ def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | Non
     if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= LEVEL:
         return None
     df = len(levels) - smoother.average(DISPERSIONS[best], COUNTS.lean).edf
-    return Noise(float(DISPERSIONS[best]), max(df, 1.0), "overdispersed")
+    return Noise(float(DISPERSIONS[best]), max(df, 1.0), Source.OVERDISPERSED)

@@ -12,7 +12,7 @@ from .._data.settings import Settings
 from .._numerics.family import Family
 from .._numerics.levels import Levels
 from .._numerics.smoother import Smooth, rising_smooth
-from .._paper.gasser_sroka import Noise, constant_noise
+from .._paper.gasser_sroka import Noise, Source, constant_noise
 from .._paper.isotonic import Isotonic
 from .._paper.likelihood_ratio import LikelihoodRatio
 from .._paper.variance_function import local_noise
@@ -52,7 +52,7 @@ class Runs:
         if self.family.counts:
             return dispersion.dispersion(self.sample, spline.warp(self.sample))
         if self.known_variance is not None:
-            return Noise(self.known_variance, np.inf, "known")
+            return Noise(self.known_variance, np.inf, Source.KNOWN)
         if self.settings.local:
             return local_noise(self.levels, spline.warp(self.sample))
         return constant_noise(self.levels)
@@ -93,7 +93,8 @@ class Runs:
         if self.first_size < FEWEST_X:
             raise Unfit(
                 f"stage one has {self.first_size} distinct x, and this method needs at least "
-                f'{FEWEST_X}. Check the stage column, or use fit("spline").'
+                f'{FEWEST_X}. Check the stage column, or use fit("spline").',
+                "small stage one",
             )
         return self._stage_one
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._data.settings import Settings
-from .._paper.gasser_sroka import Noise
+from .._paper.gasser_sroka import Noise, Source
 from .._spline.posterior import Posterior
 from . import clusters, covariates, outliers, spline
 from .curve import Curve
@@ -65,8 +65,8 @@ def _evened(runs: Runs, fit: Posterior) -> Runs:
     if runs.family.counts:
         dispersion, df = float(fit.weight @ fit.scale), float(fit.df[fit.weight.argmax()])
         if not fit.overdispersed:
-            return Runs(sample, settings, Noise(dispersion, np.inf, runs.family.name))
-        return Runs(sample, settings, Noise(dispersion, df, "overdispersed"))
+            return Runs(sample, settings, Noise(dispersion, np.inf, Source.FAMILY))
+        return Runs(sample, settings, Noise(dispersion, df, Source.OVERDISPERSED))
     if fit.variance_weights is None or settings.variance == "constant":
         return Runs(sample, settings)
     levels = runs.levels.binned_with_control
@@ -74,7 +74,7 @@ def _evened(runs: Runs, fit: Posterior) -> Runs:
     if len(levels) < len(runs.levels):  # so many that their bins serve as well
         bins = sample.take(sample.x.searchsorted(levels.x).clip(0, len(sample) - 1))
         bins = replace(bins, x=levels.x, y=levels.mean, weight=levels.weight * precision)
-        return Runs(bins.as_single_runs(), settings, Noise(1.0, sample.size, "residuals"))
+        return Runs(bins.as_single_runs(), settings, Noise(1.0, sample.size, Source.RESIDUALS))
     factor = precision[sample.level]
     factor *= sample.size / (sample.weight @ factor)
     scatter = None if sample.scatter is None else sample.scatter * factor

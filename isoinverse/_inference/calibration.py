@@ -16,7 +16,7 @@ from .._diagnostics import trend
 from .._fitting import clusters
 from .._fitting.curve import Curve
 from .._numerics.guards import ROUNDING, TINY
-from .._text.notes import some_of
+from .._text.findings import some_of
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import new_readings

@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._data.table import Table
 from .._spline.pivot import Pivot
-from .answer import Answer, Failure
+from .answer import Answer
 from .prediction import by_group
 
 COLUMNS = ["coef", "std_err", "ci_lower", "ci_upper"]
 
 
-def coefficients(answers: Sequence[Answer | Failure], table: Table, alpha: float) -> pd.DataFrame:
+def coefficients(answers: Sequence[Answer], table: Table, alpha: float) -> pd.DataFrame:
     """A row for each coefficient, and with groups for each group that was fitted."""
     if table.covariates is None:
         return pd.DataFrame(columns=COLUMNS, dtype=float)

@@ -9,16 +9,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._data.aligning import Aligner
-from .._data.sample import Sample
 from .._data.settings import Settings
 from .._estimators import spline
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._fitting.curve import Curve
 from .._fitting.shifts import Shifts
-from .._text.notes import Note, caution
+from .._text.findings import Finding, caution, note
 from .._typing import Array
-from . import estimation
-from .answer import Figures, Outcomes
+from . import pipeline
+from .answer import FitRecord, Solution
 from .parallelism import Departures, Slopes
 
 PAIRS_AT_ONCE = 5000
@@ -46,50 +45,35 @@ class CommonShape:
         present = self.shifts.in_cluster
         return self.shifts.unplaced | (False if present is None else present.sum(axis=1) < 2)
 
-    def outcomes(self) -> dict[int, tuple[Sample, Outcomes]]:
-        """The rows and the estimates of each group, by its position among the table's curves."""
-        common, cautions = estimation.named("spline", self.shifts.curve), self._cautions()
-        found: dict[int, tuple[Sample, Outcomes]] = {}
+    def solutions(self) -> dict[int, list[Solution]]:
+        """Those of each group, by its position among the table's curves."""
+        shared, cautions = self.shifts.curve, self._cautions()
+        common = pipeline.estimates("spline", shared.runs, shared)
+        found = {}
         for group, (given, curve) in enumerate(self.shifts.groups()):
             own = [replace(_on(curve, one), preamble=tuple(cautions[group])) for one in common]
             if self.shifts.unplaced[group]:
                 own = [one.holding(-np.inf, np.inf) for one in own]
-            found[self.shifts.aligner.fitted[group]] = (
-                given,
-                [(one, Figures.of(one)) for one in own],
-            )
+            found[self.shifts.aligner.fitted[group]] = [
+                Solution(given, e, FitRecord.of(e)) for e in own
+            ]
         return found
 
-    def _cautions(self) -> list[list[Note]]:
-        sample, found = self.shifts.curve.sample, [list[Note]() for _ in self.shifts.aligned]
+    def _cautions(self) -> list[list[Finding]]:
+        sample, found = self.shifts.curve.sample, [list[Finding]() for _ in self.shifts.aligned]
         assert sample.group is not None
         dosed = np.isfinite(sample.x)
         first, last = np.full(len(found), np.inf), np.full(len(found), -np.inf)
         np.minimum.at(first, sample.group[dosed], sample.x[dosed])
         np.maximum.at(last, sample.group[dosed], sample.x[dosed])
         overlaps = ((first[:, None] <= last) & (last[:, None] >= first)).sum(axis=1) > 1
-        not_parallel = caution(
-            "The curve is not parallel to the others, so no one ratio or difference describes it. "
-            "parallelism() shows how it departs.",
-            advice="Fit again without that group, or without common.",
-        )
-        unplaced = caution(
-            "The responses share no sloping part of the curve with another group's, so the shift "
-            "is little more than a guess.",
-            advice="Make runs at {x} that bring them there.",
-        )
-        one_cluster = caution(
-            "The group lies in a single cluster, so nothing measures how far that cluster moved "
-            "it, and the interval leaves that error out.",
-            advice="Run each group in two clusters or more.",
-        )
-        for note, groups in (
-            (not_parallel, self.departures.unlike()),
-            (unplaced, np.flatnonzero(self.shifts.unplaced | ~overlaps)),
-            (one_cluster, np.flatnonzero(self._unmeasured & ~self.shifts.unplaced)),
+        for code, groups in (
+            ("not_parallel", self.departures.unlike()),
+            ("unplaced", np.flatnonzero(self.shifts.unplaced | ~overlaps)),
+            ("one_cluster", np.flatnonzero(self._unmeasured & ~self.shifts.unplaced)),
         ):
             for group in groups:
-                found[group].append(note)
+                found[group].append(caution(code))
         return found
 
     def among_fitted(self, one: Array, other: Array) -> tuple[Array, Array]:
@@ -124,4 +108,4 @@ def _on(curve: Curve, common: Estimate) -> Estimate:
     x = curve.rows.levels.finite.x
     if found.beyond or np.isnan(curve.settings.targets[0]) or x[0] <= found.point <= x[-1]:
         return found
-    return found.noted(Note("The estimate lies beyond the group's own {x}, on the common curve."))
+    return found.noted(note("beyond_own_x"))

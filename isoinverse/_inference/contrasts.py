@@ -13,34 +13,25 @@ from statsmodels.stats.multitest import multipletests
 
 from .._data import labels, options
 from .._data.table import Table
-from .._estimators import osp
+from .._estimators import one_stage
 from .._estimators.estimate import Estimate
+from .._text.findings import Finding, caution
+from .._text.wording import worded
 from .._typing import Array
-from ..exceptions import AssumptionWarning
 from . import combining
-from .answer import Answer, Failure, Remark
+from .answer import Answer
 from .common_shape import CommonShape
 from .correlation import correlations
-from .remarks import gathered, issue
+from .fitted_study import FittedStudy
+from .remarks import cautions, distinct, gathered, issue, joined
 
 MOST_CONTRASTS = 1_000_000
-OPEN_SPAN = (
-    "The span has not reached its plateau, so its share is another response in each group, and "
-    'the contrast is not a potency. For one, use fit(common="shape").'
-)
 
 
 def compare(
-    answers: Sequence[Answer | Failure],
-    table: Table,
-    shape: CommonShape | None,
-    cautions: Sequence[str],
-    reference: Any,
-    scale: Any,
-    alpha: float,
-    adjust: Any,
+    fitted: FittedStudy, reference: Any, scale: Any, alpha: float, adjust: Any
 ) -> pd.DataFrame:
-    """``cautions`` has the text of each estimate's warnings."""
+    answers, table, shape = fitted.answers, fitted.study.table, fitted.shape
     if len(table.members) < 2:
         raise ValueError("compare_groups needs two groups or more. Give the model groups=.")
     default = "ratio" if table.transform.log else "difference"
@@ -64,10 +55,8 @@ def compare(
         pvalue[known] = multipletests(pvalue[known], alpha, adjust)[1]
     with np.errstate(over="ignore"):
         estimate, lower, upper = np.exp(figures) if scale == "ratio" else figures
-    concerns = {
-        i: " ".join(filter(None, (cautions[i], _open_span(answers[i])))) for i in {*one, *other}
-    }
-    _warn(answers, concerns)
+    concerns = {i: _concerns(answers[i], fitted.own_findings[i]) for i in sorted({*one, *other})}
+    issue(gathered([answers[i] for i in concerns], concerns.values()), "the column 'warning'", 4)
     found = {
         "target": [answers[i].target for i in one],
         "estimate": estimate,
@@ -76,8 +65,7 @@ def compare(
         "pvalue": pvalue,
         "status": status,
         "warning": [
-            " ".join(dict.fromkeys(filter(None, (concerns[i], concerns[j]))))
-            for i, j in zip(one, other, strict=True)
+            joined(distinct(concerns[i] + concerns[j])) for i, j in zip(one, other, strict=True)
         ],
     }
     return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
@@ -100,18 +88,12 @@ def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any
     return pd.DataFrame(table.names.group_columns(one, found) | found)
 
 
-def _open_span(answer: Answer | Failure) -> str:
-    if isinstance(answer, Failure) or answer.curve.sample.group is not None:
-        return ""
-    return OPEN_SPAN if any(note.open_span for note in answer.estimate.notes) else ""
-
-
-def _warn(answers: Sequence[Answer | Failure], concerns: dict[int, str]) -> None:
-    involved = sorted(concerns)
-    remarks: list[list[Remark]] = [
-        [(concerns[i], AssumptionWarning)] if concerns[i] else [] for i in involved
-    ]
-    issue(gathered([answers[i] for i in involved], remarks), "the column 'warning'", stacklevel=5)
+def _concerns(answer: Answer, findings: list[Finding]) -> list[Finding]:
+    """All that an estimate's contrasts should warn of, as one finding or none."""
+    found = cautions(findings)
+    if not answer.failed and answer.curve.sample.group is None and answer.estimate.has("open_span"):
+        found.append(caution("contrast_of_open_spans"))
+    return [answer.worded(caution("", then=found))] if found else []
 
 
 def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> tuple[Any, ...]:
@@ -123,7 +105,7 @@ def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> tu
 
 
 def _of_answers(
-    answers: Sequence[Answer | Failure],
+    answers: Sequence[Answer],
     table: Table,
     one: Array,
     other: Array,
@@ -138,7 +120,9 @@ def _of_answers(
     with np.errstate(invalid="ignore"):
         down, up = point[:, None] - lower, upper - point[:, None]
         below, above = combining.mover(down[one], up[other]), combining.mover(up[one], down[other])
-        splined = np.array([answer.method == "spline" for answer in answers]) & ~np.isnan(point)
+        splined = np.array([answer.record.method == "spline" for answer in answers]) & ~np.isnan(
+            point
+        )
         if (both := splined[one] & splined[other]).any():
             rising = np.c_[-down[:, ::-1], up]
             ours, theirs = rising[one[both]], rising[other[both]]
@@ -155,7 +139,7 @@ def _of_answers(
     pvalue = np.maximum(pvalue, np.maximum(resolution[one], resolution[other]))
     asked = int(scores.searchsorted(-ndtri(alpha / 2)))
     low, high = low[:, asked], high[:, asked]
-    own = [a.limits(alpha)[2] if isinstance(a, Answer) else "failed" for a in answers]
+    own = [answer.limits(alpha).status for answer in answers]
     status = [_status(own[i], own[j]) for i, j in zip(one, other, strict=True)]
     return estimate, low, high, pvalue, status
 
@@ -190,8 +174,10 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
         lacking = [own for own in blocks.values() if base not in own]
         if lacking:
             label = names.relabelled(list(table.members)[next(iter(lacking[0].values()))], base)
-            text = f"There is no curve for {names.of_group(label)}, so {sum(map(len, lacking))} "
-            issue([(text + "group(s) have no reference and no row.", AssumptionWarning)], "", 5)
+            count = sum(map(len, lacking))
+            issue(
+                [worded(caution("no_reference", group=names.of_group(label), count=count))], "", 5
+            )
         found = [
             (position, own[base])
             for own in blocks.values()
@@ -207,35 +193,39 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
     return one, other
 
 
-def _limits(answer: Answer | Failure, scores: Array, ratio: bool) -> tuple[float, Array, Array]:
+def _limits(answer: Answer, scores: Array, ratio: bool) -> tuple[float, Array, Array]:
     """The estimate and its limits at each level, logged for a ratio. A cut limit is open."""
-    if isinstance(answer, Failure):
+    if answer.failed:
         return np.nan, np.nan * scores, np.nan * scores
     rows = [answer.estimate.open_limits(alpha) for alpha in 2 * ndtr(-scores)]
-    lower, upper = answer.scale.ordered(
-        answer.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
+    lower, upper = answer.curve.scale.ordered(
+        answer.curve.scale.to_user(np.add(rows, _snapping(answer.estimate))).T
     )
     if not ratio:
-        return answer.point, lower, upper
-    if answer.point <= 0:
+        return answer.record.point, lower, upper
+    if answer.record.point <= 0:
         raise ValueError(
-            f"a ratio needs positive estimates, and {answer.title} is {answer.point:g}. Use "
+            f"a ratio needs positive estimates, and {answer.title} is {answer.record.point:g}. Use "
             'scale="difference".'
         )
     with np.errstate(divide="ignore"):
-        return np.log(answer.point), np.log(np.maximum(lower, 0)), np.log(np.maximum(upper, 0))
+        return (
+            np.log(answer.record.point),
+            np.log(np.maximum(lower, 0)),
+            np.log(np.maximum(upper, 0)),
+        )
 
 
 def _snapping(estimate: Estimate) -> Array:
     """The Wald interval leaves out that its centre snaps to a run, by up to a gap."""
     if estimate.kind != "wald" or estimate.is_widened:
         return np.zeros(2)
-    return np.array([-0.5, 0.5]) * osp.crossing_gap(estimate)
+    return np.array([-0.5, 0.5]) * one_stage.crossing_gap(estimate)
 
 
-def _resolution(answer: Answer | Failure) -> float:
+def _resolution(answer: Answer) -> float:
     """The smallest p-value that the interval can vouch for."""
-    if isinstance(answer, Failure) or answer.estimate.kind != "bootstrap":
+    if answer.record.interval_kind != "bootstrap":
         return 0.0
     return 2 / answer.curve.settings.n_boot
 

@@ -11,13 +11,13 @@ from .._data.table import Table
 from .._numerics.quantiles import MOST_DF
 from .._spline.pivot import cluster_influence
 from .._typing import Array
-from .answer import Answer, Failure
+from .answer import Answer
 
 MOST_CORRELATION = 0.9999
 
 
 def correlations(
-    answers: Sequence[Answer | Failure], table: Table, one: Array, other: Array
+    answers: Sequence[Answer], table: Table, one: Array, other: Array
 ) -> tuple[Array, Array]:
     """The correlation of each pair, through the clusters or the controls that both rest on.
 
@@ -30,7 +30,7 @@ def correlations(
     @cache
     def parts(index: int) -> tuple[Array, Array]:
         answer = answers[index]
-        if isinstance(answer, Failure) or answer.estimate.beyond or not answer.estimate.crossing:
+        if answer.failed or answer.estimate.beyond or not answer.estimate.crossing:
             return np.empty(0, int), np.empty(0)
         return _by_cluster(answer) if "cluster" in table.columns else _by_controls(answer, table)
 
@@ -65,4 +65,4 @@ def _by_controls(answer: Answer, table: Table) -> tuple[Array, Array]:
     at_start = answer.curve.rows.weight * (answer.curve.rows.x == answer.curve.rows.x[0])
     variance = at_start[shared].sum() / at_start.sum() / (fit.weight @ precision[:, first].sum(1))
     correlation = loading * np.sqrt(variance) / crossing.pivot.error
-    return codes[shared][:1], np.sign(answer.scale.y_unit) * correlation
+    return codes[shared][:1], np.sign(answer.curve.scale.y_unit) * correlation

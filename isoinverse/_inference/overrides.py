@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics import monotone, residuals, trend
-from .._estimators import targets
+from .._estimators import spline, targets
 from .._estimators.estimate import (
     NOTHING,
     REFERENCE_ALPHA,
@@ -24,7 +24,7 @@ from .._estimators.estimate import (
 from .._fitting.runs import Runs
 from .._numerics.guards import ROUNDING
 from .._numerics.quantiles import t_quantile
-from .._text.notes import Note, caution
+from .._text.findings import caution, note
 
 # A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
 # and stands this many standard errors clear of the noise.
@@ -53,18 +53,13 @@ def _jump(estimate: Estimate) -> Estimate:
         return estimate
     left, right = gap
     point = estimate.point if left <= estimate.point <= right else (left + right) / 2
-    note = Note(
-        "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
-        "crosses, so the interval is the likelihood-ratio one. Runs in the gap would narrow it.",
-        gap,
-    )
     return replace(
         estimate,
         point=point,
         interval=runs.likelihood_ratio(target.level),
         holds=NOTHING,
         std_err=np.nan,
-        notes=(note,),
+        notes=(note("jump", *gap),),
     )
 
 
@@ -95,38 +90,21 @@ def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
     return (float(left), float(right)) if found else None
 
 
-def separation(estimate: Estimate) -> tuple[float, float] | None:
-    """The gap with none responding on one side and all on the other, if the trials have one."""
-    levels = estimate.curve.levels.finite
-    if not estimate.curve.family.has_trials or estimate.beyond:
-        return None
-    steps = np.flatnonzero(np.diff(levels.mean))
-    if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:
-        return None
-    lower, upper = levels.x[steps[0] : steps[0] + 2].clip(0, 1)
-    return (lower, upper) if lower < upper else None
-
-
 def _spline_jump(estimate: Estimate) -> Estimate:
     """The spline spans a jump itself. Elsewhere, test its estimate with no smoothness assumed."""
     assert estimate.crossing is not None
     curve, level, gap = estimate.curve, estimate.target.level, estimate.crossing.jump
-    if separation(estimate) is not None:  # the slope has no estimate, so the pivot is too sure
+    if (
+        spline.separation(estimate) is not None
+    ):  # the slope has no estimate, so the pivot is too sure
         estimate = estimate.holding(*curve.evened.likelihood_ratio(level).limits(REFERENCE_ALPHA))
     if gap:
-        text = (
-            "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
-            "crosses, so the interval spans it. Runs in the gap would narrow it."
-        )
-        return estimate.noted(Note(text, gap))
+        return estimate.noted(note("spline_jump", *gap))
     ratio = curve.evened.likelihood_ratio(level)
     if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate
-    note = caution(
-        "The curve is too rough near the target for the spline to follow, so the estimate and "
-        'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
-    )
-    found = replace(estimate, point=ratio.isotonic.inverse(level), std_err=np.nan, notes=(note,))
+    point, notes = ratio.isotonic.inverse(level), (caution("too_rough"),)
+    found = replace(estimate, point=point, std_err=np.nan, notes=notes, estimator="lr")
     if curve.sample.is_plain and not estimate.target.anchors:
         return replace(found, interval=ratio)
     # That interval knows nothing of clusters, covariates or a relative level, so both are held.
@@ -150,19 +128,13 @@ def _plateau(estimate: Estimate) -> Estimate:
     if (ends := plateau(estimate)) is None:
         return estimate
     first, last = ends
-    text = (
-        "The response is flat at the target from {x}={0} to {1}, so the crossing is not unique. "
-        "The interval holds the whole plateau"
-    )
     lower, upper = estimate.uncut(REFERENCE_ALPHA)
-    if lower <= first and last <= upper:
-        note = Note(text + ".", (first, last))
-    else:
-        note = caution(text + "; choose a target above or below it for a sharper one.", first, last)
+    held = lower <= first and last <= upper
+    estimate = estimate.noted(note("plateau", *ends) if held else caution("long_plateau", *ends))
     if estimate.method == "spline":  # the plateau may reach as far as the runs beside it
         x = estimate.curve.levels.finite.x
         first, last = x[(x.searchsorted(ends) + np.array([-1, 1])).clip(0, len(x) - 1)]
-    return estimate.holding(first, last).noted(note)
+    return estimate.holding(first, last)
 
 
 def turn(estimate: Estimate) -> Estimate:
@@ -186,14 +158,9 @@ def turn(estimate: Estimate) -> Estimate:
         return estimate
     gaps = np.flatnonzero(np.diff(distance > 0))
     (left, right), (before, after) = parts.x[gaps[0] :][:2], distance[gaps[0] :][:2]
-    note = caution(
-        "The data cross the target, though the monotone fit does not. The estimate is their first "
-        "crossing, between {x}={0} and {1}, and the interval holds every crossing.",
-        left,
-        right,
-    )
     return replace(
-        estimate.holding(left, parts.x[gaps[-1] + 1]).noted(note),
+        estimate.holding(left, parts.x[gaps[-1] + 1]).noted(caution("first_crossing", left, right)),
+        estimator="first crossing",
         point=float(left + (right - left) * before / (before - after)),
         std_err=np.nan,
     )
@@ -207,12 +174,8 @@ def no_trend(estimate: Estimate) -> Estimate:
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if not (lower < upper and means.min() < estimate.target.level < means.max()):
         return replace(estimate, point=np.nan, notes=())
-    note = caution(
-        "{y} shows no clear trend in {x} and scatters about the target, so the estimate means "
-        "little. Add runs, or pass direction."
-    )
-    anywhere = estimate.holding(-np.inf, np.inf)
-    return replace(anywhere, point=within_bounds(estimate.point), std_err=np.nan, notes=(note,))
+    anywhere, notes = estimate.holding(-np.inf, np.inf), (caution("scatter_about_target"),)
+    return replace(anywhere, point=within_bounds(estimate.point), std_err=np.nan, notes=notes)
 
 
 def no_span(estimate: Estimate) -> Estimate:

@@ -14,14 +14,14 @@ from .._data.table import Table
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from ..exceptions import RangeWarning
-from .answer import Answer, Failure
+from .answer import Answer
 
 
-def by_group(answers: Sequence[Answer | Failure]) -> dict[Any, Answer]:
+def by_group(answers: Sequence[Answer]) -> dict[Any, Answer]:
     """A group's curve is that of its first target."""
     found: dict[Any, Answer] = {}
     for answer in answers:
-        if isinstance(answer, Answer):
+        if not answer.failed:
             found.setdefault(answer.group, answer)
     return found
 
@@ -35,7 +35,7 @@ class Places(NamedTuple):
     covariates: Array | None
 
 
-def of_fit(answers: Sequence[Answer | Failure], table: Table) -> list[Places]:
+def of_fit(answers: Sequence[Answer], table: Table) -> list[Places]:
     """The first curve comes last, so that shared controls take its values."""
     return [
         Places(a, a.sample.rows, table.columns["x"][a.sample.rows], a.sample.covariates)
@@ -54,9 +54,7 @@ def is_labelled(exog: Any) -> bool:
     return isinstance(exog, pd.DataFrame | Mapping) or hasattr(exog, "get_columns")
 
 
-def of_new(
-    answers: Sequence[Answer | Failure], table: Table, exog: Any
-) -> tuple[list[Places], pd.Index]:
+def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Places], pd.Index]:
     names = table.names
     labelled = is_labelled(exog)
     if labelled:
@@ -90,7 +88,7 @@ def of_new(
         if group in members:
             at = x[members[group]]
             if group in controls:  # its rows need no x
-                at = np.full(len(at), answer.scale.control_x)
+                at = np.full(len(at), answer.curve.scale.control_x)
             own = None if terms is None else terms[members[group]]
             places.append(Places(answer, members[group], at, own))
     if outside := sum(_count_outside(at.answer, at.x) for at in places):
@@ -104,11 +102,11 @@ def of_new(
 
 
 def _count_outside(answer: Answer, x: Array) -> int:
-    run, (lower, upper) = answer.scale.user_x, answer.scale.bounds
+    run, (lower, upper) = answer.curve.scale.user_x, answer.curve.scale.bounds
     slack = NEGLIGIBLE * (upper - lower)
-    control = answer.scale.control_x if answer.has_control else np.nan
+    control = answer.curve.scale.control_x if answer.sample.has_control else np.nan
     run = run[run != control]
     beyond = (x < min(lower, run[0]) - slack) | (x > max(upper, run[-1]) + slack)
     if answer.curve.posterior is not None and answer.curve.posterior.decay:
-        beyond &= ~(answer.scale.to_unit(x) < 0)  # the curve reaches down to the controls
+        beyond &= ~(answer.curve.scale.to_unit(x) < 0)  # the curve reaches down to the controls
     return int(np.count_nonzero(beyond & (x != control)))

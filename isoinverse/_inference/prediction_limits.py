@@ -20,7 +20,7 @@ ROWS_AT_ONCE = 1000
 
 def columns(at: Places, alpha: float) -> dict[str, Array]:
     """Those of statsmodels' predictions, in the user's units."""
-    curve, scale = at.answer.curve, at.answer.scale
+    curve, scale = at.answer.curve, at.answer.curve.scale
     mean, x = at.answer.predict(at.x, at.covariates, by_spline=True), scale.to_unit(at.x)
     known = ~np.isnan(mean)
     covariates = None if at.covariates is None else at.covariates[known]

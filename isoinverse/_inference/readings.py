@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._data import censoring, columns, labels, options, rows
-from .._data.censoring import Limits
 from .._data.gather import Column
 from .._data.table import Table
 from .._data.values import Values
-from .._numerics.family import Family
 from .._typing import Array
+from .study import Study
 
 
 class Readings(NamedTuple):
@@ -25,16 +24,9 @@ class Readings(NamedTuple):
     censored: Array  # the side of its limit on which each lies, or zero
 
 
-def read(
-    table: Table,
-    family: Family,
-    readings: Any,
-    samples: Any,
-    groups: Any,
-    sizes: dict[str, Any],
-    limits: Limits | None,
-) -> Readings:
+def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]) -> Readings:
     """``sizes`` holds the ``trials`` and the ``exposure``, or None for each."""
+    table, family, limits = study.table, study.family, study.limits
     series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
     index, by_label = series.index, isinstance(readings, pd.Series)
     if limits is None:

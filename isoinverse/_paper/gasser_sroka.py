@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,25 @@ PSEUDO_DF = 18 / 35
 NO_NOISE = ROUNDING**2  # a smaller variance on the unit scale is rounding error
 
 
+class Source(Enum):
+    """Where a variance comes from."""
+
+    KNOWN = auto()
+    FAMILY = auto()
+    OVERDISPERSED = auto()
+    REPLICATES = auto()
+    PSEUDO_RESIDUALS = auto()
+    PSEUDO_RESIDUALS_AND_REPLICATES = auto()
+    RESIDUALS = auto()  # of the spline
+
+
 @dataclass(frozen=True)
 class Noise:
     """The variance of a run of unit weight; for counts, the dispersion."""
 
     variance: float
     df: float
-    source: str
+    source: Source
     local: Callable[[Any], Any] | None = None  # the variance function, if it is not constant
 
     def at(self, x: Any) -> Any:
@@ -55,10 +68,10 @@ def constant_noise(levels: Levels) -> Noise:
     """S^2. Ample replicates stand alone, since pseudo-residuals take curvature for noise."""
     squares, df = float(levels.scatter.sum()), float(levels.count.sum() - len(levels))
     if levels.replicated:
-        variance, source = squares / df, "replicates"
+        variance, source = squares / df, Source.REPLICATES
     else:
         pseudo = pseudo_residuals(levels.finite)
         variance = (squares + float(pseudo @ pseudo)) / (df + len(pseudo))
-        source = "Gasser-Sroka and replicates" if df else "Gasser-Sroka"
+        source = Source.PSEUDO_RESIDUALS_AND_REPLICATES if df else Source.PSEUDO_RESIDUALS
         df += PSEUDO_DF * len(pseudo)
     return Noise(variance if variance > NO_NOISE * levels.weight[0] else 0.0, df, source)

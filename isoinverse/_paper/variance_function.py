@@ -78,7 +78,7 @@ def local_noise(levels: Levels, warp: Warp) -> Noise:
     u, matrix = grid(PENALTY.segments)
     logs = np.clip(matrix @ posterior.coef, np.log(SMALLEST_SHARE), -np.log(SMALLEST_SHARE))
     function = partial(_interpolated, warp.inverse(u), logs + np.log(pooled.variance))
-    return Noise(pooled.variance, pooled.df, f"{pooled.source}, local", function)
+    return Noise(pooled.variance, pooled.df, pooled.source, function)
 
 
 def _interpolated(grid_x: Array, log_variance: Array, x: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data import labels
 from .._estimators.estimate import REFERENCE_ALPHA
-from .._inference.answer import Answer, Failure
+from .._inference.answer import Answer
 from .._typing import Array
 
 try:
@@ -40,10 +40,10 @@ def text(value: Any) -> str:
 
 
 def panels(
-    answers: Sequence[Answer | Failure], groups: Any, most: int | None = None
-) -> dict[Any, list[Answer | Failure]]:
+    answers: Sequence[Answer], groups: Any, most: int | None = None
+) -> dict[Any, list[Answer]]:
     """The estimates of each group that is to be drawn."""
-    found: dict[Any, list[Answer | Failure]] = {}
+    found: dict[Any, list[Answer]] = {}
     for answer in answers:
         found.setdefault(answer.group, []).append(answer)
     if groups is not None:
@@ -104,9 +104,9 @@ def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Array
 
 def zero_of(answers: Sequence[Answer]) -> float | None:
     """Where controls with no place on an axis that these answers share are drawn beside it."""
-    scale = answers[0].scale
+    scale = answers[0].curve.scale
     off_axis = scale.transform.log or np.isinf(scale.control_x)
-    if not (off_axis and any(answer.has_control for answer in answers)):
+    if not (off_axis and any(answer.sample.has_control for answer in answers)):
         return None
     near, far = scale.ordered(_ends(answers))
     if scale.transform.log:
@@ -131,13 +131,13 @@ def least_drawn(answer: Answer) -> float:
 def extent(answer: Answer) -> Array:
     """The range of the doses, the bounds and the estimate."""
     last = max(answer.sample.levels.finite.x[-1], 1.0)
-    return np.sort(answer.scale.to_user([least_drawn(answer), last]))
+    return np.sort(answer.curve.scale.to_user([least_drawn(answer), last]))
 
 
 def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:
     """Where on the axis a point of the unit scale is drawn."""
     unit = np.asarray(unit, dtype=float)
-    x = answer.scale.to_dose(unit)
+    x = answer.curve.scale.to_dose(unit)
     if (unit == -np.inf).any() and (own := zero_of([answer])) is not None:
         return np.where(unit == -np.inf, own if zero is None else zero, x)
     return x
@@ -178,7 +178,7 @@ def finish_axes(
     if y_label is not None:
         ax.set_ylabel(text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
-    scale, zero = answers[0].scale, zero_of(answers) if control else None
+    scale, zero = answers[0].curve.scale, zero_of(answers) if control else None
     log, ends = scale.transform.log, _ends(answers)
     if not log and zero is None:
         return

@@ -13,9 +13,10 @@ from scipy.special import ndtri
 from .._data.sample import FEWEST_X
 from .._data.table import Names
 from .._estimators import sequential
+from .._estimators.methods import METHODS
 from .._fitting.runs import Runs
-from .._inference import estimation
-from .._inference.answer import Answer, Failure
+from .._inference import pipeline
+from .._inference.answer import Answer, fitted_only
 from .._numerics.guards import TINY
 from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
 from .._paper.variance_function import squared_residuals
@@ -29,13 +30,18 @@ MOST_REPLAYED = 40  # at which the interval is found again
 MOST_GAPS = 200  # at which the profile is computed
 
 
-def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups: Any) -> Any:
+def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> Any:
     panels = canvas.panels(answers, groups)
     targets = len(next(iter(panels.values())))
-    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    fitted = fitted_only(answers)
     asked = [] if np.isnan(answers[0].target) else [_interval]
     alone = fitted[0].curve.sample.group is None
-    if asked and alone and fitted[0].method in ("spline", "lr") and fitted[0].sample.last_stage > 2:
+    if (
+        asked
+        and alone
+        and fitted[0].record.method in ("spline", "lr")
+        and fitted[0].sample.last_stage > 2
+    ):
         asked.append(_narrowing)
     columns = 2 + targets * len(asked)
     canvas.refuse_many(
@@ -43,11 +49,11 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
     )
     figure, grid = canvas.grid(len(panels), columns, (3.6, 2.9))
     for row, (group, found) in zip(grid, panels.items(), strict=True):
-        shared = next((answer for answer in found if isinstance(answer, Answer)), found[0])
+        shared = next((answer for answer in found if not answer.failed), found[0])
         drawings = [(_residuals, shared), (_variance, shared), *product(asked, found)]
         for ax, (draw, answer) in zip(row, drawings, strict=True):
             title = ""
-            if isinstance(answer, Answer):
+            if not answer.failed:
                 title = draw(ax, answer, alpha)
             else:
                 canvas.show_failure(ax)
@@ -59,9 +65,9 @@ def plot(answers: Sequence[Answer | Failure], names: Names, alpha: float, groups
 def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
     family, observed = answer.curve.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
-        fitted = answer.scale.y_to_unit(answer.predict(answer.scale.to_dose(x)))
+        fitted = answer.curve.scale.y_to_unit(answer.predict(answer.curve.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
-        residual = answer.scale.y_unit * (y - fitted) / spread
+        residual = answer.curve.scale.y_unit * (y - fitted) / spread
         label = (
             canvas.stage_label(stage, max(observed[-1][0], 2))
             if stage <= len(canvas.STAGES)
@@ -76,7 +82,7 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
 
 
 def _variance(ax: Any, answer: Answer, alpha: float) -> str:
-    estimate, unit = answer.estimate, answer.scale.y_unit**2
+    estimate, unit = answer.estimate, answer.curve.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
     curve = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
     squares = squared_residuals(curve.levels)
@@ -124,7 +130,7 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
     ax.locator_params(axis="x", nbins=5)  # a narrow range of x has long tick labels
     ax.legend(fontsize="small", loc="upper right", edgecolor="none")
     canvas.finish_axes(ax, [answer], y_label, control=False)
-    return f"{title}, target {answer.effect}"
+    return f"{title}, target {answer.record.effect}"
 
 
 def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
@@ -140,12 +146,12 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
             continue
         try:
             if stage < stages[-1]:
-                curve = estimation.curve_for(answer.method, Runs(runs.settled(), settings))
-                found = estimation.directed(answer.method, curve, index)
+                curve = METHODS[found.method].curve(Runs(runs.settled(), settings))
+                found = pipeline.estimate(found.method, curve, index)
         except Unfit:  # too few runs so far
             continue
         point = np.nan if found.beyond else found.point
-        rows.append((len(runs), *answer.scale.to_user([point, *found.window(alpha)])))
+        rows.append((len(runs), *answer.curve.scale.to_user([point, *found.window(alpha)])))
     runs_so_far, point, lower, upper = np.transpose(rows)
     label = f"{canvas.percent(alpha)} interval"
     ax.fill_between(
@@ -153,10 +159,10 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     )
     ax.plot(runs_so_far, point, "o-", color="black", linewidth=1.2, markersize=3, label="estimate")
     ax.set(xlabel="runs so far", ylabel=text(answer.table.names.x))
-    ax.set_yscale("log" if answer.scale.transform.log else "linear")
+    ax.set_yscale("log" if answer.curve.scale.transform.log else "linear")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, fontsize="small")
-    return f"Interval by stage, target {answer.effect}"
+    return f"Interval by stage, target {answer.record.effect}"
 
 
 def _cut_off(ax: Any, value: float) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.table import Names
 from .._fitting.clusters import averaged
-from .._inference.answer import Answer, Failure
+from .._inference.answer import Answer, fitted_only
 from .._spline.intervals import Band
 from . import canvas, heights, marks, unknowns
 from .canvas import GREY, position, text
@@ -21,7 +21,7 @@ MOST_CLUSTERS = 100  # that are drawn
 
 
 def plot(
-    answers: Sequence[Answer | Failure],
+    answers: Sequence[Answer],
     names: Names,
     ax: Any,
     alpha: float,
@@ -35,7 +35,7 @@ def plot(
         raise ValueError(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
         )
-    fitted = {g: [a for a in found if isinstance(a, Answer)] for g, found in panels.items()}
+    fitted = {g: fitted_only(found) for g, found in panels.items()}
     overlay = overlay and names.group is not None
     count = 1 if overlay else len(panels)
     axes = _new_axes(count) if ax is None else canvas.given_axes(ax, count)[:count]
@@ -82,7 +82,9 @@ def _side_by_side(
 ) -> None:
     drawn = [(ax, found) for ax, found in zip(axes, fitted.values(), strict=True) if found]
     firsts = [found[0] for _, found in drawn]
-    share_x = share and _alike([a.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]])
+    share_x = share and _alike(
+        [a.curve.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]]
+    )
     log_y = heights.log_range([answer for _, found in drawn for answer in found])
     for ax, (group, found) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
@@ -104,7 +106,7 @@ def _side_by_side(
         for ax, _ in drawn[1:]:
             ax.sharey(drawn[0][0])
     for ax, _ in drawn:
-        if share and firsts[0].scale.transform.log:
+        if share and firsts[0].curve.scale.transform.log:
             ax.set_xscale("log")
         ax.autoscale_view()
     for ax, found in drawn:
@@ -129,7 +131,7 @@ def _overlay(
         unknowns.draw(ax, found[0], read.get(found[0].group), style[0])
     if log_y := heights.log_range([answer for found in fitted.values() for answer in found]):
         heights.use_log(ax, firsts, log_y, canvas.zero_of(firsts))
-    levels = {answer.level for found in fitted.values() for answer in _asked(found)}
+    levels = {answer.record.level for found in fitted.values() for answer in _asked(found)}
     if firsts[0].curve.settings.relative is None:
         for level in levels:
             ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
@@ -160,7 +162,7 @@ def _draw_data(
     ax: Any, answer: Answer, zero: float | None, style: Any, clusters: bool, trials: float | None
 ) -> None:
     look: dict[str, Any]
-    to_y, observed = answer.scale.y_to_user, canvas.observations(answer)
+    to_y, observed = answer.curve.scale.y_to_user, canvas.observations(answer)
     for stage, x, y, weight in observed:
         label = None if style else canvas.stage_label(stage, observed[-1][0])
         areas = None if trials is None else weight / trials
@@ -207,7 +209,7 @@ def _draw_data(
 
 def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any) -> None:
     answer = answers[0]
-    to_y, fitted = answer.scale.y_to_user, answer.estimate.fitted
+    to_y, fitted = answer.curve.scale.y_to_user, answer.estimate.fitted
     look: dict[str, Any] = {"color": "black", "linewidth": 1.2}
     if style:
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}

@@ -6,34 +6,30 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._data.table import Names
-from .._inference.answer import Answer, Failure
+from .._inference.answer import Answer, fitted_only
 from . import canvas, marks
 from .canvas import text
 
 ROW_HEIGHT = 0.3  # inches
 
 
-def plot(
-    answers: Sequence[Answer | Failure], names: Names, ax: Any, alpha: float, groups: Any
-) -> Any:
+def plot(answers: Sequence[Answer], names: Names, ax: Any, alpha: float, groups: Any) -> Any:
     panels = canvas.panels(answers, groups, canvas.MOST_ROWS)
     by_target = list(zip(*panels.values(), strict=True))
     rows = [(index, answer) for index, found in enumerate(by_target) for answer in found]
     if ax is None:
         ax = canvas.grid(1, 1, (7.0, 0.5 + ROW_HEIGHT * len(rows)))[1][0, 0]
     ax = canvas.given_axes(ax, 1)[0]
-    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    fitted = fitted_only(answers)
     between = " = " if fitted[0].curve.settings.relative is None else ": "
-    shared = names.group is not None and len({answer.effect for _, answer in rows}) == 1
+    shared = names.group is not None and len({answer.record.effect for _, answer in rows}) == 1
     labels, figures = [], []
     for height, (index, answer) in enumerate(rows):
-        target = f"{names.y}{between}{answer.effect}"
+        target = f"{names.y}{between}{answer.record.effect}"
         parts = names.parts(answer.group)
         labels.append(text(", ".join(parts if shared else [*parts, target])))
-        figures.append(
-            marks.in_words(answer, alpha) if isinstance(answer, Answer) else "not fitted"
-        )
-        if isinstance(answer, Answer):
+        figures.append(marks.in_words(answer, alpha))
+        if not answer.failed:
             marks.draw_interval(ax, answer, alpha, canvas.group_style(index)[0], height=height)
     ax.set_yticks(range(len(rows)), labels)
     ax.set_ylim(len(rows) - 0.4, -0.6)

@@ -20,12 +20,12 @@ def log_range(answers: Sequence[Answer]) -> tuple[float, float] | None:
     """The limits of a log axis, if a linear one would hide the target at its foot."""
     firsts = {answer.group: answer for answer in answers}.values()
     y = np.concatenate(
-        [[], *(a.scale.y_to_user(seen[2]) for a in firsts for seen in canvas.observations(a))]
+        [[], *(a.curve.scale.y_to_user(seen[2]) for a in firsts for seen in canvas.observations(a))]
     )
     positive = y[~_is_zero(y)]
     if len(positive) == 0 or positive.min() < 0:
         return None
-    levels = [a.level for a in answers if not np.isnan(a.target)] or [np.median(y)]
+    levels = [a.record.level for a in answers if not np.isnan(a.target)] or [np.median(y)]
     lowest, highest = min(positive.min(), *levels), max(y.max(), *levels)
     if not (0 < min(levels) < LOW_TARGET * y.max() and y.max() > WIDE_RANGE * lowest):
         return None
@@ -44,7 +44,7 @@ def use_log(ax: Any, answers: Sequence[Answer], limits: tuple[float, float], zer
     ax.yaxis.set_minor_formatter(ticker.NullFormatter())
     for answer in answers:
         for _, x, y, _ in canvas.observations(answer):
-            if len(x := x[_is_zero(answer.scale.y_to_user(y))]):
+            if len(x := x[_is_zero(answer.curve.scale.y_to_user(y))]):
                 look = {"color": canvas.GREY, "markersize": 5, "label": "zero"}
                 foot = np.full(len(x), limits[0] * MARGIN**0.4)
                 ax.plot(canvas.position(answer, x, zero), foot, "v", **look)

@@ -19,14 +19,14 @@ LETTER = 5.4  # and the width of one of its characters
 def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
     line = answer.estimate.line
     if not answer.estimate.target.no_span:
-        label = answer.effect if answer.estimate.target.anchors else "target"
-        ax.axhline(answer.level, color=GREY, linestyle="--", linewidth=0.8, label=label)
+        label = answer.record.effect if answer.estimate.target.anchors else "target"
+        ax.axhline(answer.record.level, color=GREY, linestyle="--", linewidth=0.8, label=label)
     if line is not None:
         ends = line.x[[0, -1]]
         for x in position(answer, ends):
             ax.axvline(x, color=GREY, linestyle=":", linewidth=0.8, label="L and U")
         along = np.linspace(ends[0], ends[1], 20)
-        y = answer.scale.y_to_user(line(along))
+        y = answer.curve.scale.y_to_user(line(along))
         ax.plot(position(answer, along), y, "-.", color=canvas.GREEN, label="second-stage line")
     draw_interval(ax, answer, alpha, VERMILION)
 
@@ -40,7 +40,7 @@ def draw_interval(
     height: float | None = None,
 ) -> None:
     """A bar with a tick at each real limit, and an arrow where the crossing may lie further on."""
-    estimate, y = answer.estimate, answer.level if height is None else height
+    estimate, y = answer.estimate, answer.record.level if height is None else height
     if estimate.beyond == "no_trend":
         return
 
@@ -59,24 +59,29 @@ def draw_interval(
         markevery=closed,
     )
     for end, arrow in zip(
-        ends[is_open], np.array(answer.scale.ordered(["<", ">"]))[is_open], strict=True
+        ends[is_open], np.array(answer.curve.scale.ordered(["<", ">"]))[is_open], strict=True
     ):
         draw(
             end, arrow, "crossing is beyond" if estimate.beyond else "may lie beyond", markersize=8
         )
     if not estimate.beyond:
         draw(
-            answer.point, "D", f"estimate ({answer.method})", markersize=5, markerfacecolor="white"
+            answer.record.point,
+            "D",
+            f"estimate ({answer.record.method})",
+            markersize=5,
+            markerfacecolor="white",
         )
 
 
 def in_words(answer: Answer, alpha: float) -> str:
-    (point,), (lower, upper) = answer.words([answer.point]), answer.limit_words(alpha)
+    (point,), (lower, upper) = answer.words([answer.record.point]), answer.limit_words(alpha)
     return {
         "above_range": f"above {lower}",
         "below_range": f"below {upper}",
         "no_trend": "no trend",
-    }.get(answer.limits(alpha)[2], f"{point} ({lower}, {upper})")
+        "failed": "not fitted",
+    }.get(answer.limits(alpha).status, f"{point} ({lower}, {upper})")
 
 
 def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
@@ -91,7 +96,9 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
         return to_axes.transform(np.c_[x, np.broadcast_to(y, np.shape(x))]) * size
 
     bars = [
-        in_points(np.sort(position(a, a.estimate.window(min(alpha, REFERENCE_ALPHA)))), a.level)
+        in_points(
+            np.sort(position(a, a.estimate.window(min(alpha, REFERENCE_ALPHA)))), a.record.level
+        )
         for a in answers
     ]
     taken = [(bar[0, 0] - 5, bar[0, 1] - 6, bar[1, 0] + 5, bar[1, 1] + 6) for bar in bars]
@@ -123,7 +130,7 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
         _, right, rise = best
         ax.annotate(
             words,
-            (right, answer.level),
+            (right, answer.record.level),
             (-4 if right else 4, rise),
             xycoords=("axes fraction", "data"),
             textcoords="offset points",

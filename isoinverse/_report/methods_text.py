@@ -7,29 +7,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from .._data.table import Table
-from .._estimators.estimate import Estimate
-from .._inference.answer import Answer, Failure
+from .._estimators.methods import METHODS
+from .._inference.answer import Answer, FitRecord, fitted_only
+from .._inference.fitted_study import FittedStudy
+from .._inference.remarks import cautions
+from .._machine.pickling import release
 from .._numerics.quantiles import MOST_DF
+from .._paper.gasser_sroka import Source
 from .._text.digits import plain
-from ..exceptions import AssumptionWarning
 
-PAPER = "Tang, Banerjee and Michailidis (2011)"
 REFERENCE = (
     'Tang, R., Banerjee, M. and Michailidis, G. (2011), "A two-stage hybrid procedure for '
     'estimating an inverse regression function", Annals of Statistics 39, 956-989'
 )
-LINE = "inverting a least-squares line through the second-stage runs"
-ESTIMATORS = {
-    "osp": f"inverting the isotonic regression of stage one, the one-stage procedure of {PAPER}",
-    "tsp": f"{LINE}, the two-stage procedure (TSP) of {PAPER}",
-    "pbtsp": f"{LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
-    "lr": f"inverting the isotonic regression, as in {PAPER}",
-    "pooled lr": "inverting a line through the isotonic regression of all stages near the target",
-    "spline": (
-        "inverting a monotone regression spline, an approximate Bayesian model average over priors "
-        f"for its slope, which is the package's own method and not that of {PAPER}"
-    ),
-}
+POOLED_LR = "a line through the isotonic regression of all stages near the target"
 INTERVALS = {
     "wald": "of Wald type, from Chernoff's distribution",
     "asymptotic": "from the estimator's limit distribution",
@@ -42,18 +33,16 @@ INTERVALS = {
     ),
     "spline": "from model-averaged tail areas",
 }
-USUAL = {"osp": "wald", "tsp": "asymptotic", "pbtsp": "bootstrap", "spline": "spline"}
+SOURCES: dict[Source | None, str] = {
+    Source.REPLICATES: "the replicates",
+    Source.PSEUDO_RESIDUALS: "Gasser-Sroka pseudo-residuals",
+    Source.PSEUDO_RESIDUALS_AND_REPLICATES: "Gasser-Sroka pseudo-residuals and the replicates",
+}
 
 
-def paragraph(
-    answers: Sequence[Answer | Failure],
-    table: Table,
-    alpha: float,
-    automatic: bool,
-    common: str | None,
-    version: str,
-) -> str:
-    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+def paragraph(whole: FittedStudy, alpha: float) -> str:
+    answers, table, common = whole.answers, whole.study.table, whole.common
+    fitted = fitted_only(answers)
     sentences = [
         _data(fitted, table),
         _estimand(fitted, table, common),
@@ -62,9 +51,9 @@ def paragraph(
         *_options(fitted, table),
         *_exceptions(answers, alpha),
     ]
-    if automatic:
+    if whole.automatic and common is None:
         sentences.append("The method was chosen by the package's default rule, from the data.")
-    sentences.append(f"The analysis used isoinverse {version}, which implements {REFERENCE}.")
+    sentences.append(f"The analysis used isoinverse {release()}, which implements {REFERENCE}.")
     return " ".join(sentences)
 
 
@@ -113,27 +102,25 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
         levels = _listed(plain(answer.target) for answer in fitted)
         return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
     end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
-    baselines = _listed("the controls" if answer.has_control else end for answer in fitted)
+    baselines = _listed("the controls" if answer.sample.has_control else end for answer in fitted)
+    effects = _listed(answer.record.effect for answer in fitted)
     return (
-        f"{assumed}. We estimated the {names.x} for {_listed(answer.effect for answer in fitted)}, "
+        f"{assumed}. We estimated the {names.x} for {effects}, "
         f"measured from {baselines}, allowing for the error of that baseline."
     )
 
 
-def _estimator(estimate: Estimate) -> str:
-    return "pooled lr" if estimate.kind == "repeated likelihood ratio" else estimate.method
+def _estimator(record: FitRecord) -> str:
+    return POOLED_LR if record.estimator == "pooled lr" else METHODS[record.method].description
 
 
 def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
     found, settings = [], fitted[0].curve.settings
-    for name in dict.fromkeys(_estimator(answer.estimate) for answer in fitted):
-        own = [answer for answer in fitted if _estimator(answer.estimate) == name]
-        who = "" if len(own) == len(fitted) else f" for {len(own)} of the {len(fitted)}"
-        how = ESTIMATORS[name]
-        if np.isnan(own[0].target):
-            how = how.replace("inverting", "fitting")
-        kinds = [answer.estimate.kind for answer in own]
-        found.append(f"Estimates{who} were found by {how}.")
+    verb = "fitting" if np.isnan(fitted[0].target) else "inverting"
+    for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
+        kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
+        who = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
+        found.append(f"Estimates{who} were found by {verb} {how}.")
         text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
         text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
         if "bootstrap" in kinds:
@@ -149,7 +136,7 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     if fitted[0].curve.family.counts:
         if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
             found.append("Fits with and without overdispersion were averaged.")
-        if any(answer.curve.evened.noise.source == "overdispersed" for answer in fitted):
+        if any(answer.estimate.has("overdispersed") for answer in fitted):
             found.append("Overdispersion was found, and allowed for by quasi-likelihood.")
     elif settings.sigma is not None:
         found.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
@@ -158,11 +145,10 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
             found.append("The variance was taken to be constant.")
         elif splined:
             found.append("The spline's variance was allowed to change along the curve.")
-        for source in dict.fromkeys(answer.estimate.nuisance.source for answer in papers):
-            by = "the replicates" if source.startswith("rep") else "Gasser-Sroka pseudo-residuals"
-            by += " and the replicates" if "and rep" in source else ""
-            how = "as a smooth function of x" if source.endswith("local") else "as a constant"
-            found.append(f"The variance was estimated from {by}, {how}.")
+        models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
+        for source, is_local in dict.fromkeys(models):
+            how = "as a smooth function of x" if is_local else "as a constant"
+            found.append(f"The variance was estimated from {SOURCES[source]}, {how}.")
     if any(answer.estimate.kind in ("wald", "asymptotic") for answer in papers):
         known = settings.slopes is not None
         found.append(
@@ -197,27 +183,30 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
     return found
 
 
-def _exceptions(answers: Sequence[Answer | Failure], alpha: float) -> list[str]:
+def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
     """What a reader must know before trusting the sentences above."""
-    fitted = [a for a in answers if isinstance(a, Answer) and not np.isnan(a.target)]
+    fitted = [a for a in answers if not a.failed and not np.isnan(a.target)]
     overridden = [
         a
         for a in fitted
         if not a.estimate.beyond
-        and (a.estimate.is_widened or a.estimate.kind != USUAL.get(a.method, a.estimate.kind))
+        and (
+            a.record.is_widened
+            or METHODS[a.record.method].interval not in (None, a.record.interval_kind)
+        )
     ]
-    warned = [a for a in answers if any(kind is AssumptionWarning for _, kind in a.remarks)]
-    cases: dict[str, Sequence[Answer | Failure]] = {
+    warned = [a for a in answers if cautions(a.findings)]
+    cases: dict[str, Sequence[Answer]] = {
         "the package's own rule for an irregular curve replaced or widened the result": overridden,
         "the target was not reached, so there is no estimate": [
             a for a in fitted if a.estimate.beyond
         ],
         "a limit was cut at the end of the range": [
-            a for a in fitted if a.limits(alpha)[2] == "at_bound"
+            a for a in fitted if a.limits(alpha).status == "at_bound"
         ],
-        "no curve could be fitted": [a for a in answers if isinstance(a, Failure)],
+        "no curve could be fitted": [a for a in answers if a.failed],
         "a diagnostic check warned that the interval may not hold its level": [
-            a for a in warned if isinstance(a, Answer)
+            a for a in warned if not a.failed
         ],
     }
     where = "In {} of the {} cases," if len(answers) > 1 else "In this fit,"

@@ -9,44 +9,42 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.table import Names, Table
-from .._diagnostics import noise
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference import coefficients
-from .._inference.answer import Answer, Failure
+from .._inference.answer import Answer, fitted_only
 from .._inference.common_shape import CommonShape
+from .._inference.fitted_study import FittedStudy
+from .._paper.gasser_sroka import Source
 from .._text.digits import resolving, significant
 from .tables import Facts, Grid, Report
 
 TITLE = "Inverse Regression Results"
 VARIANCE_HEADINGS = {
-    "Gasser-Sroka": "Gasser-Sroka variance",
-    "Gasser-Sroka and replicates": "Gasser-Sroka variance",
-    "replicates": "replicate variance",
-    "residuals": "residual variance",
-    "known": "known variance",
+    Source.PSEUDO_RESIDUALS: "Gasser-Sroka variance",
+    Source.PSEUDO_RESIDUALS_AND_REPLICATES: "Gasser-Sroka variance",
+    Source.REPLICATES: "replicate variance",
+    Source.RESIDUALS: "residual variance",
+    Source.KNOWN: "known variance",
 }
+BY_PSEUDO_RESIDUALS = (Source.PSEUDO_RESIDUALS, Source.PSEUDO_RESIDUALS_AND_REPLICATES)
 MOST_SHOWN = 20  # answers, when results show themselves
 HEAD = 10  # answers and notes, if there are more
 
 
 def summarise(
-    answers: Sequence[Answer | Failure],
-    table: Table,
-    notes: list[str],
-    alpha: float,
-    shape: CommonShape | None,
-    title: str | None = None,
+    whole: FittedStudy, notes: list[str], alpha: float, title: str | None = None
 ) -> Report:
-    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+    answers, table, shape = whole.answers, whole.study.table, whole.shape
+    fitted = fitted_only(answers)
     tables: list[Grid] = [_model(fitted, table)]
-    keys = Keys(table.names, fitted[0].curve.settings.relative)
+    keys = Keys(table.names, whole.study.relative)
     if not np.isnan(answers[0].target):
         tables.append(_estimates(answers, keys, alpha))
     if shape is not None:
         tables.append(_potencies(shape, table, alpha))
     # The paper's intervals are made of their nuisance figures. The spline's is not.
-    splined = [a for a in fitted if a.method == "spline" and not keys.in_columns]
-    others = [answer for answer in fitted if answer.method != "spline"]
+    splined = [a for a in fitted if a.record.method == "spline" and not keys.in_columns]
+    others = [answer for answer in fitted if answer.record.method != "spline"]
     tables += [_nuisance(some, keys) for some in (others, splined) if some]
     if table.covariates is not None:
         tables.append(_covariates(answers, table, alpha))
@@ -56,19 +54,16 @@ def summarise(
     return Report(TITLE if title is None else title, tables, notes)
 
 
-def glimpse(
-    answers: Sequence[Answer | Failure], table: Table, notes: list[str], shape: CommonShape | None
-) -> Report:
+def glimpse(whole: FittedStudy, notes: list[str]) -> Report:
     """The summary; of many estimates, its head and a count of each status."""
+    answers, table = whole.answers, whole.study.table
     if len(answers) <= MOST_SHOWN:
-        return summarise(answers, table, notes, REFERENCE_ALPHA, shape)
-    fitted = [answer for answer in answers if isinstance(answer, Answer)]
+        return summarise(whole, notes, REFERENCE_ALPHA)
+    fitted = fitted_only(answers)
     tables: list[Grid] = [_model(fitted, table)]
     if not np.isnan(answers[0].target):
-        keys = Keys(table.names, fitted[0].curve.settings.relative)
-        counts = Counter(
-            a.figures.limits[2] if isinstance(a, Answer) else "failed" for a in answers
-        )
+        keys = Keys(table.names, whole.study.relative)
+        counts = Counter(answer.record.interval.status for answer in answers)
         rows = [[status, str(count)] for status, count in counts.most_common()]
         tables += [
             _estimates(answers[:HEAD], keys, REFERENCE_ALPHA),
@@ -91,14 +86,14 @@ class Keys(NamedTuple):
     def grid(
         self,
         headings: list[str],
-        answers: Sequence[Answer | Failure],
+        answers: Sequence[Answer],
         cells: Iterable[list[str]],
         title: str = "",
     ) -> Grid:
         keys = [[title], *([answer.label] for answer in answers)]
         if self.in_columns:
             keys = [[*self.names.parts(self.names.listed or self.names.group), "target"]]
-            keys += [[*self.names.parts(answer.group), answer.effect] for answer in answers]
+            keys += [[*self.names.parts(answer.group), answer.record.effect] for answer in answers]
         rows = [key + row for key, row in zip(keys, [headings, *cells], strict=True)]
         return Grid(rows, len(keys[0]))
 
@@ -108,25 +103,21 @@ def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
     return distinct.pop() if len(distinct) == 1 else otherwise
 
 
-def _is_local(answer: Answer) -> bool:
-    return answer.curve.settings.local or bool(noise.variance_function(answer.estimate))
-
-
 def _model(fitted: list[Answer], table: Table) -> Facts:
     curve, stage, size = fitted[0].curve, table.columns.get("stage"), len(table.frame)
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
-    variance = _shared("local" if _is_local(a) else "constant" for a in fitted)
-    method = ", ".join(sorted({answer.method for answer in fitted}))
+    variance = _shared("local" if a.record.variance_changes else "constant" for a in fitted)
+    method = ", ".join(sorted({answer.record.method for answer in fitted}))
     if curve.family.counts:
-        inflated = any(a.curve.evened.noise.source == "overdispersed" for a in fitted)
+        inflated = any(a.estimate.has("overdispersed") for a in fitted)
         variance = "overdispersed" if inflated else "from family"
-    bounds = {answer.scale.bounds for answer in fitted}
+    bounds = {answer.curve.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
-    direction = _shared(answer.direction or "not clear" for answer in fitted)
+    direction = _shared(answer.record.direction or "not clear" for answer in fitted)
     further = []
     if (relative := curve.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
-        start = _shared("controls" if answer.has_control else end for answer in fitted)
+        start = _shared("controls" if answer.sample.has_control else end for answer in fitted)
         further.append(["Relative target:", relative, "Baseline:", start])
     if (side := table.columns.get("censored")) is not None:
         further.append(
@@ -186,20 +177,18 @@ def _potencies(shape: CommonShape, table: Table, alpha: float) -> Grid:
     return Grid([[heading, kind, *limit_headings(alpha), "p (parallel)"], *rows])
 
 
-def _covariates(answers: Sequence[Answer | Failure], table: Table, alpha: float) -> Grid:
+def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
     frame = coefficients.coefficients(answers, table, alpha)[coefficients.COLUMNS]
     rows = [[name, *resolving(row, row[3] - row[2])] for name, *row in frame.itertuples()]
     return Grid([["Covariates", "coef", "std err", *limit_headings(alpha)], *rows])
 
 
-def _estimates(answers: Sequence[Answer | Failure], keys: Keys, alpha: float) -> Grid:
+def _estimates(answers: Sequence[Answer], keys: Keys, alpha: float) -> Grid:
     headings, rows = ["level", "estimate", "std err", *limit_headings(alpha), "status"], []
     for answer in answers:
-        cells = ["nan"] * 5 + ["failed"]
-        if isinstance(answer, Answer):
-            figures = [significant(answer.level), *answer.words([answer.point, answer.std_err])]
-            cells = [*figures, *answer.limit_words(alpha), answer.limits(alpha)[2]]
-        rows.append(cells)
+        record = answer.record
+        figures = [significant(record.level), *answer.words([record.point, record.std_err])]
+        rows.append([*figures, *answer.limit_words(alpha), answer.limits(alpha).status])
     if keys.relative is not None and (grid := keys.grid(headings, answers, rows)).fits:
         return grid
     return keys.grid(headings[1:], answers, (row[1:] for row in rows))
@@ -207,14 +196,14 @@ def _estimates(answers: Sequence[Answer | Failure], keys: Keys, alpha: float) ->
 
 def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
     """What the variance and the slope of these estimates are called."""
-    method = fitted[0].method
-    sources = (answer.estimate.nuisance.source for answer in fitted)
-    variance = _shared(
-        (VARIANCE_HEADINGS.get(source, "variance") for source in sources), "variance"
-    )
-    if all(map(_is_local, fitted)):
-        gasser = method != "spline" and fitted[0].estimate.nuisance.source.startswith("Gasser")
+    method = fitted[0].record.method
+    headings = [VARIANCE_HEADINGS.get(a.estimate.nuisance.source, "variance") for a in fitted]
+    variance = _shared(headings, "variance")
+    if all(answer.record.variance_changes for answer in fitted):
+        gasser = method != "spline" and fitted[0].record.variance in BY_PSEUDO_RESIDUALS
         variance = "local Gasser-Sroka var" if gasser else "local variance"
+    elif any(answer.estimate.nuisance.is_local for answer in fitted):
+        variance = "variance"
     if method == "spline":
         return variance, "spline slope"
     known = fitted[0].estimate.target.slope is not None
@@ -223,7 +212,7 @@ def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
 
 def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
     variance, slope = nuisance_headings(fitted)
-    if fitted[0].method == "spline":
+    if fitted[0].record.method == "spline":
         rows = ([*map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"] for a in fitted)
         return keys.grid([variance, slope, "effective df"], fitted, rows)
     rows = ([*map(significant, answer.nuisance)] for answer in fitted)
@@ -231,7 +220,7 @@ def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
 
 
 def _line(answer: Answer) -> list[str]:
-    line, scale = answer.estimate.line, answer.scale
+    line, scale = answer.estimate.line, answer.curve.scale
     assert line is not None
     slope = line.slope * scale.slope_unit
     centre = scale.start + scale.span * line.centre

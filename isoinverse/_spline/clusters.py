@@ -61,11 +61,12 @@ def influences(
     score, weight = equations.terms.score[prior], equations.terms.information[prior]
     totals, scores = (sums(cluster, matrix, size, values) for values in (weight, score))
     totals[:, problem.predictor.cluster_columns] = scores[:, problem.predictor.cluster_columns] = 0
-    leverage, own_scores = np.zeros(size), np.zeros((size, 0))
+    leverage = np.zeros(size)
+    own_scores: Array = np.zeros((size, 0))
     own, absorbed = equations.eliminated, problem.absorbed
     if own is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
         loading, width = own.loading[prior % len(own.loading)], len(absorbed.sd)
-        pair: Array = cluster * width + absorbed.member
+        pair = cluster * width + absorbed.member
         own_totals, own_scores = (
             np.bincount(pair, loading * values, size * width).reshape(size, width)
             for values in (weight, score)

@@ -15,6 +15,8 @@ def plain(value: float) -> str:
 
 def asked(target: float, relative: str | None) -> str:
     """A target as it stands in the index of the results, whose labels never change."""
+    if math.isnan(target):  # a curve alone
+        return ""
     if relative in ("span", "control"):
         return f"{100 * target:.12g}% of {relative}"
     return plain(target) + {None: "", "sd": " sd from start", "difference": " from start"}[relative]
@@ -24,7 +26,7 @@ def effect(target: float, relative: str | None, rising: bool | None, binomial: b
     """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
     share = f"{100 * target:.12g}%"
     if relative is None:
-        return plain(target)
+        return "" if math.isnan(target) else plain(target)
     if relative == "span":
         return f"{share} of observed span"
     if binomial and rising:

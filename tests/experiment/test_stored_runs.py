@@ -17,8 +17,7 @@ from helpers import quiet
 from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, run_experiment, simulate
-from isoinverse._design import spline
-from isoinverse._estimators import lr
+from isoinverse._estimators import lr, spline
 from isoinverse._experiment.checkpoint import Checkpoint
 from isoinverse._spline import constants
 

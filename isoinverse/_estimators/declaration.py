@@ -1,16 +1,41 @@
-"""What a design rule gives: a region of the unit scale, and how many x to spread over it."""
+"""How a method is declared: its estimator, its plan for further runs, and its options."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._estimators.estimate import Estimate
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
 from .._numerics.guards import TINY
 from .._typing import Array
+from .estimate import Estimate, Target
 
+PAPER = "Tang, Banerjee and Michailidis (2011)"
+ONE_STAGE, TWO_STAGES, ANY_STAGES = range(1, 2), range(2, 3), range(1, 1000)
+# Options that are not one argument: a width, a guess or stages="auto"; later runs for several
+# targets that do not say which they are for; and beta, K or gamma with no rule.
+STOPPING_RULE, UNASSIGNED, TUNING = "a stopping rule", "unassigned runs", "tuning"
 NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no uncertainty
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str  # that ``fit`` takes
+    title: str  # in the first note of every summary
+    description: str  # in the methods paragraph, after "found by inverting"
+    fit: Callable[[Curve, Target], Estimate]
+    design: Callable[[Estimate], Region]  # where the next runs go
+    size: Callable[[Estimate, float, float], float]  # the further runs for a length, at an alpha
+    curve: Callable[[Runs], Curve] = Curve.of  # what is fitted before any target is asked
+    interval: str | None = None  # the kind that it gives unless a rule overrides it
+    options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
+    planned_by: str | None = None  # the method that designs its later stages, if not itself
+    stages: range = ANY_STAGES  # that an experiment may have
+    first_share: float = 0.5  # of the budget, that stage one gets by default
+    fewest_runs: int = 2  # in a later stage, for each target
 
 
 @dataclass(frozen=True)
@@ -32,6 +57,8 @@ class Allotment:
 
 @dataclass(frozen=True)
 class Region:
+    """What a design gives: a part of the unit scale, and how many x to spread over it."""
+
     lower: float
     upper: float
     points: int | None  # None: every run at an x of its own

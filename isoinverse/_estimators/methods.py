@@ -1,0 +1,63 @@
+"""The one table of methods, and the refusals that follow from what each supports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._data.options import Tuning
+from .._data.sample import Sample
+from .._data.settings import Settings
+from . import lr, one_stage, spline, two_stage
+from .declaration import TUNING, Region
+from .estimate import Estimate
+
+DECLARED = (one_stage.OSP, two_stage.TSP, two_stage.PBTSP, lr.LR, spline.SPLINE)
+METHODS = {method.name: method for method in DECLARED}
+
+
+def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
+    """The options in use that not every method supports."""
+    asked = {
+        "relative": settings.relative is not None,
+        "clusters": sample is not None and sample.cluster is not None,
+        "a covariate": sample is not None and sample.covariates is not None,
+        "censored": settings.censored is not None,
+        "robust": settings.robust,
+        "a curve with no target": np.isnan(settings.targets[0]),
+    }
+    return [option for option, wanted in asked.items() if wanted]
+
+
+def refusal(name: str, asked: Iterable[str], called: str | None = None) -> str | None:
+    """A sentence on the first option that the method lacks. The user ``called`` it so."""
+    for option in asked:
+        if option not in METHODS[name].options:
+            owners = [method.name for method in DECLARED[::-1] if option in method.options]
+            words = " and to ".join("the spline" if o == "spline" else f'"{o}"' for o in owners)
+            return f"{called or option} belongs to {words}, not to {name!r}."
+    return None
+
+
+def tuning(name: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
+    """The user's choices for the paper's design, checked."""
+    found = Tuning.checked(rule, beta, K, gamma)
+    if rule is None and found != Tuning() and TUNING not in METHODS[name].options:
+        raise ValueError(
+            f"beta, K and gamma tune the paper's two-point design, and {name!r} has a design of "
+            'its own. Leave them out, or add rule="wald" to get the paper\'s.'
+        )
+    return found
+
+
+def next_region(estimate: Estimate, tuning: Tuning) -> Region:
+    """By the method's own design, or by the paper's if the user tuned that."""
+    estimate = estimate.planner or estimate
+    if tuning == Tuning():
+        return METHODS[estimate.method].design(estimate)
+    curve, target = estimate.curve, estimate.target
+    if tuning.rule in ("lr", "lr-centered"):
+        return one_stage.second_stage(lr.of_one_stage(curve.runs.first, target), tuning)
+    return one_stage.second_stage(one_stage.fit(curve, target), tuning)

@@ -1,0 +1,68 @@
+"""The one-stage procedure on a curve: stage one's isotonic inverse, with its Wald interval."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._data.options import Tuning
+from .._fitting.curve import Curve
+from .._numerics.levels import FINE_GRID
+from .._paper.design import BETA, sampling_points, second_size
+from .._paper.osp import Wald
+from .._text.findings import caution, note
+from .declaration import ONE_STAGE, PAPER, TUNING, UNASSIGNED, Method, Region, inside
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target, within_bounds
+
+COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more gets a warning
+
+
+def fit(curve: Curve, target: Target) -> Estimate:
+    first = curve.runs.first
+    point, nuisance = first.isotonic.inverse(target.level), Nuisance.of(first, target)
+    wald = Wald(point, nuisance.chernoff_scale)
+    interval = first.likelihood_ratio(target.level) if np.isinf(point) else wald
+    found = Estimate(point, interval, wald.std_err, nuisance, Curve.of(first), target)
+    gap = crossing_gap(found)
+    if np.isinf(point) or np.ptp(wald.limits(REFERENCE_ALPHA)) >= gap:
+        return found
+    coarse = wald.scale > 0 and gap > COARSE_GAP and first.first_size >= FINE_GRID
+    ends = first.isotonic.gap(first.isotonic.crossing(target.level))
+    return found.holding(*ends).noted((caution if coarse else note)("widened_to_gap", *ends))
+
+
+def crossing_gap(estimate: Estimate) -> float:
+    """The length of the gap between runs in which the isotonic fit reaches the target."""
+    isotonic = estimate.curve.isotonic
+    left, right = isotonic.gap(isotonic.crossing(estimate.target.level))
+    return right - left if np.isfinite([left, right]).all() else 0.0
+
+
+def second_stage(pilot: Estimate, tuning: Tuning | None = None) -> Region:
+    """L and U, from an estimate that rests on stage one."""
+    tuning, sample = tuning or Tuning(), pilot.curve.sample
+    centre = within_bounds(sample.within_runs(pilot.point))
+    if tuning.K is not None and tuning.gamma is not None:
+        return inside(pilot, *sampling_points(centre, sample.runs, tuning.K, tuning.gamma), 2)
+    lower, upper = pilot.window(2 * (tuning.beta or BETA))
+    if tuning.rule == "lr-centered" and not pilot.beyond:
+        lower, upper = centre - (upper - lower) / 2, centre + (upper - lower) / 2
+    return inside(pilot, lower, upper, 2)
+
+
+def second_stage_size(estimate: Estimate, length: float, alpha: float) -> float:
+    return second_size(estimate.noise_in_x, length, alpha)
+
+
+OSP = Method(
+    "osp",
+    "isotonic inverse with a Wald interval, which can be too short on a bent curve",
+    f"the isotonic regression of stage one, the one-stage procedure of {PAPER}",
+    fit,
+    second_stage,
+    second_stage_size,
+    interval="wald",
+    options=(UNASSIGNED, TUNING),
+    stages=ONE_STAGE,
+    first_share=1.0,
+    fewest_runs=4,
+)

@@ -1,0 +1,218 @@
+"""One fit of a study: an answer for each group and target, and all that was found on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .._data import options
+from .._data.aligning import Aligner
+from .._data.settings import Settings
+from .._data.table import Table
+from .._estimators import methods
+from .._estimators.declaration import UNASSIGNED
+from .._estimators.estimate import REFERENCE_ALPHA
+from .._estimators.methods import METHODS
+from .._fitting import steps
+from .._fitting.runs import Runs
+from .._machine.screens import for_each_group
+from .._spline import borrowing
+from .._text import digits
+from .._text.findings import Finding, caution, note
+from .._text.wording import worded
+from ..exceptions import Unfit
+from . import default, pipeline
+from .answer import Answer, FitRecord, Solution, fitted_only
+from .common_shape import CommonShape
+from .remarks import disagreement, distinct, gathered
+from .study import Study
+
+# By the position of a group: for each target its solution, or the reason that it has none.
+Outcomes = Mapping[int, Sequence[Solution | Unfit]]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedStudy:
+    """The results and every report read this."""
+
+    study: Study
+    settings: Settings
+    answers: list[Answer]  # a curve with no target has one for a stand-in, which no table shows
+    designer: str  # the method whose design the next stage follows
+    automatic: bool  # no method was named
+    common: str | None
+    shape: CommonShape | None
+    endings: Sequence[list[Finding]] = ()  # for each answer, why its experiment ended
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        method: str,
+        settings: Settings,
+        groups: list[Runs | Unfit] | None = None,
+        n_jobs: int = 1,
+        progress: bool = False,
+        common: Any = None,
+    ) -> FittedStudy:
+        """Several methods may be given the same ``groups``, so that they share its fits."""
+        method = options.choice("method", options.folded(method), ("auto", *METHODS))
+        groups, shape, table = groups or study.runs(settings), None, study.table
+        usable = {key: runs for key, runs in enumerate(groups) if not isinstance(runs, Unfit)}
+        _refuse(table, method, settings, usable, common)
+        chosen = {*map(default.by_design, usable.values())} if method == "auto" else {method}
+        designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
+        outcomes: Outcomes
+        if common == "shape":
+            aligner = Aligner.of(table, study.family, study.direction, study.way)
+            shape = CommonShape.fitted(aligner, settings)
+            reason = Unfit(f"a shift needs at least 2 distinct {table.names.x}. Add runs.")
+            groups, outcomes = [reason] * len(groups), shape.solutions()
+        else:
+            if common == "noise":
+                usable = _with_borrowed_noise(usable, settings, n_jobs, progress)
+            work = partial(_solutions, method if common is None else "spline")
+            outcomes = for_each_group(work, usable, n_jobs, progress)
+        answers = _answers(study, groups, outcomes, designer)
+        return cls(study, settings, answers, designer, method == "auto", common, shape)
+
+    @cached_property
+    def asked(self) -> list[Answer]:
+        """The answers that have a target."""
+        return [answer for answer in self.answers if not np.isnan(answer.target)]
+
+    @cached_property
+    def methods(self) -> list[str]:
+        return sorted({answer.record.method for answer in fitted_only(self.answers)})
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return self.findings_at(REFERENCE_ALPHA)
+
+    def findings_at(self, alpha: float) -> list[Finding]:
+        """All the notes of a summary, in their order."""
+        answers = self.answers
+        each = (a.findings if alpha == REFERENCE_ALPHA else a.findings_at(alpha) for a in answers)
+        return [
+            *map(answers[0].worded, self._preamble()),
+            *distinct(self._on_the_input),
+            *gathered(answers, each),
+            *distinct(chain(*self._disagreement)),
+            *(gathered(answers, self.endings) if self.endings else ()),
+        ]
+
+    @cached_property
+    def own_findings(self) -> list[list[Finding]]:
+        """Those that concern each answer."""
+        endings = self.endings or [[]] * len(self.answers)
+        return [
+            [*self._on_the_input, *answer.findings, *disagreement, *ending]
+            for answer, disagreement, ending in zip(
+                self.answers, self._disagreement, endings, strict=True
+            )
+        ]
+
+    @cached_property
+    def _on_the_input(self) -> list[Finding]:
+        return [worded(caution("input", message=text)) for text in self.study.table.cautions]
+
+    @cached_property
+    def _disagreement(self) -> list[list[Finding]]:
+        return disagreement(self.answers)
+
+    def _preamble(self) -> list[Finding]:
+        table, code = self.study.table, "default_method" if self.automatic else "method"
+        found = [note(code, name=name, title=METHODS[name].title) for name in self.methods]
+        found += [note("input", message=text) for text in (*table.notes, *table.held)]
+        if self.common is not None:
+            found.append(note(f"common_{self.common}", axis=table.names.right_side))
+        if self.shape is not None and table.transform.log:
+            found.append(note("ratio_of_doses"))
+        if self.shape is not None and not self.asked:
+            found.append(note("any_reference"))
+        return found
+
+
+def _refuse(
+    table: Table, method: str, settings: Settings, usable: dict[int, Runs], common: Any
+) -> None:
+    asked = methods.asked_for(settings, next(iter(usable.values())).sample) if usable else []
+    if common is not None:
+        options.choice("common", common, ("noise", "shape"))
+        asked.append("common")
+        if len(table.members) < 2:
+            raise Unfit(f"common={common!r} needs two groups or more. Give the model groups=.")
+        if common == "noise" and settings.sigma is not None:
+            raise Unfit('sigma is known, which leaves common="noise" nothing to do. Give one.')
+    if method == "auto":
+        return
+    if refusal := methods.refusal(method, asked):
+        raise Unfit(f'{refusal} Use fit("spline"), or name no method.')
+    staged = "stage" in table.columns and table.columns["stage"].max() > 1
+    unassigned = staged and len(settings.targets) > 1 and "aim" not in table.columns
+    if unassigned and UNASSIGNED not in METHODS[method].options:
+        raise Unfit(
+            f"with several targets, {method!r} must know which target each second-stage run "
+            'was placed for. Pass aimed_at=, or use fit("spline").'
+        )
+
+
+def _solutions(method: str, runs: Runs) -> list[Solution | Unfit]:
+    """One group's work, which a worker may do."""
+    failures, indices = dict[int, Unfit](), range(len(runs.settings.targets))
+    try:
+        found = pipeline.estimates(method, runs, failures=None if method == "auto" else failures)
+    except Unfit as reason:
+        return [reason.with_traceback(None)] * len(indices)
+    solved = {one.target.index: Solution(runs.sample, one, FitRecord.of(one)) for one in found}
+    return [solved.get(index) or failures[index] for index in indices]
+
+
+def _own_noise(runs: Runs) -> borrowing.OwnNoise | None:
+    try:
+        curve = steps.spline_curve(runs)
+    except Unfit:  # it is reported when the group is fitted in earnest
+        return None
+    return borrowing.OwnNoise.of(curve.spline, curve.scale.y_unit)
+
+
+def _with_borrowed_noise(
+    groups: dict[int, Runs], settings: Settings, n_jobs: int, progress: bool
+) -> dict[int, Runs]:
+    noises = for_each_group(_own_noise, groups, n_jobs, progress)
+    lenders = {key: one for key, one in noises.items() if one is not None}
+    if len(lenders) < 2:
+        return groups
+    priors = zip(lenders, borrowing.borrowed([*lenders.values()], settings.variance), strict=True)
+    return groups | {
+        key: Runs(groups[key].sample, replace(settings, borrowed=prior)) for key, prior in priors
+    }
+
+
+def _answers(
+    study: Study, groups: Sequence[Runs | Unfit], outcomes: Outcomes, method: str
+) -> list[Answer]:
+    table, names, found = study.table, study.table.names, list[Answer]()
+    for key, (group, rows) in enumerate(table.members.items()):
+        for index, target in enumerate(study.targets.tolist()):
+            runs = groups[key]
+            outcome = (
+                runs if isinstance(runs, Unfit) and key not in outcomes else outcomes[key][index]
+            )
+            if isinstance(outcome, Unfit):
+                effect = digits.effect(target, study.relative, None, False)
+                if names.group is None:
+                    raise Unfit(f"{names.title(effect, group)} by {method}: {outcome}")
+                record = FitRecord(method, len(table.frame if rows is None else rows), effect)
+            else:
+                record = outcome.record
+            label = names.title(digits.asked(target, study.relative), group)
+            found.append(Answer(label, group, target, table, record, outcome))
+    if not fitted_only(found):
+        raise Unfit(f"no group can be fitted. {found[0].title}: {found[0].outcome}")
+    return found

@@ -1,0 +1,356 @@
+"""The words of every finding, for the warning, the summary and the column ``warning``.
+
+In a text, ``{x}`` and ``{y}`` are the columns' names, ``{0}`` and ``{1}`` the x that the finding
+concerns, and ``{rows}`` the rows that it names. The other fields are its figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from string import Formatter
+from typing import Any
+
+from . import digits
+from .findings import Finding
+
+TEXTS = {
+    # The fit as a whole.
+    "method": "Method {name}: {title}.",
+    "default_method": 'Method {name}, chosen by "auto": {title}.',
+    "input": "{message}",
+    "not_fitted": "Not fitted: {reason}",
+    "common_noise": "The groups borrow their noise from one another, as far as they agree.",
+    "common_shape": "The groups share one curve and its noise, and differ by a shift along {axis}.",
+    "ratio_of_doses": (
+        "A ratio is that of equally effective {x}, and the relative potency is its reciprocal."
+    ),
+    "any_reference": "compare_groups() and parallelism() give these for any reference.",
+    "local_variance": "The noise changes with {x}, so the variance is taken to be local.",
+    "spline_in_place": "The spline is used in place of {method}. {because}",
+    "below_the_paper": "The crossing may lie between the controls and the lowest dose.",
+    "runs_far_apart": "The runs are too far apart for so steep a curve, or so little noise.",
+    "noisier_elsewhere": "The noise elsewhere is far larger than near the target.",
+    # Rules that override an estimate or its interval.
+    "widened_to_gap": (
+        "The noise is too small for the spacing of the runs to show, so the interval is widened to "
+        "the gap from {x}={0} to {1}."
+    ),
+    "stage_one_reported": (
+        "The second-stage line from {x}={0} to {1} {why}, so the estimate and interval are stage "
+        "one's."
+    ),
+    "flat_line": "is flat or slopes the wrong way",
+    "far_line": "crosses out of bounds",
+    "noise_free": (
+        "The runs show no noise, so the interval is the gap between the runs on either side of the "
+        "target."
+    ),
+    "unused_stage": (
+        "Stage {stage} is not used: the likelihood-ratio interval needs runs spread over at least "
+        "{fewest} distinct x, and it has {size}."
+    ),
+    "pooled_stages": (
+        "The last stage, from {x}={0} to {1}, does not cross the target, so all stages are pooled "
+        "and the interval may be too short. next_stage places runs that settle it."
+    ),
+    "jump": (
+        "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
+        "crosses, so the interval is the likelihood-ratio one. Runs in the gap would narrow it."
+    ),
+    "spline_jump": (
+        "The response jumps between {x}={0} and {1}. The data cannot say where in that gap it "
+        "crosses, so the interval spans it. Runs in the gap would narrow it."
+    ),
+    "too_rough": (
+        "The curve is too rough near the target for the spline to follow, so the estimate and "
+        'interval are the likelihood-ratio ones. Design any further runs with fit("lr").'
+    ),
+    "plateau": (
+        "The response is flat at the target from {x}={0} to {1}, so the crossing is not unique. "
+        "The interval holds the whole plateau."
+    ),
+    "long_plateau": (
+        "The response is flat at the target from {x}={0} to {1}, so the crossing is not unique. "
+        "The interval holds the whole plateau; choose a target above or below it for a sharper "
+        "one."
+    ),
+    "first_crossing": (
+        "The data cross the target, though the monotone fit does not. The estimate is their first "
+        "crossing, between {x}={0} and {1}, and the interval holds every crossing."
+    ),
+    "scatter_about_target": (
+        "{y} shows no clear trend in {x} and scatters about the target, so the estimate means "
+        "little. Add runs, or pass direction."
+    ),
+    # Relative targets and controls.
+    "baseline_in_controls": (
+        "The baseline is {y}={start:significant}, in the controls, and the curve ends at "
+        "{top:significant}, at {x}={1}."
+    ),
+    "baseline_at_end": (
+        "The baseline is {y}={start:significant}, at {x}={0}, and the curve ends at "
+        "{top:significant}, at {x}={1}."
+    ),
+    "baseline_near_zero": (
+        'The baseline cannot be told from zero, so a share of it means little. Use relative="span".'
+    ),
+    "open_span": (
+        "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
+        "of it is not the ED between two plateaus."
+    ),
+    "wrong_end": (
+        "The formula reverses {x}, and the target is measured from its lowest value. If the "
+        'untreated end is the highest, pass start="highest"; if not, start="lowest".'
+    ),
+    "controls": "The controls at {x}={0} have no place on the fitted scale. {use}{bridge}.",
+    "controls_without_x": "The controls have no place on the fitted scale. {use}{bridge}.",
+    "as_lowest_dose": "They are kept as the lowest dose in the isotonic fit and the variance",
+    "for_noise": "They inform the noise",
+    "for_baseline": "Their mean is the baseline. They inform the noise",
+    "not_bridged": "; nothing is interpolated from them",
+    "": "",
+    # The range of the data.
+    "no_span": (
+        "{y} shows no clear trend from the baseline to the highest {x}: the span cannot be told "
+        'from noise, so there is no estimate. Try higher {x}, or relative="control".'
+    ),
+    "no_trend": (
+        "{y} shows no clear trend in {x}, so there is no telling on which side of the data "
+        '{target:plain} lies. Pass direction="increasing" or "decreasing" for a one-sided limit.'
+    ),
+    "not_reached": (
+        "{y} does not reach {level} by {x}={0}, so there is no estimate, only {limit} {x}, "
+        "widening bounds if need be."
+    ),
+    "already_past": (
+        "{y} is already past {level} at {x}={0}, so there is no estimate, only {limit} {x}, "
+        "widening bounds if need be."
+    ),
+    "above_range": "a lower limit. Make runs at higher",
+    "below_range": "an upper limit. Make runs at lower",
+    "percentages": (
+        "Is one of the target and the response a percentage, and the other a proportion?"
+    ),
+    "cut_lower": (
+        "The lower limit is cut at {x}={0}, where the data end: the crossing may lie beyond it. "
+        "Make runs further out, or give bounds if no other {x} is possible."
+    ),
+    "cut_upper": (
+        "The upper limit is cut at {x}={0}, where the data end: the crossing may lie beyond it. "
+        "Make runs further out, or give bounds if no other {x} is possible."
+    ),
+    "spline_reaches_controls": 'fit("spline") reaches down to the controls.',
+    "below_the_doses": (
+        "The interval reaches between the controls and the lowest dose, where no run lies. There "
+        "it rests on the form of a Hill curve, with a slope near one. Runs there would check it."
+    ),
+    # What each method's interval assumes.
+    "few_x": (
+        "The Wald interval needs a fine grid, and stage one has {size} distinct x: too few for it "
+        "to be trusted."
+    ),
+    "coarse_grid": (
+        "The Wald interval is hardly wider than the gap between neighbouring x, so it may miss: "
+        "there are too few distinct x for so little noise."
+    ),
+    "no_slope": "Stage one shows no slope near the target, so the interval is the whole range.",
+    "widened_bandwidth": (
+        "The bandwidth was widened: the paper's held too few x or gave no usable slope."
+    ),
+    "few_resampled": "With {runs} second-stage runs at one x the bootstrap interval is too short.",
+    "extrapolated": (
+        "The second stage, from {x}={0} to {1}, missed the target: the line is extrapolated."
+    ),
+    "far_extrapolated": (
+        "The second stage, from {x}={0} to {1}, missed the target: the line is extrapolated."
+    ),
+    "curvature": (
+        "The curve bends between {x}={0} and {1}, which may shift the estimate by about {bias:.1f} "
+        "standard errors."
+    ),
+    "few_df": (
+        "The variance rests on very few runs, which the likelihood-ratio interval does not allow "
+        'for. Add runs, or use fit("spline").'
+    ),
+    "spline_disagrees": (
+        "The curve may bend or flatten near the target: a spline puts the estimate between {x}={0} "
+        "and {1}, partly outside the paper's interval."
+    ),
+    "not_converged": "The spline's fit did not converge, so its interval may be wrong.",
+    # The shape, the noise and the residuals.
+    "not_monotone": (
+        "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
+        "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
+        "a hook at the top doses."
+    ),
+    "controls_match_highest": (
+        'The controls match the highest {x}: if it is untreated, pass start="highest".'
+    ),
+    "overdispersed": (
+        "The counts are overdispersed: their variance is {dispersion:.1f} times the {family} one. "
+        "The interval allows for that."
+    ),
+    "variance_function": (
+        "The noise changes along the curve, and the interval allows for that: its standard "
+        "deviation is about {ratio:,g} times as large at {x}={0} as at {1}."
+    ),
+    "unequal_variance": (
+        "The variance is unequal: the noise changes with {x}, so the interval may be too short or "
+        'too long. Pass variance="local".'
+    ),
+    "large_counts": (
+        "The counts are large, with one row at each {x}, so a bend in the curve cannot be told "
+        "from overdispersion. If the events come in bursts or batches, the interval is too short."
+    ),
+    "cumulative": (
+        "The counts only ever step one way. If they are cumulative (the same units counted again, "
+        "as for germination or time to death), the interval is far too short: give a row for each "
+        "dish and time with clusters=, or take a quantile of the event times by survival analysis."
+    ),
+    "serial_correlation": (
+        "The residuals are serially correlated in the order of {order} (lag-one autocorrelation "
+        "{correlation:.2f}), so the interval may be far too short."
+    ),
+    "of_rows": "the rows",
+    "of_x": "{x}",
+    "skewed": (
+        "The noise is skewed: many readings lie far out on one side. They are part of the mean, so "
+        "keep them. The interval needs many runs to hold its level."
+    ),
+    "outliers": "Far from what the other rows imply: {rows}.",
+    "set_aside": "Set aside as outliers, far from what the other rows imply: {rows}.",
+    "tail_set_aside": (
+        "The noise is skewed: the rows set aside are the tail of its distribution, so without them "
+        "the mean is biased and the interval misses."
+    ),
+    # How the response was recorded.
+    "binary": (
+        "{y} holds only 0 and 1, and is fitted as a measurement, so the interval may be too short. "
+        'If those are no and yes, pass family="binomial".'
+    ),
+    "normalised": (
+        "{y} is exactly {value:g} in every row at {x}={0}, and noisy elsewhere. If each series was "
+        "normalised by its own first reading, its errors are shared and the interval is too short."
+    ),
+    "tied": (
+        "Many readings tie at {y}={value:g}. If that is a limit of measurement or stands for a "
+        "time-out, they are censored and the estimate may be biased: pass censored=({limits}). If "
+        "the response truly stops there, nothing is wrong."
+    ),
+    "lower_limit": "{value:g}, None",
+    "upper_limit": "None, {value:g}",
+    "either_limit": "lower, upper",
+    "censored_end": (
+        "The readings at {x}={0} are censored, so the response there, on which the relative target "
+        "rests, is extrapolated."
+    ),
+    "share_of_a_logarithm": (
+        "A share of a logged response depends on its units, so this target means little."
+    ),
+    "identical_repeats": (
+        "Repeats at one {x} are identical, so the interval is for this one fixed curve. If a "
+        "simulator should vary from run to run, it must take its randomness from rng."
+    ),
+    # Groups and their contrasts.
+    "directions_disagree": (
+        "The groups disagree in direction, so the target is on either side of the baseline: the "
+        "response is {fewer} for {groups}, and {more} for others. Pass direction to seek one side."
+    ),
+    "not_parallel": (
+        "The curve is not parallel to the others, so no one ratio or difference describes it. "
+        "parallelism() shows how it departs."
+    ),
+    "unplaced": (
+        "The responses share no sloping part of the curve with another group's, so the shift is "
+        "little more than a guess."
+    ),
+    "one_cluster": (
+        "The group lies in a single cluster, so nothing measures how far that cluster moved it, "
+        "and the interval leaves that error out."
+    ),
+    "beyond_own_x": "The estimate lies beyond the group's own {x}, on the common curve.",
+    "contrast_of_open_spans": (
+        "The span has not reached its plateau, so its share is another response in each group, and "
+        'the contrast is not a potency. For one, use fit(common="shape").'
+    ),
+    "no_reference": (
+        "There is no curve for {group}, so {count} group(s) have no reference and no row."
+    ),
+    # Why an experiment ended.
+    "stopped": "Stopped after {runs:,} runs in {stages} stages: {why}",
+    "out_of_reach": "more runs within the bounds would not find the target.",
+    "at_a_jump": "the response jumps across the target.",
+    "at_a_plateau": (
+        "the response is flat near the target from {x}={first} to {last}, and more runs no longer "
+        "narrow the interval. Choose a target above or below that plateau."
+    ),
+    "narrow": "the 95% interval is no wider than {goal}.",
+    "too_wide": "{limit}, and the 95% interval is {width:.3g} wide, not {goal}. {further}: {cure}.",
+    "budget_spent": "budget={budget} is spent",
+    "stages_spent": "the stages ran out",
+    "runs_needed": "About {runs:,} further runs are needed",
+    "runs_unknown": "There is no telling how many further runs are needed",
+    "larger_budget": "with a checkpoint, call again with a larger budget",
+    "next_stage": "next_stage(n) places them",
+}
+# It follows the text, unless the finding is only quoted as the reason for another.
+ADVICE = {
+    "widened_to_gap": 'fit("spline") interpolates within it.',
+    "stage_one_reported": 'fit("spline") uses both stages.',
+    "few_x": 'Use fit("spline") or fit("lr").',
+    "coarse_grid": 'Use fit("spline") or fit("lr").',
+    "no_slope": 'Check direction, or use fit("lr"), which needs no slope.',
+    "few_resampled": 'Run at least {advised} at each, or use fit("spline").',
+    "far_extrapolated": (
+        'The interval may be wrong. Use fit("spline"), or add runs from next_stage.'
+    ),
+    "curvature": 'fit("spline") allows for the bend.',
+    "spline_disagrees": 'fit("spline") allows for that.',
+    "not_converged": "Look at plot(), to see whether the curve follows the data.",
+    "large_counts": "Keep the batches as rows, or count whole frames and not their bits.",
+    "serial_correlation": (
+        "Thin the rows until neighbours are independent, or pass long blocks of them as clusters=. "
+        'If the curve itself ripples, use fit("lr").'
+    ),
+    "outliers": "Check for a mistake, or use fit(robust=True), which sets such outliers aside.",
+    "tail_set_aside": "Leave out robust, unless those rows are mistakes.",
+    "normalised": "Fit the raw readings with relative=, or name the series in clusters=.",
+    "censored_end": "Ask for a fixed level within the limits, or measure beyond them.",
+    "share_of_a_logarithm": (
+        'For a halving or a doubling, use relative="difference" with the logarithm of 2 as the '
+        "target."
+    ),
+    "not_parallel": "Fit again without that group, or without common.",
+    "unplaced": "Make runs at {x} that bring them there.",
+    "one_cluster": "Run each group in two clusters or more.",
+}
+FORMATS: dict[str, Callable[[float], str]] = {
+    "plain": digits.plain,
+    "significant": digits.significant,
+}
+
+# Gives the words for a finding's x, and the names that its text may use.
+Context = Callable[[Finding], tuple[Sequence[str], dict[str, Any]]]
+
+
+class _Formatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return FORMATS[format_spec](value) if format_spec in FORMATS else format(value, format_spec)
+
+
+def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
+    """The finding with its text."""
+
+    def filled(one: Finding, template: str) -> str:
+        figures = {
+            name: filled(figure, TEXTS[figure.code]) if isinstance(figure, Finding) else figure
+            for name, figure in one.figures.items()
+        }
+        places, names = context(one)
+        return _Formatter().format(template, *places, **names, **figures)
+
+    parts = [filled(finding, table.get(finding.code, "")) for table in (TEXTS, ADVICE)]
+    parts += [one.text or worded(one, context).text for one in finding.then]
+    assert finding.code in TEXTS
+    return replace(finding, text=" ".join(filter(None, parts)))
