@@ -6,9 +6,9 @@ import pandas as pd
 
 from ._data import options
 from ._data.sample import FEWEST_X
-from ._data.transform import Transform
+from ._data.scale import Transform
 from ._design import placement
-from ._paper.design import first_size
+from ._paper.stage_two import first_size
 
 
 def first_stage(

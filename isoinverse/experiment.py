@@ -12,9 +12,8 @@ import pandas as pd
 
 from ._data import gather
 from ._data import options as check
-from ._data.goal import Goal
-from ._data.settings import SETTINGS
-from ._design import endings
+from ._data.settings import SETTINGS, Goal
+from ._design import adaptive
 from ._experiment import protocol
 from ._experiment.calls import FIT_STREAM, Simulator, child
 from ._experiment.checkpoint import Checkpoint, Refusal
@@ -161,7 +160,7 @@ def run_experiment(
             fitted = _fit(driver.frame(), plan, name, seed, options)
             pairs = zip(fitted.answers, reasons, strict=True)
             fitted = replace(
-                fitted, endings=[endings.findings(*p, goal, plan.budget) for p in pairs]
+                fitted, endings=[adaptive.findings(*p, goal, plan.budget) for p in pairs]
             )
             model = InverseRegression._of(
                 fitted.study, f"y ~ {fitted.study.table.names.right_side}"

@@ -22,7 +22,7 @@ from ._inference.remarks import issue, joined
 from ._inference.study import Study
 from ._machine import workers
 from ._machine.pickling import OfOneRelease
-from ._report import comparison
+from ._report import summary
 from ._typing import Seed
 from .exceptions import Unfit
 from .results import InverseRegressionResults
@@ -374,7 +374,7 @@ class InverseRegression(OfOneRelease, Model):
         """
         alpha = options.alpha(alpha)
         each = self._each_method(methods, fit_options, "compare_summary")
-        return comparison.compare(each, alpha)
+        return summary.compare(each, alpha)
 
     def _each_method(
         self, methods: Sequence[str] | None, fit_options: dict[str, Any], caller: str

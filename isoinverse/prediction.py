@@ -7,7 +7,7 @@ import pandas as pd
 
 from ._data import options
 from ._inference import prediction_limits
-from ._inference.prediction import Places
+from ._inference.fitted_values import Places
 
 PREDICTED = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import Model, Results
 
 from ._data import options
-from ._data.goal import Goal
-from ._design import by_hand, follow_up
+from ._data.settings import Goal
+from ._design import adaptive, follow_up
 from ._estimators import methods
 from ._estimators.estimate import REFERENCE_ALPHA
-from ._inference import calibration, coefficients, contrasts, prediction
+from ._inference import calibration, coefficients, contrasts, fitted_values
 from ._inference.answer import Answer, Interval
+from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
-from ._inference.readings import read
 from ._inference.remarks import cautions, joined
 from ._machine.pickling import OfOneRelease, OtherRelease
 from ._report.methods_text import paragraph
@@ -129,7 +129,9 @@ class InverseRegressionResults(OfOneRelease, Results):
     @cached_property
     def fittedvalues(self) -> pd.Series:
         return pd.Series(
-            prediction.values(prediction.of_fit(self._fitted.answers, self._table), self.nobs),
+            fitted_values.values(
+                fitted_values.of_fit(self._fitted.answers, self._table), self.nobs
+            ),
             self.data.index,
         )
 
@@ -320,8 +322,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         method = "spline" if goal and self._fitted.automatic else self._fitted.designer
         tuning = methods.tuning(method, rule, beta, K, gamma)
         if goal is not None:
-            by_hand.refuse(goal, self._table, method, self._fitted.shape is not None)
-            x = by_hand.designs(answers, self._table, method, goal, counts, tuning, allowed)
+            adaptive.refuse(goal, self._table, method, self._fitted.shape is not None)
+            x = adaptive.designs(answers, self._table, method, goal, counts, tuning, allowed)
         elif counts is not None:
             x = follow_up.placed(answers, self._table, counts, tuning, allowed)
         else:
@@ -518,7 +520,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         2       NaN  above_range
         """
         self._needs("calibrate")
-        curves = {group: a.curve for group, a in prediction.by_group(self._fitted.answers).items()}
+        curves = {
+            group: a.curve for group, a in fitted_values.by_group(self._fitted.answers).items()
+        }
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure}
         found = read(self._fitted.study, readings, samples, groups, sizes)
@@ -555,9 +559,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         if exog is None:
             return self.fittedvalues.copy()
-        places, index = prediction.of_new(self._fitted.answers, self._table, exog)
-        values = prediction.values(places, len(index))
-        labelled = prediction.is_labelled(exog) or isinstance(exog, pd.Series)
+        places, index = fitted_values.of_new(self._fitted.answers, self._table, exog)
+        values = fitted_values.values(places, len(index))
+        labelled = fitted_values.is_labelled(exog) or isinstance(exog, pd.Series)
         return pd.Series(values, index) if labelled else values
 
     def get_prediction(self, exog: Any = None) -> PredictionResults:
@@ -587,9 +591,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         self._needs("get_prediction")
         if exog is None:
-            places, index = prediction.of_fit(self._fitted.answers, self._table), self.data.index
+            places, index = fitted_values.of_fit(self._fitted.answers, self._table), self.data.index
         else:
-            places, index = prediction.of_new(self._fitted.answers, self._table, exog)
+            places, index = fitted_values.of_new(self._fitted.answers, self._table, exog)
         return PredictionResults(places, index, self._fitted.study.family.counts)
 
     def plot(

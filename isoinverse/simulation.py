@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ._data import options as check
-from ._data.goal import Goal
+from ._data.settings import Goal
 from ._design.placement import even_runs
 from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
 from ._experiment.replicates import OUTCOMES, Truth, run_block

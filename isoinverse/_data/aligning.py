@@ -12,9 +12,8 @@ from .._typing import Array
 from ..exceptions import Unfit
 from . import confounding
 from .sample import Sample, standardise
-from .scale import Scale
+from .scale import Scale, Tabulated, Transform
 from .table import Table
-from .transform import Tabulated, Transform
 
 MOST_SHIFTS = 2000
 CONTROL = -1  # in place of a group: a row that is the control of several
@@ -25,7 +24,7 @@ class Aligner:
     table: Table
     family: Family
     direction: str
-    way: int
+    x_direction: int
     rows: Array  # those of the table that are used
     group: Array  # of each of the table's rows: its position among ``fitted``
     x: Array  # on the formula's scale, made to rise with the column; infinite for controls
@@ -33,12 +32,12 @@ class Aligner:
     first_shifts: Array
 
     @classmethod
-    def of(cls, table: Table, family: Family, direction: str, way: int) -> Aligner:
+    def of(cls, table: Table, family: Family, direction: str, x_direction: int) -> Aligner:
         _refuse(table)
         given = table.columns["x"]
         x = table.transform(given) * np.sign(table.transform.factor)
         shared = np.isin(table.groups.codes, list(table.control_codes))  # type: ignore[union-attr]
-        x = np.where(np.isinf(x) | np.isinf(given) | shared, -way * np.inf, x)
+        x = np.where(np.isinf(x) | np.isinf(given) | shared, -x_direction * np.inf, x)
         group, used, fitted = np.full(len(x), CONTROL), np.zeros(len(x), bool), list[int]()
         for position, members in enumerate(table.members.values()):
             assert members is not None
@@ -52,13 +51,22 @@ class Aligner:
         slope, shifts = _parallel_lines(table, x, group, used & np.isfinite(x))
         if direction == "auto":
             direction = "increasing" if slope > 0 else "decreasing"
-        return cls(table, family, direction, way, np.flatnonzero(used), group, x, fitted, shifts)
+        return cls(
+            table, family, direction, x_direction, np.flatnonzero(used), group, x, fitted, shifts
+        )
 
     def sample(self, shifts: Array) -> Sample:
         columns = self.table.columns | {"x": self.x - shifts[self.group], "group": self.group}
         name = self.table.names.x
         found = standardise(
-            columns, Transform(), None, self.direction, self.family, name, self.rows, self.way
+            columns,
+            Transform(),
+            None,
+            self.direction,
+            self.family,
+            name,
+            self.rows,
+            self.x_direction,
         )
         log_factor = self.table.transform.log * self.table.transform.factor
         return replace(found, scale=replace(found.scale, log_factor=log_factor))

@@ -12,7 +12,7 @@ import pandas as pd
 from .._numerics.family import Family
 from .._spline.observations import ABOVE, BELOW
 from .._typing import Array
-from . import columns, cures
+from . import columns
 
 OWN_NUMBER = re.compile(r"([<\u2264>\u2265])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 
@@ -91,9 +91,9 @@ def cells(values: pd.Series) -> tuple[pd.Series, Array | None]:
         elif re.match(r"[<\u2264>\u2265]=?\s*[-+.\d]", text):
             read[code] = text.lstrip("<\u2264>\u2265= ")  # the fault in its number is named later
             sides[code] = BELOW if text[0] in "<\u2264" else ABOVE
-        elif re.fullmatch(cures.BELOW_WORDS, text) or re.fullmatch(cures.NOT_DETECTED, text):
+        elif re.fullmatch(columns.BELOW_WORDS, text) or re.fullmatch(columns.NOT_DETECTED, text):
             read[code], sides[code] = np.nan, BELOW
-        elif re.fullmatch(cures.ABOVE_WORDS, text):
+        elif re.fullmatch(columns.ABOVE_WORDS, text):
             read[code], sides[code] = np.nan, ABOVE
     return pd.Series(read[codes], values.index, name=values.name), sides[codes]
 

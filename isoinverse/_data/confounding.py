@@ -64,7 +64,7 @@ def _first_dependent(left: Array, whole: Array) -> int | None:
 
 
 def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
-    count = np.bincount(sample.level)
+    count = np.bincount(sample.x_index)
     if sample.levels.replicated:
         means = np.add.reduceat(terms, np.cumsum(count) - count) / count[:, None]
         return terms - np.repeat(means, count, axis=0)

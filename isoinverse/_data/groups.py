@@ -12,12 +12,12 @@ from .sample import Sample, standardise
 from .table import Table
 
 
-def way_of(table: Table, relative: str | None) -> int:
+def x_direction_of(table: Table, relative: str | None) -> int:
     """Only a relative target, and controls off the axis, tell one end of x from the other."""
     return -1 if table.start == "highest" and (relative or table.untreated_end == np.inf) else 1
 
 
-def samples(table: Table, direction: str, family: Family, way: int) -> list[Sample | Unfit]:
+def samples(table: Table, direction: str, family: Family, x_direction: int) -> list[Sample | Unfit]:
     """For each of the table's curves its sample, or the reason that it has none."""
     end = table.untreated_end
 
@@ -56,7 +56,7 @@ def samples(table: Table, direction: str, family: Family, way: int) -> list[Samp
             family,
             table.names.x,
             members,
-            way,
+            x_direction,
         )
         if table.covariates is not None:
             confounding.check(sample.trials_pooled()[0], table.covariates.names, table.names.x)

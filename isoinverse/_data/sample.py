@@ -12,13 +12,12 @@ from scipy.special import ndtri
 
 from .._machine import memory
 from .._numerics.family import Family
-from .._numerics.guards import TINY
-from .._numerics.levels import Levels, pool
+from .._numerics.guards import ROUNDING, TINY
+from .._numerics.levels import FINE_GRID, MOST_BINS, Levels, pool
+from .._paper.isotonic import rising_fit
 from .._typing import Array
 from ..exceptions import Unfit
-from .direction import rises
-from .scale import Scale
-from .transform import Transform
+from .scale import Scale, Transform
 
 FEWEST_X = 3  # a pseudo-residual and a quadratic each take three points
 ANY_TARGET = -1  # in ``aim``: a run that serves every target
@@ -27,6 +26,7 @@ BYTES_PER_ROW = 100
 SAME_X = 4e-15  # relative: the error of a few operations, or a spreadsheet's fifteen digits
 OPTIONAL_FIELDS = ("cluster", "covariates", "group", "censored", "count", "scatter")
 ROW_FIELDS = ("x", "y", "weight", "stage", "aim", "rows", *OPTIONAL_FIELDS)
+CLEAR_TREND = 0.6  # a rank correlation that settles the direction without two isotonic fits
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Sample:
         if self.batches or not self.all_or_none or len(self.levels) == len(self):
             return self, None
         further = () if self.covariates is None else self.covariates.T
-        cell = self.cells(self.level, self.stage, self.aim, self.cluster, self.group, *further)
+        cell = self.cells(self.x_index, self.stage, self.aim, self.cluster, self.group, *further)
         return self.merged(cell).as_single_runs(), cell
 
     @cached_property
@@ -152,7 +152,7 @@ class Sample:
         return pool(self.x, self.y, self.weight, self.count, self.scatter)
 
     @property
-    def level(self) -> Array:
+    def x_index(self) -> Array:
         """The position of each row's x among the levels."""
         return np.cumsum(np.append(False, self.x[1:] != self.x[:-1]))
 
@@ -261,19 +261,22 @@ def standardise(
     family: Family,
     x_name: str,
     members: Array | None = None,
-    way: int = 1,
+    x_direction: int = 1,
 ) -> Sample:
     """Deal with order, units, transform and direction, once. ``columns`` are those of a Table."""
     user_x = columns["x"] if members is None else columns["x"][members]
-    rows = np.argsort(user_x if way > 0 else -user_x)
+    rows = np.argsort(user_x if x_direction > 0 else -user_x)
     user_x = user_x[rows]
     rows = rows if members is None else members[rows]
     taken = {role: column.take(rows, axis=0) for role, column in columns.items() if role != "x"}
     if "sd" in taken:
         each, count = taken.get("weight", 1.0), taken["replicates"]
         taken |= {"weight": each * count, "scatter": each * (count - 1) * taken["sd"] ** 2}
-    rising, controls = user_x[::way], bool(np.isinf(user_x[0]) or transform.unbounded_at(user_x[0]))
-    placed = user_x[np.count_nonzero(user_x == user_x[0]) * controls :][::way]
+    rising, controls = (
+        user_x[::x_direction],
+        bool(np.isinf(user_x[0]) or transform.unbounded_at(user_x[0])),
+    )
+    placed = user_x[np.count_nonzero(user_x == user_x[0]) * controls :][::x_direction]
     _merge_near_ties(placed)
     if len(placed) == 0 or placed[0] == placed[-1]:
         raise _too_few(x_name, placed)
@@ -288,13 +291,13 @@ def standardise(
             f"{placed[-1]:g}. Give bounds in the units of that column.",
             "outside the bounds",
         )
-    bounded = bounds is not None and bounds[::way][0] == (lower, upper)[::way][0]
-    start, stop = transform(np.array([lower, upper][::way]))
+    bounded = bounds is not None and bounds[::x_direction][0] == (lower, upper)[::x_direction][0]
+    start, stop = transform(np.array([lower, upper][::x_direction]))
     x = transform(user_x) - start
     x /= stop - start
     x[: len(x) - len(placed)] = -np.inf
 
-    size, sign = len(x), -1.0 * way if direction == "decreasing" else 1.0 * way
+    size, sign = len(x), -1.0 * x_direction if direction == "decreasing" else 1.0 * x_direction
     unit = 1.0
     if "exposure" in taken:  # rates may be tiny, so they are taken per typical exposure
         unit = float(taken["exposure"].mean())
@@ -309,7 +312,18 @@ def standardise(
         taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
         rows,
         replace(family, sign=sign),
-        Scale(transform, ends, start, stop - start, 0.0, sign / unit, rising, way, log, bounded),
+        Scale(
+            transform,
+            ends,
+            start,
+            stop - start,
+            0.0,
+            sign / unit,
+            rising,
+            x_direction,
+            log,
+            bounded,
+        ),
         direction != "auto",
         taken.get("cluster"),
         taken.get("covariates"),
@@ -322,3 +336,23 @@ def standardise(
     if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
         raise _too_few(x_name, sample.levels.finite.x, controls)
     return sample
+
+
+def rises(levels: Levels) -> bool:
+    """Whether a rising curve fits the levels at least as well as a falling one."""
+    if len(levels) > MOST_BINS:
+        levels = levels.binned
+    # Ranks, so that a wild run or a noisy end cannot outvote the rest.
+    ordered = np.sort(levels.mean)
+    ranks = ordered.searchsorted(levels.mean - ROUNDING) + ordered.searchsorted(
+        levels.mean + ROUNDING
+    )
+    place, centred = np.arange(len(ranks)) - (len(ranks) - 1) / 2, ranks - len(ranks)
+    trend = place @ centred
+    if len(ranks) >= FINE_GRID and trend**2 > CLEAR_TREND**2 * (place @ place) * (
+        centred @ centred
+    ):
+        return bool(trend > 0)
+    up = ranks - rising_fit(ranks, levels.weight)
+    down = ranks + rising_fit(-ranks, levels.weight)
+    return bool(levels.weight @ (up * up - down * down) <= 0)

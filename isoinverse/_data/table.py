@@ -12,14 +12,14 @@ import pandas as pd
 
 from .._numerics.family import Family
 from .._typing import Array
-from . import censoring, columns, controls, covariates, labels, options
+from . import censoring, columns, covariates, labels, options
 from .censoring import Limits
 from .covariates import Covariates
 from .gather import WITHIN, Column
 from .labels import Labels
 from .rows import free_name
-from .transform import Transform
-from .values import Values, finite
+from .scale import Transform
+from .values import Values, finite, placed, refuse_treated
 
 LABELLED = ("groups", "clusters")
 COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -184,7 +184,7 @@ def check(
     if control_group is not None and "groups" in labelled:
         own = labelled["groups"].values
         is_control = own.isin([control_group]).to_numpy(dtype=bool)
-        values["x"], placing = controls.placed(values["x"], is_control, highest, given["x"].name)
+        values["x"], placing = placed(values["x"], is_control, highest, given["x"].name)
     absent = {role: np.isnan(value) for role, value in values.items()}
     if "sd" in absent:  # a single run has none
         absent["sd"] &= values["replicates"] != 1
@@ -312,7 +312,7 @@ def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, hi
         )
     label = groups.find(label, "control_group")
     is_control = groups.codes == groups.distinct.index(label)
-    controls.refuse_treated(x, is_control, highest, label, names.x)
+    refuse_treated(x, is_control, highest, label, names.x)
     return label
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._data import options, rows
-from .._data.goal import Goal
 from .._data.options import Tuning
+from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods, spline
 from .._estimators.methods import METHODS

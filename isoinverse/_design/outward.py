@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.scale import Scale
-from .._data.transform import Transform
+from .._data.scale import Scale, Transform
 from .._estimators import spline
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._numerics.guards import NEGLIGIBLE
@@ -24,7 +23,7 @@ def wanted(estimate: Estimate, just_stepped: bool) -> Array:
     """
     is_open = np.isinf(estimate.open_limits(REFERENCE_ALPHA))
     lower, upper = estimate.window(REFERENCE_ALPHA)
-    if estimate.curve.by_spline and estimate.curve.family.counts and not estimate.beyond:
+    if estimate.curve.by_spline and estimate.curve.runs.family.counts and not estimate.beyond:
         is_open &= np.isinf(spline.informative(estimate))  # or runs out there would say nothing
     reach = 1.0 if estimate.beyond or is_open.all() else (upper - lower) * (not just_stepped)
     return estimate.curve.scale.ordered(reach * is_open)
@@ -51,8 +50,8 @@ def step(
     for side, end, limit, share in zip(sides, ends, limits, reach, strict=True):
         if not share:
             continue
-        way = np.linspace(0, side * share * region, POINTS // count + 1)[1:]
-        x = axis.inverse(axis(end) + way)
+        offsets = np.linspace(0, side * share * region, POINTS // count + 1)[1:]
+        x = axis.inverse(axis(end) + offsets)
         x[np.isclose(x, limit, rtol=0, atol=NEGLIGIBLE * abs(x[-1] - end))] = limit
         if levels is not None:
             beyond = levels[side * levels > side * end][::side]

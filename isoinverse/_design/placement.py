@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._data.scale import Scale
-from .._data.transform import Transform
+from .._data.scale import Scale, Transform
 from .._estimators.declaration import Region
 from .._estimators.sequential import FEWEST_SPREAD
 from .._numerics.guards import NEGLIGIBLE
@@ -24,15 +23,15 @@ def even_runs(
 def place(region: Region, size: int, scale: Scale, levels: Array | None = None) -> Array:
     if region.allotment is None:
         return _on_region(region, size, scale, levels)
-    x, sizes = scale.to_dose(region.anchors), region.allotment.sizes(size)[1:]
-    unit = np.array(region.anchors)
+    x, sizes = scale.to_dose(region.baseline_and_top), region.allotment.sizes(size)[1:]
+    unit = np.array(region.baseline_and_top)
     can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
     if levels is not None:
         nearest = levels[abs(levels - x[:, None]).argmin(axis=1)]
         can_run &= np.isclose(nearest, x, rtol=NEGLIGIBLE, atol=0)
         x = nearest
-    anchored = np.repeat(x, sizes * can_run)
-    return np.sort(np.r_[anchored, _on_region(region, size - len(anchored), scale, levels)])
+    at_the_ends = np.repeat(x, sizes * can_run)
+    return np.sort(np.r_[at_the_ends, _on_region(region, size - len(at_the_ends), scale, levels)])
 
 
 def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) -> Array:
@@ -41,12 +40,12 @@ def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) ->
         even = np.linspace(region.lower, region.upper, points + 2 * region.interior)
         x = scale.to_user(even[1:-1] if region.interior else even)
     else:
-        levels = usable_levels(levels, scale.bounds)[:: scale.way]
+        levels = usable_levels(levels, scale.bounds)[:: scale.x_direction]
         first, last = _nearest_ends(scale.to_unit(levels), region, min(points, FEWEST_SPREAD))
         x = evenly_from(levels[first : last + 1], points)
-    if region.lean is None:
+    if region.lower_share is None:
         return repeated(x, size)
-    lower = 1 + round(region.lean * (size - 2))
+    lower = 1 + round(region.lower_share * (size - 2))
     return np.repeat(x, [lower, size - lower])
 
 

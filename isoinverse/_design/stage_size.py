@@ -13,11 +13,11 @@ from .._typing import Array
 FIRST_STAGE = 12
 FIRST_BINOMIAL = 8  # most of its runs fall where none or all respond, and tell little
 LEAST_STAGE = 8  # fixed, so that the result for a seed does not depend on the workers
-LEAST_SHOTS = 4  # the same for single yes/no trials
+LEAST_BINARY_STAGE = 4  # the same for single yes/no trials
 MOST_STAGES = 20
 # These were chosen by simulation, on random curves of the kinds that vignettes/methods.md lists.
 GROWTH = 0.5  # a stage adds at most this share to the runs so far
-SHOTS_GROWTH = 0.2
+BINARY_GROWTH = 0.2
 LEAST_GROWTH = 0.15  # and at least this, which keeps the stages few
 STRIDE = 0.6  # the share of the runs still needed that one stage makes
 
@@ -30,7 +30,7 @@ def for_each_target(
     runs: int,
     room: float,
     stages_left: int,
-    shots: bool,
+    binary_trials: bool,
     spend_all: bool,
 ) -> Array:
     """The runs of the next stage, after so many ``runs`` and with ``room`` left in the budget.
@@ -39,7 +39,9 @@ def for_each_target(
     ``needed``, and whether it lies at a jump, which the smallest stages close in on best.
     """
     active = int(going.sum())
-    smallest, growth = (LEAST_SHOTS, SHOTS_GROWTH) if shots else (LEAST_STAGE, GROWTH)
+    smallest, growth = (
+        (LEAST_BINARY_STAGE, BINARY_GROWTH) if binary_trials else (LEAST_STAGE, GROWTH)
+    )
     if active == 0 or room < max(smallest, 2 * active) or stages_left == 0:
         return np.zeros(len(going), int)
     needed = np.where(going, needed, 0)

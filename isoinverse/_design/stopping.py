@@ -11,21 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.sample import FEWEST_X, Sample
-from .._data.settings import Settings
-from .._diagnostics import trend
+from .._data.settings import Goal, Settings
+from .._diagnostics import monotone
 from .._estimators import methods, sequential, spline
 from .._estimators.declaration import Region
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._estimators.methods import METHODS
 from .._fitting.runs import Runs
-from .._fitting.spline import FEWEST_TO_STOP, may_stop
-from .._inference import default, pipeline
+from .._fitting.spline_input import FEWEST_TO_STOP, may_stop
+from .._inference import default, overrides, pipeline
 from .._numerics.guards import ROUNDING, TINY
 from .._typing import Array
-from . import outward, placement, plateau, stage_size
+from . import outward, placement, stage_size
 from .follow_up import SHORTEST
 from .stage_size import MOST_STAGES
 
@@ -37,6 +36,8 @@ FINEST_GAP = 1e-4  # of the range: a step that is still sheer at this scale is a
 STALLED = 0.8  # an interval has stalled if it keeps this share of its length on four times the runs
 FEWEST_FOR_PLATEAU = 100  # runs
 PATIENCE = 250  # the runs spent on a response that shows no trend at all
+PLATEAU_RISE = 0.3  # across the interval, as a share of the rise over the same length beside it
+BALANCE = 0.25  # at least this share of the runs on a plateau lie on each side of the target
 
 
 class Ending(Enum):
@@ -49,7 +50,7 @@ class Ending(Enum):
     STAGES = auto()
 
 
-class Standing(NamedTuple):
+class Progress(NamedTuple):
     """One target after a stage."""
 
     width: float  # of the interval as it would be reported, in the units of x
@@ -75,7 +76,7 @@ class Rule:
     levels: Array | None
     tuning: Tuning
     budget: float = np.inf
-    _standings: dict[int, list[Standing]] = field(default_factory=dict)  # by the number of runs
+    _progress_at: dict[int, list[Progress]] = field(default_factory=dict)  # by the number of runs
 
     @property
     def alpha(self) -> float:
@@ -84,7 +85,7 @@ class Rule:
     def next(self, sample: Sample, renewed: bool = False) -> Stage:
         """An experiment that is ``renewed`` after its last stage gets as many again."""
         estimates, runs = self._estimates(sample), len(sample)
-        self._standings[runs] = standings = [*map(self._standing, estimates)]
+        self._progress_at[runs] = progress = [*map(self._progress, estimates)]
         steps = len(np.unique(sample.stage[sample.outward]))
         none, room = [np.empty(0)] * len(estimates), self.budget - runs
         if steps < outward.MOST_STEPS and (step := self._step(sample, estimates, room)):
@@ -93,17 +94,17 @@ class Rule:
         endings = [
             Ending.OUT_OF_REACH
             if one.beyond and steps >= outward.MOST_STEPS
-            else self._ending(sample, one, standings[one.target.index])
+            else self._ending(sample, one, progress[one.target.index])
             for one in estimates
         ]
         left = (steps - len(np.unique(sample.stage))) % MOST_STAGES
         if renewed and not left:
             left = MOST_STAGES
-        sizes = self._sizes(estimates, standings, endings, runs, left)
+        sizes = self._sizes(estimates, progress, endings, runs, left)
         if not sizes.any():
             limit = Ending.BUDGET if left else Ending.STAGES
             return Stage(none, [limit if e is Ending.NOT_YET else e for e in endings], estimates)
-        return Stage([*map(self._design, estimates, standings, sizes.tolist())], endings, estimates)
+        return Stage([*map(self._design, estimates, progress, sizes.tolist())], endings, estimates)
 
     def _estimates(self, sample: Sample) -> list[Estimate]:
         if self.settings.relative is None:  # a relative level rests on the bounds
@@ -111,7 +112,7 @@ class Rule:
         runs = Runs(sample, replace(self.settings, sequential=True))
         return pipeline.unchecked(self.method, runs)
 
-    def _standing(self, estimate: Estimate) -> Standing:
+    def _progress(self, estimate: Estimate) -> Progress:
         scale, (lower, upper) = estimate.curve.scale, estimate.window(self.alpha)
         at = within_bounds(np.nan_to_num(estimate.point, nan=0.5))
         point, *ends = scale.to_user([at, lower, upper]).tolist()
@@ -123,21 +124,21 @@ class Rule:
             needed = 0.0
         elif goal > SHORTEST and not estimate.beyond and self._can_plan(estimate):
             needed = METHODS[self.method].size(estimate, goal, self.alpha)
-        return Standing(width, goal, self.goal is not None and width <= wanted, needed)
+        return Progress(width, goal, self.goal is not None and width <= wanted, needed)
 
     def _can_plan(self, estimate: Estimate) -> bool:
         return self.method == "lr" or estimate.is_smooth
 
-    def _earlier(self, sample: Sample, most: float, index: int) -> tuple[int, Standing] | None:
+    def _earlier(self, sample: Sample, most: float, index: int) -> tuple[int, Progress] | None:
         """The runs and the standing after the last stage that left at most so many runs."""
         totals = np.cumsum(np.bincount(sample.stage))
         stage = int(totals.searchsorted(most, side="right")) - 1
-        if (runs := int(totals[stage])) not in self._standings:
+        if (runs := int(totals[stage])) not in self._progress_at:
             then = sample[sample.stage <= stage]
             if len(np.unique(then.x[np.isfinite(then.x)])) < FEWEST_X:
                 return None
-            self._standings[runs] = [*map(self._standing, self._estimates(then.settled()))]
-        return runs, self._standings[runs][index]
+            self._progress_at[runs] = [*map(self._progress, self._estimates(then.settled()))]
+        return runs, self._progress_at[runs][index]
 
     def _step(self, sample: Sample, estimates: list[Estimate], room: float) -> list[Array]:
         """Runs beyond those so far, for the first target that needs them; or an empty list."""
@@ -149,21 +150,21 @@ class Rule:
         if self.settings.relative is not None or size < 2:
             return []
         # A target beyond a bound is looked for the other way too, until the trend is certain.
-        runs = estimates[0].curve.evened
+        runs = estimates[0].curve.reweighted
         turn = np.array([[bool(one.beyond) and not sample.directed] * 2 for one in estimates])
         for reaches in (wanted, turn.astype(float)):
             steps = (outward.step(one, scale, self.bounds, self.levels, size) for one in reaches)
             index = next((index for index, x in enumerate(steps) if len(x)), None)
             if index is None:
                 continue
-            if reaches is wanted or not trend.rises(
+            if reaches is wanted or not monotone.rises(
                 runs.levels.binned, runs.family, runs.noise, SURE_TREND
             ):
                 x = outward.step(reaches.max(axis=0), scale, self.bounds, self.levels, size)
                 return [x if i == index else x[:0] for i in range(len(estimates))]
         return []
 
-    def _ending(self, sample: Sample, estimate: Estimate, now: Standing) -> Ending:
+    def _ending(self, sample: Sample, estimate: Estimate, now: Progress) -> Ending:
         runs = len(sample)
         if runs < FEWEST_TO_STOP:
             return Ending.NOT_YET
@@ -173,7 +174,7 @@ class Rule:
             lower, upper = estimate.uncut(SURE_ALPHA)
             if now.narrow or lower >= 1 - ROUNDING or upper <= ROUNDING:
                 return Ending.OUT_OF_REACH
-        elif estimate.method == "spline" and plateau.is_exact(estimate, now.goal):
+        elif estimate.method == "spline" and is_exact(estimate, now.goal):
             return Ending.PLATEAU
         elif now.narrow:
             return Ending.REACHED if self._is_believed(sample, estimate, now) else Ending.NOT_YET
@@ -184,20 +185,18 @@ class Rule:
         before = self._earlier(sample, runs / 4, estimate.target.index)
         if before is None or now.width <= STALLED * before[1].width:
             return Ending.NOT_YET
-        hopeless = runs >= PATIENCE and not trend.is_clear(estimate.curve.evened)
-        return (
-            Ending.PLATEAU if hopeless or plateau.is_flat(estimate, self.alpha) else Ending.NOT_YET
-        )
+        hopeless = runs >= PATIENCE and not monotone.is_clear(estimate.curve.reweighted)
+        return Ending.PLATEAU if hopeless or is_flat(estimate, self.alpha) else Ending.NOT_YET
 
-    def _is_believed(self, sample: Sample, estimate: Estimate, now: Standing) -> bool:
+    def _is_believed(self, sample: Sample, estimate: Estimate, now: Progress) -> bool:
         """Whether a fit would report this interval, and it is not mostly luck with the noise."""
         if self.method == "lr":
-            return sequential.suits(estimate.curve.sample)
+            return sequential.suits(estimate.curve.runs.sample)
         if default.by_design(estimate.curve.runs) != "spline":
             index = estimate.target.index
-            return self._standing(pipeline.estimates("auto", estimate.curve.runs)[index]).narrow
+            return self._progress(pipeline.estimates("auto", estimate.curve.runs)[index]).narrow
         if (gap := spline.separation(estimate)) is not None:
-            levels = estimate.curve.levels
+            levels = estimate.curve.runs.levels
             return bool(levels.weight[levels.x.searchsorted(gap)].min() >= REPEATS)
         if not may_stop(sample):
             return False
@@ -209,28 +208,28 @@ class Rule:
     def _sizes(
         self,
         estimates: list[Estimate],
-        standings: list[Standing],
+        progress: list[Progress],
         endings: list[Ending],
         runs: int,
         stages_left: int,
     ) -> Array:
         return stage_size.for_each_target(
             going=np.array([ending is Ending.NOT_YET for ending in endings]),
-            needed=np.array([standing.needed for standing in standings]),
+            needed=np.array([now.needed for now in progress]),
             bisecting=np.array([not self._can_plan(one) and _jumps(one) for one in estimates]),
             runs=runs,
             room=self.budget - runs,
             stages_left=stages_left,
-            shots=self.method == "spline" and estimates[0].curve.sample.single_trials,
+            binary_trials=self.method == "spline" and estimates[0].curve.runs.sample.single_trials,
             spend_all=self.goal is None,
         )
 
-    def _design(self, estimate: Estimate, standing: Standing, size: int) -> Array:
+    def _design(self, estimate: Estimate, now: Progress, size: int) -> Array:
         if size == 0:
             return np.empty(0)
         if self.method == "lr":
-            region = sequential.two_points(estimate, standing.goal, self.alpha)
-        elif (gap := spline.separation(estimate)) and np.ptp(gap) < standing.goal / 2:
+            region = sequential.two_points(estimate, now.goal, self.alpha)
+        elif (gap := spline.separation(estimate)) and np.ptp(gap) < now.goal / 2:
             region = Region(*gap, 2)  # bisection shows no noise, whatever the truth: repeats do
         elif self.tuning == Tuning():
             region = spline.design(estimate, stopping=self.goal is not None)
@@ -242,3 +241,28 @@ class Rule:
 def _jumps(estimate: Estimate) -> bool:
     fit = estimate.curve.spline
     return fit.gaps.jump(fit.inverse(estimate.target.level)) is not None
+
+
+def is_exact(estimate: Estimate, length: float) -> bool:
+    """Whether the response equals the target exactly over more than this length."""
+    ends = overrides.plateau(estimate)
+    return ends is not None and np.ptp(ends) > length
+
+
+def is_flat(estimate: Estimate, alpha: float) -> bool:
+    """Whether the curve rises far less across the interval than on each side, against its noise.
+
+    A curve that is steeper on one side alone is merely bent. A side at a bound is not looked at.
+    """
+    curve, (lower, upper) = estimate.curve, estimate.window(alpha)
+    runs = curve.runs.sample.y[(curve.runs.sample.x >= lower) & (curve.runs.sample.x <= upper)]
+    above = np.mean(runs > estimate.target.level) if len(runs) else 0.5
+    if not (curve.runs.family.counts or BALANCE < above < 1 - BALANCE):
+        return False  # such as a run of zeros between rare events
+    x = lower + (upper - lower) * np.linspace(-1, 2, 31)
+    steps = np.diff(curve.runs.family.stabilised(curve.spline(x))) / np.sqrt(
+        curve.spline.noise(x[1:])
+    )
+    before, across, after = steps.reshape(3, -1).sum(axis=1)
+    beside = [rise for rise, seen in ((before, lower > 0), (after, upper < 1)) if seen]
+    return bool(across < PLATEAU_RISE * min(beside, default=0))

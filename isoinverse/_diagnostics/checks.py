@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .._estimators.estimate import Estimate
 from .._text.findings import Finding
-from . import interval, monotone, noise, recording, residuals
+from . import interval_checks, monotone, recording, residual_checks, variance_checks
 
 
 class Check(NamedTuple):
@@ -17,29 +17,29 @@ class Check(NamedTuple):
 
 
 CHECKS = (
-    Check(interval.coarse_grid, of_target=True),
-    Check(interval.slope, of_target=True),
-    Check(interval.few_resampled, of_target=True),
-    Check(interval.extrapolation, of_target=True),
-    Check(interval.curvature, of_target=True),
-    Check(interval.few_df, of_target=True),
-    Check(interval.wald_against_the_spline, of_target=True),
+    Check(interval_checks.coarse_grid, of_target=True),
+    Check(interval_checks.slope, of_target=True),
+    Check(interval_checks.few_resampled, of_target=True),
+    Check(interval_checks.extrapolation, of_target=True),
+    Check(interval_checks.curvature, of_target=True),
+    Check(interval_checks.few_df, of_target=True),
+    Check(interval_checks.wald_against_the_spline, of_target=True),
     Check(recording.censored_end, of_target=True),
-    Check(interval.convergence),
+    Check(interval_checks.convergence),
     Check(recording.binary_response),
     Check(recording.share_of_a_logarithm),
     Check(recording.tied_at_a_limit),
     Check(recording.normalised_series),
     Check(recording.identical_repeats),
-    Check(residuals.set_aside),
-    Check(noise.overdispersion),
-    Check(noise.large_counts),
-    Check(noise.variance_function),
-    Check(noise.unequal_variance),
-    Check(residuals.outliers),
+    Check(residual_checks.set_aside),
+    Check(variance_checks.overdispersion),
+    Check(variance_checks.large_counts),
+    Check(variance_checks.variance_function),
+    Check(variance_checks.unequal_variance),
+    Check(residual_checks.outliers),
     Check(monotone.turn),
-    Check(residuals.serial_correlation),
-    Check(noise.cumulative_counts),
+    Check(residual_checks.serial_correlation),
+    Check(variance_checks.cumulative_counts),
 )
 
 

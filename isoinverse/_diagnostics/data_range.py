@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._estimators.estimate import Estimate
-from .._fitting.curve import Curve
+from .._fitting.runs import Curve
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
 
@@ -26,19 +26,21 @@ def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: floa
 
 def _not_reached(estimate: Estimate, target: float) -> Finding:
     curve, level = estimate.curve, plain(target)
-    if curve.settings.relative is not None:
+    if curve.runs.settings.relative is not None:
         level = significant(curve.scale.y_to_user(estimate.target.level))
     code, end = ("not_reached", 1.0) if estimate.beyond == "above_range" else ("already_past", 0.0)
     limit = note(curve.scale.status(estimate.beyond or ""))
     then = [note("percentages")] * _may_mix_percentages(curve, target) + _cure(curve, end)
-    return out_of_range(code, curve.sample.within_runs(end), then=then, level=level, limit=limit)
+    return out_of_range(
+        code, curve.runs.sample.within_runs(end), then=then, level=level, limit=limit
+    )
 
 
 def _may_mix_percentages(curve: Curve, target: float) -> bool:
     """Whether the target would be reached if it were a hundred times as large, or as small."""
-    if curve.family.has_trials or curve.settings.relative is not None:
+    if curve.runs.family.has_trials or curve.runs.settings.relative is not None:
         return False
-    low, high = np.sort(curve.scale.y_to_user(curve.isotonic.fit[[0, -1]]))
+    low, high = np.sort(curve.scale.y_to_user(curve.runs.isotonic.fit[[0, -1]]))
     as_percent = max(-low, high) <= LARGEST_PROPORTION < target and low < target / 100 < high
     return bool(as_percent or 0 < target < 1 < low < 100 * target < high)
 
@@ -61,7 +63,7 @@ def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
 
 def _cure(curve: Curve, end: float) -> list[Finding]:
     """For a crossing that may lie between the controls and the lowest dose."""
-    if end or curve.by_spline or not (curve.sample.has_control and curve.scale.decay):
+    if end or curve.by_spline or not (curve.runs.sample.has_control and curve.scale.decay):
         return []
     return [note("spline_reaches_controls")]
 
@@ -70,14 +72,14 @@ def of_the_baseline(
     estimate: Estimate, table: Table, target: float, controls: bool
 ) -> list[Finding]:
     """What becomes of any ``controls``; with none, whether the baseline may be the wrong end."""
-    curve, relative = estimate.curve, estimate.curve.settings.relative
+    curve, relative = estimate.curve, estimate.curve.runs.settings.relative
     if not controls:
         lopsided = relative is not None and (relative, target) != ("span", 0.5)
         unsaid = table.start is None and table.control_group is None
         return [caution("wrong_end")] if lopsided and unsaid and curve.scale.span < 0 else []
     use = "as_lowest_dose"
     if curve.by_spline:
-        use = "for_baseline" if estimate.target.anchors else "for_noise"
+        use = "for_baseline" if estimate.target.is_relative else "for_noise"
     bridge = "" if curve.posterior is not None and curve.posterior.decay else "not_bridged"
     code = "controls" if np.isfinite(curve.scale.control_x) else "controls_without_x"
     return [note(code, -np.inf, use=note(use), bridge=note(bridge))]

@@ -1,31 +1,90 @@
-"""The check that the response is monotone."""
+"""Whether the response moves with x at all, and whether it turns back."""
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
+from scipy.special import betainc, chdtrc
 
 from .._estimators.estimate import Estimate
+from .._fitting.runs import Runs
 from .._numerics.family import Family
-from .._numerics.guards import ROUNDING
+from .._numerics.guards import NEGLIGIBLE, ROUNDING, t_quantile
 from .._numerics.levels import Levels
-from .._numerics.quantiles import t_quantile
 from .._paper.gasser_sroka import Noise, Source
 from .._paper.isotonic import rising_fit
 from .._text.findings import Finding, caution, note
 from .._typing import Array
-from . import trend
-from .noise import FALSE_ALARMS
+from .variance_checks import FALSE_ALARMS
 
+PARTS = 12  # the range is cut into this many to look for a fall
+TREND_ALPHA = 0.003  # of each of two tests, so that about one flat curve in 200 shows a rise
+REWEIGHTED_ALPHA = 0.0003  # weights that the same runs gave make the tests reject too often
+MOST_BLOCKS = 40  # an isotonic fit to pure noise has more with a chance below 1e-12
 TURN_DEPTH = 0.4  # a bell falls back by at least this share of the whole range
 TURN_MISFIT = 0.05  # and a curve with one peak leaves this share of a monotone one's misfit
 FEWEST_FOR_TURN = 6  # fewer x have one peak too often by chance
 
 
+def in_parts(levels: Levels) -> Levels:
+    """The levels merged into a few, each placed at one of its x. The controls stay apart."""
+    if len(levels) <= PARTS:
+        return levels
+    levels = levels.binned_with_control
+    first = len(levels) - len(levels.finite)
+    starts = np.r_[:first, first + np.arange(PARTS) * len(levels.finite) // PARTS]
+    found = levels.merged(starts)
+    found.x[:] = levels.x[(starts + np.append(starts[1:], len(levels)) - 1) // 2]
+    return found
+
+
+def is_clear(runs: Runs, from_controls: bool = False) -> bool:
+    """Whether the doses show a rise. Controls on a log axis count only if they are asked for."""
+    if runs.unweighted is not None and is_clear(runs.unweighted, from_controls):
+        return True
+    levels = runs.levels.binned_with_control if from_controls else runs.levels.binned
+    level = TREND_ALPHA if runs.unweighted is None else REWEIGHTED_ALPHA
+    return rises(levels, runs.family, runs.noise, level)
+
+
+def rises(levels: Levels, family: Family, noise: Noise, level: float) -> bool:
+    """Test for a rise: by an isotonic fit, and by a line, which suits very few x."""
+    weight, mean = levels.weight, np.average(levels.mean, weights=levels.weight)
+    y, place = levels.mean - mean, np.arange(len(levels), dtype=float)
+    place = place - np.average(place, weights=weight)
+    isotonic = weight @ rising_fit(y, weight) ** 2
+    line = max(weight @ (place * y), 0) ** 2 / (weight @ place**2)
+    total, rows = weight @ y**2 + levels.scatter.sum(), levels.count.sum()
+    if isotonic <= ROUNDING**2 * weight.sum():
+        return False
+
+    def chance(explained: Any, df: Array) -> Array:
+        if noise.df == np.inf:
+            return chdtrc(df, explained / (noise.variance * family.variance(mean)))
+        left = np.maximum(rows - 1 - df, NEGLIGIBLE)
+        return betainc(left / 2, df / 2, max(1 - explained / total, 0))
+
+    blocks = _block_chances(len(levels))
+    by_isotonic = blocks[1:] @ chance(isotonic, np.arange(1, len(blocks)))
+    return bool(min(by_isotonic, chance(line, np.ones(1))[0] / 2) < level)
+
+
+@lru_cache(maxsize=64)
+def _block_chances(size: int) -> Array:
+    """The chance that an isotonic fit to that many equal means has 1, 2, ... blocks."""
+    chances = np.ones(1)
+    for count in range(2, size + 1):
+        chances = np.convolve(chances, [1 - 1 / count, 1 / count])[:MOST_BLOCKS]
+    return chances
+
+
 def turn(estimate: Estimate) -> list[Finding]:
     """The means should not turn back."""
     curve = estimate.curve
-    sample, noise = curve.evened.sample, curve.evened.noise
-    parts = trend.parts(sample.levels)
+    sample, noise = curve.reweighted.sample, curve.reweighted.noise
+    parts = in_parts(sample.levels)
     if curve.by_spline and sample.family.counts and sample.cluster is None:
         # The spline takes a turn for overdispersion, so that is put to a test of its own.
         if not _significant_fall(parts, sample.family, Noise(1.0, np.inf, Source.FAMILY)):
@@ -36,7 +95,9 @@ def turn(estimate: Estimate) -> list[Finding]:
         ends = _bell(parts)
     if not ends and sample.last_stage > 2 and not sample.family.counts:
         # Later stages crowd together, and can drown what the runs that were spread out showed.
-        parts = trend.parts(curve.sample[(curve.sample.stage == 1) | curve.sample.outward].levels)
+        parts = in_parts(
+            curve.runs.sample[(curve.runs.sample.stage == 1) | curve.runs.sample.outward].levels
+        )
         ends = _bell(parts) and _significant_fall(parts, sample.family, curve.runs.noise)
     if not ends:
         return []

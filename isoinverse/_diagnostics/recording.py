@@ -6,7 +6,7 @@ import numpy as np
 
 from .._estimators import targets
 from .._estimators.estimate import Estimate
-from .._fitting.curve import Curve
+from .._fitting.runs import Curve
 from .._numerics.guards import NEGLIGIBLE
 from .._paper.gasser_sroka import NO_NOISE
 from .._text.findings import Finding, caution, note
@@ -23,12 +23,12 @@ BASELINES = (0, 1, 100)  # what a series is left with once it is normalised by i
 
 def _readings(curve: Curve) -> Array:
     """In the user's units, with the effects of any covariates left in."""
-    sample = curve.given or curve.sample
+    sample = curve.given or curve.runs.sample
     return sample.scale.y_to_user(sample.y[:: len(sample) // MOST_READ + 1])
 
 
 def _is_measured(curve: Curve) -> bool:
-    return not (curve.family.counts or curve.rows.summarised)
+    return not (curve.runs.family.counts or curve.rows.summarised)
 
 
 def is_binary(curve: Curve) -> bool:
@@ -43,13 +43,13 @@ def binary_response(estimate: Estimate) -> list[Finding]:
     curve = estimate.curve
     if not is_binary(curve):
         return []
-    clean_step = np.all(np.diff(curve.sample.y) >= 0) and not curve.levels.scatter.any()
+    clean_step = np.all(np.diff(curve.runs.sample.y) >= 0) and not curve.runs.levels.scatter.any()
     return [(note if clean_step else caution)("binary")]
 
 
 def _normalised(curve: Curve) -> float | None:
     """The value that every run at the lowest x has, if the others are noisy and never have it."""
-    sample = curve.given or curve.sample
+    sample = curve.given or curve.runs.sample
     if not _is_measured(curve) or sample.x[1] != sample.x[0] or sample.y[1] != sample.y[0]:
         return None
     first, levels = sample.x == sample.x[0], sample.levels
@@ -64,20 +64,22 @@ def _normalised(curve: Curve) -> float | None:
 def normalised_series(estimate: Estimate) -> list[Finding]:
     """A series less, or over, its own first reading carries that reading's error throughout."""
     curve = estimate.curve
-    if curve.sample.cluster is not None or (value := _normalised(curve)) is None:
+    if curve.runs.sample.cluster is not None or (value := _normalised(curve)) is None:
         return []
-    return [caution("normalised", curve.levels.x[0], value=value)]
+    return [caution("normalised", curve.runs.levels.x[0], value=value)]
 
 
 def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
     """Many readings at one extreme value, in a noisy response, suggest censoring."""
     curve, notes = estimate.curve, []
-    if not _is_measured(curve) or curve.sample.censored is not None:
+    if not _is_measured(curve) or curve.runs.sample.censored is not None:
         return []
     values, counts = np.unique(_readings(curve), return_counts=True)
     if len(values) <= FEWEST_OTHERS or max(counts[0], counts[-1]) < 2:
         return []
-    noise = np.sqrt(curve.runs.noise.variance / curve.sample.run_weight) * abs(curve.scale.y_unit)
+    noise = np.sqrt(curve.runs.noise.variance / curve.runs.sample.run_weight) * abs(
+        curve.scale.y_unit
+    )
     for end, others, side in (0, slice(1, None), "lower_limit"), (-1, slice(-1), "upper_limit"):
         pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
         pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
@@ -93,26 +95,26 @@ def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
 
 def censored_end(estimate: Estimate) -> list[Finding]:
     """A relative target should not rest on a response that the readings do not show."""
-    curve, limits = estimate.curve, estimate.curve.settings.censored
-    if limits is None or curve.sample.censored is None or not estimate.target.anchors:
+    curve, limits = estimate.curve, estimate.curve.runs.settings.censored
+    if limits is None or curve.runs.sample.censored is None or not estimate.target.is_relative:
         return []
-    notes, sample = [], curve.sample
-    for (x, _), value in zip(estimate.target.anchors, targets.ends(curve), strict=False):
-        hidden = np.mean(curve.sample.censored[sample.x == x] != 0) > 0.5
+    notes, sample = [], curve.runs.sample
+    for (x, _), value in zip(estimate.target.baseline_and_top, targets.ends(curve), strict=False):
+        hidden = np.mean(curve.runs.sample.censored[sample.x == x] != 0) > 0.5
         if hidden or limits.excludes(curve.scale.y_to_user(value)):
             notes.append(caution("censored_end", x))
     return notes
 
 
 def share_of_a_logarithm(estimate: Estimate) -> list[Finding]:
-    settings = estimate.curve.settings
+    settings = estimate.curve.runs.settings
     is_share = settings.relative == "control"
     return [caution("share_of_a_logarithm")] if settings.logged and is_share else []
 
 
 def identical_repeats(estimate: Estimate) -> list[Finding]:
     """The repeats of an experiment should differ, unless its simulator is deterministic."""
-    sample = estimate.curve.sample
+    sample = estimate.curve.runs.sample
     if sample.last_stage == 1 or not _is_measured(estimate.curve):
         return []
     sample = sample if sample.censored is None else sample[sample.censored == 0]

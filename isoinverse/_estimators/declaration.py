@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._numerics.guards import TINY
 from .._typing import Array
 from .estimate import Estimate, Target
@@ -62,15 +61,17 @@ class Region:
     lower: float
     upper: float
     points: int | None  # None: every run at an x of its own
-    anchors: tuple[float, ...] = ()  # further x to run at, where a relative level is estimated
+    baseline_and_top: tuple[
+        float, ...
+    ] = ()  # further x to run at, where a relative level is estimated
     allotment: Allotment | None = None
     interior: bool = False  # the ends are left out
-    lean: float | None = None  # of two points, the lower's share of the runs if they are not even
+    lower_share: float | None = None  # of the runs, if two points do not share them evenly
 
 
 def inside(estimate: Estimate, lower: float, upper: float, points: int | None) -> Region:
     """Cut a region at the bounds. Toward a target out of reach, span at least the last gap."""
-    x = estimate.curve.levels.finite.x
+    x = estimate.curve.runs.levels.finite.x
     if estimate.beyond == "above_range":
         lower = min(lower, x[max(int(x.searchsorted(1.0, side="right")) - 2, 0)])
     elif estimate.beyond == "below_range":

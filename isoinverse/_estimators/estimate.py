@@ -9,8 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._numerics.guards import ROUNDING
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope, local_slope
@@ -34,9 +33,13 @@ class Target:
     index: int = 0
     slope: float | None = None  # known, on the unit scale
     # A relative level is estimated: the x that it rests on, and what the response at each counts.
-    anchors: tuple[tuple[float, float], ...] = ()
+    baseline_and_top: tuple[tuple[float, float], ...] = ()
     no_span: bool = False  # the span that it is a share of cannot be told from noise
     error: float = 0.0  # of the log of its distance from the baseline, if that is estimated too
+
+    @property
+    def is_relative(self) -> bool:
+        return bool(self.baseline_and_top)
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class Estimate:
 
     @property
     def fitted(self) -> Callable[[Array], Array]:
-        return self.curve.posterior or self.curve.isotonic
+        return self.curve.posterior or self.curve.runs.isotonic
 
     @property
     def is_widened(self) -> bool:
@@ -184,4 +187,4 @@ class Estimate:
         slope = self.nuisance.slope.value
         if slope <= 0:
             return np.inf
-        return self.nuisance.variance / self.curve.sample.run_weight / slope**2
+        return self.nuisance.variance / self.curve.runs.sample.run_weight / slope**2

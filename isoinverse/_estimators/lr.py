@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
-from .._numerics.quantiles import t_quantile
+from .._fitting.runs import Curve, Runs
+from .._numerics.guards import t_quantile
 from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
 from .._paper.osp import chernoff_quantile
 from .._text.findings import caution, note
@@ -55,13 +54,13 @@ def fit(curve: Curve, target: Target) -> Estimate:
     if sequential.is_used(curve):
         return sequential.fit(curve, target)
     estimate = of_one_stage(curve.runs.first, target)
-    if curve.sample.last_stage == 1:
+    if curve.runs.sample.last_stage == 1:
         return estimate
     later = curve.runs.later(target.index)
     for stage in np.unique(later.stage):
         runs = later[later.stage == stage]
         if len(runs.levels) >= FEWEST_SPREAD:
-            estimate = _refined(estimate, Runs(runs, curve.settings), curve, target)
+            estimate = _refined(estimate, Runs(runs, curve.runs.settings), curve, target)
         else:
             figures = {"stage": stage, "fewest": FEWEST_SPREAD, "size": len(runs.levels)}
             estimate = estimate.noted(note("unused_stage", **figures))
@@ -81,7 +80,10 @@ def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> E
     used = replace(curve, nobs=previous.curve.nobs + own.curve.nobs)
     if np.isfinite(own.point):
         return replace(own, interval=interval, curve=used)
-    point, pooled = curve.isotonic.inverse(target.level), curve.runs.likelihood_ratio(target.level)
+    point, pooled = (
+        curve.runs.isotonic.inverse(target.level),
+        curve.runs.likelihood_ratio(target.level),
+    )
     found = replace(own, point=point, interval=pooled, curve=used).holding(point, point)
     return found.noted(caution("pooled_stages", x[0], x[-1])) if np.isfinite(point) else found
 

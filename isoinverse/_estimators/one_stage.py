@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.options import Tuning
-from .._fitting.curve import Curve
+from .._fitting.runs import Curve
 from .._numerics.levels import FINE_GRID
-from .._paper.design import BETA, sampling_points, second_size
 from .._paper.osp import Wald
+from .._paper.stage_two import BETA, sampling_points, second_size
 from .._text.findings import caution, note
 from .declaration import ONE_STAGE, PAPER, TUNING, UNASSIGNED, Method, Region, inside
 from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target, within_bounds
@@ -32,21 +32,21 @@ def fit(curve: Curve, target: Target) -> Estimate:
 
 def crossing_gap(estimate: Estimate) -> float:
     """The length of the gap between runs in which the isotonic fit reaches the target."""
-    isotonic = estimate.curve.isotonic
+    isotonic = estimate.curve.runs.isotonic
     left, right = isotonic.gap(isotonic.crossing(estimate.target.level))
     return right - left if np.isfinite([left, right]).all() else 0.0
 
 
-def second_stage(pilot: Estimate, tuning: Tuning | None = None) -> Region:
+def second_stage(stage_one: Estimate, tuning: Tuning | None = None) -> Region:
     """L and U, from an estimate that rests on stage one."""
-    tuning, sample = tuning or Tuning(), pilot.curve.sample
-    centre = within_bounds(sample.within_runs(pilot.point))
+    tuning, sample = tuning or Tuning(), stage_one.curve.runs.sample
+    centre = within_bounds(sample.within_runs(stage_one.point))
     if tuning.K is not None and tuning.gamma is not None:
-        return inside(pilot, *sampling_points(centre, sample.runs, tuning.K, tuning.gamma), 2)
-    lower, upper = pilot.window(2 * (tuning.beta or BETA))
-    if tuning.rule == "lr-centered" and not pilot.beyond:
+        return inside(stage_one, *sampling_points(centre, sample.runs, tuning.K, tuning.gamma), 2)
+    lower, upper = stage_one.window(2 * (tuning.beta or BETA))
+    if tuning.rule == "lr-centered" and not stage_one.beyond:
         lower, upper = centre - (upper - lower) / 2, centre + (upper - lower) / 2
-    return inside(pilot, lower, upper, 2)
+    return inside(stage_one, lower, upper, 2)
 
 
 def second_stage_size(estimate: Estimate, length: float, alpha: float) -> float:

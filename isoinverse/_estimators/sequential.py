@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.sample import Sample
-from .._fitting.curve import Curve
-from .._numerics.guards import ROUNDING, TINY
-from .._numerics.quantiles import t_quantile
+from .._fitting.runs import Curve
+from .._numerics.guards import ROUNDING, TINY, t_quantile
 from .._paper.likelihood_ratio import LikelihoodRatio
 from .._typing import Array
 from .declaration import Region, inside
@@ -48,7 +47,7 @@ class Repeated:
 
 
 def is_used(curve: Curve) -> bool:
-    return curve.settings.sequential or suits(curve.sample)
+    return curve.runs.settings.sequential or suits(curve.runs.sample)
 
 
 def suits(sample: Sample) -> bool:
@@ -63,7 +62,7 @@ def suits(sample: Sample) -> bool:
 
 def fit(curve: Curve, target: Target) -> Estimate:
     interval = Repeated.of(curve, target)
-    point = curve.isotonic.inverse(target.level)
+    point = curve.runs.isotonic.inverse(target.level)
     if np.isfinite(point):
         point = local_line(curve, target, *interval.limits(REFERENCE_ALPHA))[0]
     nuisance = Nuisance.of(curve.runs, target)
@@ -72,11 +71,11 @@ def fit(curve: Curve, target: Target) -> Estimate:
 
 def local_line(curve: Curve, target: Target, lower: float, upper: float) -> tuple[float, float]:
     """Where a line through the isotonic fit within the limits reaches the target, and its slope."""
-    levels = curve.levels.finite
+    levels = curve.runs.levels.finite
     near = levels[int(levels.x.searchsorted(lower)) : int(levels.x.searchsorted(upper, "right"))]
-    fit = curve.isotonic(near.x)
+    fit = curve.runs.isotonic(near.x)
     if len(near) < 2 or fit[0] == fit[-1]:
-        return curve.isotonic.inverse(target.level), 0.0
+        return curve.runs.isotonic.inverse(target.level), 0.0
     centre, height = (np.average(values, weights=near.weight) for values in (near.x, fit))
     apart, margin = near.weight * (near.x - centre), np.ptp(near.x) / 10
     slope = (apart @ fit) / (apart @ (near.x - centre))
@@ -90,7 +89,7 @@ def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array
     Those runs are given for unit noise and slope.
     """
     (lower, upper), point = estimate.window(alpha), estimate.point
-    interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.levels.x
+    interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.runs.levels.x
     starts = np.r_[point - length * SPLITS, lower, upper - length].clip(lower, upper - length)
     pairs = np.array([starts, starts + length])
     gaps = np.array(
@@ -115,7 +114,7 @@ def two_points(estimate: Estimate, goal: float = 0.0, alpha: float = REFERENCE_A
     nearest = estimate.point + SHRINK * (np.array([lower, upper]) - estimate.point)
     first, last = min(first, nearest[0]), max(last, nearest[1])
     needed += BOTH * needed.sum() + TINY
-    return replace(inside(estimate, first, last, 2), lean=needed[0] / needed.sum())
+    return replace(inside(estimate, first, last, 2), lower_share=needed[0] / needed.sum())
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
@@ -123,5 +122,5 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
     slope = local_line(estimate.curve, estimate.target, lower, upper)[1]
     if slope == 0:
         return np.inf
-    noise = estimate.nuisance.variance / estimate.curve.sample.run_weight / slope**2
+    noise = estimate.nuisance.variance / estimate.curve.runs.sample.run_weight / slope**2
     return noise * float(_plan(estimate, min(MARGIN * length, upper - lower), alpha)[1].sum())

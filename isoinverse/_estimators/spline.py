@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._fitting import clusters, steps
-from .._fitting.curve import Curve
+from .._fitting import cluster_effects, steps
+from .._fitting.runs import Curve
 from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope
@@ -33,13 +33,15 @@ INFLATION = 1.15  # the median length reached over its first-order value, found 
 
 
 def crossing(curve: Curve, target: Target) -> Crossing:
-    return Crossing.of(curve.spline, target.level, target.anchors, target.error, curve.cluster_df)
+    return Crossing.of(
+        curve.spline, target.level, target.baseline_and_top, target.error, curve.cluster_df
+    )
 
 
 def fit(curve: Curve, target: Target) -> Estimate:
     spline, interval = curve.spline, crossing(curve, target)
-    variance = spline.noise(interval.at) * curve.family.variance(target.level)
-    source = curve.evened.noise.source if spline.variance_weights is None else Source.RESIDUALS
+    variance = spline.noise(interval.at) * curve.runs.family.variance(target.level)
+    source = curve.reweighted.noise.source if spline.variance_weights is None else Source.RESIDUALS
     nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(interval.at)))
     std_err = np.ptp(np.clip(interval.limits(ONE_SIGMA_ALPHA), *spline.x[[0, -1]])) / 2
     point = spline.inverse(target.level)
@@ -55,14 +57,14 @@ def design(estimate: Estimate, stopping: bool = False) -> Region:
     if not estimate.beyond:
         point, span = estimate.point, _span(estimate, upper - lower, stopping)
         lower, upper = point + span * (lower - point), point + span * (upper - point)
-        if estimate.curve.family.counts:
+        if estimate.curve.runs.family.counts:
             first, last = informative(estimate)
             lower, upper = max(lower, first), min(upper, last)
     region = inside(estimate, lower, upper, LEVELS)
-    if not estimate.target.anchors or estimate.beyond == "above_range":
+    if not estimate.target.is_relative or estimate.beyond == "above_range":
         return region
-    places = [x for x, _ in estimate.target.anchors]
-    return replace(region, anchors=tuple(places), allotment=_allotment(estimate))
+    places = [x for x, _ in estimate.target.baseline_and_top]
+    return replace(region, baseline_and_top=tuple(places), allotment=_allotment(estimate))
 
 
 def informative(estimate: Estimate) -> tuple[float, float]:
@@ -77,19 +79,19 @@ def _span(estimate: Estimate, length: float, stopping: bool) -> float:
     foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
     rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
-    span = WIDE_SPAN if stopping or estimate.curve.family.counts else SPAN
+    span = WIDE_SPAN if stopping or estimate.curve.runs.family.counts else SPAN
     return max(span, float(np.sqrt(2 * reach / max(length, ROUNDING))))
 
 
 def _allotment(estimate: Estimate) -> Allotment:
     """The noise and the runs in hand at the estimate and at each x that its level rests on."""
-    curve, fit, family = estimate.curve, estimate.curve.spline, estimate.curve.family
-    at = curve.sample.within_runs(np.nan_to_num(estimate.point, nan=0.5))
-    x, share = np.transpose([(at, 1.0), *estimate.target.anchors])
+    curve, fit, family = estimate.curve, estimate.curve.spline, estimate.curve.runs.family
+    at = curve.runs.sample.within_runs(np.nan_to_num(estimate.point, nan=0.5))
+    x, share = np.transpose([(at, 1.0), *estimate.target.baseline_and_top])
     pivot = Pivot.of(fit, fit.curve(x))
     # Half an event keeps counts of none from seeming to be known exactly.
-    spread = family.variance(family.mean(pivot.mean)) + family.counts * 0.5 / curve.sample.runs
-    variance = fit.noise(x) * spread / curve.sample.run_weight
+    spread = family.variance(family.mean(pivot.mean)) + family.counts * 0.5 / curve.runs.sample.runs
+    variance = fit.noise(x) * spread / curve.runs.sample.run_weight
     in_hand = variance / ((pivot.error * spread) ** 2 + TINY)
     return Allotment(abs(share) * np.sqrt(variance), in_hand)
 
@@ -101,7 +103,7 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
     floor, noise = now * between_clusters(estimate), estimate.noise_in_x
     if goal <= floor:
         return np.inf
-    if estimate.target.anchors:
+    if estimate.target.is_relative:
         shares = _allotment(estimate).noise
         noise *= (shares.sum() / shares[0]) ** 2
     return INFLATION**2 * noise * (1 / (goal - floor) - 1 / (now - floor))
@@ -110,10 +112,12 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
 def between_clusters(estimate: Estimate) -> float:
     """The share of the variance that no further runs in the same clusters can remove."""
     curve, crossing = estimate.curve, estimate.crossing
-    if crossing is None or curve.sample.cluster is None:
+    if crossing is None or curve.runs.sample.cluster is None:
         return 0.0
     fit, pivot = curve.spline, crossing.pivot
-    within = np.interp(crossing.at, fit.x, clusters.within(curve)[0]) / fit.noise(crossing.at)
+    within = np.interp(crossing.at, fit.x, cluster_effects.within(curve)[0]) / fit.noise(
+        crossing.at
+    )
     # What the noise of the observations gives the estimate, were the clusters' effects known.
     rows, prior = fit.rows, pivot.function.gradient @ fit.prior_cov * pivot.function.gradient
     information = rows.precision * fit.family.variance(fit.family.mean(rows.predictor))
@@ -126,8 +130,8 @@ def between_clusters(estimate: Estimate) -> float:
 
 def separation(estimate: Estimate) -> tuple[float, float] | None:
     """The gap with none responding on one side and all on the other, if the trials have one."""
-    levels = estimate.curve.levels.finite
-    if not estimate.curve.family.has_trials or estimate.beyond:
+    levels = estimate.curve.runs.levels.finite
+    if not estimate.curve.runs.family.has_trials or estimate.beyond:
         return None
     steps = np.flatnonzero(np.diff(levels.mean))
     if len(steps) != 1 or levels.mean[-1] - levels.mean[0] < 1 - ROUNDING:

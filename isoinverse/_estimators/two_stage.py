@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data.sample import Sample
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._numerics.family import Counts
 from .._paper import pbtsp
 from .._paper.gasser_sroka import NO_NOISE

@@ -12,11 +12,10 @@ import numpy as np
 
 from .._data import options
 from .._data.censoring import Limits
-from .._data.goal import Goal
 from .._data.options import Tuning
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
-from .._data.settings import SETTINGS, Settings
-from .._data.transform import Transform
+from .._data.scale import Transform
+from .._data.settings import SETTINGS, Goal, Settings
 from .._design import placement, stage_size
 from .._design.stopping import Ending, Rule
 from .._estimators import methods
@@ -29,7 +28,7 @@ from .._fitting.runs import Runs
 from .._inference import default, pipeline
 from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
-from .._paper.design import first_size
+from .._paper.stage_two import first_size
 from .._typing import Array
 from . import calls
 

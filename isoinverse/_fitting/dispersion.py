@@ -15,11 +15,11 @@ from .._paper.gasser_sroka import PSEUDO_DF, Noise, Source, pseudo_residuals
 from .._paper.isotonic import rising_fit
 from .._spline.observations import Observations
 
-LEVEL = 0.02  # of each of the two tests; a false alarm costs only some length
+TEST_ALPHA = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
 FEWEST_INFORMATIVE = 4
 STEEPEST = 0.5  # of the whole rise: so sharp a bend could not be told from noise
-COUNTS = Penalty(24, lean=2, bend_length=0.6, adaptive=True)
+COUNTS = Penalty(24, edf_power=2, bend_length=0.6, adaptive=True)
 DISPERSIONS = np.geomspace(1, 1e6, 181)
 
 
@@ -53,7 +53,7 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
 
 
 def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
-    if df > 0 and chdtrc(df_each * df, df_each * squares) < LEVEL:
+    if df > 0 and chdtrc(df_each * df, df_each * squares) < TEST_ALPHA:
         return Noise(squares / df, max(df_each * df, 1.0), Source.OVERDISPERSED)
     return None
 
@@ -85,9 +85,9 @@ def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
 def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     """A likelihood-ratio test in which a bend in the curve competes with extra noise."""
     smoother, _ = smooth(levels, warp, family, COUNTS, 1.0)
-    evidence = logsumexp(smoother.log_posterior(DISPERSIONS[:, None], COUNTS.lean), axis=1)
+    evidence = logsumexp(smoother.log_posterior(DISPERSIONS[:, None], COUNTS.edf_power), axis=1)
     best = int(evidence.argmax())
-    if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= LEVEL:
+    if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= TEST_ALPHA:
         return None
-    df = len(levels) - smoother.average(DISPERSIONS[best], COUNTS.lean).edf
+    df = len(levels) - smoother.average(DISPERSIONS[best], COUNTS.edf_power).edf
     return Noise(float(DISPERSIONS[best]), max(df, 1.0), Source.OVERDISPERSED)

@@ -1,4 +1,4 @@
-"""Finding outliers: rows far from what the others imply."""
+"""Finding outliers, by residuals that need no curve and then by the spline."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ import numpy as np
 
 from .._data.sample import FEWEST_X, Sample
 from .._numerics.family import Family
-from .._numerics.guards import NEGLIGIBLE
+from .._numerics.guards import NEGLIGIBLE, TINY, t_quantile
 from .._numerics.levels import MOST_BINS
-from .._numerics.quantiles import t_quantile
-from .._paper.gasser_sroka import constant_noise
+from .._paper.gasser_sroka import constant_noise, pseudo_residuals
 from .._paper.isotonic import rising_fit
 from .._spline.pivot import Pivot
 from .._spline.posterior import Posterior
 from .._typing import Array
 from ..exceptions import Unfit
-from .residuals import curve_free_residuals
 from .runs import Runs
 
+MOST_RESIDUALS = 20_000  # ample to see a change in the noise
+MOST_A_ROW = 100  # of a table of means
+PSEUDO_INFLATION = 1.8  # of the variance of a mean of the roots of correlated pseudo-residuals
 # The chance of calling some sound row an outlier, and the fewest standard errors at which one is. A
 # warning is strict, so that skewed noise seldom raises it; a robust fit loses little by a mistake.
 TO_WARN = (0.005, 5.0)
@@ -39,6 +40,34 @@ LEAST_LEFT = 0.05  # of a residual's variance, however high its leverage
 
 
 Variance = Callable[[Array], Array]  # of a run of unit weight at each x
+
+
+def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Array, Array, Array]:
+    """The position of each one's x among the levels, its value, and its degrees of freedom."""
+    sample = sample.expanded(MOST_A_ROW)
+    levels = sample.levels
+    parts: list[tuple[Array, Array, Array]] = [(np.empty(0), np.empty(0), np.empty(0))]
+    if len(levels) < len(sample):
+        ends = np.cumsum(levels.count)
+        rows = np.arange(0, len(sample), len(sample) // MOST_RESIDUALS + 1)
+        level = ends.searchsorted(rows, side="right")
+        rows, level = rows[levels.count[level] > 1], level[levels.count[level] > 1]
+        variance = np.maximum(1 / sample.weight[rows] - 1 / levels.weight[level], TINY)
+        residual = (sample.y[rows] - levels.mean[level]) / np.sqrt(variance)
+        parts.append((level, residual, 1 - 1 / levels.count[level]))
+    if not levels.replicated:
+        size = len(levels.finite)
+        if size > MOST_RESIDUALS:  # evenly spaced groups of ten neighbours
+            starts = np.arange(0, size - 10, 10 * size // MOST_RESIDUALS)
+            level = (starts[:, None] + np.arange(10)).ravel()
+        else:
+            level = np.arange(size)
+        pseudo = pseudo_residuals(levels.finite[level])
+        # Noise makes neighbours alternate in sign. If they do not, they show the curve instead.
+        if smooth_too or pseudo[1:] @ pseudo[:-1] < 0:
+            parts.append((level[1:-1], pseudo, np.full(len(pseudo), 1 / PSEUDO_INFLATION)))
+    rank, residual, df = (np.concatenate(columns) for columns in zip(*parts, strict=True))
+    return rank, residual, df
 
 
 def find(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:

@@ -1,4 +1,4 @@
-"""A sample with the fits that several methods share, each made once and on demand."""
+"""A sample with the fits that methods share, and the fitted curve that every question is put to."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample
+from .._data.scale import Scale
 from .._data.settings import Settings
 from .._numerics.family import Family
 from .._numerics.levels import Levels
@@ -18,7 +19,7 @@ from .._paper.likelihood_ratio import LikelihoodRatio
 from .._paper.variance_function import local_noise
 from .._spline.posterior import Posterior
 from ..exceptions import Unfit
-from . import dispersion, spline
+from . import dispersion, spline_input
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +51,11 @@ class Runs:
         if self.assumed is not None:
             return self.assumed
         if self.family.counts:
-            return dispersion.dispersion(self.sample, spline.warp(self.sample))
+            return dispersion.dispersion(self.sample, spline_input.warp(self.sample))
         if self.known_variance is not None:
             return Noise(self.known_variance, np.inf, Source.KNOWN)
         if self.settings.local:
-            return local_noise(self.levels, spline.warp(self.sample))
+            return local_noise(self.levels, spline_input.warp(self.sample))
         return constant_noise(self.levels)
 
     def likelihood_ratio(self, level: float) -> LikelihoodRatio:
@@ -67,12 +68,12 @@ class Runs:
         sample = self.sample
         if not sample.is_plain:
             sample = replace(sample, cluster=None, covariates=None, group=None)
-        return spline.posterior(sample, self.settings)
+        return spline_input.posterior(sample, self.settings)
 
     @cached_property
     def smooth(self) -> Smooth:
         """The light smoother that the check of curvature uses."""
-        levels, noise, warp = self.levels.binned, self.noise, spline.warp(self.sample)
+        levels, noise, warp = self.levels.binned, self.noise, spline_input.warp(self.sample)
         if self.family.counts or self.known_variance is not None:
             return rising_smooth(levels, warp, self.family, noise.variance)
         precision = noise.precision(levels.x)
@@ -109,3 +110,39 @@ class Runs:
         sample = self.sample
         aimed = (sample.aim == index) | (sample.aim == ANY_TARGET)
         return sample[(sample.stage > 1) & aimed & np.isfinite(sample.x)]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    runs: Runs  # as they were fitted: averaged within clusters, and less all fitted effects
+    rows: Sample  # the group's own rows that were kept, less the covariates' effects
+    reweighted: Runs  # the runs as the checks see them; for the spline, weighted to an even noise
+    nobs: int  # of the user's rows behind the curve
+    posterior: Posterior | None = None  # if the spline is the method
+    given: Sample | None = None  # the rows that were kept, with the covariates' effects left in
+    set_aside: Sample | None = None  # by a robust fit
+    cluster_df: float | None = None  # if the group has only some of the fit's clusters
+
+    @classmethod
+    def of(cls, runs: Runs) -> Curve:
+        """The curve of the paper's methods, which is the isotonic fit."""
+        return cls(runs, runs.sample, runs, runs.sample.size)
+
+    @property
+    def by_spline(self) -> bool:
+        return self.posterior is not None
+
+    @property
+    def floor(self) -> float:
+        """The least x that an estimate may take: the bound, unless the curve reaches controls."""
+        if self.posterior is None or not self.posterior.decay or self.scale.bounded:
+            return 0.0
+        return float(self.posterior.x[0])
+
+    @property
+    def spline(self) -> Posterior:
+        return self.posterior or self.runs.spline
+
+    @property
+    def scale(self) -> Scale:
+        return self.rows.scale

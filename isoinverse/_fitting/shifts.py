@@ -14,8 +14,7 @@ from .._data.settings import Settings
 from .._spline.pivot import Pivot
 from .._typing import Array
 from . import steps
-from .curve import Curve
-from .runs import Runs
+from .runs import Curve, Runs
 
 UNPLACED = 0.2  # of the range: a shift with a larger standard error is not told by the responses
 
@@ -51,7 +50,7 @@ class Shifts:
     @cached_property
     def in_cluster(self) -> Array | None:
         """Whether each group (a row) has runs in each cluster."""
-        sample = self.curve.sample
+        sample = self.curve.runs.sample
         if sample.cluster is None or sample.group is None:
             return None
         present, own = (

@@ -9,57 +9,63 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .._data.sample import Sample
+from .._data.sample import Sample, rises
 from .._data.settings import Settings
+from .._numerics.guards import NEGLIGIBLE
 from .._paper.gasser_sroka import Noise, Source
 from .._spline.posterior import Posterior
-from . import clusters, covariates, outliers, spline
-from .curve import Curve
-from .runs import Runs
+from .._typing import Array
+from . import cluster_effects, outliers, spline_input
+from .runs import Curve, Runs
+
+PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
 
 
 def spline_curve(runs: Runs) -> Curve:
     given, settings = runs.sample, runs.settings
     pooled, cell = given.trials_pooled()
     if pooled is given and runs.sample.is_plain and not settings.robust:
-        return Curve(runs, given, _evened(runs, runs.spline), given.size, runs.spline, given)
-    pooled = covariates.oriented(pooled)
+        return Curve(runs, given, _reweighted(runs, runs.spline), given.size, runs.spline, given)
+    pooled = oriented(pooled)
     if not settings.robust:
         return replace(_fitted(pooled, settings), nobs=given.size)
     adjusted, kept = pooled, np.ones(len(pooled), bool)
     # Outliers bend the covariates' coefficients, and covariates hide outliers: so look twice.
     for _ in range(1 if pooled.covariates is None else 2):
         if pooled.covariates is not None:
-            adjusted = covariates.adjusted(pooled, _fitted(pooled[kept], settings).spline)
+            adjusted = adjusted_for_covariates(pooled, _fitted(pooled[kept], settings).spline)
         kept = outliers.sound(Runs(adjusted, settings))
     if kept.all():
         return replace(_fitted(pooled, settings), nobs=given.size)
     aside = adjusted[~kept] if cell is None else given[~kept[cell]]
-    curve = _fitted(covariates.oriented(pooled[kept].settled()), settings)
+    curve = _fitted(oriented(pooled[kept].settled()), settings)
     return replace(curve, nobs=len(given) - len(aside), set_aside=aside)
 
 
 def mirrored(curve: Curve) -> Curve:
     """The same runs, taken to move the other way."""
     if curve.given is None:
-        return Curve.of(Runs(curve.sample.mirrored(), curve.settings))
-    found = _fitted(curve.given.mirrored(), curve.settings)
+        return Curve.of(Runs(curve.runs.sample.mirrored(), curve.runs.settings))
+    found = _fitted(curve.given.mirrored(), curve.runs.settings)
     return replace(found, nobs=curve.nobs, set_aside=curve.set_aside)
 
 
 def _fitted(given: Sample, settings: Settings) -> Curve:
-    cells = given if given.cluster is None else clusters.averaged(given)
-    rough, start = covariates.roughly_adjusted(cells)
-    posterior = spline.posterior(cells, settings, clusters.roughly_adjusted(rough).levels, start)
-    fitted = rows = covariates.adjusted(given, posterior)
+    cells = given if given.cluster is None else cluster_effects.averaged(given)
+    rough, start = roughly_adjusted_for_covariates(cells)
+    posterior = spline_input.posterior(
+        cells, settings, cluster_effects.roughly_adjusted(rough).levels, start
+    )
+    fitted = rows = adjusted_for_covariates(given, posterior)
     if cells is not given:
-        fitted = clusters.adjusted(covariates.adjusted(cells, posterior), posterior)
+        fitted = cluster_effects.adjusted(adjusted_for_covariates(cells, posterior), posterior)
     runs = Runs(fitted, settings)
-    return Curve(runs, rows, _evened(runs, posterior), given.size, posterior, given)
+    return Curve(runs, rows, _reweighted(runs, posterior), given.size, posterior, given)
 
 
-def _evened(runs: Runs, fit: Posterior) -> Runs:
+def _reweighted(runs: Runs, fit: Posterior) -> Runs:
     """The runs, weighted by the variance that their replicates or neighbours show."""
     sample, settings = runs.sample, replace(runs.settings, local=False)
     if runs.family.counts:
@@ -70,13 +76,60 @@ def _evened(runs: Runs, fit: Posterior) -> Runs:
     if fit.variance_weights is None or settings.variance == "constant":
         return Runs(sample, settings)
     levels = runs.levels.binned_with_control
-    precision = 1 / fit.pilot_variance
+    precision = 1 / fit.starting_variance
     if len(levels) < len(runs.levels):  # so many that their bins serve as well
         bins = sample.take(sample.x.searchsorted(levels.x).clip(0, len(sample) - 1))
         bins = replace(bins, x=levels.x, y=levels.mean, weight=levels.weight * precision)
         return Runs(bins.as_single_runs(), settings, Noise(1.0, sample.size, Source.RESIDUALS))
-    factor = precision[sample.level]
+    factor = precision[sample.x_index]
     factor *= sample.size / (sample.weight @ factor)
     scatter = None if sample.scatter is None else sample.scatter * factor
-    evened = replace(sample, weight=sample.weight * factor, scatter=scatter)
-    return Runs(evened, settings, unweighted=Runs(sample, settings))
+    reweighted = replace(sample, weight=sample.weight * factor, scatter=scatter)
+    return Runs(reweighted, settings, unweighted=Runs(sample, settings))
+
+
+def _rough_coefficients(sample: Sample, y: Array) -> Array:
+    """Regress ``y`` on the covariates, within narrow parts of the range."""
+    assert sample.covariates is not None
+    columns, level = sample.covariates, sample.x_index
+    parts = min(PARTS, max(len(sample) // 4, 2))
+    part = level if sample.levels.replicated else level * parts // (level[-1] + 1)
+    size, spread = np.maximum(np.bincount(part), 1), np.ptp(columns, axis=0)
+    spread[spread == 0] = 1
+
+    def centred(values: Array) -> Array:
+        return values - (np.bincount(part, values) / size)[part]
+
+    matrix = LinearOperator(
+        columns.shape,
+        lambda coef: centred(columns @ (coef / spread)),
+        lambda values: centred(values) @ columns / spread,
+        dtype=float,
+    )
+    return lsqr(matrix, centred(y), atol=NEGLIGIBLE, btol=NEGLIGIBLE, iter_lim=40)[0] / spread
+
+
+def oriented(sample: Sample) -> Sample:
+    """The sample, made to rise once the covariates are allowed for."""
+    if sample.covariates is None or sample.directed:
+        return sample
+    y = sample.family.stabilised(sample.y)
+    rough = replace(sample, y=y - sample.covariates @ _rough_coefficients(sample, y))
+    return sample if rises(rough.levels) else sample.mirrored()
+
+
+def roughly_adjusted_for_covariates(sample: Sample) -> tuple[Sample, Array | None]:
+    """The rows less rough effects, and the coefficients of those. Counts start with none."""
+    if sample.covariates is None or sample.family.counts:
+        return sample, None
+    coef = _rough_coefficients(sample, sample.y)
+    return replace(sample, y=sample.y - sample.covariates @ coef), coef
+
+
+def adjusted_for_covariates(sample: Sample, fit: Posterior) -> Sample:
+    """The rows as they would be with the covariates where they are held."""
+    if sample.covariates is None:
+        return sample
+    effect, held = sample.covariates @ fit.effects, fit.linear_at(sample.x)
+    y, weight = sample.family.without_effect(sample.y, sample.weight, effect, held)
+    return replace(sample, y=y, weight=weight)

@@ -14,7 +14,7 @@ from .._data.sample import Sample
 from .._data.table import Table
 from .._diagnostics import data_range
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
-from .._fitting.curve import Curve
+from .._fitting.runs import Curve
 from .._paper.gasser_sroka import Source
 from .._text import digits, wording
 from .._text.findings import Finding, caution
@@ -65,28 +65,28 @@ class FitRecord(NamedTuple):
     @classmethod
     def of(cls, estimate: Estimate) -> FitRecord:
         curve, scale, target = estimate.curve, estimate.curve.scale, estimate.target
-        settings, point, std_err = curve.settings, np.nan, np.nan
+        settings, point, std_err = curve.runs.settings, np.nan, np.nan
         if not estimate.beyond:
             point = float(scale.to_user(within_bounds(estimate.point, curve.floor)))
             std_err = float(estimate.std_err * scale.derivative(estimate.point))
         rising, direction = None, ""
         if estimate.beyond != "no_trend":
             rising = bool(scale.y_unit > 0)
-            direction = "increasing" if scale.y_unit * scale.way > 0 else "decreasing"
+            direction = "increasing" if scale.y_unit * scale.x_direction > 0 else "decreasing"
         asked = float(settings.targets[target.index])
         return cls(
             estimate.method,
             curve.nobs,
-            digits.effect(asked, settings.relative, rising, curve.family.has_trials),
+            digits.effect(asked, settings.relative, rising, curve.runs.family.has_trials),
             point,
             std_err,
-            float(scale.y_to_user(target.level)) if target.anchors else asked,
+            float(scale.y_to_user(target.level)) if target.is_relative else asked,
             direction,
             Interval.of(estimate, REFERENCE_ALPHA),
             estimate.estimator or estimate.method,
             estimate.kind,
             estimate.is_widened,
-            curve.sample.last_stage,
+            curve.runs.sample.last_stage,
             estimate.nuisance.source,
             settings.local or estimate.has("variance_function"),
         )
@@ -159,17 +159,17 @@ class Answer:
         curve, unit = self.curve, self.curve.scale.to_unit(x)
         fit = curve.spline if by_spline else self.estimate.fitted
         fitted = fit(unit)
-        if curve.sample.has_control:
-            baseline = curve.isotonic.fit[0]
-            if curve.sample.censored is not None:
+        if curve.runs.sample.has_control:
+            baseline = curve.runs.isotonic.fit[0]
+            if curve.runs.sample.censored is not None:
                 baseline = curve.spline.at_controls
             fitted = np.where(
-                unit == -np.inf, np.minimum(baseline, fit(curve.levels.finite.x[:1])), fitted
+                unit == -np.inf, np.minimum(baseline, fit(curve.runs.levels.finite.x[:1])), fitted
             )
         if covariates is not None:
             with np.errstate(divide="ignore"):
-                linear = curve.family.link(fitted)
-            fitted = curve.family.mean(linear + covariates @ curve.spline.effects)
+                linear = curve.runs.family.link(fitted)
+            fitted = curve.runs.family.mean(linear + covariates @ curve.spline.effects)
         return np.where(np.isnan(unit), np.nan, curve.scale.y_to_user(fitted))
 
     @cached_property

@@ -4,30 +4,118 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from .._data import labels
+from .._data import censoring, columns, labels, options, rows
+from .._data.gather import Column
 from .._data.table import Table
-from .._diagnostics import trend
-from .._fitting import clusters
-from .._fitting.curve import Curve
+from .._data.values import Values
+from .._diagnostics import monotone
+from .._fitting import cluster_effects
+from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING, TINY
 from .._text.findings import some_of
 from .._typing import Array
 from ..exceptions import AssumptionWarning
-from . import new_readings
-from .readings import Readings
+from . import prediction_limits
+from .study import Study
 
 STATUSES = np.array(
     ["ok", "at_bound", "above_range", "below_range", "no_trend", "missing", "failed", "discordant"],
     dtype=object,
 )
 OK, AT_BOUND, ABOVE, BELOW, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
-DISCORD_LEVEL = 5e-4  # the chance that sound replicates are called discordant
+DISCORD_ALPHA = 5e-4  # the chance that sound replicates are called discordant
+
+
+class Readings(NamedTuple):
+    y: Array  # for counts, proportions or rates
+    size: Array  # the trials or the exposure of each, one for a measurement, and zero if missing
+    sample: Array  # the position of each in ``index``
+    index: pd.Index  # of the samples
+    group: pd.Series | None  # of each sample
+    censored: Array  # the side of its limit on which each lies, or zero
+
+
+def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]) -> Readings:
+    """``sizes`` holds the ``trials`` and the ``exposure``, or None for each."""
+    table, family, limits = study.table, study.family, study.limits
+    series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
+    index, by_label = series.index, isinstance(readings, pd.Series)
+    if limits is None:
+        y, side = columns.numbers(series, "readings"), np.zeros(len(series), np.int8)
+    else:
+        y, side = censoring.read(series, "readings", limits)
+        series = pd.Series(y, index)
+    if np.isinf(y).any():
+        row = columns.row_label(series, int(np.isinf(y).argmax()))
+        raise ValueError(f"readings holds an infinite value ({row}). Replace it with NaN.")
+
+    given = {"y": Column(series, "readings", "readings")}
+    for role, value in sizes.items():
+        if value is not None:
+            (options.allow_trials if role == "trials" else options.allow_exposure)(family)
+            each = [value] * len(index) if np.ndim(value) == 0 else value
+            given[role] = Column(_per_reading(each, index, role, by_label), role, role)
+    if "exposure" in table.columns and "exposure" not in given:
+        raise ValueError("the curve is of rates, so each count needs its exposure=. Give it.")
+    values = {role: columns.numbers(column.values, role) for role, column in given.items()}
+    if "trials" in values:
+        Values(given, values, None).refuse("trials", values["trials"] < 1, ". Give at least 1.")
+    y, size = Values(given, values, None).response(family)
+    size = np.where(np.isnan(y), 0.0, 1.0 if size is None else size)
+
+    group, key = _groups(table, groups, index, by_label), np.arange(len(y))
+    if samples is not None:
+        names = _per_reading(samples, index, "samples", by_label)
+        key = pd.factorize(names)[0]
+        if group is not None:  # one label on two curves is two samples
+            key = pd.factorize(key + len(key) * pd.factorize(group)[0])[0]
+        first = np.unique(key, return_index=True)[1]
+        index, group = pd.Index(names.iloc[first]), None if group is None else group.iloc[first]
+    return Readings(y, size, key, index, group, side)
+
+
+def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
+    if np.ndim(values) == 0:
+        raise ValueError(f"{name}={values!r} is one value. Give a label for each reading.")
+    if not by_label and isinstance(values, pd.Series):  # the readings have no index to match
+        values = values.reset_index(drop=True)
+    series = rows.aligned(values, index, name)
+    if series.isna().any():
+        row = columns.row_label(series, int(series.isna().to_numpy().argmax()))
+        raise ValueError(f"{name} has no label for {row}. Give one, or drop that reading.")
+    return series
+
+
+def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Series | None:
+    if table.groups is None:
+        if groups is not None:
+            raise ValueError("groups is given, but the fit has one curve. Leave it out.")
+        return None
+    if groups is None:
+        raise ValueError(
+            f"the fit has a curve for each {table.names.listed or table.names.group!r}. "
+            "Give groups=: one label, or one for each reading."
+        )
+    if listed := table.names.listed:
+        if isinstance(groups, pd.DataFrame):
+            groups = labels.tuples([columns.find(groups, name, "groups") for name in listed])
+        elif not isinstance(groups, pd.Series):
+            each = (
+                [groups] * len(index)
+                if isinstance(groups, tuple) or np.ndim(groups) == 0
+                else groups
+            )
+            each = [one if isinstance(one, tuple) else (one,) for one in each]
+            groups, by_label = pd.Series(each, dtype=object), False
+    return _per_reading(
+        [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
+    )
 
 
 def calibrate(
@@ -53,7 +141,7 @@ def calibrate(
             np.maximum.at(figures[2], key[rows], alone[2])
             status[key[rows]] = DISCORDANT
         # A mean with a limit in place of a reading bounds the true mean on one side alone.
-        rising = curve.scale.y_unit * curve.scale.way > 0
+        rising = curve.scale.y_unit * curve.scale.x_direction > 0
         for mark in np.unique(side[side != 0]).tolist():
             bounded = np.intersect1d(key[side == mark], own)
             figures[0, bounded] = np.nan
@@ -85,18 +173,22 @@ def calibrate(
 
 def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -> Array:
     """For each sample, whether its readings scatter too much about their mean."""
-    spline, family = curve.spline, curve.family
+    spline, family = curve.spline, curve.runs.family
     y, means, heights = curve.scale.y_to_unit(y), curve.scale.y_to_unit(means), spline(spline.x)
-    noise = spline.noise(spline.x) if curve.sample.cluster is None else clusters.within(curve)[0]
-    variance = np.interp(y, heights, noise / new_readings.reading_weight(curve)) * family.variance(
-        means[key]
+    noise = (
+        spline.noise(spline.x)
+        if curve.runs.sample.cluster is None
+        else cluster_effects.within(curve)[0]
     )
+    variance = np.interp(
+        y, heights, noise / prediction_limits.reading_weight(curve)
+    ) * family.variance(means[key])
     count = np.maximum(np.bincount(key, minlength=len(means)), 1)
     pooled = np.bincount(key, variance, len(means)) / count
     squares = np.bincount(key, size * (y - means[key]) ** 2, len(means)) / (pooled + TINY)
     df = np.interp(np.nan_to_num(means), heights, np.minimum(spline.noise_df(spline.x), 1e6))
     within = np.maximum(count - 1, 1)
-    return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_LEVEL)
+    return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_ALPHA)
 
 
 def _read_off(curve: Curve, y: Array, size: Array, alpha: float) -> tuple[Array, Array]:
@@ -111,7 +203,7 @@ def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[A
     order = np.argsort(readings)  # each later search then runs straight through its table
     spline, level = curve.spline, curve.scale.y_to_unit(readings[order])
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
-    lower, upper = new_readings.band(curve, size, alpha).rising().inverse(level)
+    lower, upper = prediction_limits.band(curve, size, alpha).rising().inverse(level)
 
     above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
     cut = lower < curve.floor - ROUNDING
@@ -122,10 +214,16 @@ def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[A
     )
     if curve.floor:
         lower[cut] = curve.scale.control_x
-    point[above | below], way = np.nan, curve.scale.way
-    upper[above], lower[below] = way * np.inf, -way * np.inf
-    if (above | below).any() and not (curve.sample.directed or trend.is_clear(curve.evened)):
-        status[above | below], upper[below], lower[above] = NO_TREND, way * np.inf, -way * np.inf
+    point[above | below], x_direction = np.nan, curve.scale.x_direction
+    upper[above], lower[below] = x_direction * np.inf, -x_direction * np.inf
+    if (above | below).any() and not (
+        curve.runs.sample.directed or monotone.is_clear(curve.reweighted)
+    ):
+        status[above | below], upper[below], lower[above] = (
+            NO_TREND,
+            x_direction * np.inf,
+            -x_direction * np.inf,
+        )
     back = np.empty_like(order)
     back[order] = np.arange(len(order))
     return np.array([point, *curve.scale.ordered((lower, upper))])[:, back], status[back]

@@ -10,7 +10,7 @@ import pandas as pd
 from .._data.table import Table
 from .._spline.pivot import Pivot
 from .answer import Answer
-from .prediction import by_group
+from .fitted_values import by_group
 
 COLUMNS = ["coef", "std_err", "ci_lower", "ci_upper"]
 
@@ -21,7 +21,7 @@ def coefficients(answers: Sequence[Answer], table: Table, alpha: float) -> pd.Da
         return pd.DataFrame(columns=COLUMNS, dtype=float)
     frames = []
     for group, answer in by_group(answers).items():
-        fit, unit = answer.curve.spline, answer.curve.sample.link_unit
+        fit, unit = answer.curve.spline, answer.curve.runs.sample.link_unit
         pivot = Pivot.of(fit, fit.coefficients())
         limits = np.sort(unit * np.array(pivot.limits(alpha)), axis=0)
         figures = [unit * pivot.mean, abs(unit) * pivot.error, *limits]

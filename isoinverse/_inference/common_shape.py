@@ -12,7 +12,7 @@ from .._data.aligning import Aligner
 from .._data.settings import Settings
 from .._estimators import spline
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
-from .._fitting.curve import Curve
+from .._fitting.runs import Curve
 from .._fitting.shifts import Shifts
 from .._text.findings import Finding, caution, note
 from .._typing import Array
@@ -60,7 +60,10 @@ class CommonShape:
         return found
 
     def _cautions(self) -> list[list[Finding]]:
-        sample, found = self.shifts.curve.sample, [list[Finding]() for _ in self.shifts.aligned]
+        sample, found = (
+            self.shifts.curve.runs.sample,
+            [list[Finding]() for _ in self.shifts.aligned],
+        )
         assert sample.group is not None
         dosed = np.isfinite(sample.x)
         first, last = np.full(len(found), np.inf), np.full(len(found), -np.inf)
@@ -106,6 +109,6 @@ def _on(curve: Curve, common: Estimate) -> Estimate:
         found = found.holding(*common.uncut(REFERENCE_ALPHA))
     found = replace(found, std_err=own.std_err if np.isfinite(common.std_err) else np.nan)
     x = curve.rows.levels.finite.x
-    if found.beyond or np.isnan(curve.settings.targets[0]) or x[0] <= found.point <= x[-1]:
+    if found.beyond or np.isnan(curve.runs.settings.targets[0]) or x[0] <= found.point <= x[-1]:
         return found
     return found.noted(note("beyond_own_x"))

@@ -20,8 +20,8 @@ from .._text.wording import worded
 from .._typing import Array
 from . import combining
 from .answer import Answer
+from .combining import correlations
 from .common_shape import CommonShape
-from .correlation import correlations
 from .fitted_study import FittedStudy
 from .remarks import cautions, distinct, gathered, issue, joined
 
@@ -91,7 +91,11 @@ def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any
 def _concerns(answer: Answer, findings: list[Finding]) -> list[Finding]:
     """All that an estimate's contrasts should warn of, as one finding or none."""
     found = cautions(findings)
-    if not answer.failed and answer.curve.sample.group is None and answer.estimate.has("open_span"):
+    if (
+        not answer.failed
+        and answer.curve.runs.sample.group is None
+        and answer.estimate.has("open_span")
+    ):
         found.append(caution("contrast_of_open_spans"))
     return [answer.worded(caution("", then=found))] if found else []
 
@@ -227,7 +231,7 @@ def _resolution(answer: Answer) -> float:
     """The smallest p-value that the interval can vouch for."""
     if answer.record.interval_kind != "bootstrap":
         return 0.0
-    return 2 / answer.curve.settings.n_boot
+    return 2 / answer.curve.runs.settings.n_boot
 
 
 def _status(own: str, base: str) -> str:

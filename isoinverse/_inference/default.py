@@ -7,17 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import ANY_TARGET
-from .._diagnostics import interval, noise
+from .._diagnostics import interval_checks, variance_checks
 from .._estimators import methods, two_stage
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._numerics.family import Family
 from .._numerics.levels import FINE_GRID
 from .._paper.variance_function import squared_residuals
 from .._text.findings import Finding, note
 
-SWAMPED = 9.0  # the Wald interval's variance over the spline's, where that interval is of no use
+MOST_VARIANCE_RATIO = (
+    9.0  # the Wald interval's variance over the spline's, where that interval is of no use
+)
 
 
 def suits_the_paper(family: Family, first_size: int) -> bool:
@@ -60,14 +61,17 @@ def _has_local_variance(runs: Runs) -> bool:
     """Whether the user left the variance open, the check fails, and the runs can show how."""
     if runs.settings.variance is not None or runs.settings.sigma is not None:
         return False
-    return noise.is_heteroscedastic(Curve.of(runs)) and len(squared_residuals(runs.levels)) > 2
+    return (
+        variance_checks.is_heteroscedastic(Curve.of(runs))
+        and len(squared_residuals(runs.levels)) > 2
+    )
 
 
 def _objection(found: Estimate) -> Finding | None:
     """Why the paper's estimate should not be the default's."""
     if found.warned:
         return next(one for one in found.notes if one.warning)
-    sample = found.curve.sample
+    sample = found.curve.runs.sample
     if sample.has_control and sample.scale.decay and found.open_limits(REFERENCE_ALPHA)[0] < 0:
         return note("below_the_paper")
     if found.beyond:
@@ -75,7 +79,7 @@ def _objection(found: Estimate) -> Finding | None:
     if found.is_widened or found.kind not in ("wald", "bootstrap"):
         return note("runs_far_apart")
     if found.kind == "bootstrap":
-        return next(iter(interval.against_the_spline(found)), None)
-    if found.nuisance.variance > SWAMPED * found.curve.spline.noise(found.point):
+        return next(iter(interval_checks.against_the_spline(found)), None)
+    if found.nuisance.variance > MOST_VARIANCE_RATIO * found.curve.spline.noise(found.point):
         return note("noisier_elsewhere")
     return None

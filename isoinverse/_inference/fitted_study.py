@@ -20,7 +20,7 @@ from .._estimators.estimate import REFERENCE_ALPHA
 from .._estimators.methods import METHODS
 from .._fitting import steps
 from .._fitting.runs import Runs
-from .._machine.screens import for_each_group
+from .._machine.workers import for_each_group
 from .._spline import borrowing
 from .._text import digits
 from .._text.findings import Finding, caution, note
@@ -69,7 +69,7 @@ class FittedStudy:
         designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
         outcomes: Outcomes
         if common == "shape":
-            aligner = Aligner.of(table, study.family, study.direction, study.way)
+            aligner = Aligner.of(table, study.family, study.direction, study.x_direction)
             shape = CommonShape.fitted(aligner, settings)
             reason = Unfit(f"a shift needs at least 2 distinct {table.names.x}. Add runs.")
             groups, outcomes = [reason] * len(groups), shape.solutions()

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._diagnostics import monotone, residuals, trend
+from .._diagnostics import monotone, residual_checks
 from .._estimators import spline, targets
 from .._estimators.estimate import (
     NOTHING,
@@ -22,8 +22,7 @@ from .._estimators.estimate import (
     within_bounds,
 )
 from .._fitting.runs import Runs
-from .._numerics.guards import ROUNDING
-from .._numerics.quantiles import t_quantile
+from .._numerics.guards import ROUNDING, t_quantile
 from .._text.findings import caution, note
 
 # A jump is one gap that holds this share of the rise, is this much steeper than the rest of it,
@@ -32,7 +31,7 @@ JUMP_SHARE = 0.7
 JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
 NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
-CROSSING_LEVEL = 0.005  # the chance that noise puts some part clearly across the target
+CROSSING_ALPHA = 0.005  # the chance that noise puts some part clearly across the target
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 
@@ -63,26 +62,26 @@ def _jump(estimate: Estimate) -> Estimate:
     )
 
 
-def _jump_gap(curve: Runs, target: Target) -> tuple[float, float] | None:
-    isotonic = curve.isotonic
-    fit, weight = isotonic.fit, curve.levels.weight
+def _jump_gap(runs: Runs, target: Target) -> tuple[float, float] | None:
+    isotonic = runs.isotonic
+    fit, weight = isotonic.fit, runs.levels.weight
     index = isotonic.crossing(target.level)
     left, right = isotonic.gap(index)
     if np.isinf(left) or np.isinf(right):
         return None
-    rise, x = fit[index] - fit[index - 1], curve.levels.x
-    variance = curve.noise.at(right) * curve.family.variance((fit[index] + fit[index - 1]) / 2)
+    rise, x = fit[index] - fit[index - 1], runs.levels.x
+    variance = runs.noise.at(right) * runs.family.variance((fit[index] + fit[index - 1]) / 2)
 
     def dominates(reach: int) -> bool:
         first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
-        total, span = fit[last] - fit[first], x[last] - curve.sample.within_runs(x[first])
+        total, span = fit[last] - fit[first], x[last] - runs.sample.within_runs(x[first])
         steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
         return bool(steep and rise >= JUMP_SHARE * total)
 
     def is_clear(below: float, above: float) -> bool:
         return bool(rise * rise > JUMP_Z**2 * variance * (1 / below + 1 / above))
 
-    found = curve.family.has_trials and rise > 1 - ROUNDING  # perfect separation
+    found = runs.family.has_trials and rise > 1 - ROUNDING  # perfect separation
     if dominates(len(x)):
         found |= is_clear(weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum())
     # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
@@ -97,15 +96,17 @@ def _spline_jump(estimate: Estimate) -> Estimate:
     if (
         spline.separation(estimate) is not None
     ):  # the slope has no estimate, so the pivot is too sure
-        estimate = estimate.holding(*curve.evened.likelihood_ratio(level).limits(REFERENCE_ALPHA))
+        estimate = estimate.holding(
+            *curve.reweighted.likelihood_ratio(level).limits(REFERENCE_ALPHA)
+        )
     if gap:
         return estimate.noted(note("spline_jump", *gap))
-    ratio = curve.evened.likelihood_ratio(level)
+    ratio = curve.reweighted.likelihood_ratio(level)
     if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate
     point, notes = ratio.isotonic.inverse(level), (caution("too_rough"),)
     found = replace(estimate, point=point, std_err=np.nan, notes=notes, estimator="lr")
-    if curve.sample.is_plain and not estimate.target.anchors:
+    if curve.runs.sample.is_plain and not estimate.target.is_relative:
         return replace(found, interval=ratio)
     # That interval knows nothing of clusters, covariates or a relative level, so both are held.
     return found.holding(*ratio.limits(REFERENCE_ALPHA))
@@ -114,13 +115,13 @@ def _spline_jump(estimate: Estimate) -> Estimate:
 def plateau(estimate: Estimate) -> tuple[float, float] | None:
     """The first and last x at which the mean response equals the target, if there are several."""
     curve, level = estimate.curve, estimate.target.level
-    if curve.family.counts or estimate.beyond:  # counts equal a target by chance all the time
+    if curve.runs.family.counts or estimate.beyond:  # counts equal a target by chance all the time
         return None
-    fit, levels = curve.isotonic.fit, curve.levels
+    fit, levels = curve.runs.isotonic.fit, curve.runs.levels
     start, stop = fit.searchsorted([level - ROUNDING, level + ROUNDING])
     if stop - start < 2 or abs(levels.mean[start:stop] - level).max() > ROUNDING:
         return None
-    return curve.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
+    return curve.runs.sample.within_runs(levels.x[start]), float(levels.x[stop - 1])
 
 
 def _plateau(estimate: Estimate) -> Estimate:
@@ -132,7 +133,7 @@ def _plateau(estimate: Estimate) -> Estimate:
     held = lower <= first and last <= upper
     estimate = estimate.noted(note("plateau", *ends) if held else caution("long_plateau", *ends))
     if estimate.method == "spline":  # the plateau may reach as far as the runs beside it
-        x = estimate.curve.levels.finite.x
+        x = estimate.curve.runs.levels.finite.x
         first, last = x[(x.searchsorted(ends) + np.array([-1, 1])).clip(0, len(x) - 1)]
     return estimate.holding(first, last)
 
@@ -141,17 +142,17 @@ def turn(estimate: Estimate) -> Estimate:
     """A monotone fit may never reach a target that the data plainly cross."""
     if not np.isinf(estimate.point):
         return estimate
-    curve, level = estimate.curve.evened, estimate.target.level
-    doses = curve.levels.finite
-    parts = trend.parts(doses)
+    runs, level = estimate.curve.reweighted, estimate.target.level
+    doses = runs.levels.finite
+    parts = monotone.in_parts(doses)
     if not parts.mean.min() < level < parts.mean.max():
-        if not residuals.outliers(estimate):
+        if not residual_checks.outliers(estimate):
             return estimate
         parts = doses  # an outlier may be lost in the mean of its part
-    variance = monotone.mean_variance(parts, curve.noise) * curve.family.variance(level)
-    margin = t_quantile(CROSSING_LEVEL / len(parts), curve.noise.df) * np.sqrt(variance)
-    single = not (curve.family.counts or doses.replicated)
-    if single and (monotone.turn(estimate) or residuals.outliers(estimate)):
+    variance = monotone.mean_variance(parts, runs.noise) * runs.family.variance(level)
+    margin = t_quantile(CROSSING_ALPHA / len(parts), runs.noise.df) * np.sqrt(variance)
+    single = not (runs.family.counts or doses.replicated)
+    if single and (monotone.turn(estimate) or residual_checks.outliers(estimate)):
         margin = 0 * margin  # the turn itself has inflated the noise
     distance = parts.mean - level
     if not ((distance > margin).any() and (distance < -margin).any()):
@@ -168,9 +169,9 @@ def turn(estimate: Estimate) -> Estimate:
 
 def no_trend(estimate: Estimate) -> Estimate:
     """With no trend the crossing may be anywhere: within the range too, if the data straddle it."""
-    if trend.is_clear(estimate.curve.evened):
+    if monotone.is_clear(estimate.curve.reweighted):
         return estimate
-    means = trend.parts(estimate.curve.levels).mean
+    means = monotone.in_parts(estimate.curve.runs.levels).mean
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if not (lower < upper and means.min() < estimate.target.level < means.max()):
         return replace(estimate, point=np.nan, notes=())

@@ -8,18 +8,17 @@ import numpy as np
 from scipy.special import fdtrc
 
 from .._fitting.shifts import Shifts
-from .._fitting.spline import observations
-from .._numerics.guards import ROUNDING, TINY
+from .._fitting.spline_input import observations
+from .._numerics.guards import ROUNDING, TINY, t_quantile
 from .._numerics.levels import sums
-from .._numerics.quantiles import t_quantile
-from .._spline.likelihood import expand
+from .._spline.observations import expand
 from .._spline.posterior import Posterior
 from .._typing import Array
 
-WARNING_LEVEL = 0.01  # in all
+WARNING_ALPHA = 0.01  # in all
 # The residuals' variance is taken this share of the way from what the prior foresees to their
 # sampling variance. The rest allows for some bias.
-UNBENT = 0.9
+SAMPLING_SHARE = 0.9
 MOST_STRETCHES = 8
 LONGEST_STRETCH = 0.15  # of a log slope, in one step
 AGREED = 0.3  # standard errors: the stretching ends when no step is longer
@@ -45,10 +44,19 @@ class Departures:
     in_noise: bool  # any departure has swollen the estimate of the noise
 
     @classmethod
-    def of(cls, common: Shifts, share: float = UNBENT) -> Departures:
-        """With a ``share`` of 0, variances also tell how much of a departure residuals keep."""
+    def of(cls, common: Shifts, share: float = SAMPLING_SHARE) -> Departures:
+        """The terms of a score test. With a ``share`` of 0 they also tell what residuals keep.
+
+        Let Z hold a group's three columns (slope * x, the curve, and one), less their regression on
+        its shift. With the working weights W, the residuals r and the spline's basis X,
+
+            score = Z'W r,    information = I = Z'W Z,    across = A = Z'W X.
+
+        The departure is I^-1 score. Its variance is I^-1 - (I^-1 A) gain (I^-1 A)', since the
+        spline has absorbed a part of it.
+        """
         curve, size = common.curve, len(common.shifts)
-        sample, fit, family = curve.sample, curve.spline, curve.family
+        sample, fit, family = curve.runs.sample, curve.spline, curve.runs.family
         assert sample.group is not None
         group, dosed, best = sample.group.clip(0), sample.x > -np.inf, int(fit.weight.argmax())
         # The likeliest prior stands for all, so that its curve and its covariance agree.
@@ -164,7 +172,7 @@ class Departures:
         """The groups that depart from the rest."""
         size = len(self.score)
         tests = size if size > 2 else 1
-        return np.flatnonzero(self.pvalues(np.arange(size), None) < WARNING_LEVEL / tests)
+        return np.flatnonzero(self.pvalues(np.arange(size), None) < WARNING_ALPHA / tests)
 
 
 @dataclass(frozen=True)
@@ -184,7 +192,7 @@ class Slopes:
                 break
             logs = logs + step.clip(-LONGEST_STRETCH, LONGEST_STRETCH)
             stretched = aligner.stretched(np.exp(logs - logs.mean()), common.shifts)
-            common = Shifts.fitted(stretched, common.curve.settings)
+            common = Shifts.fitted(stretched, common.curve.runs.settings)
             left = Departures.of(common, 0)
         return cls(logs, left)
 

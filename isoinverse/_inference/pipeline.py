@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._diagnostics import checks, trend
+from .._diagnostics import checks, monotone
 from .._estimators import targets
 from .._estimators.estimate import Estimate
 from .._estimators.methods import METHODS
 from .._fitting import steps
-from .._fitting.curve import Curve
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._text.findings import note
 from ..exceptions import Unfit
 from . import default, overrides
@@ -57,7 +56,7 @@ def planners(method: str, runs: Runs) -> list[Estimate]:
 
 def _checked(method: str, curve: Curve, failures: dict[int, Unfit] | None) -> list[Estimate]:
     found = []
-    for index in range(len(curve.settings.targets)):
+    for index in range(len(curve.runs.settings.targets)):
         try:
             found.append(checks.of_target(estimate(method, curve, index)))
         except Unfit as reason:
@@ -69,9 +68,11 @@ def _checked(method: str, curve: Curve, failures: dict[int, Unfit] | None) -> li
 
 def _as_directed(method: str, curve: Curve, index: int) -> Estimate:
     target = targets.target(curve, index)
-    if curve.settings.relative == "span":
+    if curve.runs.settings.relative == "span":
         start, top = targets.ends(curve)
-        target = replace(target, no_span=top <= start or not trend.is_clear(curve.evened, True))
+        target = replace(
+            target, no_span=top <= start or not monotone.is_clear(curve.reweighted, True)
+        )
     found = METHODS[method].fit(curve, target)
     return overrides.at_the_target(replace(found, method=method))
 
@@ -79,27 +80,33 @@ def _as_directed(method: str, curve: Curve, index: int) -> Estimate:
 def estimate(method: str, curve: Curve, index: int) -> Estimate:
     """One target's estimate. It lies beyond the runs on one side only if the data show which."""
     found = overrides.turn(_as_directed(method, curve, index))
-    if curve.settings.relative is not None:
+    if curve.runs.settings.relative is not None:
         return _from_the_baseline(found)
-    if curve.sample.directed or curve.settings.slopes is not None or np.isfinite(found.point):
+    if (
+        curve.runs.sample.directed
+        or curve.runs.settings.slopes is not None
+        or np.isfinite(found.point)
+    ):
         return found
-    if not curve.sample.has_control:
+    if not curve.runs.sample.has_control:
         return overrides.no_trend(found)
     # A response that starts at the controls can only reach the target by moving toward it.
-    levels, level = curve.levels, found.target.level
+    levels, level = curve.runs.levels, found.target.level
     doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
-    doses_past |= trend.parts(levels).mean[-1] < level
-    if levels.mean[0] > level and (doses_past or not trend.is_clear(found.curve.evened)):
+    doses_past |= monotone.in_parts(levels).mean[-1] < level
+    if levels.mean[0] > level and (doses_past or not monotone.is_clear(found.curve.reweighted)):
         return overrides.turn(_as_directed(method, steps.mirrored(curve), index))
     return found
 
 
 def _from_the_baseline(found: Estimate) -> Estimate:
     """Take a direction in which a relative target is reached; else that from baseline to end."""
-    curve, means = found.curve, trend.parts(found.curve.levels).mean
+    curve, means = found.curve, monotone.in_parts(found.curve.runs.levels).mean
     change, falls = found.target.level - targets.ends(curve)[0], means[-1] < means[0]
     # A monotone fit in the wrong direction is flat, and would hide a target that the data pass.
-    if not curve.sample.directed and (falls or (found.beyond and means.min() < means[0] - change)):
+    if not curve.runs.sample.directed and (
+        falls or (found.beyond and means.min() < means[0] - change)
+    ):
         other = overrides.turn(_as_directed("spline", steps.mirrored(curve), found.target.index))
         ours, theirs = ((not one.beyond, not one.target.no_span) for one in (found, other))
         if theirs > ours or (theirs == ours and falls):

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from .._diagnostics import trend
+from .._diagnostics import monotone
 from .._text import wording
 from .._text.findings import Finding, caution, some_of
 from ..exceptions import AssumptionWarning
@@ -47,9 +47,9 @@ def disagreement(answers: Sequence[Answer]) -> list[list[Finding]]:
     """For each estimate, a warning if its relative target is sought the other way from most."""
 
     def direction(answer: Answer) -> str:
-        if answer.failed or not answer.estimate.target.anchors:
+        if answer.failed or not answer.estimate.target.is_relative:
             return ""
-        is_clear = not answer.estimate.beyond or trend.is_clear(answer.curve.evened)
+        is_clear = not answer.estimate.beyond or monotone.is_clear(answer.curve.reweighted)
         return answer.record.direction if is_clear else ""
 
     directions = [*map(direction, answers)]

@@ -28,7 +28,7 @@ class Study:
     family: Family
     limits: Limits | None  # of measurement
     direction: str
-    way: int
+    x_direction: int
 
     @classmethod
     def checked(
@@ -68,9 +68,9 @@ class Study:
             start,
             limits,
         )
-        way = groups.way_of(rows, relative)
-        samples = groups.samples(rows, direction, family, way)
-        return cls(rows, samples, targets, relative, family, limits, direction, way)
+        x_direction = groups.x_direction_of(rows, relative)
+        samples = groups.samples(rows, direction, family, x_direction)
+        return cls(rows, samples, targets, relative, family, limits, direction, x_direction)
 
     def settings(
         self,

@@ -1,19 +1,20 @@
-"""Spreading tasks over joblib's workers, with a progress bar."""
+"""Spreading tasks, or the groups of a screen, over joblib's workers, with a progress bar."""
 
 from __future__ import annotations
 
 import os
+import pickle
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
@@ -21,6 +22,10 @@ from tqdm import tqdm
 QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
 # Without the second, joblib hands large arrays to the workers read-only.
 ONE_BY_ONE = {"batch_size": 1, "max_nbytes": None}
+GROUPS_A_TASK = 50  # long enough to hide the cost of sending it
+
+G = TypeVar("G")
+T = TypeVar("T")
 
 
 def checked_jobs(n_jobs: Any) -> int:
@@ -127,3 +132,41 @@ def as_finished(
             warnings.simplefilter("ignore")  # joblib's remark that tasks were cancelled
             results.close()
         raise
+
+
+def for_each_group(
+    work: Callable[[G], T], groups: dict[int, G], n_jobs: int, progress: bool
+) -> dict[int, T]:
+    if len(groups) < 2:
+        return _block(work, groups)
+    size, items = min(GROUPS_A_TASK, len(groups) // 8 + 1), list(groups.items())
+    parts = (dict(items[i : i + size]) for i in range(0, len(items), size))
+    found: dict[int, T] = {}
+    with (
+        progress_bar(len(items), "group", progress) as bar,
+        closing(_blocks(work, parts, n_jobs)) as blocks,
+    ):
+        for block in blocks:
+            found |= block
+            bar.update(len(block))
+    return dict(sorted(found.items()))
+
+
+def _block(work: Callable[[G], T], groups: dict[int, G]) -> dict[int, T]:
+    return {key: work(group) for key, group in groups.items()}
+
+
+def _packed_block(work: Callable[[G], T], packed: bytes) -> bytes:
+    """joblib looks at every array that it sends, which costs nearly as much as fitting a curve."""
+    return pickle.dumps(_block(work, pickle.loads(packed)), -1)
+
+
+def _blocks(
+    work: Callable[[G], T], parts: Iterable[dict[int, G]], n_jobs: int
+) -> Generator[dict[int, T], None, None]:
+    if n_jobs == 1:
+        yield from (_block(work, part) for part in parts)
+        return
+    tasks = ((work, pickle.dumps(part, -1)) for part in parts)
+    with closing(as_finished(_packed_block, tasks, n_jobs)) as packed:
+        yield from map(pickle.loads, packed)

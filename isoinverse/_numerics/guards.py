@@ -1,4 +1,11 @@
-"""The small numbers that guard against rounding error. All but the last are on the unit scale."""
+"""Guards against rounding error and infinities. The small numbers are on the unit scale."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
 
 # A mean this close to the target has reached it, so that rounding cannot move an estimate.
 ROUNDING = 1e-10
@@ -8,3 +15,9 @@ NEGLIGIBLE = 1e-9
 RELATIVE_ERROR = 1e-12
 # Added to a denominator that may be zero, or to the argument of a logarithm.
 TINY = 1e-100
+MOST_DF = 1e9  # stands for the infinite degrees of freedom of a known variance
+
+
+def t_quantile(tail: Any, df: Any) -> Any:
+    """The upper ``tail`` quantile of t."""
+    return -stdtrit(np.minimum(df, MOST_DF), tail)

@@ -1,19 +1,39 @@
-"""Penalised least squares, averaged over the smoothing parameter."""
+"""Penalised least squares on cubic B-splines, averaged over the smoothing parameter."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from .._typing import Array
 from ..exceptions import Unfit
 from .guards import RELATIVE_ERROR, TINY
 
+POINTS_PER_SEGMENT = 12  # of the grid on which a curve is tabulated
 # From all but interpolating to no departure at all, in units of the largest eigenvalue.
 LAMBDA = np.exp(np.arange(-27.0, 6.0, 0.7))
+
+
+def basis(u: Array, segments: int) -> Array:
+    """A row for each u."""
+    knots = np.arange(-3, segments + 4) / segments
+    return BSpline.construct_fast(knots, np.eye(segments + 3), 3)(np.maximum(u, 0))
+
+
+@cache
+def centres(segments: int) -> Array:
+    """Where each B-spline peaks. As coefficients, they give the line u."""
+    return (np.arange(segments + 3) - 1) / segments
+
+
+@cache
+def grid(segments: int) -> tuple[Array, Array]:
+    u = np.linspace(0, 1, segments * POINTS_PER_SEGMENT + 1)
+    return u, basis(u, segments)
 
 
 @dataclass(frozen=True)
@@ -93,19 +113,19 @@ class Smoother:
         """Dies away at interpolation, so that a few runs cannot pass their noise off as curve."""
         return np.maximum(1 - self.edf / self._rows, TINY) ** 2
 
-    def log_posterior(self, scale: Array | float | None, lean: float = 0.0) -> Array:
-        """Of each smoothing parameter (last axis). The prior grows as edf ** ``lean``."""
+    def log_posterior(self, scale: Array | float | None, edf_power: float = 0.0) -> Array:
+        """Of each smoothing parameter (last axis). The prior grows as edf ** ``edf_power``."""
         if scale is None:
             fit = math.lgamma(self.df / 2) - self.df / 2 * np.log(self.rss / 2)
         else:
             fit = -(self.rss / scale + self.df * np.log(scale)) / 2
         # The last factor turns a density in edf into one in log lambda.
-        prior = self.edf**lean * self._shrinkage * (self._kept * (1 - self._kept)).sum(axis=1)
+        prior = self.edf**edf_power * self._shrinkage * (self._kept * (1 - self._kept)).sum(axis=1)
         return fit + self._log_volume + np.log(np.maximum(prior / (prior.sum() or 1), TINY))
 
-    def average(self, scale: float | None, lean: float = 0.0) -> Average:
+    def average(self, scale: float | None, edf_power: float = 0.0) -> Average:
         """Mean and covariance over all smoothing parameters; the scale is estimated if None."""
-        share = self.log_posterior(scale, lean)
+        share = self.log_posterior(scale, edf_power)
         share = np.exp(share - share.max())
         share /= share.sum()
         scales = share * (self.rss / self.df if scale is None else scale)

@@ -13,11 +13,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from .._typing import Array
-from .basis import basis, centres, grid
 from .family import FARTHEST, Family
 from .guards import RELATIVE_ERROR, TINY
 from .levels import FINE_GRID, Levels
-from .penalised import Average, Equations, Shape, Smoother
+from .penalised import Average, Equations, Shape, Smoother, basis, centres, grid
 from .warp import Warp
 
 SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat part may still bend
@@ -30,7 +29,7 @@ LONGEST_RESIDUAL = 10.0  # of a working residual, on the link scale
 @dataclass(frozen=True)
 class Penalty:
     segments: int
-    lean: float  # how hard it leans toward rough curves
+    edf_power: float  # the prior grows as this power of the effective df
     bend_length: float  # the share of the range over which curvature changes, on a fine grid
     adaptive: bool = False  # refit, letting steep parts bend more
 
@@ -50,7 +49,7 @@ class Smooth:
 
 
 def rising_smooth(levels: Levels, warp: Warp, family: Family, scale: float | None) -> Smooth:
-    penalty = Penalty(12, lean=0, bend_length=0.15)
+    penalty = Penalty(12, edf_power=0, bend_length=0.15)
     while True:
         _, posterior = smooth(levels, warp, family, penalty, scale)
         if penalty.segments >= 96 or posterior.edf <= penalty.segments / 2:
@@ -94,10 +93,10 @@ def smooth(
     def fitted(stiffness: Array, start: Average | None) -> tuple[Smoother, Average]:
         shape = _straight(stiffness, bend_length)
         if not family.is_linear:
-            return _scored(matrix, levels, family, scale, shape, penalty.lean, start)
+            return _scored(matrix, levels, family, scale, shape, penalty.edf_power, start)
         scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
         smoother = Smoother(Equations.of(matrix, levels.mean, levels.weight, scatter, df), shape)
-        return smoother, smoother.average(scale, penalty.lean)
+        return smoother, smoother.average(scale, penalty.edf_power)
 
     smoother, posterior = fitted(np.ones(segments + 1), None)
     if not penalty.adaptive:
@@ -112,7 +111,7 @@ def _scored(
     family: Family,
     scale: float | None,
     shape: Shape,
-    lean: float,
+    edf_power: float,
     start: Average | None,
 ) -> tuple[Smoother, Average]:
     """Fisher scoring on the link scale."""
@@ -127,7 +126,7 @@ def _scored(
         excess = np.maximum(abs(working) / LONGEST_RESIDUAL, 1.0)
         weight = levels.weight * gradient**2 / spread * excess
         smoother = Smoother(Equations.of(matrix, linear + working / excess, weight), shape)
-        posterior = smoother.average(scale, lean)
+        posterior = smoother.average(scale, edf_power)
         step = matrix @ posterior.coef - linear
         if np.all(step * step < SCORED**2 * posterior.variance(matrix)):
             break

@@ -47,10 +47,12 @@ class Warp:
         return x if self.width == np.inf else np.arcsinh((x - self.centre) / self.width)
 
 
-def evening_warp(design: Array, lower: float, upper: float, gentle: bool = False) -> Warp:
+def equalising_warp(
+    design: Array, lower: float, upper: float, linear_at_centre: bool = False
+) -> Warp:
     """The warp of [lower, upper] under which the sorted, distinct ``design`` is most even.
 
-    A ``gentle`` one is linear over the gap beside its centre, so that it makes no step of its own.
+    With ``linear_at_centre`` it is linear over the gap there, and so makes no step of its own.
     """
     ranks = np.linspace(0, len(design) - 1, min(len(design), MARKS)).round().astype(int)
     x, even = design[ranks], ranks / ranks[-1]
@@ -61,7 +63,7 @@ def evening_warp(design: Array, lower: float, upper: float, gentle: bool = False
     bent = np.arcsinh((x - centres[:, None, None]) / (span * WIDTHS[:, None]))
     bent = (bent - bent[..., :1]) / (bent[..., -1:] - bent[..., :1])
     misfit = np.mean((bent - even) ** 2, axis=-1).round(12)
-    if gentle:
+    if linear_at_centre:
         apart = np.sort(abs(x - centres[:, None]), axis=1)
         misfit[(span * WIDTHS < np.array([apart[0, 1], apart[1, 2], apart[2, 1]])[:, None] / 2)] = 1
     centre, width = np.unravel_index(misfit.argmin(), misfit.shape)

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.basis import grid
 from .._numerics.family import Poisson
 from .._numerics.levels import Levels
+from .._numerics.penalised import grid
 from .._numerics.smoother import Penalty, smooth
 from .._numerics.warp import Warp
 from .._typing import Array
 from ..exceptions import Unfit
 from .gasser_sroka import PSEUDO_DF, Noise, constant_noise, pseudo_residuals
 
-PENALTY = Penalty(8, lean=1, bend_length=0.15)  # squared residuals show no detail
+PENALTY = Penalty(8, edf_power=1, bend_length=0.15)  # squared residuals show no detail
 SMALLEST_SHARE = 1e-7  # of the pooled variance: keeps weights finite where runs agree exactly
 
 

@@ -35,7 +35,7 @@ def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> 
     targets = len(next(iter(panels.values())))
     fitted = fitted_only(answers)
     asked = [] if np.isnan(answers[0].target) else [_interval]
-    alone = fitted[0].curve.sample.group is None
+    alone = fitted[0].curve.runs.sample.group is None
     if (
         asked
         and alone
@@ -63,7 +63,7 @@ def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> 
 
 
 def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
-    family, observed = answer.curve.family, canvas.observations(answer)
+    family, observed = answer.curve.runs.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
         fitted = answer.curve.scale.y_to_unit(answer.predict(answer.curve.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
@@ -84,8 +84,8 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
 def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     estimate, unit = answer.estimate, answer.curve.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
-    curve = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
-    squares = squared_residuals(curve.levels)
+    runs = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
+    squares = squared_residuals(runs.levels)
     canvas.scatter(
         ax,
         position(answer, squares.x),
@@ -93,12 +93,12 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
         canvas.stage_style(1),
         "local estimates",
     )
-    finite = curve.levels.finite.x
+    finite = runs.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
-    noise = estimate.curve.spline.noise if estimate.curve.by_spline else curve.noise.at
-    used = unit * noise(x) * curve.family.variance(estimate.fitted(x))
+    noise = estimate.curve.spline.noise if estimate.curve.by_spline else runs.noise.at
+    used = unit * noise(x) * runs.family.variance(estimate.fitted(x))
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
-    if not curve.family.counts and 0 < 4 * used.min() < used.max():
+    if not runs.family.counts and 0 < 4 * used.min() < used.max():
         ax.set_yscale("log")
     ax.legend(frameon=False, fontsize="small")
     canvas.finish_axes(ax, [answer], "variance", control=False)
@@ -137,7 +137,7 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     """The interval that the same fit would have given after each stage."""
     sample, index, rows = answer.sample, answer.estimate.target.index, []
     stages = np.unique(sample.stage)
-    settings = replace(answer.curve.settings, sequential=sequential.suits(sample))
+    settings = replace(answer.curve.runs.settings, sequential=sequential.suits(sample))
     for stage in stages[
         np.unique(np.linspace(0, len(stages) - 1, MOST_REPLAYED).round().astype(int))
     ]:

@@ -7,17 +7,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 
 from .._data.table import Names
-from .._fitting.clusters import averaged
+from .._fitting.cluster_effects import averaged
 from .._inference.answer import Answer, fitted_only
 from .._spline.intervals import Band
-from . import canvas, heights, marks, unknowns
+from . import canvas, marks
 from .canvas import GREY, position, text
 
 BAND_MARGIN = 0.3  # of the data's height: a band that flares at an end must not flatten the data
 AXIS_STRETCH = 3.0  # panels share an axis unless that would stretch one's range more than this
 MOST_CLUSTERS = 100  # that are drawn
+LOW_TARGET = 0.1  # of the highest response: a lower one is hard to see on a linear axis
+WIDE_RANGE = 50  # the highest response over the lowest
+MARGIN = 2.0  # a factor, beyond the data
 
 
 def plot(
@@ -30,7 +34,7 @@ def plot(
     clusters: bool,
     samples: Any,
 ) -> Any:
-    panels, read = canvas.panels(answers, groups), unknowns.by_group(samples, names)
+    panels, read = canvas.panels(answers, groups), marks.by_group(samples, names)
     if clusters and names.cluster is None:
         raise ValueError(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
@@ -85,7 +89,7 @@ def _side_by_side(
     share_x = share and _alike(
         [a.curve.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]]
     )
-    log_y = heights.log_range([answer for _, found in drawn for answer in found])
+    log_y = log_range([answer for _, found in drawn for answer in found])
     for ax, (group, found) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
             ax.set_title(text(names.of_group(group, " = ")))
@@ -97,9 +101,9 @@ def _side_by_side(
         _draw_curve(ax, found, alpha, None)
         for answer in _asked(found):
             marks.draw_answer(ax, answer, alpha)
-        unknowns.draw(ax, found[0], read.get(found[0].group), canvas.VERMILION)
+        marks.draw(ax, found[0], read.get(found[0].group), canvas.VERMILION)
         if log_y:
-            heights.use_log(ax, found[:1], log_y, zero)
+            use_log(ax, found[:1], log_y, zero)
         if share_x and ax is not drawn[0][0]:
             ax.sharex(drawn[0][0])
     if share and _alike([ax.get_ylim() for ax, _ in drawn] or [[0, 0]]):
@@ -128,11 +132,11 @@ def _overlay(
         _draw_curve(ax, found, alpha if len(firsts) <= 4 else None, style)
         for answer in _asked(found):
             marks.draw_interval(ax, answer, alpha, style[0], labelled=False)
-        unknowns.draw(ax, found[0], read.get(found[0].group), style[0])
-    if log_y := heights.log_range([answer for found in fitted.values() for answer in found]):
-        heights.use_log(ax, firsts, log_y, canvas.zero_of(firsts))
+        marks.draw(ax, found[0], read.get(found[0].group), style[0])
+    if log_y := log_range([answer for found in fitted.values() for answer in found]):
+        use_log(ax, firsts, log_y, canvas.zero_of(firsts))
     levels = {answer.record.level for found in fitted.values() for answer in _asked(found)}
-    if firsts[0].curve.settings.relative is None:
+    if firsts[0].curve.runs.settings.relative is None:
         for level in levels:
             ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
     canvas.finish_axes(ax, firsts, _y_label(firsts[0]))
@@ -144,7 +148,7 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 def _y_label(answer: Answer) -> str:
     applies = {
-        "proportion": answer.curve.family.has_trials,
+        "proportion": answer.curve.runs.family.has_trials,
         "rate": "exposure" in answer.table.columns,
         "adjusted": answer.table.covariates is not None,
     }
@@ -153,7 +157,7 @@ def _y_label(answer: Answer) -> str:
 
 
 def _most_trials(answers: list[Answer]) -> float | None:
-    if not answers[0].curve.family.has_trials:
+    if not answers[0].curve.runs.family.has_trials:
         return None
     return max(weight.max() for a in answers for *_, weight in canvas.observations(a))
 
@@ -215,7 +219,7 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
         look["label"] = text(answer.table.names.of_group(answer.group, " = "))
     if not answer.curve.by_spline:
-        x = answer.curve.levels.finite.x
+        x = answer.curve.runs.levels.finite.x
         fit = fitted(x)
         corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
         ax.step(
@@ -241,3 +245,37 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     ax.fill_between(
         x, *shown, color=style[0] if style else GREY, alpha=0.17, linewidth=0, label=label
     )
+
+
+def log_range(answers: Sequence[Answer]) -> tuple[float, float] | None:
+    """The limits of a log axis, if a linear one would hide the target at its foot."""
+    firsts = {answer.group: answer for answer in answers}.values()
+    y = np.concatenate(
+        [[], *(a.curve.scale.y_to_user(seen[2]) for a in firsts for seen in canvas.observations(a))]
+    )
+    positive = y[~_is_zero(y)]
+    if len(positive) == 0 or positive.min() < 0:
+        return None
+    levels = [a.record.level for a in answers if not np.isnan(a.target)] or [np.median(y)]
+    lowest, highest = min(positive.min(), *levels), max(y.max(), *levels)
+    if not (0 < min(levels) < LOW_TARGET * y.max() and y.max() > WIDE_RANGE * lowest):
+        return None
+    return lowest / MARGIN ** (1 + (len(positive) < len(y))), highest * MARGIN
+
+
+def _is_zero(y: Any) -> Any:
+    """But for the rounding of the way to the unit scale and back."""
+    return abs(y) <= 1e-13 * abs(y).max(initial=0)
+
+
+def use_log(ax: Any, answers: Sequence[Answer], limits: tuple[float, float], zero: Any) -> None:
+    """Responses of zero are marked at the foot. ``zero`` is where controls are drawn."""
+    ax.set(yscale="log", ylim=limits)
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    for answer in answers:
+        for _, x, y, _ in canvas.observations(answer):
+            if len(x := x[_is_zero(answer.curve.scale.y_to_user(y))]):
+                look = {"color": canvas.GREY, "markersize": 5, "label": "zero"}
+                foot = np.full(len(x), limits[0] * MARGIN**0.4)
+                ax.plot(canvas.position(answer, x, zero), foot, "v", **look)

@@ -21,7 +21,7 @@ def plot(answers: Sequence[Answer], names: Names, ax: Any, alpha: float, groups:
         ax = canvas.grid(1, 1, (7.0, 0.5 + ROW_HEIGHT * len(rows)))[1][0, 0]
     ax = canvas.given_axes(ax, 1)[0]
     fitted = fitted_only(answers)
-    between = " = " if fitted[0].curve.settings.relative is None else ": "
+    between = " = " if fitted[0].curve.runs.settings.relative is None else ": "
     shared = names.group is not None and len({answer.record.effect for _, answer in rows}) == 1
     labels, figures = [], []
     for height, (index, answer) in enumerate(rows):

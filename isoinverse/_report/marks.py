@@ -1,4 +1,4 @@
-"""Drawing one estimate on a curve: its target, its interval, and its figures in words."""
+"""Drawing on a curve: each estimate with its target and interval, and any unknown samples."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from .._data.table import Names
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
 from . import canvas
@@ -14,12 +16,14 @@ from .canvas import GREY, VERMILION, position
 
 LINE = 11.0  # points: the height of a label, with its margin
 LETTER = 5.4  # and the width of one of its characters
+NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
+MOST_NAMED = 15  # on one curve
 
 
 def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
     line = answer.estimate.line
     if not answer.estimate.target.no_span:
-        label = answer.record.effect if answer.estimate.target.anchors else "target"
+        label = answer.record.effect if answer.estimate.target.is_relative else "target"
         ax.axhline(answer.record.level, color=GREY, linestyle="--", linewidth=0.8, label=label)
     if line is not None:
         ends = line.x[[0, -1]]
@@ -139,3 +143,36 @@ def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
             fontsize="small",
             annotation_clip=False,
         )
+
+
+def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
+    if unknowns is None:
+        return {}
+    keys = list(names.group_columns([], [*NEEDED, "nobs", "status"]))
+    if not isinstance(unknowns, pd.DataFrame) or not {*keys, *NEEDED} <= set(unknowns):
+        raise ValueError(
+            f"unknowns must be a frame with the columns {[*keys, *NEEDED]}. Give what calibrate "
+            "returns."
+        )
+    read = unknowns[unknowns["reading"].notna()]
+    if not keys:
+        return {None: read}
+    return dict(iter(read.groupby(keys if names.listed else keys[0], observed=True, sort=False)))
+
+
+def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) -> None:
+    """One beyond the standards is an arrow at that end."""
+    if unknowns is None:
+        return
+    ends, (y, estimate, lower, upper) = canvas.extent(answer), unknowns[NEEDED].to_numpy(float).T
+    known = ~np.isnan(lower)
+    left, right = lower.clip(*ends), upper.clip(*ends)
+    look: dict[str, Any] = {"color": colour, "zorder": 5}
+    ax.hlines(y[known], left[known], right[known], linewidth=1.5, **look)
+    ax.plot(estimate, y, "D", markersize=4.5, markerfacecolor="white", label="unknowns", **look)
+    for x, is_open, arrow in (left, np.isinf(lower), "<"), (right, np.isinf(upper), ">"):
+        ax.plot(x[is_open], y[is_open], arrow, markersize=6, **look)
+    if len(unknowns) <= MOST_NAMED:
+        for name, x, height in zip(unknowns.index[known], right[known], y[known], strict=True):
+            words = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
+            ax.annotate(canvas.text(name), (x, height), (6, 0), color=colour, **words)

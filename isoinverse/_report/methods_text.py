@@ -12,7 +12,7 @@ from .._inference.answer import Answer, FitRecord, fitted_only
 from .._inference.fitted_study import FittedStudy
 from .._inference.remarks import cautions
 from .._machine.pickling import release
-from .._numerics.quantiles import MOST_DF
+from .._numerics.guards import MOST_DF
 from .._paper.gasser_sroka import Source
 from .._text.digits import plain
 
@@ -98,7 +98,7 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
     if np.isnan(fitted[0].target):
         what = "the curve and the shifts between groups" if common == "shape" else "that curve"
         return f"{assumed}. We estimated {what}."
-    if curve.settings.relative is None:
+    if curve.runs.settings.relative is None:
         levels = _listed(plain(answer.target) for answer in fitted)
         return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
     end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
@@ -115,7 +115,7 @@ def _estimator(record: FitRecord) -> str:
 
 
 def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
-    found, settings = [], fitted[0].curve.settings
+    found, settings = [], fitted[0].curve.runs.settings
     verb = "fitting" if np.isnan(fitted[0].target) else "inverting"
     for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
         kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
@@ -130,10 +130,10 @@ def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
 
 
 def _noise(fitted: list[Answer], common: str | None) -> list[str]:
-    settings, found = fitted[0].curve.settings, []
+    settings, found = fitted[0].curve.runs.settings, []
     splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
     papers = [answer for answer in fitted if not answer.curve.by_spline]
-    if fitted[0].curve.family.counts:
+    if fitted[0].curve.runs.family.counts:
         if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
             found.append("Fits with and without overdispersion were averaged.")
         if any(answer.estimate.has("overdispersed") for answer in fitted):
@@ -175,7 +175,7 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
     if "censored" in table.columns:
         beyond = np.count_nonzero(table.columns["censored"])
         found.append(f"Readings beyond a limit ({beyond:,}) entered the likelihood as censored.")
-    if fitted[0].curve.settings.robust:
+    if fitted[0].curve.runs.settings.robust:
         aside = {
             row for a in fitted if a.curve.set_aside for row in a.curve.set_aside.rows.tolist()
         }

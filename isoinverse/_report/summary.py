@@ -1,9 +1,9 @@
-"""What goes into the summary."""
+"""What goes into the summary of one fit, and into that of several methods side by side."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._inference.common_shape import CommonShape
 from .._inference.fitted_study import FittedStudy
 from .._paper.gasser_sroka import Source
 from .._text.digits import resolving, significant
-from .tables import Facts, Grid, Report
+from .rendering import Facts, Grid, Report
 
 TITLE = "Inverse Regression Results"
 VARIANCE_HEADINGS = {
@@ -29,6 +29,8 @@ VARIANCE_HEADINGS = {
 BY_PSEUDO_RESIDUALS = (Source.PSEUDO_RESIDUALS, Source.PSEUDO_RESIDUALS_AND_REPLICATES)
 MOST_SHOWN = 20  # answers, when results show themselves
 HEAD = 10  # answers and notes, if there are more
+COMPARISON_TITLE = "Inverse Regression: Comparison of Methods"
+NARROW, WIDE = 78, 96  # columns: up to three methods fit the width of any other summary
 
 
 def summarise(
@@ -108,14 +110,14 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
     variance = _shared("local" if a.record.variance_changes else "constant" for a in fitted)
     method = ", ".join(sorted({answer.record.method for answer in fitted}))
-    if curve.family.counts:
+    if curve.runs.family.counts:
         inflated = any(a.estimate.has("overdispersed") for a in fitted)
         variance = "overdispersed" if inflated else "from family"
     bounds = {answer.curve.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
     direction = _shared(answer.record.direction or "not clear" for answer in fitted)
     further = []
-    if (relative := curve.settings.relative) is not None:
+    if (relative := curve.runs.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.sample.has_control else end for answer in fitted)
         further.append(["Relative target:", relative, "Baseline:", start])
@@ -137,7 +139,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
             ["Predictor:", table.names.right_side, "No. Observations:", str(size)],
             ["Direction:", direction, "Runs per stage:", ", ".join(map(str, per_stage))],
             ["Bounds:", span, "Rows dropped:", str(table.dropped_rows)],
-            ["Family:", curve.family.name, "Variance:", variance],
+            ["Family:", curve.runs.family.name, "Variance:", variance],
             *further,
         ]
     )
@@ -230,3 +232,51 @@ def _line(answer: Answer) -> list[str]:
     ends = answer.words(scale.to_user(line.x[[0, -1]]).tolist())
     coefficients = (significant(value, digits) for value in (intercept, slope))
     return [*ends, str(line.runs), *coefficients]
+
+
+def compare(fits: Mapping[str, FittedStudy], alpha: float) -> Report:
+    """A table for each group and target, from the fit of each method by its name."""
+    names, tables = [name.upper() for name in fits], []
+    width = NARROW if len(names) <= 3 else WIDE
+    for answers in zip(*(fitted.asked for fitted in fits.values()), strict=True):
+        columns = [_column(answer, alpha) for answer in answers]
+        headings = sorted({key for column in columns for key in column})
+        rows = [[key[1], *(column.get(key, "") for column in columns)] for key in headings]
+        tables.append(Grid([[answers[0].title, *names], *rows], width=width))
+    concerns: dict[str, list[str]] = {}
+    methods = []
+    for name, fitted in zip(names, fits.values(), strict=True):
+        for finding in fitted.findings_at(alpha):
+            if finding.code in ("method", "default_method"):
+                methods.append(finding.text)
+            else:
+                concerns.setdefault(finding.text, []).append(name)
+    merged = list(dict.fromkeys(methods))
+    for text, concerned in concerns.items():
+        merged.append(text if len(concerned) == len(names) else f"{', '.join(concerned)}: {text}")
+    return Report(COMPARISON_TITLE, tables, merged, width)
+
+
+def _column(answer: Answer, alpha: float) -> dict[tuple[int, str], str]:
+    """One method's cells, by the place and the heading of their row."""
+    if answer.failed:
+        return {(4, "status"): "failed"}
+    point, std_err = answer.words([answer.record.point, answer.record.std_err])
+    (lower, upper), (variance, slope, bandwidth) = answer.limit_words(alpha), answer.nuisance
+    quantiles = [heading.strip("[]") for heading in limit_headings(alpha)]
+    of_variance, of_slope = nuisance_headings([answer])
+    cells = {
+        (0, "estimate"): point,
+        (1, "std err"): std_err,
+        (2, f"lower limit ({quantiles[0]})"): lower,
+        (3, f"upper limit ({quantiles[1]})"): upper,
+        (4, "status"): answer.limits(alpha).status,
+        (5, "runs used"): str(answer.record.nobs),
+        (6, of_variance): significant(variance),
+        (7, of_slope): significant(slope),
+        (8, "bandwidth"): significant(bandwidth),
+    }
+    if (line := answer.estimate.line) is not None:
+        ends = answer.words(sorted(answer.curve.scale.to_user(line.x[[0, -1]]).tolist()))
+        cells |= {(9, "L"): ends[0], (10, "U"): ends[1]}
+    return {key: text for key, text in cells.items() if text != "nan"}

@@ -14,7 +14,7 @@ from .._typing import Array
 from . import constants
 
 POINTS_PER_INTERVAL = 8  # of the grid, between two knots
-MOST_PARTS = 48  # of the pilot curve, in which bends are looked for
+MOST_PARTS = 48  # of the starting fit, in which bends are looked for
 CHEBYSHEV = np.sin(np.linspace(0, np.pi / 2, 33)) ** 2
 
 
@@ -26,17 +26,17 @@ class Basis:
     knots: Array
 
     @classmethod
-    def through(cls, warp: Warp, pilot: Levels) -> Basis:
-        """Place knots toward the ends, at the distinct x, and where a pilot curve bends.
+    def through(cls, warp: Warp, initial: Levels) -> Basis:
+        """Place knots toward the ends, at the distinct x, and where a starting fit bends.
 
-        The ``pilot`` lies on the warped axis, and its weights are the precisions of its means.
+        That ``initial`` fit lies on the warped axis, and its weights are its precisions.
         """
-        u, coarse = pilot.x.clip(0, 1), pilot.at_most(MOST_PARTS)
+        u, coarse = initial.x.clip(0, 1), initial.at_most(MOST_PARTS)
         size = min(constants.FEWEST_KNOTS + int(np.sqrt(len(u) / 2)), constants.MOST_KNOTS)
         places = np.union1d(u, CHEBYSHEV)
         measure = np.arcsin(np.sqrt(places)) * 2 / np.pi
         # Runs that crowd together draw no knots, unless the curve is seen to rise between them.
-        rises = np.diff(pilot.mean) ** 2 / (1 / pilot.weight[1:] + 1 / pilot.weight[:-1])
+        rises = np.diff(initial.mean) ** 2 / (1 / initial.weight[1:] + 1 / initial.weight[:-1])
         rank = np.append(0, np.cumsum(np.minimum(np.diff(u) / constants.CROWDED + rises / 4, 1)))
         measure += constants.KNOTS_AT_RUNS * np.interp(places, u, rank / rank[-1])
         bends = constants.KNOTS_AT_BENDS * np.append(0, np.cumsum(_bends(coarse)))
@@ -72,11 +72,11 @@ class Basis:
         return np.array([np.interp(places, self.knots, slopes) for places, slopes in pairs])
 
 
-def _bends(pilot: Levels) -> Array:
+def _bends(initial: Levels) -> Array:
     """For each gap, the log of the factor by which it is surely steeper than what lies beside."""
-    places = pilot.x[:-1] + np.diff(pilot.x) * np.arange(-1, 3)[:, None]
-    rises = np.diff(np.interp(places, pilot.x, pilot.mean), axis=0)
-    errors = np.interp(places, pilot.x, pilot.weight**-0.5)
+    places = initial.x[:-1] + np.diff(initial.x) * np.arange(-1, 3)[:, None]
+    rises = np.diff(np.interp(places, initial.x, initial.mean), axis=0)
+    errors = np.interp(places, initial.x, initial.weight**-0.5)
     margins = 2 * np.hypot(errors[1:], errors[:-1])
     below, _, above = rises + margins
     below[0] = above[-1] = np.inf

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import betaln, logsumexp
 
-from .._numerics.guards import NEGLIGIBLE, TINY
-from .._numerics.quantiles import MOST_DF
+from .._numerics.guards import MOST_DF, NEGLIGIBLE, TINY
 from .._typing import Array
 from . import constants, variance
 from .observations import Borrowed

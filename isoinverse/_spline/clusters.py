@@ -10,8 +10,7 @@ from .._numerics.guards import TINY
 from .._numerics.levels import sums
 from .._typing import Array
 from . import constants
-from .laplace import Laplace
-from .scoring import Components, Problem
+from .scoring import Components, Laplace, Problem
 
 
 def with_variance(
@@ -36,7 +35,11 @@ def usual_variance(problem: Problem, scale: float = 1.0) -> float:
 def next_variance(
     problem: Problem, modes: Components, laplace: Laplace, weight: Array, variance: float
 ) -> float:
-    """The squared effects over their effective degrees of freedom, with a weak prior added."""
+    """The squared effects over their effective degrees of freedom, with a weak prior added.
+
+    That is (sum(b^2) + d t0) / (sum(1 - var(b) / t) + d), for a present variance t and a prior of
+    d degrees of freedom at t0.
+    """
     own = laplace.equations.eliminated
     if problem.predictor.absorbs_clusters and own is not None:
         errors = own.variance + np.einsum("kij,kij->ki", own.follow @ laplace.cov, own.follow)

@@ -25,7 +25,7 @@ PHASES_LENGTH = 0.1  # their correlation length
 RESPONSE_WEIGHT = 6.0  # for counts, multiplies the weight of a prior centred on a line in the mean
 POWER_SD = 0.3  # of a power of the distance from an end, as in a square root; it is scaled too
 NEAR_END = 0.005  # of the range: that power holds down to here
-LEVEL_SD = 4.0  # of the mean log slope
+MEAN_LOG_SLOPE_SD = 4.0  # of the mean log slope
 SHIFT_SD = 1.0  # of a group's shift, in ranges of x: it holds a group that never responds
 LEAST_WEIGHT = 0.001  # is taken off each posterior weight, so that dropping a prior is no jump
 
@@ -43,7 +43,7 @@ TREND_WEIGHT = 0.03  # it is exponential in x
 RATIO_SPREAD = 8.0  # of the Cauchy prior on the log ratio of proportional to additive variance
 CV = 0.3  # the scale of the prior on the growth of the sd, as a share of the curve's rise
 SCALE_POWER = 0.5  # the prior density of log(sigma) is proportional to this power of sigma
-# The pilot discounts a squared pseudo-residual beyond this many times the sum of two further on.
+# The starting fit discounts a squared pseudo-residual over this multiple of two further on.
 JUMP_RATIO = 10.0
 
 # Overdispersion of counts: its prior odds, and the centre and degrees of freedom of its prior.

@@ -1,6 +1,6 @@
 """The fit of the spline, from observations to a posterior.
 
-1. A pilot curve gives starting values, and the height that scales the priors.
+1. A starting fit gives starting values, and the height that scales the priors.
 2. Fisher scoring finds the mode under each prior, given the noise.
 3. Laplace's approximation gives each prior a covariance and its evidence.
 4. The residuals give the noise and the variance between clusters. Steps 2 to 4 repeat until those
@@ -20,14 +20,13 @@ from .._numerics.guards import TINY
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp
 from .._typing import Array
-from . import clusters, constants, influence, noise, priors
+from . import assembly, clusters, constants, noise, priors
 from .basis import Basis
-from .laplace import Laplace
 from .observations import Known, Observations
-from .pilot import Pilot
 from .posterior import Posterior
 from .predictor import LINEAR_SD, Predictor
-from .scoring import Components, Problem, find_modes
+from .scoring import Components, Laplace, Problem, find_modes
+from .starting_fit import StartingFit
 
 CONTROLS_AT = -0.5  # where they stand on the axis, for the logistic that serves as a centre
 FLAT_START = 12.0  # standard errors, added to each starting slope: an isotonic fit is too jagged
@@ -56,13 +55,13 @@ def fit(
     level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
     if data.censored is not None:
         exact[level[data.censored != 0]] = False
-    pilot = Pilot.of(levels, u, family, known, exact)
-    rough = replace(levels, x=u, mean=pilot.curve, weight=pilot.error**-2)
+    initial = StartingFit.of(levels, u, family, known, exact)
+    rough = replace(levels, x=u, mean=initial.curve, weight=initial.error**-2)
     basis = Basis.through(warp, rough[dosed])
-    precision = data.weight / pilot.variance[level]
+    precision = data.weight / initial.variance[level]
     predictor = Predictor.of(data, basis, precision)
     problem = Problem(data, family, predictor, predictor.absorbed(data), precision)
-    modes = _components(problem, replace(levels, x=u), pilot, known, start)
+    modes = _components(problem, replace(levels, x=u), initial, known, start)
     tolerance = np.full(len(modes.theta), FIRST_TOLERANCE)
     between = next_between = START_SD**2 if predictor.clusters else 0.0
     for turn in range(MOST_ROUNDS):
@@ -85,17 +84,19 @@ def fit(
         tolerance = TOLERANCE / (weight + TOLERANCE / FIRST_TOLERANCE)
     weight = np.maximum(weight - constants.LEAST_WEIGHT, 0)
     weight /= weight.sum()
-    posterior = influence.posterior(problem, modes, laplace, found, weight, levels, known, between)
+    posterior = assembly.posterior(problem, modes, laplace, found, weight, levels, known, between)
     converged = bool(weight @ (left > UNCONVERGED) < 0.25)
-    return replace(posterior, converged=converged, pilot_variance=pilot.variance)
+    return replace(posterior, converged=converged, starting_variance=initial.variance)
 
 
 def _components(
-    problem: Problem, levels: Levels, pilot: Pilot, known: Known, start: Array | None
+    problem: Problem, levels: Levels, initial: StartingFit, known: Known, start: Array | None
 ) -> Components:
-    """Each prior for all the parameters, with starting values that follow the pilot."""
+    """Each prior for all the parameters, with starting values that follow the starting fit."""
     family, predictor = problem.family, problem.predictor
-    stack = priors.stacked(predictor.basis, levels, family, pilot.curve[[0, -1]], predictor.shifted)
+    stack = priors.stacked(
+        predictor.basis, levels, family, initial.curve[[0, -1]], predictor.shifted
+    )
     if known.straight:  # as in a parallel-line assay of two doses
         stack = stack[:1]
     free = np.full(len(stack), not family.counts and known.sigma2 is None)
@@ -108,12 +109,12 @@ def _components(
         stack = again if known.dispersed else stack + again
         free = np.arange(len(stack)) >= len(stack) - len(again)
         # A dispersion starts large, since a curve that followed the scatter would hide it.
-        scale = np.where(free, max(usual, float(np.median(pilot.error**-2)) / 10), 1)
+        scale = np.where(free, max(usual, float(np.median(initial.error**-2)) / 10), 1)
     weight, log_slopes, cov, _ = map(np.array, zip(*stack, strict=True))
-    theta, offsets = _start(problem, levels.x, pilot, start)
+    theta, offsets = _start(problem, levels.x, initial, start)
     linear, size = predictor.linear, len(stack)
     mean = np.tile(theta, (size, 1))
-    mean[:, linear:] = log_slopes + np.log(pilot.rise)
+    mean[:, linear:] = log_slopes + np.log(initial.rise)
     precision = np.zeros((size, len(theta), len(theta)))
     precision[:, range(linear), range(linear)] = LINEAR_SD**-2
     precision[:, linear:, linear:] = np.linalg.inv(cov)
@@ -122,15 +123,19 @@ def _components(
     return Components(log_weight, mean, precision, free, scale, *starts)
 
 
-def _start(problem: Problem, u: Array, pilot: Pilot, start: Array | None) -> tuple[Array, Array]:
-    """The parameters and the absorbed coefficients of a curve that follows the pilot."""
+def _start(
+    problem: Problem, u: Array, initial: StartingFit, start: Array | None
+) -> tuple[Array, Array]:
+    """The parameters and the absorbed coefficients of a curve that follows the starting fit."""
     predictor, knots = problem.predictor, problem.predictor.basis.knots
     edges = np.concatenate(([0], (knots[1:] + knots[:-1]) / 2, [1]))
-    slopes = np.maximum(np.diff(np.interp(edges, u, pilot.curve)), 0) / np.diff(edges)
-    slopes += FLAT_START * np.interp(knots, u, pilot.error)
+    slopes = np.maximum(np.diff(np.interp(edges, u, initial.curve)), 0) / np.diff(edges)
+    slopes += FLAT_START * np.interp(knots, u, initial.error)
     dosed = slice(int(predictor.control), None)
-    rest = pilot.curve - (predictor.basis(u) - predictor.centre) @ slopes
-    heights = np.array([np.average(rest[dosed], weights=pilot.error[dosed] ** -2), pilot.curve[0]])
+    rest = initial.curve - (predictor.basis(u) - predictor.centre) @ slopes
+    heights = np.array(
+        [np.average(rest[dosed], weights=initial.error[dosed] ** -2), initial.curve[0]]
+    )
     start = np.zeros(len(predictor.unit)) if start is None else start
     heights = heights[: predictor.heights] + predictor.origin @ start
     theta = np.zeros(predictor.linear + len(slopes))

@@ -31,18 +31,25 @@ SCORE_STEP = 1.2  # an interval is also divided if the score changes across it b
 FAR_SCORE = 2.6  # unless it lies beyond this
 MOST_ROUNDS = 6
 
-Anchors = Sequence[tuple[float, float]]  # each an x, and the share of the response there
+BaselineAndTop = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
 
 def above_level(
-    fit: Posterior, x: Array, level: float, anchors: Anchors = (), error: float = 0.0
+    fit: Posterior,
+    x: Array,
+    level: float,
+    baseline_and_top: BaselineAndTop = (),
+    error: float = 0.0,
 ) -> Function:
-    """The curve less a level, on the link scale. A relative level moves with its ``anchors``.
+    """The curve less a level, on the link scale. A relative one moves with the baseline and top.
 
     ``error`` is the standard error of the log of its distance from the first of those.
     """
-    curve, parts = fit.curve(x), [fit.curve(np.array([at]), shifted=False) for at, _ in anchors]
-    shares = np.array([share for _, share in anchors])
+    curve, parts = (
+        fit.curve(x),
+        [fit.curve(np.array([at]), shifted=False) for at, _ in baseline_and_top],
+    )
+    shares = np.array([share for _, share in baseline_and_top])
     means = np.array([fit.weight @ fit.family.mean(part.value[:, 0]) for part in parts])
     rule = partial(_difference, fit.family, level - shares @ means, shares[:, None, None])
     function = Function.composed(rule, [curve, *parts])
@@ -80,12 +87,14 @@ class Crossing:
         cls,
         fit: Posterior,
         level: float,
-        anchors: Anchors = (),
+        baseline_and_top: BaselineAndTop = (),
         level_error: float = 0.0,
         cluster_df: float | None = None,
     ) -> Crossing:
         def pivot_at(x: Array) -> Pivot:
-            return Pivot.of(fit, above_level(fit, x, level, anchors, level_error), 0, cluster_df)
+            return Pivot.of(
+                fit, above_level(fit, x, level, baseline_and_top, level_error), 0, cluster_df
+            )
 
         first, last = fit.x[[0, -1]]
         at = float(min(max(fit.inverse(level), first), last))

@@ -1,4 +1,17 @@
-"""The noise given the curves: each prior's scale, its evidence, and the variance function."""
+"""The noise given the curves: each prior's scale, its evidence, and the variance function.
+
+Let n count the rows and p the sum of the leverages. Measurements with the variance function v have
+RSS = sum(e^2 / v), and
+
+    s = RSS / (n - p - 1/2),    Q = RSS / s + (n - 1/2) log s + log(1 + n - p).
+
+Counts have the deviance G and Pearson's X^2. With a prior dispersion phi0,
+
+    phi = max(1, (X^2 + phi0) / (n - p + 1)),
+    Q = G / phi + n log phi + log(phi / phi0) + phi0 / phi - 1 + log(1 + n - p),
+
+or Q = G under a prior with no overdispersion. A prior's log evidence is Laplace's, less Q / 2.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +24,8 @@ from .._numerics.guards import NEGLIGIBLE, TINY
 from .._numerics.levels import MOST_BINS
 from .._typing import Array
 from . import constants, variance
-from .laplace import Laplace
 from .observations import Known, Observations
-from .scoring import Components, Problem
+from .scoring import Components, Laplace, Problem
 from .variance import VarianceFunction
 
 LEAST_DF = 0.05  # limits how fast the scale of a curve that interpolates may grow

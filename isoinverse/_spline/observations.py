@@ -1,4 +1,4 @@
-"""What the spline is fitted to: the observations, and what is known of their noise."""
+"""What the spline is fitted to: the observations, their likelihood and any known noise."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr
 
+from .._numerics.family import Family
 from .._typing import Array
 
 BELOW, ABOVE = -1, 1  # in ``censored``: the reading is known only to lie on that side of y
@@ -69,3 +71,41 @@ class Known:
     decay: float = 0.0  # on a log axis, the log of the factor by which x grows over the unit range
     straight: bool = False  # the design cannot show a bend
     dispersed: bool = False  # counts lie in clusters, or their replicates are overdispersed
+
+
+class Expansion(NamedTuple):
+    """For each observation: minus twice its log likelihood, its score and its information."""
+
+    deviance: Array
+    score: Array
+    information: Array
+
+
+def deviance(family: Family, data: Observations, predictor: Array, precision: Array) -> Array:
+    """At a linear ``predictor``. ``precision`` is each observation's weight over its dispersion."""
+    found = precision * family.deviance_at(data.y, predictor)
+    if data.censored is not None:
+        rows, z = _censored(data, predictor, precision)
+        found[..., rows] = -2 * data.count[rows] * log_ndtr(z)
+    return found
+
+
+def expand(family: Family, data: Observations, predictor: Array, precision: Array) -> Expansion:
+    """The deviance with its derivatives. The link is canonical: identity, logit or log."""
+    mean = family.mean(predictor)
+    score, information = precision * (data.y - mean), precision * family.variance(mean)
+    if data.censored is not None:
+        rows, z = _censored(data, predictor, precision)
+        mills = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))  # the density over the probability
+        root = np.sqrt(precision[..., rows] * data.count[rows])
+        score[..., rows] = data.censored[rows] * root * mills
+        information[..., rows] *= (mills * (mills + z)).clip(0, 1)
+    return Expansion(deviance(family, data, predictor, precision), score, information)
+
+
+def _censored(data: Observations, predictor: Array, precision: Array) -> tuple[Array, Array]:
+    """The censored observations, and the z whose normal probability each reading has (Tobit)."""
+    assert data.censored is not None
+    rows = np.flatnonzero(data.censored)
+    per_sd = data.censored[rows] * np.sqrt(precision[..., rows] / data.count[rows])
+    return rows, per_sd * (predictor[..., rows] - data.y[..., rows])

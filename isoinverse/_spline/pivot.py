@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from .._numerics.guards import TINY
-from .._numerics.quantiles import MOST_DF, t_quantile
+from .._numerics.guards import MOST_DF, TINY, t_quantile
 from .._typing import Array
 from . import constants, refit
 from .function import Function

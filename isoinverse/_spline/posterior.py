@@ -88,7 +88,7 @@ class Posterior:
     sandwich: Sandwich | None = None
     clusters: ClusterEffects | None = None
     variance_weights: Array | None = None  # of the forms, if a variance function was estimated
-    pilot_variance: Array = field(default_factory=lambda: np.empty(0))  # at each distinct x
+    starting_variance: Array = field(default_factory=lambda: np.empty(0))  # at each distinct x
     converged: bool = True
     widening: float = 1.0  # of every standard error
     group: int | None = None  # whose shift the curve is seen with

@@ -53,7 +53,9 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     found = [one._replace(mean=one.mean + halfway) for one in found]
     if family.is_linear:  # the other links make an S of a line already
         found.append(_logistic(knots, _likeliest_logistic(means), departure))
-    shared = constants.LEVEL_SD**2 + np.outer(halfway, halfway) + JITTER**2 * np.eye(len(knots))
+    shared = (
+        constants.MEAN_LOG_SLOPE_SD**2 + np.outer(halfway, halfway) + JITTER**2 * np.eye(len(knots))
+    )
     return [one._replace(cov=one.cov + shared) for one in found]
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from .._numerics.guards import RELATIVE_ERROR, TINY
 from .._typing import Array
 from .function import Function
-from .likelihood import expand
+from .observations import expand
 from .posterior import Posterior
 from .scoring import LARGEST_LOG_SLOPE, LONGEST_RESIDUAL
 

@@ -1,4 +1,4 @@
-"""The one fitting loop: Fisher scoring for the posterior mode, under every prior at once."""
+"""Fisher scoring for the mode under every prior at once, and Laplace's approximation there."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from .._numerics.family import Family
 from .._numerics.guards import RELATIVE_ERROR
 from .._numerics.levels import sums
 from .._typing import Array
-from .likelihood import Expansion, expand
-from .observations import Observations
+from .observations import Expansion, Observations, expand
 from .predictor import Absorbed, Predictor
 
 MOST_STEPS = 25
@@ -22,6 +21,7 @@ LONGEST_FALL = 3.0
 LONGEST_RESIDUAL = 6.0  # of a working residual on the link scale
 LONGEST_SHIFT = 0.2  # in ranges of x
 LARGEST_LOG_SLOPE = 14.0  # keeps a hopeless prior from overflowing
+ROWS_AT_ONCE = 2048
 
 
 class Components(NamedTuple):
@@ -201,3 +201,44 @@ def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Arra
     fall = -step[:, slopes] * determined / LONGEST_FALL
     longest = 1 / np.maximum(np.maximum(rise, fall).max(axis=1), 1)
     return step, longest, (gradient * step).sum(axis=1)
+
+
+class Laplace(NamedTuple):
+    """A row for each prior."""
+
+    equations: Equations
+    cov: Array  # of the coefficients, taken to be linear in the parameters
+    leverage: Array
+    log_prior: Array  # the log evidence, but for the likelihood at the mode
+
+    @classmethod
+    def at(cls, problem: Problem, modes: Components) -> Laplace:
+        equations = problem.equations(modes)
+        hessian = equations.in_parameters + modes.precision
+        np.einsum("kii->ki", hessian)[:] *= 1 + RELATIVE_ERROR
+        cov = np.linalg.inv(hessian) * equations.chain[:, None, :] * equations.chain[:, :, None]
+        apart = modes.theta - modes.mean
+        penalty = np.einsum("ki,kij,kj->k", apart, modes.precision, apart)
+        penalty += np.linalg.slogdet(hessian)[1]
+        variance: Array = np.zeros(equations.predictor.shape)
+        if (own := equations.eliminated) is not None:
+            assert problem.absorbed is not None
+            variance += own.loading**2 * own.variance[:, problem.absorbed.member]
+            penalty += ((modes.offsets / problem.absorbed.sd) ** 2 - np.log(own.variance)).sum(1)
+        for start in range(0, variance.shape[1], ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
+            rows = reduced_rows(problem, equations, part)
+            variance[:, part] += np.einsum("...j,...j", rows @ cov, rows)
+        leverage = (variance * equations.terms.information).clip(0, 1)
+        return cls(equations, cov, leverage, modes.log_weight - penalty / 2)
+
+
+def reduced_rows(problem: Problem, equations: Equations, rows: Array | slice) -> Array:
+    """Rows of the design matrix, less what the absorbed coefficients take up."""
+    matrix, own = equations.matrix[:, rows], equations.eliminated
+    if own is None or problem.absorbed is None:
+        return matrix
+    found = own.follow[:, problem.absorbed.member[rows]]
+    found *= -own.loading[:, rows, None]
+    found += matrix
+    return found

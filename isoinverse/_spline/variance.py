@@ -1,4 +1,8 @@
-"""The variance function of measurements: an average over forms, each weighted by its likelihood."""
+"""The variance function of measurements: an average over forms, each weighted by its likelihood.
+
+With squared residuals e^2 on d degrees of freedom, a form v has the scale c = sum(e^2 / v) / sum(d)
+and the likelihood prod((c v)^(-d / 2)). The function is the weighted mean of the log(c v).
+"""
 
 from __future__ import annotations
 

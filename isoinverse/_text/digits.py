@@ -31,10 +31,10 @@ def effect(target: float, relative: str | None, rising: bool | None, binomial: b
         return f"{share} of observed span"
     if binomial and rising:
         return f"{share} {'extra' if relative == 'control' else 'added'} risk"
-    way = {True: "increase", False: "decrease", None: "change"}[rising]
+    change = {True: "increase", False: "decrease", None: "change"}[rising]
     if relative == "control":
-        return f"{share} {way.replace('decrease', 'reduction')}"
-    return f"{plain(target)} SD {way}" if relative == "sd" else f"{way} of {plain(target)}"
+        return f"{share} {change.replace('decrease', 'reduction')}"
+    return f"{plain(target)} SD {change}" if relative == "sd" else f"{change} of {plain(target)}"
 
 
 def significant(value: float, digits: int = 4) -> str:

@@ -12,8 +12,7 @@ from scipy import optimize, stats
 
 from isoinverse import AssumptionWarning, ExperimentError, run_experiment
 from isoinverse._numerics.family import Family
-from isoinverse._spline.likelihood import expand
-from isoinverse._spline.observations import Observations
+from isoinverse._spline.observations import Observations, expand
 
 LIMIT = (30, None)
 

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.interpolate import BSpline
 
 from isoinverse import chernoff, lr_limit
-from isoinverse._numerics import basis, penalised
+from isoinverse._numerics import penalised
 
 
 def max_min(y, weight):
@@ -115,7 +115,7 @@ def test_variance_of_replicates_is_the_pooled_one():
 def test_spline_path_solves_the_normal_equations():
     data = one_stage(n=40)
     x, y = data["x"].to_numpy(), data["y"].to_numpy()
-    matrix = basis.basis(x, 8)
+    matrix = penalised.basis(x, 8)
     assert_allclose(
         matrix, BSpline.design_matrix(x, np.arange(-3, 12) / 8, 3).toarray(), atol=1e-14
     )

@@ -11,7 +11,7 @@ from .._numerics.guards import TINY
 from .._paper.isotonic import rising_fit
 from .._spline.posterior import Posterior
 from .._typing import Array
-from .curve import Curve
+from .runs import Curve
 
 MOST_BINS = 64  # of x, within a cluster: finer than the knots
 BACKFITS = 4
@@ -43,7 +43,7 @@ def _cells(rows: Sample) -> Sample:
 
 
 def roughly_adjusted(cells: Sample) -> Sample:
-    """Measurements less rough effects of their clusters, which would pass for noise in the pilot.
+    """Measurements less rough effects of their clusters, which would pass for noise at first.
 
     An isotonic curve and the clusters' mean residuals are fitted in turn. Those are shrunk by the
     share of their variance that the noise within clusters accounts for.
@@ -81,7 +81,7 @@ def within(curve: Curve) -> tuple[Array, float]:
     For counts it is a dispersion of one.
     """
     fit = curve.spline
-    if curve.family.counts:
+    if curve.runs.family.counts:
         return np.ones(len(fit.x)), np.inf
     cells = _cells(curve.rows)
     assert cells.scatter is not None

@@ -15,7 +15,7 @@ from . import constants, variance
 from .observations import Known
 
 
-class Pilot(NamedTuple):
+class StartingFit(NamedTuple):
     """At each distinct x: an isotonic fit on the link scale, and its noise."""
 
     curve: Array
@@ -23,7 +23,9 @@ class Pilot(NamedTuple):
     variance: Array  # of a run of unit weight; one for counts
 
     @classmethod
-    def of(cls, levels: Levels, u: Array, family: Family, known: Known, exact: Array) -> Pilot:
+    def of(
+        cls, levels: Levels, u: Array, family: Family, known: Known, exact: Array
+    ) -> StartingFit:
         """``exact`` marks the x at which no reading is censored."""
         weight = levels.weight
         rising = isotonic_regression(levels.mean, weights=weight).x

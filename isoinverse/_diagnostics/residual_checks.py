@@ -9,17 +9,16 @@ from scipy.special import ndtri
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
-from .._fitting import clusters
-from .._fitting.curve import Curve
+from .._fitting import cluster_effects
 from .._fitting.outliers import TO_WARN, find
-from .._fitting.runs import Runs
+from .._fitting.runs import Curve, Runs
 from .._numerics.guards import NEGLIGIBLE, TINY
 from .._text.findings import Finding, caution, note
 from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import recording
 
-LEVEL = 0.002  # of each test
+TEST_ALPHA = 0.002  # of each test
 FEWEST_ROWS = 20
 MOST_ROWS = 20_000  # ample for either test
 LEAST_CORRELATION = 0.2  # a smaller one does little harm, however significant
@@ -32,10 +31,12 @@ def _standardised(estimate: Estimate, rows: Sample) -> Array:
     curve = estimate.curve
     fitted = estimate.fitted(rows.x)
     if curve.by_spline:
-        fitted = np.where(rows.x == -np.inf, curve.family.mean(curve.spline.at_controls), fitted)
+        fitted = np.where(
+            rows.x == -np.inf, curve.runs.family.mean(curve.spline.at_controls), fitted
+        )
     noise = curve.spline.noise(rows.x) if curve.by_spline else curve.runs.noise.at(rows.x)
-    variance = noise * (curve.family.variance(fitted) + NEGLIGIBLE) / rows.weight
-    y = curve.sample.scale.y_to_unit(rows.scale.y_to_user(rows.y))
+    variance = noise * (curve.runs.family.variance(fitted) + NEGLIGIBLE) / rows.weight
+    y = curve.runs.sample.scale.y_to_unit(rows.scale.y_to_user(rows.y))
     return (y - fitted) / np.sqrt(variance + TINY)
 
 
@@ -45,7 +46,7 @@ def _autocorrelation(residuals: Array) -> float:
         return 0.0
     residuals = residuals - residuals.mean()
     found = residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY)
-    least = max(-ndtri(LEVEL) / np.sqrt(len(residuals)), LEAST_CORRELATION)
+    least = max(-ndtri(TEST_ALPHA) / np.sqrt(len(residuals)), LEAST_CORRELATION)
     return found if found > least else 0.0
 
 
@@ -64,9 +65,9 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
         by_x = by_x.take(np.arange(MOST_ROWS) + (len(by_x) - MOST_ROWS) // 2)
     if len(by_row) < FEWEST_ROWS:
         return []
-    if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.family.counts:
+    if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.runs.family.counts:
         return []
-    residuals, level = _standardised(estimate, by_x), by_x.level
+    residuals, level = _standardised(estimate, by_x), by_x.x_index
     in_rows = residuals if by_row is by_x else _standardised(estimate, by_row)
     orders = {
         "of_rows": in_rows[np.argsort(by_row.rows)],
@@ -81,8 +82,8 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
 def outlying(curve: Curve) -> Array:
     """The positions of the outliers among the curve's rows."""
     runs = curve.runs
-    if curve.rows is not curve.sample:
-        runs = Runs(clusters.adjusted(curve.rows, curve.spline), curve.settings)
+    if curve.rows is not curve.runs.sample:
+        runs = Runs(cluster_effects.adjusted(curve.rows, curve.spline), curve.runs.settings)
     return find(runs, TO_WARN, curve.by_spline)
 
 
@@ -95,15 +96,21 @@ def _is_skewed(estimate: Estimate) -> bool:
         return False
     residuals = residuals - residuals.mean()
     skewness = np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + TINY)
-    return bool(abs(skewness) > max(-ndtri(LEVEL) * np.sqrt(6 / len(residuals)), LEAST_SKEWNESS))
+    return bool(
+        abs(skewness) > max(-ndtri(TEST_ALPHA) * np.sqrt(6 / len(residuals)), LEAST_SKEWNESS)
+    )
 
 
 def outliers(estimate: Estimate) -> list[Finding]:
     """Name the outliers, unless they are so many on one side that they are skewness."""
     curve = estimate.curve
-    if curve.settings.robust or recording.is_binary(curve) or not len(found := outlying(curve)):
+    if (
+        curve.runs.settings.robust
+        or recording.is_binary(curve)
+        or not len(found := outlying(curve))
+    ):
         return []
-    others = Runs(curve.rows.without(found), curve.settings)  # which the outliers cannot bend
+    others = Runs(curve.rows.without(found), curve.runs.settings)  # which the outliers cannot bend
     fit = others.spline if curve.by_spline else None
     if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
         return [note("skewed")]

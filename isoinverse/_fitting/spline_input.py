@@ -9,7 +9,7 @@ import numpy as np
 from .._data.sample import FEWEST_X, Sample
 from .._data.settings import Settings
 from .._numerics.levels import Levels
-from .._numerics.warp import Warp, evening_warp
+from .._numerics.warp import Warp, equalising_warp
 from .._paper.gasser_sroka import pseudo_residuals
 from .._paper.isotonic import rising_fit
 from .._paper.variance_function import local_squares
@@ -24,17 +24,17 @@ FEWEST_TO_STOP = 28  # runs, before an experiment may stop: fewer say too little
 FEWEST_EVENTS = 10  # the same for counts
 
 
-def warp(sample: Sample, gentle: bool = False) -> Warp:
+def warp(sample: Sample, for_spline: bool = False) -> Warp:
     """The axis that evens out stage one. Later stages crowd round the estimate on purpose.
 
-    The spline's ``gentle`` one also follows any runs that extend the range.
+    The one ``for_spline`` also follows any runs that extend the range.
     """
     x = design = sample.levels.finite.x
     if sample.last_stage > 1:
-        spread = (sample.stage == 1) | (gentle and sample.outward)
+        spread = (sample.stage == 1) | (for_spline and sample.outward)
         first = np.unique(sample.x[spread & (sample.x > -np.inf)])
         design = first if len(first) >= FEWEST_X else x
-    return evening_warp(design, x[0], x[-1], gentle)
+    return equalising_warp(design, x[0], x[-1], for_spline)
 
 
 def posterior(

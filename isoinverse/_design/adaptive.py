@@ -1,4 +1,4 @@
-"""The next stage of an adaptive experiment whose runs the user makes."""
+"""An adaptive experiment as the user sees it: its next stage by hand, and why it ended."""
 
 from __future__ import annotations
 
@@ -7,18 +7,19 @@ from itertools import groupby
 
 import numpy as np
 
-from .._data.goal import Goal
 from .._data.options import Tuning
+from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods
 from .._estimators.declaration import STOPPING_RULE
+from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
 from .._inference.remarks import cautions, gathered, issue
-from .._text.findings import Finding
+from .._text.findings import Finding, caution, note
 from .._typing import Array
-from . import endings, follow_up, placement
+from . import follow_up, placement
 from .stage_size import FIRST_STAGE
-from .stopping import Rule
+from .stopping import Ending, Rule
 
 
 def designs(
@@ -40,12 +41,12 @@ def designs(
             remarks += [[]] * len(own)
             continue
         bounds = table.bounds or fitted.curve.scale.bounds
-        stage = Rule(method, fitted.curve.settings, goal, bounds, levels, tuning).next(
+        stage = Rule(method, fitted.curve.runs.settings, goal, bounds, levels, tuning).next(
             fitted.sample
         )
         found += stage.x
         for answer, ending in zip(own, stage.endings, strict=True):
-            remarks.append(endings.findings(answer, ending, goal, None))
+            remarks.append(findings(answer, ending, goal, None))
     issue(cautions(gathered(answers, remarks)), "runs_needed", stacklevel=4)
     return found if caps is None else [*map(placement.evenly_from, found, caps)]
 
@@ -66,3 +67,45 @@ def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
             f"{goal.name} stops by the stages so far, and the model was not given the column "
             "'stage'. Pass stage=\"stage\"."
         )
+
+
+def findings(
+    answer: Answer, ending: Ending, goal: Goal | None, budget: int | None
+) -> list[Finding]:
+    """None if it simply spent its budget. An experiment by hand has no budget."""
+    if answer.failed or ending is Ending.NOT_YET or not (why := _why(answer, ending, goal, budget)):
+        return []
+    figures = {
+        "runs": len(answer.sample),
+        "stages": len(np.unique(answer.sample.stage)),
+        "why": why,
+    }
+    return [answer.worded(Finding("stopped", why.warning, figures=figures))]
+
+
+def _why(answer: Answer, ending: Ending, goal: Goal | None, budget: int | None) -> Finding | None:
+    if ending is Ending.OUT_OF_REACH:
+        return note("out_of_reach")
+    if ending is Ending.JUMP:
+        return note("at_a_jump")
+    if ending is Ending.PLATEAU:
+        window = np.sort(answer.curve.scale.to_user(answer.estimate.window(REFERENCE_ALPHA)))
+        first, last = answer.words(window.tolist())
+        return caution("at_a_plateau", first=first, last=last)
+    if goal is None:
+        return None
+    (lower, upper, *_), point = answer.limits(goal.alpha), np.nan_to_num(answer.record.point)
+    if upper - lower <= goal.at(point):
+        return note("narrow", goal=goal.words(point))
+    try:
+        needed = follow_up.runs_needed(answer, goal)
+    except follow_up.OutOfReach:
+        needed = None
+    return caution(
+        "too_wide",
+        limit=note("budget_spent" if ending is Ending.BUDGET else "stages_spent", budget=budget),
+        width=upper - lower,
+        goal=goal.words(point),
+        further=note("runs_unknown" if needed is None else "runs_needed", runs=needed),
+        cure=note("larger_budget" if budget else "next_stage"),
+    )

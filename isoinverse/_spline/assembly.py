@@ -6,14 +6,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from .._numerics.guards import TINY
+from .._numerics.guards import MOST_DF, TINY
 from .._numerics.levels import Levels, sums
-from .._numerics.quantiles import MOST_DF
 from .._typing import Array
 from . import bridge, clusters, variance
 from .basis import POINTS_PER_INTERVAL
 from .gaps import Gaps
-from .laplace import Laplace, reduced_rows
 from .noise import Noise
 from .observations import Known, Observations
 from .posterior import (
@@ -24,7 +22,7 @@ from .posterior import (
     Rows,
     Sandwich,
 )
-from .scoring import Components, Problem
+from .scoring import Components, Laplace, Problem, reduced_rows
 from .variance import VarianceFunction
 
 MOST_ROWS = 512  # that are kept for refits

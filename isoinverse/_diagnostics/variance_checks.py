@@ -7,13 +7,13 @@ from scipy.special import fdtrc
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
-from .._fitting.curve import Curve
-from .._fitting.residuals import curve_free_residuals
+from .._fitting.outliers import curve_free_residuals
+from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING, TINY
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import polynomial
 from .._text.findings import Finding, caution, note
-from .residuals import outlying
+from .residual_checks import outlying
 
 FALSE_ALARMS = 0.01  # at most, for each check
 SD_RATIO = 1.5  # a smaller change in the noise is not worth a warning, however significant
@@ -24,12 +24,14 @@ NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 
 
 def overdispersion(estimate: Estimate) -> list[Finding]:
-    if not estimate.curve.family.counts:
+    if not estimate.curve.runs.family.counts:
         return []
-    noise = estimate.curve.evened.noise
+    noise = estimate.curve.reweighted.noise
     if noise.source is not Source.OVERDISPERSED:
         return []
-    return [note("overdispersed", dispersion=noise.variance, family=estimate.curve.family.name)]
+    return [
+        note("overdispersed", dispersion=noise.variance, family=estimate.curve.runs.family.name)
+    ]
 
 
 def variance_function(estimate: Estimate) -> list[Finding]:
@@ -50,11 +52,11 @@ def unequal_variance(estimate: Estimate) -> list[Finding]:
 
 
 def is_heteroscedastic(curve: Curve) -> bool:
-    settings, sample = curve.evened.settings, curve.evened.sample
+    settings, sample = curve.reweighted.settings, curve.reweighted.sample
     follows_response = curve.by_spline and settings.variance != "constant"
-    if curve.family.counts or settings.local or follows_response:
+    if curve.runs.family.counts or settings.local or follows_response:
         return False
-    if sample.censored is not None or curve.evened.noise.variance == 0 or not _levene(sample):
+    if sample.censored is not None or curve.reweighted.noise.variance == 0 or not _levene(sample):
         return False
     found = outlying(curve) if sample is curve.rows else np.empty(0, int)
     return not len(found) or _levene(sample.without(found))  # an outlier is not a noisy range
@@ -77,10 +79,10 @@ def _levene(sample: Sample) -> bool:
 
 def large_counts(estimate: Estimate) -> list[Finding]:
     """With one large count at each of a few x, a bend and overdispersion look alike."""
-    curve, levels = estimate.curve, estimate.curve.levels
-    if not (curve.by_spline and curve.family.counts) or curve.sample.cluster is not None:
+    curve, levels = estimate.curve, estimate.curve.runs.levels
+    if not (curve.by_spline and curve.runs.family.counts) or curve.runs.sample.cluster is not None:
         return []
-    events = levels.weight * curve.family.variance(levels.mean)
+    events = levels.weight * curve.runs.family.variance(levels.mean)
     if len(levels) < len(curve.rows) or np.count_nonzero(events > LARGE_COUNT) < len(levels) / 2:
         return []
     if curve.spline.overdispersed or np.count_nonzero(events) - curve.spline.edf > FEWEST_LEFT:
@@ -90,7 +92,7 @@ def large_counts(estimate: Estimate) -> list[Finding]:
 
 def cumulative_counts(estimate: Estimate) -> list[Finding]:
     """One cohort counted again and again can only step one way, and keeps its size."""
-    sample = estimate.curve.evened.sample
+    sample = estimate.curve.reweighted.sample
     if sample.cluster is not None:
         return []
     if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
