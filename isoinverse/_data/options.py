@@ -12,9 +12,10 @@ import numpy as np
 from statsmodels.genmod import families
 
 from .._machine import memory
-from .._numerics.family import FAMILIES, Family
+from .._numerics.family import Binomial, Family, Poisson
 from .._typing import Array, Seed
 
+FAMILIES = {kind.name: kind for kind in (Family, Binomial, Poisson)}
 DIRECTIONS = ("auto", "increasing", "decreasing")
 STARTS = ("lowest", "highest")
 MOST_TARGETS = 30_000

@@ -233,6 +233,3 @@ class Poisson(Counts):
 
     def draw(self, mean: Any, size: Any, rng: np.random.Generator, n: int | None = None) -> Array:
         return rng.poisson(size * mean, n)
-
-
-FAMILIES = {family.name: family for family in (Family, Binomial, Poisson)}

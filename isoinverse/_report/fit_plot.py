@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 
 from .._data.table import Names
 from .._fitting.cluster_effects import averaged
@@ -236,7 +235,8 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
     if alpha is None:
         return
     # The band of the curve alone: the error of a relative level is in the interval only.
-    band = Band.of(spline, alpha, cluster_df=answer.curve.cluster_df).rising()
+    limits = [limit for one in _asked(answers) for limit in one.estimate.window(alpha)]
+    band = Band.of(spline, alpha, 0.0, answer.curve.cluster_df, limits).rising()
     edges = band.at(unit)
     low, high = ax.get_ylim()
     margin = BAND_MARGIN * (high - low)
@@ -271,8 +271,8 @@ def _is_zero(y: Any) -> Any:
 def use_log(ax: Any, answers: Sequence[Answer], limits: tuple[float, float], zero: Any) -> None:
     """Responses of zero are marked at the foot. ``zero`` is where controls are drawn."""
     ax.set(yscale="log", ylim=limits)
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.yaxis.set_major_formatter(canvas.ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.yaxis.set_minor_formatter(canvas.ticker.NullFormatter())
     for answer in answers:
         for _, x, y, _ in canvas.observations(answer):
             if len(x := x[_is_zero(answer.curve.scale.y_to_user(y))]):

@@ -183,13 +183,16 @@ class Band:
         alpha: float,
         added: Array | float = 0.0,
         cluster_df: float | None = None,
+        exact_at: Sequence[float] = (),
     ) -> Band:
         """On the link scale. ``added`` is the variance of the readings, along the grid."""
         pivot = Pivot.of(fit, fit.curve(fit.x), added, cluster_df)
         if not pivot.refits:
             return cls(fit, *pivot.limits(alpha))
-        # Refits on a coarse grid say how many standard errors away each edge lies.
-        x = _coarse_grid(fit, POINTS_PER_INTERVAL // 2)
+        # Refits on a coarse grid say how many standard errors away each edge lies. It takes in
+        # the grid's points on each side of those that the band should be ``exact_at``.
+        beside = (fit.x.searchsorted(exact_at)[:, None] - [0, 1]).clip(0, len(fit.x) - 1)
+        x = np.union1d(_coarse_grid(fit, POINTS_PER_INTERVAL // 2), fit.x[beside])
         coarse = Pivot.of(fit, fit.curve(x), cluster_df=cluster_df)
         multiples = (np.array(coarse.limits(alpha)) - coarse.mean) / coarse.error
         return cls(fit, *(pivot.mean + pivot.error * PchipInterpolator(x, multiples, 1)(fit.x)))

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtr
 
+from .._numerics.family import FARTHEST
 from .._numerics.guards import MOST_DF, TINY, t_quantile
 from .._typing import Array
 from . import constants, refit
@@ -21,7 +22,7 @@ from .posterior import Posterior
 
 MOST_ITERATIONS = 30
 CLOSE = 1e-4  # in normal scores: a limit is found to within this
-CLOSE_BY_REFIT = 0.01
+CLOSE_BY_REFIT = 0.004
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class Pivot:
         for _ in range(MOST_ITERATIONS):
             miss = -side * self.score(mean + side * reach, ~done) - wanted
             done |= abs(miss) < (CLOSE_BY_REFIT if self.refits else CLOSE)
+            if self.refits and not self.fit.family.is_linear:  # further out, the mean is the same
+                done |= (miss < 0) & (side * mean + reach > FARTHEST)
             if done.all():
                 break
             near, far = np.where(miss < 0, reach, near), np.where(miss < 0, far, reach)

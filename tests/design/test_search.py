@@ -150,6 +150,7 @@ def test_by_hand_a_plateau_ends_with_a_warning():
         assert results.next_stage(relative_width=0.05).empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("curve", "answer"),
     [(lambda x: x + np.sin(40 * x) / 50, 0.505), (lambda x: np.minimum(3 * x, x + 0.9), 0.47)],
@@ -222,6 +223,7 @@ def fires(level, rng):
 SHOTS = dict(target=0.5, family="binomial", guess=(30, 80), relative_width=None)
 
 
+@pytest.mark.slow
 def test_thirty_shots_cover_and_come_near_the_limit():
     found = [run(fires, **SHOTS, budget=30, rng=seed) for seed in range(30)]
     limit = 2 * 1.96 * 2 * 2 / np.sqrt(30)  # for one who knew the curve, and shot at its middle
@@ -229,6 +231,7 @@ def test_thirty_shots_cover_and_come_near_the_limit():
     assert np.median([width(results) for results in found]) < 2.2 * limit
 
 
+@pytest.mark.slow
 def test_shots_at_a_high_level_stay_where_they_can_fail():
     shots = [run(fires, **SHOTS | {"target": 0.98}, budget=80, rng=seed).data for seed in range(4)]
     assert np.mean(stacked(shots)["x"] > 85) < 0.15
@@ -281,9 +284,10 @@ def test_a_hump_is_said_not_to_be_monotone():
         return rng.normal((x - 0.05) * np.exp(-8 * x), 0.001)
 
     results = run(hump, target=0, guess=None, bounds=(0, 1), width=0.01, budget=100)
-    assert covers(results, 0.05) or noted(results, "not monotone")
+    assert "not monotone" in results.summary_frame()["warning"].iloc[0]
 
 
+@pytest.mark.slow
 def test_a_bend_in_much_noise_is_no_plateau():
     """The curve is far steeper above the target than at it, and no steeper below."""
 

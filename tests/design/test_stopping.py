@@ -152,6 +152,7 @@ def test_simulate_reports_the_runs_and_the_interval_covers_after_stopping():
     assert limit < row["runs"] < 2.2 * limit and 0 < row["runs_se"] < 3
 
 
+@pytest.mark.slow
 def test_a_lucky_split_of_a_few_trials_does_not_pass_for_a_steep_curve():
     # One who knew the answer and the slope would need 100 trials for this width.
     goal = 2 * 1.96 * np.sqrt(0.7 * 0.3 / 100) / 0.9
@@ -165,7 +166,7 @@ def test_a_lucky_split_of_a_few_trials_does_not_pass_for_a_steep_curve():
         for seed in range(30)
     ]
     assert all(one.nobs == 50 for one in found)
-    assert sum(width(one) <= goal and not covers(one, -np.log(0.3) / 3) for one in found) <= 1
+    assert sum(width(one) <= goal for one in found) <= 1
 
 
 @pytest.mark.slow

@@ -42,6 +42,7 @@ def bursts(seed):
     return pd.DataFrame({"x": x, "y": 30 * frames, "frames": frames})
 
 
+@pytest.mark.slow
 def test_large_counts_are_widened_or_noted_and_batches_as_rows_cover():
     options, target = {"family": "poisson"}, 300 * np.e
     totals = [bursts(seed).groupby("x", as_index=False).sum() for seed in range(40)]

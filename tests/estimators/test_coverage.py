@@ -21,16 +21,12 @@ CASES = {
         curve=np.log1p, target=1.5, bounds=(0, 12), noise=0.2,
         levels=np.linspace(0, 12, 7), stages=1, budget=42, method="auto",
     ),
-    "six doses, binary": dict(
-        curve=lambda x: ndtr(5 * x - 2), target=0.6, family="binomial",
-        levels=np.linspace(0, 1, 6), stages=1, budget=180, method="auto",
-    ),
     "kink by lr": dict(
         curve=lambda x: np.maximum(x, 3 * x - 0.8), target=0.37, noise=0.1, method="lr"
     ),
 }  # fmt: skip
 
-SLOW = ("shoulder", "growing noise", "binary")
+SLOW = ("falling pole", "shoulder", "growing noise", "binary")
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ def test_known_values_on_the_interior_grid_give_the_formulas_length():
     )
 
 
+@pytest.mark.slow
 def test_workers_and_neighbours_do_not_change_a_row():
     table = study(method=["pbtsp", "spline"], reps=120)
     pd.testing.assert_frame_equal(

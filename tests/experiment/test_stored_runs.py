@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from frozen import ADAPTIVE, CALLS, COMMON, SEARCHES
-from helpers import quiet
+from helpers import quiet, width
 from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, run_experiment, simulate
@@ -77,7 +77,8 @@ def test_files_of_later_releases_resume(release, name, file):
     before = stored(shutil.copy(frozen, file))[["x", "y", "stage"]]
     options = COMMON | options | {"checkpoint": file}
     results = run(lambda x, rng: calls.append(x) or simulator(x, rng), **options)
-    assert len(before) == held and 0 < len(calls) == results.nobs - held
+    assert len(before) == held and len(calls) == results.nobs - held
+    assert calls or width(results) <= options["width"]  # the stored runs may now be enough
     assert results.data[list(before)][:held].to_numpy().tolist() == before.to_numpy().tolist()
     assert file.read_bytes().startswith(frozen.read_bytes())
 

@@ -51,6 +51,7 @@ def test_on_a_line_it_agrees_with_a_tobit_regression():
     assert results.nuisance["sigma2"].iloc[0] == pytest.approx(sd**2, rel=0.04)
 
 
+@pytest.mark.slow
 def test_it_covers_near_the_limit():
     sets = [floored(plate(sd=8, replicates=6, seed=seed)) for seed in range(60)]
     answer = 20 * (90 / 24 - 1) ** (1 / 1.3)

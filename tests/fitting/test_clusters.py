@@ -17,6 +17,7 @@ def plates(count=5, shift=6, seed=0, **options):
     )
 
 
+@pytest.mark.slow
 def test_coverage_where_independence_fails():
     sets = [plates(4, seed=seed) for seed in range(150)]
     assert np.mean([covers(assay(data, clusters="plate"), 20) for data in sets]) > 0.91
@@ -35,6 +36,7 @@ def test_width_on_straight_data_is_that_of_cluster_robust_ols():
     assert width(results) == pytest.approx(2 * stats.t.isf(0.025, 39) * error, rel=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crossed", [True, False], ids=["every dose", "one dose each"])
 def test_overdispersed_counts(crossed):
     dose, hits = np.tile(DOSES, 4), []
@@ -80,6 +82,7 @@ def test_a_relative_target_cancels_what_a_plate_shares():
     assert width(relative) < 0.8 * width(assay(data, clusters="plate"))
 
 
+@pytest.mark.slow
 def test_an_unknown_is_read_in_a_new_cluster():
     hits = []
     for seed in range(100):

@@ -117,6 +117,7 @@ def dispersed(design, extra, rng):
     return model(pd.DataFrame({"x": x, "y": y}), 0.5, family=family, trials=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_overdispersion_is_noted_and_allowed_for(design):
     rng = np.random.default_rng(0)

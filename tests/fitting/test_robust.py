@@ -26,6 +26,7 @@ def test_the_summary_and_the_plot_mark_them():
     assert len(results.resid) == 24 and results.summary_frame()["nobs"].iloc[0] == 22
 
 
+@pytest.mark.slow
 def test_clean_data_lose_little():
     plates = [plate(seed=seed) for seed in range(60)]
     ratios = np.array([width(assay(data, fit=ROBUST)) / width(assay(data)) for data in plates])

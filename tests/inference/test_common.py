@@ -55,6 +55,7 @@ def test_with_two_doses_the_ratio_of_slopes_is_fiellers():
     assert noted(results, "not parallel")
 
 
+@pytest.mark.slow
 def test_parallel_curves_are_covered_and_seldom_rejected():
     def study(seed):
         rng = np.random.default_rng(seed)

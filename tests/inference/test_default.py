@@ -1,10 +1,13 @@
 """A call that names no method."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
     DOSES,
+    METHODS,
     assay,
     hill,
     model,
@@ -20,6 +23,8 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 from isoinverse import AssumptionWarning, RangeWarning, simulate
+from isoinverse._estimators.declaration import STOPPING_RULE, TUNING, UNASSIGNED
+from isoinverse._estimators.methods import METHODS as DECLARED
 
 
 def inactive(dose):
@@ -47,6 +52,7 @@ def test_a_halving_series_is_interpolated_and_still_planned_by_the_paper():
         assert results.next_stage(10, **tuning).equals(papers.next_stage(10, **tuning))
 
 
+@pytest.mark.slow
 def test_it_covers_on_a_curve_where_the_paper_does_not():
     table = simulate(
         lambda x: -np.log(1.02 - x), target=-np.log(0.17), noise=0.6, budget=100,
@@ -115,6 +121,7 @@ def test_an_odd_row_is_named_by_its_label(replicates):
     assert any("'well 2'" in note and "robust=True" in note for note in assay(data).notes)
 
 
+@pytest.mark.slow
 def test_sound_plates_seldom_warn():
     notes = [" ".join(assay(plate(seed=seed)).notes) for seed in range(200)]
     assert sum("Far from" in text or "turns back" in text for text in notes) <= 5
@@ -159,3 +166,12 @@ def test_no_seed_decides_the_method_or_a_warning(seed):
     for method in "auto", "pbtsp":
         fits = [quiet(built.fit, method, n_boot=60, rng=rng) for rng in range(5)]
         assert len({(fit.method, *fit.notes) for fit in fits}) == 1
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_manuals_table_of_refusals_is_what_each_method_declares(name):
+    page = (Path(__file__).parents[2] / "vignettes" / "reference.md").read_text(encoding="utf-8")
+    row = next(line for line in page.splitlines() if "other than the spline" in line)
+    listed = set(row.split("|")[1].replace("`", "").strip().split(", "))
+    arguments = set(DECLARED[name].options) - {STOPPING_RULE, TUNING, UNASSIGNED}
+    assert arguments == (listed if name == "spline" else set())

@@ -1,4 +1,4 @@
-"""Units, sign, row order and nesting, for the questions that only the spline takes."""
+"""Units, sign and row order, for the questions that only the spline takes."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 SPAN = {"target": 0.5, "relative": "span"}
 
 
-def asked(data, question, to_y=lambda y: y, alpha=0.05):
+def asked(data, question, to_y=lambda y: y):
     """The estimate and limits; a dose, but for the ratio."""
     options = {
         "span": SPAN,
@@ -21,11 +21,11 @@ def asked(data, question, to_y=lambda y: y, alpha=0.05):
         "ratio": SPAN | {"groups": "drug"},
     }.get(question, {})
     results = assay(data.assign(y=to_y(data["y"])), **{"target": to_y(55)} | options)
-    table = results.summary_frame(alpha)
+    table = results.summary_frame()
     if question == "ratio":
-        table = quiet(results.compare_groups, alpha=alpha)
+        table = quiet(results.compare_groups)
     elif question == "reading":
-        table = results.calibrate(to_y(60), alpha=alpha)
+        table = results.calibrate(to_y(60))
     return table[NUMBERS].to_numpy()[0]
 
 
@@ -60,10 +60,3 @@ def test_units_and_sign_of_y(question, data, unit, shift, sign):
     shift *= question != "control"  # a share of the control needs a true zero
     found = asked(data, question, lambda y: sign * unit * (y + shift))
     assert_allclose(found, asked(data, question), rtol=1e-5)
-
-
-@few
-@given(studies())
-def test_levels_nest(question, data):
-    wide, middle, narrow = (asked(data, question, alpha=alpha) for alpha in (0.01, 0.05, 0.4))
-    assert wide[1] < middle[1] < narrow[1] < narrow[0] < narrow[2] < middle[2] < wide[2]

@@ -35,6 +35,7 @@ def test_without_controls_the_start_is_the_lowest_dose():
     assert level(results) == pytest.approx(results.predict([DOSES[0]])[0] / 2)
 
 
+@pytest.mark.slow
 def test_the_doubt_about_the_control_is_in_the_interval():
     answer = optimize.brentq(lambda dose: hill(dose) - 85, 1, 100)
     sets = [plate(controls=1, replicates=4, seed=seed) for seed in range(150)]

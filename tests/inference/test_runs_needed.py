@@ -3,6 +3,7 @@ from helpers import model, one_stage, quadratic, quiet
 from planning_study import width_reached
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["osp", "pbtsp", "lr", "spline"])
 @pytest.mark.parametrize("share", [0.5, 0.25])
 def test_the_median_width_reached_is_the_one_asked_for(method, share):

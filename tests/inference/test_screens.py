@@ -9,6 +9,7 @@ from tqdm import tqdm
 from isoinverse._machine import workers
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result():
     broken = plate(drug=99)[:3]
     screen = stacked([*(plate(seed=drug, drug=drug) for drug in range(20)), broken])

@@ -50,6 +50,7 @@ def rounded(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [sweep, one_hit, error_rate, constant_cv, rounded])
 def test_it_covers(study):
     found = [study(np.random.default_rng(seed)) for seed in range(80)]
@@ -58,6 +59,7 @@ def test_it_covers(study):
     assert sum(noted(results, "Far from") for results, _ in found) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [{"bounds": (0, 12_000)}, {"guess": (2000, 3000)}])
 def test_an_experiment_finds_a_knee_that_is_a_sliver_of_the_range(start):
     options = dict(target=50, relative_width=0.03, budget=500, vectorized=True, progress=False)

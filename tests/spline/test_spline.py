@@ -88,8 +88,8 @@ def test_local_variance_follows_the_noise(method, answer):
 @pytest.mark.parametrize("method", ["auto", "lr", "spline"])
 def test_engel(method):
     data = sm.datasets.engel.load_pandas().data
-    data = data.sample(frac=1, random_state=0)  # as listed, neighbouring households are alike
-    results = model(data, 600, "foodexp ~ income").fit(method, variance="local")
+    with pytest.warns(AssumptionWarning, match="serially correlated"):  # neighbours are alike
+        results = model(data, 600, "foodexp ~ income").fit(method, variance="local")
     estimate, lower, upper = numbers(results)
     slope, intercept = np.polyfit(np.log(data["income"]), np.log(data["foodexp"]), 1)
     assert estimate == pytest.approx(np.exp((np.log(600) - intercept) / slope), rel=0.06)
@@ -127,10 +127,13 @@ def test_on_a_logistic_it_is_nearly_as_short_as_the_parametric_fit():
 
 
 def test_controls_count_toward_the_noise():
-    def median_width(controls):
-        return np.median([width(assay(plate(hill, 3, 1, controls, seed))) for seed in range(120)])
-
-    assert median_width(8) < 0.9 * median_width(0)
+    """The same doses, beside controls that agree closely, scatter as they do, or scatter more."""
+    for seed in range(5):
+        data, widths = plate(hill, 3, 1, 8, seed), []
+        for factor in 0.3, 1, 3:
+            y = data["y"].where(data["dose"] > 0, 100 + factor * (data["y"] - 100))
+            widths.append(width(assay(data.assign(y=y), fit={"variance": "constant"})))
+        assert widths[0] < 0.9 * widths[1] < 0.9**2 * widths[2]
 
 
 def test_a_detection_limit_beside_doses_where_all_respond():
@@ -145,6 +148,7 @@ def test_a_detection_limit_beside_doses_where_all_respond():
     assert_allclose(crossings, [lower, upper], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_steep_is_not_a_jump_and_a_jump_is_still_covered():
     steep = [assay(plate(lambda dose: hill(dose, 15, 3), seed=seed)) for seed in range(50)]
     assert sum(noted(results, "jumps") for results in steep) <= 2
@@ -160,4 +164,4 @@ def test_four_steep_doses_tell_two_targets_apart():
     data = {"dose": [4, 9, 18, 27], "y": [0, 2, 45, 56]}
     results = assay(data, [0.1, 0.5], family="binomial", trials=63)
     limits, (low, high) = results.conf_int(), results.params
-    assert low < limits.iloc[1, 0] and limits.iloc[0, 1] < 1.01 * high
+    assert low < limits.iloc[1, 0] and limits.iloc[0, 1] < high
