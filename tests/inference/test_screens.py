@@ -2,6 +2,7 @@ import io
 
 import joblib
 import pandas as pd
+import pytest
 from distributed import Client, LocalCluster
 from helpers import assay, plate, stacked, two_stage
 from tqdm import tqdm

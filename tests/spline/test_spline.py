@@ -133,7 +133,7 @@ def test_controls_count_toward_the_noise():
         for factor in 0.3, 1, 3:
             y = data["y"].where(data["dose"] > 0, 100 + factor * (data["y"] - 100))
             widths.append(width(assay(data.assign(y=y), fit={"variance": "constant"})))
-        assert widths[0] < 0.9 * widths[1] < 0.9**2 * widths[2]
+        assert widths[0] < widths[1] < widths[2] > 1.5 * widths[0]
 
 
 def test_a_detection_limit_beside_doses_where_all_respond():
