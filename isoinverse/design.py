@@ -9,6 +9,7 @@ from ._data.sample import FEWEST_X
 from ._data.scale import Transform
 from ._design import placement
 from ._paper.stage_two import first_size
+from .exceptions import bad_input
 
 
 def first_stage(
@@ -48,7 +49,7 @@ def first_stage(
     p, name = options.share(p), options.column_name(name, ("stage",))
     size = first_size(budget, p)
     if size < FEWEST_X or (size == budget and p < 1):
-        raise ValueError(
+        raise bad_input(
             f"budget={budget} and p={p:g} give stage one {size} runs and leave {budget - size}. It "
             f"needs at least {FEWEST_X}, and a second stage at least 2. Raise budget, or change p."
         )

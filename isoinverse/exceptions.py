@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
+
+
+def without_numpy(text: str) -> str:
+    """numpy 2 shows a number as ``np.float64(5.06)``, which no message should."""
+    return re.sub(r"np\.(?:(?:float|u?int)\d+|str_)\((.*?)\)|np\.(True|False)_", r"\1\2", text)
+
+
+def bad_input(message: str) -> ValueError:
+    return ValueError(without_numpy(message))
 
 
 class AssumptionWarning(UserWarning):
@@ -45,7 +56,7 @@ class Unfit(ValueError):
     """
 
     def __init__(self, message: str, cause: str | None = None) -> None:
-        super().__init__(message)
+        super().__init__(without_numpy(message))
         self.cause = cause or message
 
 
@@ -74,6 +85,6 @@ class ExperimentError(RuntimeError):
     def __init__(
         self, message: str, data: pd.DataFrame | None = None, x: float | None = None
     ) -> None:
-        super().__init__(message)
+        super().__init__(without_numpy(message))
         self.data = pd.DataFrame() if data is None else data
         self.x = x

@@ -24,7 +24,7 @@ from ._inference.remarks import issue
 from ._inference.study import Study
 from ._machine import workers
 from ._typing import Seed
-from .exceptions import ExperimentError
+from .exceptions import ExperimentError, bad_input
 from .model import InverseRegression
 from .results import InverseRegressionResults
 
@@ -133,7 +133,7 @@ def run_experiment(
     (True, True)
     """
     if not callable(simulator):
-        raise ValueError(f"simulator={simulator!r} is not callable. Give a function of (x, rng).")
+        raise bad_input(f"simulator={simulator!r} is not callable. Give a function of (x, rng).")
     check.refuse_unknown(options, protocol.OPTIONS, "run_experiment")
     goal = Goal.checked(width, relative_width)
     plan = protocol.Protocol.checked(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ._machine import workers
 from ._machine.pickling import OfOneRelease
 from ._report import summary
 from ._typing import Seed
-from .exceptions import Unfit
+from .exceptions import Unfit, bad_input
 from .results import InverseRegressionResults
 
 _WHOLE_MODEL = (
@@ -136,7 +136,7 @@ class InverseRegression(OfOneRelease, Model):
         censored: tuple[float | None, float | None] | None = None,
         **unknown: Any,
     ) -> None:
-        options.refuse_unknown(unknown, MODEL_OPTIONS, "the model")
+        options.refuse_unknown(unknown, MODEL_OPTIONS, "the model", family)
         per_row = zip(
             gather.PER_ROW,
             (stage, aimed_at, weights, trials, groups, clusters, sd, replicates, exposure),
@@ -155,7 +155,7 @@ class InverseRegression(OfOneRelease, Model):
         *,
         target: float | Sequence[float] | None = None,
         subset: ArrayLike | None = None,
-        eval_env: int | patsy.EvalEnvironment = 0,
+        eval_env: int | Mapping[str, Any] | patsy.EvalEnvironment = 0,
         **model_options: Any,
     ) -> Self:
         """Build the model from a formula and a frame.
@@ -175,8 +175,8 @@ class InverseRegression(OfOneRelease, Model):
             On the scale of the formula's left side.
         subset : array_like, optional
             A mask of the rows to use, or their labels.
-        eval_env : int or patsy.EvalEnvironment
-            How many calls above the caller to look for the functions that the formula names.
+        eval_env : int, dict or patsy.EvalEnvironment
+            The functions that the formula names, or how many calls above the caller to look.
         **model_options
             As for :class:`InverseRegression`. Per-row options also take a column name, and
             ``missing`` is ``"drop"`` by default. ``at``, a dict such as ``{"temp": 20}``, says
@@ -195,11 +195,16 @@ class InverseRegression(OfOneRelease, Model):
         >>> model.fit("spline", variance="local").params.index.tolist()
         ['load[delay=10]', 'load[delay=15]']
         """
-        options.refuse_unknown(model_options, (*MODEL_OPTIONS, "subset", "at"), "the model")
+        named = model_options.get("family", "gaussian")
+        options.refuse_unknown(model_options, (*MODEL_OPTIONS, "subset", "at"), "the model", named)
+        if isinstance(eval_env, Mapping):
+            eval_env = patsy.EvalEnvironment([eval_env])
+        elif not isinstance(eval_env, patsy.EvalEnvironment):
+            eval_env = options.whole("eval_env", eval_env, -1)
         scope = patsy.EvalEnvironment.capture(eval_env, reference=1)
         per_row = {name: model_options.pop(name, None) for name in gather.PER_ROW}
         given = {name: value for name, value in per_row.items() if value is not None}
-        family = options.family(model_options.get("family", "gaussian"))
+        family = options.family(named)
         censored = model_options.get("censored") is not None
         columns = gather.from_formula(formula, data, subset, given, scope, family, censored)
         return cls._of(Study.checked(columns, target, **model_options), formula)
@@ -294,9 +299,23 @@ class InverseRegression(OfOneRelease, Model):
         try:
             fitted = FittedStudy.of(self._study, method, settings, None, n_jobs, progress, common)
         except Unfit as reason:
-            raise ValueError(str(reason)) from None
+            raise bad_input(str(reason)) from None
         issue(fitted.findings, "results.notes", stacklevel=3)
         return InverseRegressionResults(self, fitted)
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not available: the curve is not a function of a few parameters.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> InverseRegression([1, 2, 4, 5], [1, 2, 3, 4]).predict([3])
+        Traceback (most recent call last):
+        NotImplementedError: a model has no curve until it is fitted. Use model.fit().predict(x).
+        """
+        raise NotImplementedError(
+            "a model has no curve until it is fitted. Use model.fit().predict(x)."
+        )
 
     def compare(
         self,
@@ -335,10 +354,11 @@ class InverseRegression(OfOneRelease, Model):
             results = InverseRegressionResults(self, fitted)
             cautions = [joined(one for one in a.findings if one.warning) for a in fitted.asked]
             frame = results.summary_frame(alpha)
+            cut = frame.pop("cut")
             frame.insert(frame.shape[1] - (3 if self._study.relative else 2), "note", cautions)
             for name, column in results.nuisance.items():
                 frame[free_name(name, frame.columns)] = column.to_numpy()
-            frames.append(frame)
+            frames.append(frame.assign(cut=cut))
         return pd.concat(frames)
 
     def compare_summary(
@@ -381,7 +401,7 @@ class InverseRegression(OfOneRelease, Model):
     ) -> dict[str, FittedStudy]:
         options.refuse_unknown(fit_options, FIT_OPTIONS, caller)
         if np.isnan(self._study.targets[0]):
-            raise ValueError(f"{caller} needs a target, and the model has none. Give it target=.")
+            raise bad_input(f"{caller} needs a target, and the model has none. Give it target=.")
         settings = self._study.settings(**fit_options)
         runs = self._study.runs(settings)  # what the methods share is fitted once
         wanted = [methods] if isinstance(methods, str) else methods
@@ -392,7 +412,7 @@ class InverseRegression(OfOneRelease, Model):
             except Unfit as reason:
                 problem = str(reason)
                 if wanted is not None:
-                    raise ValueError(problem) from None
+                    raise bad_input(problem) from None
         if not found:
-            raise ValueError(problem)
+            raise bad_input(problem)
         return found

@@ -21,8 +21,9 @@ from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import cautions, joined
 from ._machine.pickling import OfOneRelease, OtherRelease
-from ._report.methods_text import paragraph
+from ._report.methods_text import Comparison, paragraph
 from ._report.summary import glimpse, summarise
+from .exceptions import bad_input
 from .prediction import PredictionResults
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         self.method = fitted.methods[0] if len(fitted.methods) == 1 else "spline"
         self.data = self._table.frame.copy(deep=False)
         self.nobs = len(self.data)
+        self._comparisons: dict[str, Comparison] = {}  # the last of each kind, for the paragraph
         self.notes = [finding.text for finding in fitted.findings]
 
     def __repr__(self) -> str:
@@ -96,12 +98,12 @@ class InverseRegressionResults(OfOneRelease, Results):
 
     def _asked(self, what: str) -> list[Answer]:
         if not self._fitted.asked:
-            raise ValueError(f"{what} needs a target, and the model has none. Give it target=.")
+            raise bad_input(f"{what} needs a target, and the model has none. Give it target=.")
         return self._fitted.asked
 
     def _needs(self, option: str) -> None:
         if not self._fitted.automatic and (refusal := methods.refusal(self.method, [option])):
-            raise ValueError(f'{refusal} Use fit("spline"), or name no method.')
+            raise bad_input(f'{refusal} Use fit("spline"), or name no method.')
 
     def _limits(self, alpha: float) -> list[Interval]:
         alpha = options.alpha(alpha)
@@ -173,8 +175,9 @@ class InverseRegressionResults(OfOneRelease, Results):
             that end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that
             group could not be fitted). Then come the ``direction`` fitted, and ``warning``: the
             text of that row's assumption warnings, or "". A relative target adds ``effect``, its
-            meaning in words, such as ``80% reduction``. A list of groups gives a column for each
-            name.
+            meaning in words, such as ``80% reduction``. Last is ``cut``: which limits are cut at
+            the end of the range or left open, as "", ``lower``, ``upper`` or ``both``. A list of
+            groups gives a column for each name.
 
         Examples
         --------
@@ -202,6 +205,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         }
         if relative:
             columns["effect"] = [record.effect for record in records]
+        columns["cut"] = [interval.not_own for interval in limits]
         groups = self._table.names.group_columns([question.group for question in asked], columns)
         return pd.DataFrame(groups | columns, self._index)
 
@@ -239,7 +243,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         """A paragraph for the methods section of a report, true of this fit.
 
         It gives the data, the estimand, the estimator, the confidence interval, the options that
-        bear on it, the version and what to cite. It says which parts are the paper's.
+        bear on it, the version and what to cite. It says which parts are the paper's, and
+        describes the last comparison of groups, and of targets, that you asked of these results.
+        For LaTeX, escape its percent signs.
 
         Parameters
         ----------
@@ -258,7 +264,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.methods_text())
         The data were 41 measurements of delay at 41 values of load. ...
         """
-        return paragraph(self._fitted, options.alpha(alpha))
+        return paragraph(self._fitted, options.alpha(alpha), self._comparisons.values())
 
     def next_stage(
         self,
@@ -327,7 +333,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         elif counts is not None:
             x = follow_up.placed(answers, self._table, counts, tuning, allowed)
         else:
-            raise ValueError("next_stage needs the number of runs n, or a width to stop at.")
+            raise bad_input("next_stage needs the number of runs n, or a width to stop at.")
         return follow_up.as_frame(answers, self._table, x, options.are_integers(levels))
 
     def runs_needed(
@@ -366,12 +372,12 @@ class InverseRegressionResults(OfOneRelease, Results):
         True
         """
         if (goal := Goal.checked(width, relative_width, alpha)) is None:
-            raise ValueError("runs_needed needs a width or a relative_width to aim at.")
+            raise bad_input("runs_needed needs a width or a relative_width to aim at.")
         if len(self._asked("runs_needed")) > 1:
             return follow_up.runs_needed_by_row(self._fitted.asked, goal)
         needed = follow_up.runs_needed(self._fitted.asked[0], goal)
         if needed is None:
-            raise ValueError(
+            raise bad_input(
                 "runs_needed plans from an estimate and the slope there, and this fit does not "
                 "reach the target or shows no slope. Make the runs of next_stage first."
             )
@@ -408,8 +414,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         -------
         DataFrame
             ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
-            ``pvalue`` (for no difference), ``status`` and ``warning``. A limit is open (infinite,
-            or 0 for a ratio) where one that it rests on is open or cut. The status is as in
+            ``pvalue`` (for no difference), ``status``, ``warning`` and ``cut``. A limit is open
+            (infinite, or 0 for a ratio) where one that it rests on is open or cut. The p-value is
+            the ``alpha`` at which the interval reaches no difference. The status is as in
             ``summary_frame``, or ``undetermined`` if both estimates lie beyond the same end.
 
         Warns
@@ -431,7 +438,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         if self._fitted.shape is None:
             self._asked("compare_groups")
-        return contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
+        scale = contrasts.checked_scale(scale, self._table)
+        found = contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
+        self._comparisons["groups"] = Comparison("groups", reference, scale, adjust)
+        return found
 
     def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """After ``fit(common="shape")``, how far each group's curve departs from a reference's.
@@ -461,7 +471,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         0     T       1.0
         """
         if self._fitted.shape is None:
-            raise ValueError('parallelism compares groups with one curve. Use fit(common="shape").')
+            raise bad_input('parallelism compares groups with one curve. Use fit(common="shape").')
         return contrasts.parallelism(
             self._fitted.shape, self._table, reference, options.alpha(alpha)
         )
@@ -498,8 +508,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         -------
         DataFrame
             ``group`` (if any), ``reading`` (the mean), ``nobs``, ``estimate``, ``ci_lower``,
-            ``ci_upper`` and ``status``, in the given order. The index is the samples' labels, or
-            that of a Series. The status is as in ``summary_frame``, ``missing``, or
+            ``ci_upper``, ``status`` and ``cut``. The index is the samples' labels in their order,
+            or that of a Series. The status is as in ``summary_frame``, ``missing``, or
             ``discordant``: the replicates differ by far more than the noise allows, and the
             interval holds what each would give alone. A sample with a censored reading has no
             estimate, only a one-sided limit, and the status ``below_range`` or ``above_range``.

@@ -21,6 +21,7 @@ from ._machine import workers
 from ._numerics.family import Family
 from ._numerics.guards import RELATIVE_ERROR
 from ._typing import Array, Seed
+from .exceptions import bad_input
 
 BLOCK = 50  # replicates in a task: long enough to hide the cost of sending it
 
@@ -102,11 +103,11 @@ def simulate(
     1     200     0.0
     """
     if not callable(curve):
-        raise ValueError(f"curve={curve!r} is not callable. Give a function of x.")
+        raise bad_input(f"curve={curve!r} is not callable. Give a function of x.")
     check.refuse_unknown(options, OPTIONS, "simulate")
     interior = check.choice("grid", grid, ("ends", "interior")) == "interior"
     if interior and options.get("levels") is not None:
-        raise ValueError('grid="interior" and levels both set stage one. Give one of them.')
+        raise bad_input('grid="interior" and levels both set stage one. Give one of them.')
     alpha, n_jobs, seed = check.alpha(alpha), workers.checked_jobs(n_jobs), check.seed(rng)
 
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
@@ -167,17 +168,17 @@ def simulate(
 def _listed(name: str, value: Any) -> list[Any]:
     values = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
     if not values:
-        raise ValueError(f"{name} is empty. Give at least one value.")
+        raise bad_input(f"{name} is empty. Give at least one value.")
     return values
 
 
 def _checked_noise(noise: Any, family: Family) -> Any:
     if "noise" not in family.options:
         if noise is not None:
-            raise ValueError(f"noise does not apply to family={family.name!r}. Leave it out.")
+            raise bad_input(f"noise does not apply to family={family.name!r}. Leave it out.")
         return None
     if noise is None:
-        raise ValueError("noise is needed: give a standard deviation, or a function of (x, rng).")
+        raise bad_input("noise is needed: give a standard deviation, or a function of (x, rng).")
     return noise if callable(noise) or noise == 0 else check.positive("noise", noise)
 
 
@@ -190,7 +191,7 @@ def _noise_label(noise: Any) -> Any:
 def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: int) -> Protocol:
     settings = plan.settings
     if settings.local or settings.sigma is not None or settings.slopes is not None:
-        raise ValueError('known=True sets sigma and slope. Leave out those and variance="local".')
+        raise bad_input('known=True sets sigma and slope. Leave out those and variance="local".')
     slopes = np.array([truth.slope(answer, plan) for answer in answers])
     return replace(
         plan, settings=replace(settings, sigma=truth.sd(answers[0], seed), slopes=slopes)

@@ -12,6 +12,7 @@ import pandas as pd
 from .._numerics.family import Family
 from .._spline.observations import ABOVE, BELOW
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns
 
 OWN_NUMBER = re.compile(r"([<\u2264>\u2265])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
@@ -37,18 +38,18 @@ class Limits(NamedTuple):
         else:
             ends.reverse()
         if not ends[0] < ends[1]:
-            raise ValueError(
+            raise bad_input(
                 f"censored={value!r} is not allowed: give (lower, upper), lower first, with None "
                 "for a side that has no limit."
             )
         if "censored" not in family.options:
-            raise ValueError(
+            raise bad_input(
                 f"censored is for measurements, not family={family.name!r}. Leave it out."
             )
         limits = cls(float(ends[0]), float(ends[1]))
         for target in () if targets is None else targets:
             if limits.excludes(target):
-                raise ValueError(f"target={target:g} {limits.beyond}")
+                raise bad_input(f"target={target:g} {limits.beyond}")
         return limits
 
     def excludes(self, level: float) -> bool:
@@ -107,7 +108,7 @@ def read(
     if (lacking := np.isinf(y)).any():
         at = int(lacking.argmax())
         end = "lower" if y[at] < 0 else "upper"
-        raise ValueError(
+        raise bad_input(
             f"{what} is beyond the {end} limit in {columns.row_label(values, at)}, and censored "
             f"has no {end} limit. Give it, as in censored=(lower, upper)."
         )

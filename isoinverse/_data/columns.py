@@ -13,6 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Array
+from ..exceptions import bad_input
 
 WIDE = "If replicates stand side by side, stack them into one column with data.melt(...)."
 # The minus sign, and the full-width forms of East Asian keyboards.
@@ -103,12 +104,12 @@ def find(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
         raise not_found(frame, name, role)
     column = frame[name]
     if isinstance(column, pd.DataFrame):
-        raise ValueError(f"the data have {column.shape[1]} columns named {name!r}. Rename or drop.")
+        raise bad_input(f"the data have {column.shape[1]} columns named {name!r}. Rename or drop.")
     return column
 
 
 def not_found(frame: pd.DataFrame, name: Any, role: str) -> ValueError:
-    return ValueError(f"{role} names {name!r}, which is not a column. {_why_absent(frame, name)}")
+    return bad_input(f"{role} names {name!r}, which is not a column. {_why_absent(frame, name)}")
 
 
 def folded(name: Any) -> str:
@@ -187,7 +188,7 @@ def numbers(values: pd.Series, what: str) -> Array:
     if isinstance(dtype, pd.CategoricalDtype):
         return numbers(values.astype(object), what)
     if dtype.kind in "mMc":
-        raise ValueError(
+        raise bad_input(
             f"{what} holds {dtype} values, not real numbers. Convert it; for dates, use "
             "(column - start) / pd.Timedelta(days=1)."
         )
@@ -210,16 +211,14 @@ def _number(value: Any) -> float:
         return float(value)
     text = value.strip().translate(ASCII)
     if "_" in text:  # Python would read the label "1_2" as twelve
-        raise ValueError(text)
+        raise bad_input(text)
     return TRUTH[text.lower()] if text.lower() in TRUTH else float(text or "nan")
 
 
 def _holds_text(values: pd.Series, position: int, what: str) -> ValueError:
     value = values.iloc[position]
     cure = for_text(value, pd.unique(values.to_numpy(dtype=object)))
-    return ValueError(
-        f"{what} holds text such as {value!r} ({row_label(values, position)}). {cure}"
-    )
+    return bad_input(f"{what} holds text such as {value!r} ({row_label(values, position)}). {cure}")
 
 
 def for_text(value: Any, column: Iterable[Any]) -> str:

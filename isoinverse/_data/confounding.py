@@ -77,5 +77,6 @@ def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
     mimicked = (ordered | block) & ~rare & (len(terms) >= FEWEST_ROWS)
     x = sample.x[np.isfinite(sample.x)]
     for column in np.flatnonzero(ordered):  # a multiple of x itself, however few the rows
-        mimicked[column] |= abs(np.corrcoef(x, terms[-len(x) :, column])[0, 1]) > 1 - COLLINEAR
+        if np.ptp(dosed := terms[-len(x) :, column]) > COLLINEAR:
+            mimicked[column] |= abs(np.corrcoef(x, dosed)[0, 1]) > 1 - COLLINEAR
     return terms * ~mimicked

@@ -20,6 +20,7 @@ from pandas.api import types
 from .._machine import memory
 from .._numerics.guards import NEGLIGIBLE, RELATIVE_ERROR
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns, labels
 from .expressions import Expression
 from .gather import Column
@@ -51,7 +52,7 @@ def gathered(terms: Products, frame: pd.DataFrame) -> dict[str, Column]:
             try:
                 numbers = columns.numbers(column.values, column.what)
             except ValueError as error:
-                raise ValueError(f"{error} If the values are labels, write C({name}).") from None
+                raise bad_input(f"{error} If the values are labels, write C({name}).") from None
             if name not in as_labels:
                 column = replace(column, values=pd.Series(numbers, frame.index))
         found[f"term {name!r}"] = labels.cleaned(column)
@@ -75,13 +76,13 @@ def read(
     terms: Products, given: dict[str, Column], used: Array | None, at: Any, trials: Array | None
 ) -> Covariates | None:
     if at is not None and not isinstance(at, Mapping | pd.Series):
-        raise ValueError(f"at={at!r} is not allowed: give a dict, such as {{'temp': 20}}.")
+        raise bad_input(f"at={at!r} is not allowed: give a dict, such as {{'temp': 20}}.")
     at = {} if at is None else dict(at)
     names = [column.name for column in given.values()]
     for name in at:
         if name not in names:
             known = f"They use {', '.join(map(repr, names))}" if names else "It has none"
-            raise ValueError(
+            raise bad_input(
                 f"at names {name!r}, which is not in the formula's covariates. {known}: add it "
                 "to the formula, or leave it out."
             )
@@ -107,7 +108,7 @@ def _refuse_many_levels(terms: Products, data: dict[Any, pd.Series]) -> None:
     rows, label = len(next(iter(data.values()))), max(sizes, key=sizes.__getitem__)
     limit = min(MOST_COEFFICIENTS, memory.limit() // (BYTES_PER_ENTRY * rows))
     if sum(sizes.values()) > limit:
-        raise ValueError(
+        raise bad_input(
             f"the term {label} has {sizes[label]:,} levels, and with {rows:,} rows the limit is "
             f"{limit:,} coefficients in all. If it names each row, leave it out; if it marks "
             "plates or subjects, give it as clusters=."
@@ -176,7 +177,7 @@ class Covariates:
         for term, part in self._design.term_slices.items():
             keys = (key for key, name in self._keys.items() if name in changed)
             if wrong[part].any() and any(str(key) in term.name() for key in keys):
-                raise ValueError(
+                raise bad_input(
                     f"the term {term.name()} depends on its whole column, so it has no value for "
                     "at= or for new rows. Use center(...) or standardize(...), which remember "
                     "the data, or compute the term as a column of its own."
@@ -186,7 +187,7 @@ class Covariates:
         if not self.is_numeric(name):
             return labels.find(value, self.data[name].unique().tolist(), f"at[{name!r}]", "level")
         if isinstance(value, str) or np.ndim(value) or pd.isna(value) or not np.isfinite(value):
-            raise ValueError(f"at[{name!r}]={value!r} is not allowed: give one finite number.")
+            raise bad_input(f"at[{name!r}]={value!r} is not allowed: give one finite number.")
         return float(value)
 
     def is_numeric(self, name: Any) -> bool:
@@ -211,7 +212,7 @@ class Covariates:
         whole = ~np.any([values.isna() for values in given.values()], axis=0)
         for name in self.data:
             if name not in given and name not in self.at:
-                raise ValueError(
+                raise bad_input(
                     f"exog lacks the column {name!r}. Give every column of the covariates, or "
                     "none for the curve where they are held."
                 )
@@ -249,7 +250,7 @@ class Covariates:
                 if built is None:
                     built = patsy.build_design_matrices([self._design], named(data), keep)[0]
         except patsy.PatsyError as error:
-            raise ValueError(
+            raise bad_input(
                 f"the formula's covariates could not be evaluated: {error.message}."
             ) from error
         matrix = np.asarray(built)[:, self._kept]
@@ -257,7 +258,7 @@ class Covariates:
             name = np.array(self._design.column_names)[self._kept][
                 np.isfinite(matrix).all(axis=0).argmin()
             ]
-            raise ValueError(
+            raise bad_input(
                 f"the term {name} is not finite in some rows, or where it is held. Correct those "
                 "values, or use another function."
             )

@@ -16,6 +16,7 @@ import patsy
 from pandas.api import types
 
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns
 
 FUNCTIONS = ("log", "log2", "log10", "sqrt", "exp")  # these need no "np."
@@ -47,13 +48,13 @@ class Expression:
                         factor.memorize_finish(self._state, step)
                 value = factor.eval(self._state, data)
         except patsy.PatsyError as error:
-            raise ValueError(
+            raise bad_input(
                 f"the formula's {self.label} could not be evaluated: {error.__cause__ or error}"
             ) from error
         if isinstance(value, pd.Series) and value.index.equals(index):
             return value
         if np.shape(value) not in ((len(index),), (len(index), 1)):
-            raise ValueError(
+            raise bad_input(
                 f"the formula's {self.label} is categorical or gives several columns. It must give "
                 "one number for each row, and the monotone term comes first; for one curve per "
                 "label, use groups=."
@@ -87,7 +88,7 @@ class Expression:
         if undefined.any():
             position = int(undefined.argmax())
             at = ", ".join(f"{key}={values.iloc[position]}" for key, values in data.items())
-            raise ValueError(
+            raise bad_input(
                 f"{what} is undefined at {at} ({columns.row_labels(frame.index, [position])}). "
                 "Correct it, or use another function: dropping such rows would bias the estimate."
             )
@@ -105,7 +106,7 @@ def tree_of(code: str, frame: pd.DataFrame) -> ast.expr:
         tree = ast.parse(code.strip(), mode="eval").body
     except (SyntaxError, tokenize.TokenError):
         problem = columns.not_found(frame, code, "the formula")
-        raise ValueError(f'{problem} Write an odd name as Q("odd name").') from None
+        raise bad_input(f'{problem} Write an odd name as Q("odd name").') from None
 
     class Dotted(ast.NodeTransformer):
         def visit_Attribute(self, node: ast.Attribute) -> ast.AST:

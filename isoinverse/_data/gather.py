@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import keyword
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -13,11 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-from patsy.parse_formula import parse_formula
 
 from .._numerics.family import Family
 from .._typing import Array
-from . import censoring, columns, expressions, options, rows
+from ..exceptions import bad_input
+from . import censoring, columns, expressions, rows
 from .expressions import Expression
 
 PER_ROW = (
@@ -31,6 +32,14 @@ PER_ROW = (
     "replicates",
     "exposure",
 )
+OPERATORS = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.MatMult: ":",
+    ast.Pow: "**",
+}
 WITHIN = "within"  # begins the role of each column of group labels but the last
 
 
@@ -55,7 +64,7 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
     labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
     index = labelled[0].index if labelled else y.index
     if len(x) != len(y):
-        raise ValueError(f"endog has length {len(y)} and exog {len(x)}. Give one x for each y.")
+        raise bad_input(f"endog has length {len(y)} and exog {len(x)}. Give one x for each y.")
     y_name, x_name = ("y" if y.name is None else y.name), ("x" if x.name is None else x.name)
     if y_name == x_name:
         y_name, x_name = "y", "x"
@@ -64,7 +73,7 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
     extra: dict[str, Column] = {}
     for option, value in per_row.items():
         if isinstance(value, str):
-            raise ValueError(
+            raise bad_input(
                 f"{option}={value!r} is a column name, which needs from_formula. Give the values."
             )
         extra |= _several(option, value, index, None) or {
@@ -99,7 +108,7 @@ def from_formula(
             continue
         if option == "groups" and _names_columns(value, whole):
             if len(set(value)) < len(value):
-                raise ValueError(f"groups={value!r} repeats a column. Name each once.")
+                raise bad_input(f"groups={value!r} repeats a column. Name each once.")
             value = pd.concat({name: columns.find(whole, name, option) for name in value}, axis=1)
             extra |= _several(option, value, whole.index, kept, 1)
         else:
@@ -118,7 +127,7 @@ def from_formula(
     y = _response(parsed.response, frame, extra.get("weights"), censored)
     if parsed.failures is not None:
         if "trials" in extra:
-            raise ValueError("the formula gives successes and failures, so leave out trials.")
+            raise bad_input("the formula gives successes and failures, so leave out trials.")
         failures = _response(parsed.failures, frame, None, False)
         counts = [columns.numbers(column.values, column.what) for column in (y, failures)]
         label = f"{y.name} + {failures.name}"
@@ -210,7 +219,7 @@ def _response(
     if not read:
         return Column(side.values(frame, what, unweighted), side.label, what)
     if len(read) > 1:
-        raise ValueError(f"{what} has censored cells in {len(read)} columns. Compute it first.")
+        raise bad_input(f"{what} has censored cells in {len(read)} columns. Compute it first.")
     ((name, (numbers, marked)),) = read.items()
     values = []
     for nudge in 0, 1e-6:  # an expression that falls, such as -log(y), swaps the two sides
@@ -231,18 +240,18 @@ class Formula:
 
 def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: Family) -> Formula:
     if not isinstance(text, str) or "~" not in text:
-        raise ValueError(f"formula={text!r} is not allowed: write it as 'response ~ predictor'.")
+        raise bad_input(f"formula={text!r} is not allowed: write it as 'response ~ predictor'.")
     left, right = _sides(text, frame)
     if not left:
-        raise ValueError(f"formula={text!r} must have one response on the left of the ~.")
+        raise bad_input(f"formula={text!r} must have one response on the left of the ~.")
     codes = [[right]] if right in frame.columns else _terms(text, right)
     if any(re.match(r"offset\s*\(", code) for term in codes for code in term):
-        raise ValueError(f"formula={text!r} has an offset. {options.OFFSET}")
+        raise bad_input(f"formula={text!r} has an offset. {family.for_an_offset}")
     response, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
     first, *terms = ([expressions.read(code, frame, scope) for code in term] for term in codes)
     predictor = first[0]
     if len(set(predictor.names.values())) > 1:
-        raise ValueError(
+        raise bad_input(
             f"the right side {predictor.label} uses {len(predictor.names)} columns, and there must "
             "be one predictor. Compute it as a column of its own."
         )
@@ -251,13 +260,13 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
         label = ":".join(factor.label for factor in term)
         used = {column for factor in term for column in factor.names.values()}
         if name in used and len(used) > 1:
-            raise ValueError(
+            raise bad_input(
                 f"the term {label} is an interaction with the predictor {name!r}, whose curve is "
                 "one and the same in every row. For a curve for each label, use groups=; for "
                 "arithmetic, compute a column first, as I(...) may hold only the predictor."
             )
         if name in used:
-            raise ValueError(
+            raise bad_input(
                 f"the term {label} is determined by the predictor {name!r}. Leave it out: the "
                 "curve takes any monotone shape."
             )
@@ -295,7 +304,7 @@ def _counts(left: str, frame: pd.DataFrame, family: Family) -> list[str]:
         case _:
             return [left]
     if "trials" not in family.options or len(parts) != 2:
-        raise ValueError(
+        raise bad_input(
             f"the formula must have one response on the left, and has {left}. For successes and "
             "failures, use two columns and family='binomial', or trials=; for a sum, I(...). "
             f"{columns.WIDE}"
@@ -311,32 +320,45 @@ def _names_a_column(tree: ast.expr, frame: pd.DataFrame) -> bool:
 def _terms(text: str, right: str) -> list[list[str]]:
     cure = f"For arithmetic, wrap it in I(...), as in I({right})."
     try:
-        tree = parse_formula(right)
-    except (patsy.PatsyError, SyntaxError) as error:
-        raise ValueError(f"formula={text!r} cannot be read: {error}") from error
-    try:
-        model = patsy.ModelDesc.from_formula(tree)
+        model = patsy.ModelDesc.from_formula(right)
     except patsy.PatsyError as error:
-        raise ValueError(f"formula={text!r} cannot be read: {error.message}. {cure}") from error
+        raise bad_input(f"formula={text!r} cannot be read: {error.message}. {cure}") from error
+    except SyntaxError as error:
+        raise bad_input(f"formula={text!r} cannot be read: {error}") from error
     terms = [
         [factor.code for factor in term.factors] for term in model.rhs_termlist if term.factors
     ]
     if model.lhs_termlist:
-        raise ValueError(f"formula={text!r} cannot be read: it has more than one ~.")
-    if dropped := _dropped(tree, {code for term in terms for code in term}):
-        raise ValueError(f"formula={text!r} would silently drop {dropped}. {cure}")
+        raise bad_input(f"formula={text!r} cannot be read: it has more than one ~.")
+    if dropped := _dropped(right, {code for term in terms for code in term}):
+        raise bad_input(f"formula={text!r} would silently drop {dropped}. {cure}")
     if not terms:
-        raise ValueError(f"formula={text!r} has 0 predictors. Write 'response ~ predictor'.")
+        raise bad_input(f"formula={text!r} has 0 predictors. Write 'response ~ predictor'.")
     return terms
 
 
-def _dropped(node: Any, kept: set[str]) -> str | None:
+def _dropped(right: str, kept: set[str]) -> str | None:
     """What patsy, for which operators act on terms, makes nothing of."""
-    if node.type == "PYTHON_EXPR":
-        code = patsy.EvalFactor(node.token.extra).code
-        return None if code in kept else code
-    if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
-        return "the power"
-    if node.type in ("*", ":", "/") and len({str(arg.token.extra) for arg in node.args}) == 1:
-        return f"the {node.type}" if node.args[0].type == "PYTHON_EXPR" else None
-    return next(filter(None, (_dropped(arg, kept) for arg in node.args)), None)
+    right = " ".join(right.splitlines())
+    for text in right, right.replace(":", "@"):  # Python has no operator for an interaction
+        with suppress(SyntaxError):
+            return next(_faults(ast.parse(text, mode="eval").body, right, kept), None)
+    return None
+
+
+def _faults(node: ast.expr, right: str, kept: set[str], removed: bool = False) -> Iterator[str]:
+    def code(factor: ast.expr) -> str:
+        return str(patsy.EvalFactor(ast.get_source_segment(right, factor)).code)
+
+    match node:
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=operand):
+            yield from _faults(operand, right, kept, removed or isinstance(op, ast.USub))
+        case ast.BinOp(left=left, op=op, right=other) if type(op) in OPERATORS:
+            if isinstance(op, ast.Pow) and not isinstance(left, ast.BinOp):
+                yield "the power"
+            if not isinstance(op, ast.Add | ast.Sub) and code(left) == code(other):
+                yield f"the {OPERATORS[type(op)]}"
+            yield from _faults(left, right, kept, removed)
+            yield from _faults(other, right, kept, removed or isinstance(op, ast.Sub))
+        case _ if removed and not isinstance(node, ast.Constant) and code(node) not in kept:
+            yield code(node)

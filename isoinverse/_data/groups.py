@@ -6,7 +6,7 @@ import numpy as np
 
 from .._numerics.family import Family
 from .._typing import Array
-from ..exceptions import Unfit
+from ..exceptions import Unfit, bad_input
 from . import confounding
 from .sample import Sample, standardise
 from .table import Table
@@ -66,7 +66,7 @@ def samples(table: Table, direction: str, family: Family, x_direction: int) -> l
         try:
             return [prepared(None)]
         except Unfit as reason:
-            raise ValueError(str(reason)) from None
+            raise bad_input(str(reason)) from None
     found: list[Sample | Unfit] = []
     for members in table.members.values():
         try:

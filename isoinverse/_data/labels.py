@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._text.findings import some_of
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns
 from .gather import Column
 
@@ -28,7 +29,7 @@ def cleaned(column: Column) -> Column:
         if not label.strip():
             blank.append(label)
         elif seen.setdefault(label.strip(), label) != label:
-            raise ValueError(
+            raise bad_input(
                 f"{column.what} has both {seen[label.strip()]!r} and {label!r}. Remove the stray "
                 "spaces with .str.strip()."
             )
@@ -51,7 +52,7 @@ def find(label: Any, known: Iterable[Any], what: str, kind: str = "group") -> An
         if alike
         else f"There are {shown}"
     )
-    raise ValueError(f"{what} holds {label!r}, which is not a {kind} of the fit. {hint}.")
+    raise bad_input(f"{what} holds {label!r}, which is not a {kind} of the fit. {hint}.")
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from statsmodels.genmod import families
 from .._machine import memory
 from .._numerics.family import Binomial, Family, Poisson
 from .._typing import Array, Seed
+from ..exceptions import bad_input
 
 FAMILIES = {kind.name: kind for kind in (Family, Binomial, Poisson)}
 DIRECTIONS = ("auto", "increasing", "decreasing")
@@ -24,10 +25,6 @@ RULES = ("wald", "lr", "lr-centered")
 FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
 BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
 BYTES_PER_RUN = 400  # the design, the frame of results and a fit
-OFFSET = (
-    'For counts from unequal numbers of cells or times, leave it out and pass exposure="column", '
-    "not logged, with family='poisson'. For measurements, subtract it on the left."
-)
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:
@@ -38,7 +35,7 @@ def suggestion(word: object, choices: Collection[str]) -> str:
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         allowed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name}={value!r} is unknown: use {allowed}.{suggestion(value, choices)}")
+        raise bad_input(f"{name}={value!r} is unknown: use {allowed}.{suggestion(value, choices)}")
     return value
 
 
@@ -49,16 +46,20 @@ def folded(value: Any) -> Any:
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} is not allowed: give True or False.")
+        raise bad_input(f"{name}={value!r} is not allowed: give True or False.")
     return bool(value)
 
 
-def refuse_unknown(given: Collection[str], known: Collection[str], where: str) -> None:
+def refuse_unknown(
+    given: Collection[str], known: Collection[str], where: str, of: Any = "gaussian"
+) -> None:
+    """``of`` is the family, on which the cure for an offset depends."""
     for name in given:
         if name == "offset" and "exposure" in known:
-            raise ValueError(f"'offset' is an unknown option for {where}. {OFFSET}")
+            cure = family(of).for_an_offset
+            raise bad_input(f"'offset' is an unknown option for {where}. {cure}")
         if name not in known:
-            raise ValueError(
+            raise bad_input(
                 f"{name!r} is an unknown option for {where}, which takes {', '.join(known)}."
                 f"{suggestion(name, known)}"
             )
@@ -68,7 +69,7 @@ def between(name: str, value: Any, lower: float, upper: float) -> float:
     """A number strictly between the two limits."""
     if isinstance(value, bool) or not isinstance(value, Real) or not lower < float(value) < upper:
         limits = f"above {lower:g}" if upper == np.inf else f"between {lower:g} and {upper:g}"
-        raise ValueError(f"{name}={value!r} is not allowed: give a finite number {limits}.")
+        raise bad_input(f"{name}={value!r} is not allowed: give a finite number {limits}.")
     return float(value)
 
 
@@ -88,9 +89,9 @@ def share(value: Any) -> float:
 def whole(name: str, value: Any, least: int, bytes_each: int = 0) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or value < least:
-        raise ValueError(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
+        raise bad_input(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
     if bytes_each and int(value) * bytes_each > memory.limit():
-        raise ValueError(
+        raise bad_input(
             f"{name}={int(value):,} cannot fit in memory: with the {memory.limit() / 1e9:.3g} GB "
             f"at hand the limit is {memory.limit() // bytes_each:,}. Ask for fewer."
         )
@@ -104,30 +105,28 @@ def finite_numbers(name: str, value: Any) -> Array:
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if numbers.ndim != 1 or len(numbers) == 0 or not np.isfinite(numbers).all():
-        raise ValueError(
-            f"{name}={value!r} is not allowed: give a finite number or a list of them."
-        )
+        raise bad_input(f"{name}={value!r} is not allowed: give a finite number or a list of them.")
     return numbers
 
 
 def targets(value: Any, family: Family, relative: str | None = None) -> Array:
     levels = finite_numbers("target", value)
     if len(levels) > MOST_TARGETS:
-        raise ValueError(
+        raise bad_input(
             f"target has {len(levels):,} levels, and the limit is {MOST_TARGETS:,}. To read many "
             "responses off one curve, leave it out and use calibrate."
         )
     if relative == "sd" and "sd" not in family.options:
-        raise ValueError(
+        raise bad_input(
             f'relative="sd" is for measurements, not family={family.name!r}. Use "control" or '
             '"difference".'
         )
     if len(set(levels.tolist())) < len(levels):
-        raise ValueError(f"target={value!r} repeats a level. Give each once.")
+        raise bad_input(f"target={value!r} repeats a level. Give each once.")
     is_proportion = family.has_trials
     if relative in ("sd", "difference") and not is_proportion:
         if levels.min() <= 0:
-            raise ValueError(
+            raise bad_input(
                 f"target={value!r} is not allowed: with relative={relative!r} it is the size of a "
                 "change, above 0. The curve gives its direction."
             )
@@ -142,11 +141,11 @@ def targets(value: Any, family: Family, relative: str | None = None) -> Array:
         cure = ""
         if 1 < levels.max() < 100:
             cure = f" For a percentage of {levels.max():g}, use {levels.max() / 100:g}."
-        raise ValueError(
+        raise bad_input(
             f"target={value!r} is not allowed: {what}, strictly between 0 and {most}.{cure}"
         )
     if levels.min() <= family.support[0]:
-        raise ValueError(f"target={value!r} is not allowed: a {family.title} mean is above 0.")
+        raise bad_input(f"target={value!r} is not allowed: a {family.title} mean is above 0.")
     return levels
 
 
@@ -159,16 +158,16 @@ def bounds(
     except (TypeError, ValueError):
         ends = np.empty(0)
     if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise ValueError(
+        raise bad_input(
             f"{name}={value!r} is not allowed: give two numbers as (lower, upper), lower first."
         )
     cure = (
         " In an experiment, guess=(a, b) searches outward from there." if name == "bounds" else ""
     )
     if not open_ended and np.isinf(ends).any():
-        raise ValueError(f"{name}={value!r} is not allowed: give finite numbers.{cure}")
+        raise bad_input(f"{name}={value!r} is not allowed: give finite numbers.{cure}")
     if log and (ends[0] < 0 or (ends[0] == 0 and not open_ended)):
-        raise ValueError(
+        raise bad_input(
             f"{name}={value!r} is not allowed with log=True: both must be above 0."
             + (cure if ends[0] == 0 else "")
         )
@@ -186,14 +185,14 @@ def are_integers(value: Any) -> bool:
 
 def allow_trials(family: Family) -> None:
     if "trials" not in family.options:
-        raise ValueError(
+        raise bad_input(
             f"trials applies to family='binomial', not {family.name!r}. Set the family."
         )
 
 
 def allow_exposure(family: Family) -> None:
     if "exposure" not in family.options:
-        raise ValueError(
+        raise bad_input(
             f"exposure applies to family='poisson', not {family.name!r}. Set the family; for "
             "counts out of a known number, use 'binomial' and trials=."
         )
@@ -201,7 +200,7 @@ def allow_exposure(family: Family) -> None:
 
 def column_name(value: Any, taken: Collection[str]) -> str:
     if not isinstance(value, str) or not value.strip() or value in taken:
-        raise ValueError(
+        raise bad_input(
             f"name={value!r} is not allowed: give a column name other than {', '.join(taken)}."
         )
     return value
@@ -220,7 +219,7 @@ def seed(rng: Seed) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError):
-        raise ValueError(
+        raise bad_input(
             f"rng={rng!r} is not allowed: give a whole number from 0, a numpy Generator or None."
         ) from None
 
@@ -237,9 +236,9 @@ class Tuning:
     @classmethod
     def checked(cls, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
         if (K is None) != (gamma is None):
-            raise ValueError("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
+            raise bad_input("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
         if K is not None and (beta is not None or rule not in (None, "wald")):
-            raise ValueError("K and gamma replace beta and rule. Give one or the other.")
+            raise bad_input("K and gamma replace beta and rule. Give one or the other.")
         return cls(
             None if rule is None else choice("rule", rule, RULES),
             None if beta is None else between("beta", beta, 0, 0.5),

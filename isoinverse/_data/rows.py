@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns
 
 
@@ -20,7 +21,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
         return pd.DataFrame(data)
-    raise ValueError(
+    raise bad_input(
         f"data is a {type(data).__name__}. Give a pandas or Polars DataFrame, or a dict of columns."
     )
 
@@ -61,7 +62,7 @@ def as_series(values: Any, name: str) -> pd.Series:
             cure = (
                 f"For successes and failures, give the first and trials=endog.sum(axis=1). {cure}"
             )
-        raise ValueError(
+        raise bad_input(
             f"{name} has shape {array.shape}, and must be one column with a value for each run. "
             f"{cure}"
         )
@@ -78,21 +79,21 @@ def aligned(values: Any, index: pd.Index, name: str, kept: Array | None = None) 
         if series.index.equals(rows):
             return series
         if not (series.index.is_unique and index.is_unique):
-            raise ValueError(
+            raise bad_input(
                 f"{name} is a Series whose index differs from the data's, and labels repeat, so "
                 "it cannot be aligned. Make it a column of the data, or pass .to_numpy() if its "
                 "rows are in the same order."
             )
         where = series.index.get_indexer(rows)
         if (where < 0).any():
-            raise ValueError(
+            raise bad_input(
                 f"{name} is a Series (length {len(series)}) whose index lacks the data's row "
                 f"{rows[where < 0].tolist()[0]!r}. Give it the data's index, or pass .to_numpy() "
                 "if its rows are in the same order."
             )
         return series.iloc[where]
     if len(series) != len(index):
-        raise ValueError(
+        raise bad_input(
             f"{name} has length {len(series)}, but the data have {len(index)} rows. Give one value "
             "for each row."
         )
@@ -102,22 +103,22 @@ def aligned(values: Any, index: pd.Index, name: str, kept: Array | None = None) 
 def subset_positions(subset: Any, index: pd.Index) -> Array:
     """The rows that ``subset`` picks: a mask, or labels of the index."""
     if isinstance(subset, str):
-        raise ValueError(f"subset={subset!r} is text. Give a mask, such as data.eval({subset!r}).")
+        raise bad_input(f"subset={subset!r} is text. Give a mask, such as data.eval({subset!r}).")
     values = subset.to_series() if isinstance(subset, pd.Index) else as_series(subset, "subset")
     if types.infer_dtype(values) == "boolean":
         mask = aligned(subset, index, "subset").astype("boolean")
         positions = np.flatnonzero(mask.to_numpy(dtype=bool, na_value=False))
     else:
         if not (index.is_unique and values.is_unique):
-            raise ValueError(
+            raise bad_input(
                 "subset gives row labels, and labels repeat in it or in the data's index. Give a "
                 "mask of True and False."
             )
         positions = np.sort(index.get_indexer(values.tolist()))
         if len(positions) and positions[0] < 0:
-            raise ValueError("subset has labels that are not in the data's index. Give a mask.")
+            raise bad_input("subset has labels that are not in the data's index. Give a mask.")
     if len(positions) == 0:
-        raise ValueError("subset selects no rows. Check its condition.")
+        raise bad_input("subset selects no rows. Check its condition.")
     return positions
 
 

@@ -11,6 +11,7 @@ from scipy.interpolate import PchipInterpolator
 
 from .._numerics.guards import RELATIVE_ERROR
 from .._typing import Array
+from ..exceptions import bad_input
 
 TABLE_POINTS = 2049  # cubic interpolation between these is good to about 1e-9 of the range
 
@@ -67,7 +68,7 @@ def identify(
     x, value = (x, value) if pole is None else (x[finite], value[finite])
     ends = np.array([x.argmin(), x.argmax()])
     rise = value[ends[1]] - value[ends[0]]
-    not_monotone = ValueError(
+    not_monotone = bad_input(
         f"the right side {code} is not a strictly monotone function of its column over the data "
         "and bounds, so an estimate could not be given in the column's units. Use the column "
         "itself, or a function such as np.log or np.sqrt."

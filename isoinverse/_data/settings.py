@@ -10,6 +10,7 @@ import numpy as np
 from .._numerics.family import Family
 from .._spline.observations import Borrowed
 from .._typing import Array
+from ..exceptions import bad_input
 from . import options
 from .censoring import Limits
 
@@ -29,6 +30,8 @@ class Settings:
     relative: str | None = None
     censored: Limits | None = None
     logged: bool = False  # the response is a logarithm
+    timed: bool = False  # the predictor is named as a time
+    terms: tuple[str, ...] = ()  # the column behind each coefficient of the covariates
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
     borrowed: Borrowed | None = None  # the noise of other groups
     sequential: bool = False  # an experiment that may stop after any stage is under way
@@ -54,17 +57,17 @@ class Settings:
             local = options.choice("variance", variance, ("constant", "local")) == "local"
         if "sigma" not in family.options and (local or sigma is not None):
             name = 'variance="local"' if local else "sigma"
-            raise ValueError(
+            raise bad_input(
                 f"{name} does not apply to family={family.name!r}, whose variance follows from its "
                 "mean. Leave it out."
             )
         if local and sigma is not None:
-            raise ValueError('sigma is one known value, and variance="local" varies. Give one.')
+            raise bad_input('sigma is one known value, and variance="local" varies. Give one.')
         slopes = None
         if slope is not None:
             slopes = options.finite_numbers("slope", slope)
             if len(slopes) not in (1, len(targets)) or not slopes.all():
-                raise ValueError(
+                raise bad_input(
                     f"slope={slope!r} is not allowed: give a number other than 0, or one for each "
                     f"of the {len(targets)} target(s)."
                 )
@@ -93,7 +96,7 @@ class Goal:
             return None
         share = relative_width
         if share is not None and (share := options.positive("relative_width", share)) > 1:
-            raise ValueError(
+            raise bad_input(
                 f"relative_width={relative_width!r} is not allowed: it is a share of the estimate, "
                 f"at most 1. For {share:g}%, use {share / 100:g}."
             )

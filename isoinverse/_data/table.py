@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._numerics.family import Family
 from .._typing import Array
+from ..exceptions import bad_input
 from . import censoring, columns, covariates, labels, options
 from .censoring import Limits
 from .covariates import Covariates
@@ -155,14 +156,14 @@ def check(
     limits: Limits | None = None,
 ) -> Table:
     if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
-        raise ValueError(
+        raise bad_input(
             f"{given['x'].what} is categorical, and the predictor must be numeric. If its "
             "categories are numbers, use .astype(float); otherwise put the monotone term first, "
             "and for one curve per label use groups=."
         )
     _check_roles(given, family)
     if limits is not None and "sd" in given:
-        raise ValueError(
+        raise bad_input(
             "censored applies to single readings, and a table with sd and replicates has none. "
             "Give the runs themselves."
         )
@@ -211,7 +212,7 @@ def check(
     rows = Values(given, {role: kept(role) for role in values}, used)
     x, (y, weight), stage = rows.values["x"], rows.response(family), rows.stage()
     if x.min() == x.max():
-        raise ValueError(
+        raise bad_input(
             f"{given['x'].what} is constant ({x[0]:g}), and a curve needs at least 3 distinct "
             "values. Check the column, or add runs."
         )
@@ -290,13 +291,14 @@ def _check_roles(given: dict[str, Column], family: Family) -> None:
     if "exposure" in given:
         options.allow_exposure(family)
     if ("sd" in given) != ("replicates" in given):
-        raise ValueError(
+        raise bad_input(
             "sd and replicates describe a mean of several runs together. Give both: from a "
-            "standard error, sd is se * sqrt(replicates). If there is no sd, give the runs "
-            "themselves."
+            "standard error, sd is se * sqrt(replicates). For standard errors with no count of "
+            "runs, leave both out, and pass weights=1 / se**2 with fit(sigma=1). If there is no "
+            "sd, give the runs themselves."
         )
     if "sd" in given and "sd" not in family.options:
-        raise ValueError(
+        raise bad_input(
             f"sd and replicates are for means of measurements, not family={family.name!r}. Give "
             "the total count, with trials= or exposure=."
         )
@@ -306,7 +308,7 @@ def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, hi
     if label is None:
         return None
     if groups is None or len(groups.distinct) < 2:
-        raise ValueError(
+        raise bad_input(
             f"control_group={label!r} needs groups=, with other groups beside it. One curve's "
             "controls are simply its rows at zero dose."
         )
@@ -324,7 +326,7 @@ def _usable_rows(
     if gaps and missing == "raise":
         role = next(iter(gaps))
         row = columns.row_label(given[role].values, int(absent[role].argmax()))
-        raise ValueError(
+        raise bad_input(
             f"{given[role].what} has {gaps[role]} missing value(s), the first in {row}. Fill them "
             'in, or pass missing="drop".'
         )
@@ -342,7 +344,7 @@ def _usable_rows(
                 notes.append(f"Dropped {empty.sum()} row(s) with zero {role}.")
                 unused = unused | empty
     if unused.all():
-        raise ValueError(f"no rows are left to fit. {' '.join(notes) or 'The data are empty.'}")
+        raise bad_input(f"no rows are left to fit. {' '.join(notes) or 'The data are empty.'}")
     return (np.flatnonzero(~unused) if unused.any() else None), notes
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._numerics.family import Family
 from .._typing import Array
+from ..exceptions import bad_input
 from . import columns
 from .gather import Column
 from .sample import ANY_TARGET, OTHER_TARGET
@@ -31,7 +32,7 @@ class Values:
             row = columns.row_label(
                 column.values, at if self.positions is None else self.positions[at]
             )
-            raise ValueError(f"{column.what} holds {self.values[role][at]:g} ({row}){cure}")
+            raise bad_input(f"{column.what} holds {self.values[role][at]:g} ({row}){cure}")
 
     def response(self, family: Family) -> tuple[Array, Array | None]:
         y, weight, trials = self.values["y"], self.values.get("weights"), self.values.get("trials")
@@ -92,7 +93,7 @@ class Values:
         wrong = (stage < 1) | (stage != stage.round()) | (stage > np.iinfo(np.int16).max)
         self.refuse("stage", wrong, ", but stages are numbered 1, 2, ... Renumber them.")
         if stage.min() > 1:
-            raise ValueError(
+            raise bad_input(
                 f"{self.given['stage'].what} has no usable row of stage 1. Include the first "
                 "stage, with stage=1 in each of its rows."
             )
@@ -126,7 +127,7 @@ class Values:
             x, value = x[on_axis], value[on_axis]
         transform = identify(side.at, x, value, bounds, side.label)
         if bounds is not None and np.isnan(transform(np.array(bounds))).any():
-            raise ValueError(f"bounds={bounds} reach where {side.label} is undefined. Narrow them.")
+            raise bad_input(f"bounds={bounds} reach where {side.label} is undefined. Narrow them.")
         return transform
 
 
@@ -167,7 +168,7 @@ def refuse_treated(x: Array, is_control: Array, highest: bool, label: Any, name:
         side, other = (
             ("below the highest", "lowest") if highest else ("above the lowest", "highest")
         )
-        raise ValueError(
+        raise bad_input(
             f"control_group={label!r} has rows at {name}={own:g}, {side} value, {end:g}. Controls "
             f"are untreated: leave their {name} empty"
             + ("." if highest else f", or give them {name}=0.")

@@ -17,6 +17,7 @@ from .._inference.answer import Answer
 from .._inference.remarks import cautions, gathered, issue
 from .._text.findings import Finding, caution, note
 from .._typing import Array
+from ..exceptions import bad_input
 from . import follow_up, placement
 from .stage_size import FIRST_STAGE
 from .stopping import Ending, Rule
@@ -54,16 +55,16 @@ def designs(
 def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
     """What the rule cannot follow."""
     if refusal := methods.refusal(method, [STOPPING_RULE], goal.name):
-        raise ValueError(f"{refusal} Fit by one of those, or name no method.")
+        raise bad_input(f"{refusal} Fit by one of those, or name no method.")
     if shape or "cluster" in table.columns:
         what = 'common="shape"' if shape else "clusters"
-        raise ValueError(
+        raise bad_input(
             f"{goal.name} cannot be combined with {what} in next_stage, whose stopping rule is for "
             "one curve's independent runs. Use next_stage(results.runs_needed(...))."
         )
     column = table.frame.get("stage") if "stage" not in table.columns else None
     if column is not None and np.any(column.nunique() > 1):
-        raise ValueError(
+        raise bad_input(
             f"{goal.name} stops by the stages so far, and the model was not given the column "
             "'stage'. Pass stage=\"stage\"."
         )

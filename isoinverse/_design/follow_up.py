@@ -18,7 +18,7 @@ from .._estimators import methods, spline
 from .._estimators.methods import METHODS
 from .._inference.answer import Answer
 from .._typing import Array
-from ..exceptions import AssumptionWarning
+from ..exceptions import AssumptionWarning, bad_input
 from . import placement
 
 MOST_RUNS = 10**15  # a count beyond this is no longer exact, let alone affordable
@@ -78,7 +78,7 @@ def sizes(n: Any, answers: Sequence[Answer]) -> list[int]:
         return [options.whole("n", n, 2, options.BYTES_PER_RUN * len(answers))] * len(answers)
     each = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
     if each.isna().any():
-        raise ValueError(f"n is missing for {each.isna().idxmax()}. Use n.fillna(...); 0 skips it.")
+        raise bad_input(f"n is missing for {each.isna().idxmax()}. Use n.fillna(...); 0 skips it.")
     return [size and options.whole("n", size, 2, options.BYTES_PER_RUN) for size in each.tolist()]
 
 

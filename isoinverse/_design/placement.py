@@ -9,6 +9,7 @@ from .._estimators.declaration import Region
 from .._estimators.sequential import FEWEST_SPREAD
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
+from ..exceptions import bad_input
 
 
 def even_runs(
@@ -52,7 +53,7 @@ def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) ->
 def usable_levels(levels: Array, bounds: tuple[float, float]) -> Array:
     inside = levels[(levels >= bounds[0]) & (levels <= bounds[1])]
     if len(inside) < 2:
-        raise ValueError(
+        raise bad_input(
             f"levels has {len(inside)} distinct value(s) within the bounds, {bounds[0]:g} to "
             f"{bounds[1]:g}, and a design needs at least 2. Add levels, or widen bounds."
         )

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from .._estimators.estimate import Estimate
 from .._text.findings import Finding
-from . import interval_checks, monotone, recording, residual_checks, variance_checks
+from . import (
+    covariate_checks,
+    interval_checks,
+    monotone,
+    recording,
+    residual_checks,
+    variance_checks,
+)
 
 
 class Check(NamedTuple):
@@ -37,6 +44,7 @@ CHECKS = (
     Check(variance_checks.variance_function),
     Check(variance_checks.unequal_variance),
     Check(residual_checks.outliers),
+    Check(covariate_checks.sideways),
     Check(monotone.turn),
     Check(residual_checks.serial_correlation),
     Check(variance_checks.cumulative_counts),

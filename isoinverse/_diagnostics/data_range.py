@@ -51,7 +51,27 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Finding]
     given = scale.ordered(np.equal(table.bounds or np.nan, scale.bounds))
     cuts, start = np.array(estimate.cut(alpha)) & ~given, -np.inf if curve.floor else 0.0
     sides = zip(cuts, scale.ordered(("cut_lower", "cut_upper")), (start, 1.0), strict=True)
-    return [out_of_range(code, end, then=_cure(curve, end)) for cut, code, end in sides if cut]
+    found, controls = [], curve.runs.sample.has_control
+    for cut, code, end in sides:
+        if not cut:
+            continue
+        if not end > 0 and estimate.target.is_relative and (curve.floor or not controls):
+            found.append(out_of_range("cut_at_baseline", end))
+        elif end > 0 and _is_benchmark(estimate):
+            found.append(note("benchmark_cut", end))
+        else:
+            found.append(out_of_range(code, end, then=_cure(curve, end)))
+    return found
+
+
+def _is_benchmark(estimate: Estimate) -> bool:
+    """Whether the target is a benchmark response, for which only the near limit is used."""
+    settings = estimate.curve.runs.settings
+    is_risk = estimate.curve.runs.family.has_trials and settings.relative in (
+        "control",
+        "difference",
+    )
+    return settings.relative == "sd" or (is_risk and settings.targets[estimate.target.index] <= 0.1)
 
 
 def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtrc, fdtrc, ndtr
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
@@ -28,6 +28,10 @@ def overdispersion(estimate: Estimate) -> list[Finding]:
         return []
     noise = estimate.curve.reweighted.noise
     if noise.source is not Source.OVERDISPERSED:
+        return []
+    # With clusters a dispersion is always allowed for, so it is noted only if it is significant.
+    clustered = estimate.curve.runs.sample.cluster is not None
+    if clustered and chdtrc(noise.df, noise.df * noise.variance) > FALSE_ALARMS:
         return []
     return [
         note("overdispersed", dispersion=noise.variance, family=estimate.curve.runs.family.name)
@@ -100,4 +104,10 @@ def cumulative_counts(estimate: Estimate) -> list[Finding]:
     steps, binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
     if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
-    return [note("cumulative")]
+    # Independent counts on a steep curve step one way too. These are the chances of each step.
+    mean = estimate.curve.spline(sample.x)
+    variance = sample.family.variance(mean) / sample.weight
+    spread = np.sqrt(variance[1:] + variance[:-1] + TINY)
+    chances = ndtr((np.diff(mean) + 0.5 / sample.weight[0]) / spread)
+    suspect = estimate.curve.runs.settings.timed or chances.prod() < FALSE_ALARMS
+    return [note("cumulative")] if suspect else []

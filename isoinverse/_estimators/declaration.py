@@ -17,6 +17,7 @@ ONE_STAGE, TWO_STAGES, ANY_STAGES = range(1, 2), range(2, 3), range(1, 1000)
 # Options that are not one argument: a width, a guess or stages="auto"; later runs for several
 # targets that do not say which they are for; and beta, K or gamma with no rule.
 STOPPING_RULE, UNASSIGNED, TUNING = "a stopping rule", "unassigned runs", "tuning"
+LEAST_SHARE = 0.1  # of a stage, for the controls: they show whether the baseline has drifted
 NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no uncertainty
 
 
@@ -49,6 +50,7 @@ class Allotment:
         ideal = self.noise / self.noise.sum() * (total + self.in_hand.sum())
         wanted = np.maximum(ideal - self.in_hand, 0)
         shares = wanted[1:] / max(wanted.sum(), 2 * wanted[1:].sum(), TINY)
+        shares = np.maximum(shares, LEAST_SHARE)
         sizes = np.maximum((total * shares).astype(int), total >= 2 * len(self.noise))
         sizes *= total - sizes.sum() >= 2
         return np.r_[total - sizes.sum(), sizes]

@@ -151,7 +151,11 @@ class Estimate:
         """Whether each limit stops at a bound, though the crossing may lie beyond it."""
         lower, upper = self.uncut(alpha)
         below, above = lower < self.curve.floor - ROUNDING, upper > 1 + ROUNDING
-        return below and not self.beyond, above and not self.beyond
+        # A relative target cannot lie at its own baseline or top, so a limit there says nothing.
+        ends = [x for x, _ in self.target.baseline_and_top]
+        below |= bool(ends) and lower <= ends[0] + ROUNDING
+        above |= len(ends) == 2 and upper >= ends[1] - ROUNDING
+        return bool(below and not self.beyond), bool(above and not self.beyond)
 
     def noted(self, *notes: Finding) -> Estimate:
         return replace(self, notes=(*self.notes, *notes)) if notes else self

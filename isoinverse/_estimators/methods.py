@@ -10,6 +10,7 @@ import numpy as np
 from .._data.options import Tuning
 from .._data.sample import Sample
 from .._data.settings import Settings
+from ..exceptions import bad_input
 from . import lr, one_stage, spline, two_stage
 from .declaration import TUNING, Region
 from .estimate import Estimate
@@ -45,7 +46,7 @@ def tuning(name: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
     """The user's choices for the paper's design, checked."""
     found = Tuning.checked(rule, beta, K, gamma)
     if rule is None and found != Tuning() and TUNING not in METHODS[name].options:
-        raise ValueError(
+        raise bad_input(
             f"beta, K and gamma tune the paper's two-point design, and {name!r} has a design of "
             'its own. Leave them out, or add rule="wald" to get the paper\'s.'
         )

@@ -142,7 +142,7 @@ def separation(estimate: Estimate) -> tuple[float, float] | None:
 
 SPLINE = Method(
     "spline",
-    "monotone spline, which can miss a ripple finer than the runs",
+    "monotone spline, a model average of smooth curves",
     "a monotone regression spline, an approximate Bayesian model average over priors for its "
     f"slope, which is the package's own method and not that of {PAPER}",
     fit,

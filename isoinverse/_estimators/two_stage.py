@@ -107,7 +107,8 @@ def _fit(
     found = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)
     if found.beyond:
         lower, upper = pooled.limits(REFERENCE_ALPHA)
-        if (point > 1 and upper >= 1) or (point < 0 and lower <= 0):
+        agrees = (point > 1 and upper >= 1) or (point < 0 and lower <= 0)
+        if agrees and np.isinf(curve.runs.isotonic.inverse(target.level)):
             return found
         why = note("flat_line" if np.isnan(point) else "far_line")
         fallen_back = caution("stage_one_reported", *levels.x[[0, -1]], why=why)

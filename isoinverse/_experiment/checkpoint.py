@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
+from ..exceptions import bad_input
 from .records import Contents, Format, Record, Unreadable
 
 _open_files: WeakSet[FileIO] = WeakSet()
@@ -36,7 +37,7 @@ class Checkpoint:
 
     def __init__(self, path: Any, form: Format, seed: int, seed_is_given: bool) -> None:
         if not isinstance(path, str | os.PathLike):
-            raise ValueError(
+            raise bad_input(
                 f"checkpoint={path!r} is not allowed: give the path of a file, such as 'runs.csv'."
             )
         self._shown, self._format = repr(os.fspath(path)), form
@@ -45,7 +46,7 @@ class Checkpoint:
         try:
             self._open()
         except OSError as error:
-            raise ValueError(
+            raise bad_input(
                 f"checkpoint {self._shown} cannot be opened: {error.strerror}. Give a file in a "
                 "folder that exists, and close it in other programs."
             ) from None

@@ -30,6 +30,7 @@ from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
 from .._paper.stage_two import first_size
 from .._typing import Array
+from ..exceptions import bad_input
 from . import calls
 
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
@@ -87,6 +88,12 @@ class Protocol:
         transform = Transform(log=bool(given.get("log", False)))
         bounds, guess = _range(bounds, guess, transform.log, relative)
         levels = options.levels(given.get("levels"))
+        if relative is not None and levels is not None and levels[0] <= 0 < bounds[0]:
+            raise bad_input(
+                f"levels holds controls at {levels[0]:g}, which bounds={bounds} leave out, so the "
+                f"baseline would be the response at {bounds[0]:g}. To run them, start the bounds "
+                f"at {levels[0]:g} and leave out log: the levels keep their own spacing."
+            )
         trials = given.get("trials")
         if trials is not None:
             options.allow_trials(family)
@@ -114,7 +121,7 @@ class Protocol:
         share, first, later = split(method)
         if len(np.unique(first)) < FEWEST_X:
             where = "bounds" if guess is None else "guess"
-            raise ValueError(
+            raise bad_input(
                 f"levels needs at least {FEWEST_X} values within the {where}. Add some."
             )
         return cls(
@@ -262,10 +269,10 @@ def _range(
 ) -> tuple[tuple[float, float], tuple[float, float] | None]:
     if guess is None:
         if bounds is None:
-            raise ValueError("an experiment needs bounds=(lower, upper), or a guess to start from.")
+            raise bad_input("an experiment needs bounds=(lower, upper), or a guess to start from.")
         return options.bounds(bounds, log), None
     if relative is not None:
-        raise ValueError(
+        raise bad_input(
             "relative measures from the response at the bounds, where a search from a guess may "
             "never run. Leave out guess and give finite bounds, or give the level itself."
         )
@@ -273,7 +280,7 @@ def _range(
     widest = (0.0 if log else -np.inf, np.inf)
     bounds = options.bounds(widest if bounds is None else bounds, log, open_ended=True)
     if guess[0] < bounds[0] or guess[1] > bounds[1]:
-        raise ValueError(f"guess={guess} must lie within bounds={bounds}. Change one of them.")
+        raise bad_input(f"guess={guess} must lie within bounds={bounds}. Change one of them.")
     return bounds, guess
 
 
@@ -281,7 +288,7 @@ def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
     options.choice("method", method, ("auto", *METHODS))
     refusal = adaptive and methods.refusal(method, [STOPPING_RULE], adaptive)
     if refusal := refusal or methods.refusal(method, methods.asked_for(settings)):
-        raise ValueError(f'{refusal} Use method="spline", or name no method.')
+        raise bad_input(f'{refusal} Use method="spline", or name no method.')
 
 
 def _stages(stages: Any, adaptive: str | None) -> int | str:
@@ -289,10 +296,10 @@ def _stages(stages: Any, adaptive: str | None) -> int | str:
         return "auto" if adaptive else 2
     if isinstance(stages, str):
         if stages != "auto":
-            raise ValueError(f'stages={stages!r} is not allowed: give a whole number, or "auto".')
+            raise bad_input(f'stages={stages!r} is not allowed: give a whole number, or "auto".')
         return stages
     if adaptive:
-        raise ValueError(
+        raise bad_input(
             f"stages={stages!r} fixes the stages, and {adaptive} lets the data decide them. Leave "
             "out stages."
         )
@@ -309,7 +316,7 @@ def _split(
         first = first if p is None else first_size(budget, p, 1)
         least = max(stage_size.LEAST_STAGE, 2 * targets)
         if first < FEWEST_FIRST or budget < first + least:
-            raise ValueError(
+            raise bad_input(
                 f"budget={budget} gives {first} runs to stage one and leaves {budget - first}; an "
                 f"adaptive experiment needs at least {FEWEST_FIRST} and {least}. Raise budget, or "
                 "change p."
@@ -319,7 +326,7 @@ def _split(
         stages = 1
     if stages not in entry.stages:
         most = entry.stages[-1]
-        raise ValueError(
+        raise bad_input(
             f"stages={stages} does not suit method={method!r}, which takes "
             + (
                 f"at most {most}."
@@ -333,7 +340,7 @@ def _split(
     first = first_size(budget, share, 2 * targets)
     each, extra = divmod((budget - first) // targets, stages - 1)
     if first < FEWEST_FIRST or each < entry.fewest_runs:
-        raise ValueError(
+        raise bad_input(
             f"budget={budget} with p={share:g} gives {first} runs to stage one and {each} to each "
             f"later stage and target; {method!r} needs at least {FEWEST_FIRST} and "
             f"{entry.fewest_runs}. Raise budget, or change p or stages."

@@ -13,7 +13,7 @@ from .._design.outward import FARTHEST_RATIO, MOST_STEPS
 from .._estimators.estimate import within_bounds
 from .._numerics.family import Counts
 from .._typing import Array
-from ..exceptions import AssumptionWarning, Unfit
+from ..exceptions import AssumptionWarning, Unfit, bad_input
 from .calls import child
 from .protocol import Protocol
 
@@ -45,7 +45,7 @@ class Truth:
         if not isinstance(family, Counts):
             return mean + self.errors(x, rng)
         if np.any(mean != family.clipped(mean)):
-            raise ValueError(f"curve leaves the range of a {family.name} mean. Narrow the bounds.")
+            raise bad_input(f"curve leaves the range of a {family.name} mean. Narrow the bounds.")
         return family.draw(mean, plan.trials or 1, rng) * 1.0
 
     def answer(self, target: float, plan: Protocol) -> float:
@@ -59,7 +59,7 @@ class Truth:
             size = (self.sd(bounds[0], 0) or 0.0) if plan.settings.relative == "sd" else 1.0
             target = ends[0] + np.sign(ends[1] - ends[0]) * target * size
         if not ends.min() <= target <= ends.max():
-            raise ValueError(
+            raise bad_input(
                 f"curve runs from {ends[0]:g} to {ends[1]:g} within the bounds, so it never "
                 f"reaches {target:g} and there is no crossing. Change the target or bounds."
             )
@@ -91,11 +91,11 @@ class Truth:
 def _checked(values: Any, x: Array, name: str) -> Array:
     values = np.asarray(values, dtype=float)
     if values.shape != x.shape:
-        raise ValueError(
+        raise bad_input(
             f"{name} gave shape {values.shape} for {len(x)} x. Give one value for each."
         )
     if not np.isfinite(values).all():
-        raise ValueError(
+        raise bad_input(
             f"{name} is not finite at x={x[~np.isfinite(values)][0]:g}. Narrow the bounds."
         )
     return values

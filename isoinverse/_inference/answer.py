@@ -15,11 +15,19 @@ from .._data.table import Table
 from .._diagnostics import data_range
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Curve
+from .._numerics.guards import ROUNDING
 from .._paper.gasser_sroka import Source
 from .._text import digits, wording
 from .._text.findings import Finding, caution
 from .._typing import Array
 from ..exceptions import Unfit
+
+CUTS = np.array(["", "lower", "upper", "both"], dtype=object)
+
+
+def cut_words(lower: Any, upper: Any) -> Any:
+    """The column ``cut``, from whether each limit is not the data's own."""
+    return CUTS[lower + 2 * np.asarray(upper, int)]
 
 
 class Interval(NamedTuple):
@@ -29,6 +37,7 @@ class Interval(NamedTuple):
     upper: float = np.nan
     status: str = "failed"
     cut: tuple[bool, bool] = (False, False)  # whether each stops where the range ends
+    not_own: str = ""  # the column ``cut``: which limits are cut or open
 
     @classmethod
     def of(cls, estimate: Estimate, alpha: float) -> Interval:
@@ -41,7 +50,11 @@ class Interval(NamedTuple):
         if estimate.curve.floor and cut[0]:
             limits[0] = scale.control_x
         lower, upper = scale.ordered(limits).tolist()
-        return cls(lower, upper, scale.status(status), scale.ordered(cut))
+        not_own = cut
+        if estimate.beyond:  # its one limit may have run to the other end
+            not_own = unit[0] <= estimate.curve.floor + ROUNDING, unit[1] >= 1 - ROUNDING
+        words = cut_words(*scale.ordered(not_own))
+        return cls(lower, upper, scale.status(status), scale.ordered(cut), words)
 
 
 class FitRecord(NamedTuple):
@@ -153,6 +166,12 @@ class Answer:
             nuisance.slope.value * scale.slope_unit,
             nuisance.slope.bandwidth * abs(scale.span),
         )
+
+    @property
+    def second_stage(self) -> list[float]:
+        """L and U."""
+        assert self.estimate.line is not None
+        return sorted(self.curve.scale.to_user(self.estimate.line.x[[0, -1]]).tolist())
 
     def predict(self, x: Array, covariates: Array | None = None, by_spline: bool = False) -> Array:
         """The curve at ``x``: where the covariates are held, or else at those given."""

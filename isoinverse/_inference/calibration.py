@@ -20,8 +20,9 @@ from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING, TINY
 from .._text.findings import some_of
 from .._typing import Array
-from ..exceptions import AssumptionWarning
+from ..exceptions import AssumptionWarning, bad_input
 from . import prediction_limits
+from .answer import cut_words
 from .study import Study
 
 STATUSES = np.array(
@@ -53,7 +54,7 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
         series = pd.Series(y, index)
     if np.isinf(y).any():
         row = columns.row_label(series, int(np.isinf(y).argmax()))
-        raise ValueError(f"readings holds an infinite value ({row}). Replace it with NaN.")
+        raise bad_input(f"readings holds an infinite value ({row}). Replace it with NaN.")
 
     given = {"y": Column(series, "readings", "readings")}
     for role, value in sizes.items():
@@ -62,7 +63,7 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
             each = [value] * len(index) if np.ndim(value) == 0 else value
             given[role] = Column(_per_reading(each, index, role, by_label), role, role)
     if "exposure" in table.columns and "exposure" not in given:
-        raise ValueError("the curve is of rates, so each count needs its exposure=. Give it.")
+        raise bad_input("the curve is of rates, so each count needs its exposure=. Give it.")
     values = {role: columns.numbers(column.values, role) for role, column in given.items()}
     if "trials" in values:
         Values(given, values, None).refuse("trials", values["trials"] < 1, ". Give at least 1.")
@@ -82,23 +83,23 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
 
 def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
     if np.ndim(values) == 0:
-        raise ValueError(f"{name}={values!r} is one value. Give a label for each reading.")
+        raise bad_input(f"{name}={values!r} is one value. Give a label for each reading.")
     if not by_label and isinstance(values, pd.Series):  # the readings have no index to match
         values = values.reset_index(drop=True)
     series = rows.aligned(values, index, name)
     if series.isna().any():
         row = columns.row_label(series, int(series.isna().to_numpy().argmax()))
-        raise ValueError(f"{name} has no label for {row}. Give one, or drop that reading.")
+        raise bad_input(f"{name} has no label for {row}. Give one, or drop that reading.")
     return series
 
 
 def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Series | None:
     if table.groups is None:
         if groups is not None:
-            raise ValueError("groups is given, but the fit has one curve. Leave it out.")
+            raise bad_input("groups is given, but the fit has one curve. Leave it out.")
         return None
     if groups is None:
-        raise ValueError(
+        raise bad_input(
             f"the fit has a curve for each {table.names.listed or table.names.group!r}. "
             "Give groups=: one label, or one for each reading."
         )
@@ -106,13 +107,22 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
         if isinstance(groups, pd.DataFrame):
             groups = labels.tuples([columns.find(groups, name, "groups") for name in listed])
         elif not isinstance(groups, pd.Series):
-            each = (
-                [groups] * len(index)
-                if isinstance(groups, tuple) or np.ndim(groups) == 0
-                else groups
-            )
+            several = np.iterable(groups) and not isinstance(groups, str | tuple)
+            each = groups if several else [groups] * len(index)
             each = [one if isinstance(one, tuple) else (one,) for one in each]
             groups, by_label = pd.Series(each, dtype=object), False
+            if wrong := [one for one in each if len(one) != len(listed)]:
+                raise bad_input(
+                    f"groups holds {wrong[0]!r}, and each curve is named by {len(listed)} labels, "
+                    f"one for each of {listed!r}. Give a tuple of those for each reading."
+                )
+    elif isinstance(groups, list) and any(isinstance(one, tuple) for one in groups):
+        if not any(isinstance(label, tuple) for label in table.members):
+            raise bad_input(
+                "groups holds tuples, and the curves are named by one column, "
+                f"{table.names.group!r}. Give one label for each reading."
+            )
+        groups, by_label = pd.Series(groups, dtype=object), False
     return _per_reading(
         [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
     )
@@ -124,7 +134,7 @@ def calibrate(
     each, sizes, key, index, group, side = readings
     size, count = np.bincount(key, sizes), np.bincount(key, sizes > 0).astype(int)
     y = np.bincount(key, np.where(sizes > 0, each * sizes, 0)) / np.where(size, size, np.nan)
-    figures, status = np.full((3, len(y)), np.nan), np.where(count, FAILED, MISSING)
+    figures, status = np.full((5, len(y)), np.nan), np.where(count, FAILED, MISSING)
     members = {None: np.arange(len(y))}
     if group is not None:
         members = labels.positions(group, table.members, "groups")
@@ -138,7 +148,7 @@ def calibrate(
             rows = rows[_discordant(curve, each[rows], sizes[rows], key[rows], y)[key[rows]]]
             alone, _ = _read_off(curve, each[rows], sizes[rows], alpha)
             np.minimum.at(figures[1], key[rows], alone[1])
-            np.maximum.at(figures[2], key[rows], alone[2])
+            np.maximum.at(figures[2:].T, key[rows], alone[2:].T)
             status[key[rows]] = DISCORDANT
         # A mean with a limit in place of a reading bounds the true mean on one side alone.
         rising = curve.scale.y_unit * curve.scale.x_direction > 0
@@ -159,10 +169,11 @@ def calibrate(
         )
 
     found = {"reading": y, "nobs": count}
-    found |= dict(zip(("estimate", "ci_lower", "ci_upper"), figures, strict=True))
+    found |= dict(zip(("estimate", "ci_lower", "ci_upper"), figures[:3], strict=True))
     frame = pd.DataFrame(
         found | {"status": pd.Series(STATUSES).infer_objects().array.take(status)}, index
     )
+    frame["cut"] = cut_words(*((figures[3:] == 1) | np.isinf(figures[1:3])))
     if group is not None and not table.names.listed:
         frame.insert(0, "group", group.array)
     elif group is not None:
@@ -192,7 +203,8 @@ def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -
 
 
 def _read_off(curve: Curve, y: Array, size: Array, alpha: float) -> tuple[Array, Array]:
-    figures, status = np.empty((3, len(y))), np.empty(len(y), int)
+    """Rows of the estimates, the two limits and whether each of those is cut; and the statuses."""
+    figures, status = np.empty((5, len(y))), np.empty(len(y), int)
     for each in np.unique(size).tolist():
         alike = size == each
         figures[:, alike], status[alike] = _invert(curve, y[alike], each, alpha)
@@ -206,14 +218,14 @@ def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[A
     lower, upper = prediction_limits.band(curve, size, alpha).rising().inverse(level)
 
     above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
-    cut = lower < curve.floor - ROUNDING
-    status = np.where(cut | (upper > 1 + ROUNDING), AT_BOUND, OK)
+    cuts = lower < curve.floor - ROUNDING, upper > 1 + ROUNDING
+    status = np.where(cuts[0] | cuts[1], AT_BOUND, OK)
     status[below], status[above] = curve.scale.ordered((BELOW, ABOVE))
     point, lower, upper = (
         curve.scale.to_user_roughly(unit.clip(curve.floor, 1)) for unit in (point, lower, upper)
     )
     if curve.floor:
-        lower[cut] = curve.scale.control_x
+        lower[cuts[0]] = curve.scale.control_x
     point[above | below], x_direction = np.nan, curve.scale.x_direction
     upper[above], lower[below] = x_direction * np.inf, -x_direction * np.inf
     if (above | below).any() and not (
@@ -224,6 +236,6 @@ def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[A
             x_direction * np.inf,
             -x_direction * np.inf,
         )
-    back = np.empty_like(order)
+    back, ordered = np.empty_like(order), curve.scale.ordered
     back[order] = np.arange(len(order))
-    return np.array([point, *curve.scale.ordered((lower, upper))])[:, back], status[back]
+    return np.array([point, *ordered((lower, upper)), *ordered(cuts)])[:, back], status[back]

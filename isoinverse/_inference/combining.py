@@ -14,8 +14,9 @@ from .._spline.pivot import cluster_influence
 from .._typing import Array
 from .answer import Answer
 
-# The normal scores at whose levels the intervals are found.
-SCORES = np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8]
+# The normal scores at whose levels the intervals are found. They take in the usual levels.
+USUAL = -ndtri(np.array([0.1, 0.05, 0.01, 0.001]) / 2)
+SCORES = np.union1d(np.r_[1e-3, np.arange(0.25, 3.8, 0.25), 4.2, 5, 6, 7, 8], USUAL)
 ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 49)
 PAIRS_AT_ONCE = 500
 MOST_CORRELATION = 0.9999
@@ -59,16 +60,22 @@ def _interpolated(at: Array, scores: Array, table: Array) -> Array:
     return np.where(np.isinf(left) | np.isinf(right), left + right, between).reshape(at.shape)
 
 
-def pvalues(clearance: Array, scores: Array) -> Array:
+def pvalues(clearance: Array) -> Array:
     """The level at which each interval first reaches zero. ``clearance`` is how far it is off."""
     rows = np.arange(len(clearance))
     clear = np.logical_and.accumulate(clearance > 0, axis=1).sum(axis=1)
-    before, after = np.maximum(clear - 1, 0), np.minimum(clear, len(scores) - 1)
+    before, after = np.maximum(clear - 1, 0), np.minimum(clear, len(SCORES) - 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = clearance[rows, before] / (clearance[rows, before] - clearance[rows, after])
     share = np.clip(np.nan_to_num(share), NEGLIGIBLE, 1)
-    z = scores[before] + share * (scores[after] - scores[before])
+    z = SCORES[before] + share * (SCORES[after] - SCORES[before])
     return np.where(clear == 0, 1.0, 2 * ndtr(-z))
+
+
+def at_level(limits: Array, alpha: float) -> Array:
+    """The limit at this level, from a row of those at each of the scores."""
+    with np.errstate(invalid="ignore"):
+        return _interpolated(np.full(len(limits), -ndtri(alpha / 2)), SCORES, limits)
 
 
 def correlations(

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 from statsmodels.stats.multitest import multipletests
 
 from .._data import labels, options
 from .._data.table import Table
 from .._estimators import one_stage
-from .._estimators.estimate import Estimate
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._text.findings import Finding, caution
 from .._text.wording import worded
 from .._typing import Array
+from ..exceptions import bad_input
 from . import combining
-from .answer import Answer
+from .answer import Answer, cut_words
 from .combining import correlations
 from .common_shape import CommonShape
 from .fitted_study import FittedStudy
@@ -28,14 +29,19 @@ from .remarks import cautions, distinct, gathered, issue, joined
 MOST_CONTRASTS = 1_000_000
 
 
+def checked_scale(scale: Any, table: Table) -> str:
+    if scale is None:
+        return "ratio" if table.transform.log else "difference"
+    return options.choice("scale", scale, ("ratio", "difference"))
+
+
 def compare(
     fitted: FittedStudy, reference: Any, scale: Any, alpha: float, adjust: Any
 ) -> pd.DataFrame:
     answers, table, shape = fitted.answers, fitted.study.table, fitted.shape
     if len(table.members) < 2:
-        raise ValueError("compare_groups needs two groups or more. Give the model groups=.")
-    default = "ratio" if table.transform.log else "difference"
-    scale = options.choice("scale", default if scale is None else scale, ("ratio", "difference"))
+        raise bad_input("compare_groups needs two groups or more. Give the model groups=.")
+    default = checked_scale(None, table)
     _check_adjust(adjust)
     targets = len(answers) // len(table.members)
     index = np.arange(targets)[:, None]
@@ -45,14 +51,16 @@ def compare(
     elif scale == default:
         *figures, pvalue, status = _of_shifts(shape, one // targets, other // targets, alpha)
     else:
-        raise ValueError(
+        raise bad_input(
             f'scale={scale!r} does not suit common="shape": on {table.names.right_side}, a shift '
             f"is one {default} at every response. Leave out scale."
         )
     known = np.array(status) != "failed"
     pvalue[~known] = np.nan
     if adjust is not None and known.any():
-        pvalue[known] = multipletests(pvalue[known], alpha, adjust)[1]
+        pvalue[known] = multipletests(pvalue[known], REFERENCE_ALPHA, adjust)[1]
+    cut = cut_words(*np.isinf(figures[1:]))
+    status = ["at_bound" if own == "ok" and c else own for own, c in zip(status, cut, strict=True)]
     with np.errstate(over="ignore"):
         estimate, lower, upper = np.exp(figures) if scale == "ratio" else figures
     concerns = {i: _concerns(answers[i], fitted.own_findings[i]) for i in sorted({*one, *other})}
@@ -67,6 +75,7 @@ def compare(
         "warning": [
             joined(distinct(concerns[i] + concerns[j])) for i, j in zip(one, other, strict=True)
         ],
+        "cut": cut,
     }
     return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
 
@@ -116,7 +125,7 @@ def _of_answers(
     ratio: bool,
     alpha: float,
 ) -> tuple[Any, ...]:
-    scores = np.union1d(combining.SCORES, -ndtri(alpha / 2))
+    scores = combining.SCORES
     point, lower, upper = map(
         np.array, zip(*(_limits(a, scores, ratio) for a in answers), strict=True)
     )
@@ -138,11 +147,13 @@ def _of_answers(
         blank = np.isnan(estimate)
         low[blank] = (lower[one] - upper[other])[blank]
         high[blank] = (upper[one] - lower[other])[blank]
-    pvalue = combining.pvalues(np.maximum(low, -high), scores)
+    # The limits and the p-value are both read off these curves, so that they agree.
+    pvalue = combining.pvalues(np.maximum(low, -high))
+    low, high = combining.at_level(low, alpha), combining.at_level(high, alpha)
     resolution = np.array([_resolution(answer) for answer in answers])
-    pvalue = np.maximum(pvalue, np.maximum(resolution[one], resolution[other]))
-    asked = int(scores.searchsorted(-ndtri(alpha / 2)))
-    low, high = low[:, asked], high[:, asked]
+    resolution = np.maximum(resolution[one], resolution[other])
+    pvalue = np.maximum(pvalue, resolution)
+    low[alpha <= resolution], high[alpha <= resolution] = -np.inf, np.inf
     own = [answer.limits(alpha).status for answer in answers]
     status = [_status(own[i], own[j]) for i, j in zip(one, other, strict=True)]
     return estimate, low, high, pvalue, status
@@ -153,7 +164,7 @@ def _check_adjust(adjust: Any) -> None:
         if adjust is not None:
             multipletests([0.5, 0.5], method=adjust)
     except (AttributeError, ValueError):
-        raise ValueError(
+        raise bad_input(
             f"adjust={adjust!r} is unknown: use a method of statsmodels' multipletests, such as "
             "'holm' or 'fdr_bh'."
         ) from None
@@ -167,7 +178,7 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
     if reference is None:
         pairs = sum(len(own) * (len(own) - 1) // 2 for own in blocks.values())
         if targets * pairs > MOST_CONTRASTS:
-            raise ValueError(
+            raise bad_input(
                 f"all pairs of {len(table.members):,} groups would pass the limit of "
                 f"{MOST_CONTRASTS:,} rows. Give reference=."
             )
@@ -189,7 +200,7 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
             if base in own and last != base
         ]
     if not found:
-        raise ValueError(
+        raise bad_input(
             f"no two groups differ in {names.group!r} alone. Put the column to compare last in "
             "groups."
         )
@@ -208,7 +219,7 @@ def _limits(answer: Answer, scores: Array, ratio: bool) -> tuple[float, Array, A
     if not ratio:
         return answer.record.point, lower, upper
     if answer.record.point <= 0:
-        raise ValueError(
+        raise bad_input(
             f"a ratio needs positive estimates, and {answer.title} is {answer.record.point:g}. Use "
             'scale="difference".'
         )

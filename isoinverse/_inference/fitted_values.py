@@ -13,7 +13,7 @@ from .._data import columns, labels, rows
 from .._data.table import Table
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
-from ..exceptions import RangeWarning
+from ..exceptions import RangeWarning, bad_input
 from .answer import Answer
 
 
@@ -61,7 +61,7 @@ def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Pla
         frame = rows.as_frame(exog)
         column = columns.find(frame, names.x, "the model")
     elif names.group is not None:
-        raise ValueError(
+        raise bad_input(
             f"with groups, exog is a frame with columns {names.x!r} and "
             f"{names.listed or names.group!r}."
         )

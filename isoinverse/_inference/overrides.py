@@ -3,7 +3,7 @@
 1. A jump across the target; for the spline, also separated trials, or a curve too rough for it.
 2. A plateau at the target.
 3. A turn, where the data cross a target that the monotone fit does not.
-4. No trend, where the fit does not reach the target; for a share of the span, no span.
+4. No trend, whether or not the fit reaches the target; for a share of the span, no span.
 """
 
 from __future__ import annotations
@@ -32,6 +32,8 @@ JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
 NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
 CROSSING_ALPHA = 0.005  # the chance that noise puts some part clearly across the target
+BOUNDED_TREND = 0.01 / monotone.TREND_ALPHA  # a crossing with two real limits needs only 1%
+FEWEST_FOR_TREND = 8  # runs: with fewer, even a clean line fails the test
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 
@@ -177,6 +179,28 @@ def no_trend(estimate: Estimate) -> Estimate:
         return replace(estimate, point=np.nan, notes=())
     anywhere, notes = estimate.holding(-np.inf, np.inf), (caution("scatter_about_target"),)
     return replace(anywhere, point=within_bounds(estimate.point), std_err=np.nan, notes=notes)
+
+
+def doubtful_trend(estimate: Estimate) -> Estimate:
+    """Noise about the target crosses it by chance, which is no estimate.
+
+    The paper's methods keep a crossing that is their own, and warn.
+    """
+    runs = estimate.curve.runs
+    if estimate.beyond or runs.sample.directed or runs.settings.slopes is not None:
+        return estimate
+    if estimate.target.is_relative or np.isnan(runs.settings.targets[0]):
+        return estimate
+    if estimate.has("scatter_about_target"):
+        return replace(estimate, point=np.nan, notes=())
+    if runs.sample.runs < FEWEST_FOR_TREND or estimate.has("first_crossing"):
+        return estimate
+    leniency = 1.0 if any(estimate.cut(REFERENCE_ALPHA)) else BOUNDED_TREND
+    if monotone.is_clear(estimate.curve.reweighted, True, leniency) or monotone.turn(estimate):
+        return estimate
+    if estimate.method == "spline":
+        return replace(estimate, point=np.nan, notes=())
+    return estimate.noted(caution("scatter_about_target"))
 
 
 def no_span(estimate: Estimate) -> Estimate:

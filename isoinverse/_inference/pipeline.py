@@ -58,7 +58,8 @@ def _checked(method: str, curve: Curve, failures: dict[int, Unfit] | None) -> li
     found = []
     for index in range(len(curve.runs.settings.targets)):
         try:
-            found.append(checks.of_target(estimate(method, curve, index)))
+            own = overrides.doubtful_trend(estimate(method, curve, index))
+            found.append(checks.of_target(own))
         except Unfit as reason:
             if failures is None:
                 raise

@@ -33,10 +33,17 @@ def gathered(answers: Sequence[Answer], each: Iterable[list[Finding]]) -> list[F
             text = f"{first.text} (The figures are for {alike[first.text][0].title}; {rest}.)"
             alike = {text: [*chain(*alike.values())]}
         for text, concerned in alike.items():
-            if len(concerned) < len(answers):
-                text = f"{some_of([answer.title for answer in concerned])}: {text}"
-            found.append(replace(first, text=text))
+            found.append(replace(first, text=_heading(concerned, len(answers)) + text))
     return found
+
+
+def _heading(concerned: list[Answer], everyone: int) -> str:
+    if len(concerned) == everyone:
+        return ""
+    titles = ", ".join(answer.title for answer in concerned[:MOST_ALIKE])
+    if len(concerned) <= MOST_ALIKE:
+        return f"{titles}: "
+    return f"{len(concerned):,} of the {everyone:,} estimates, such as {titles}: "
 
 
 def distinct(findings: Iterable[Finding]) -> list[Finding]:

@@ -16,7 +16,9 @@ from .._estimators.targets import checked_relative
 from .._fitting.runs import Runs
 from .._numerics.family import Family
 from .._typing import Array, Seed
-from ..exceptions import Unfit
+from ..exceptions import Unfit, bad_input
+
+TIME = r"(?i)(^|[^a-z])(t|time|age|sec(ond)?|min(ute)?|h(ou)?r|day|week|month|year)s?($|[^a-z])"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class Study:
         family = options.family(family)
         relative = checked_relative(relative)
         if target is None and relative is not None:
-            raise ValueError(f"relative={relative!r} needs a target, such as target=0.5.")
+            raise bad_input(f"relative={relative!r} needs a target, such as target=0.5.")
         targets = (
             np.full(1, np.nan) if target is None else options.targets(target, family, relative)
         )
@@ -85,12 +87,20 @@ class Study:
             self.targets, self.family, variance, sigma, slope, n_boot, robust, self.relative
         )
         if settings.robust and "sd" in self.table.columns:
-            raise ValueError(
+            raise bad_input(
                 "robust=True sets single runs aside, and a table with sd and replicates has none. "
                 "Give the runs themselves, or leave out robust."
             )
         logged = re.match(r"-?\s*(np\.)?log(2|10)?\(", str(self.table.names.y)) is not None
-        return replace(settings, seed=options.seed(rng), censored=self.limits, logged=logged)
+        timed = re.search(TIME, str(self.table.names.x)) is not None
+        settings = replace(settings, seed=options.seed(rng), censored=self.limits)
+        return replace(settings, logged=logged, timed=timed, terms=self._terms())
+
+    def _terms(self) -> tuple[str, ...]:
+        if (covariates := self.table.covariates) is None:
+            return ()
+        columns = sorted(map(str, covariates.data), key=len, reverse=True)
+        return tuple(next((c for c in columns if c in name), name) for name in covariates.names)
 
     def runs(self, settings: Settings) -> list[Runs | Unfit]:
         return [s if isinstance(s, Unfit) else Runs(s, settings) for s in self.samples]

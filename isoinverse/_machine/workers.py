@@ -19,6 +19,8 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
+from ..exceptions import bad_input
+
 QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
 # Without the second, joblib hands large arrays to the workers read-only.
 ONE_BY_ONE = {"batch_size": 1, "max_nbytes": None}
@@ -30,7 +32,7 @@ T = TypeVar("T")
 
 def checked_jobs(n_jobs: Any) -> int:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise ValueError(
+        raise bad_input(
             f"n_jobs={n_jobs!r} is not allowed: give a count of workers, or -1 for all."
         )
     return int(n_jobs)
@@ -68,10 +70,10 @@ def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
         return _Bar(
             total=total,
             unit=unit,
-            disable=not shown,
             delay=QUIET_SECONDS,
             miniters=1,
             file=_Terminal(),
+            **({} if shown else {"disable": True}),  # left out, it is read from TQDM_DISABLE
         )
     except (OSError, ValueError):  # tqdm flushes the real streams as it starts
         return _Bar(total=total, disable=True, file=_Terminal())

@@ -31,6 +31,11 @@ class Family:
     title: ClassVar[str] = "Gaussian"  # and as it stands in a sentence
     rows: ClassVar[str] = "measurements"  # what the rows are called
     options: ClassVar[tuple[str, ...]] = ("censored", "sd", "sigma", "noise")  # that only some take
+    link_name: ClassVar[str] = "identity"
+    for_an_offset: ClassVar[str] = (  # what to do instead
+        'For counts from unequal numbers of cells or times, leave it out and pass exposure="column"'
+        ", not logged, with family='poisson'. For measurements, subtract it on the left."
+    )
     counts: ClassVar[bool] = False  # the variance follows from the mean, and is not estimated
     has_trials: ClassVar[bool] = False  # the mean is a proportion, and its weight counts the runs
     is_linear: ClassVar[bool] = True  # the fit is least squares
@@ -143,6 +148,12 @@ class Binomial(Counts):
 
     name, title, rows = "binomial", "binomial", "binomial counts"
     options, has_trials, support = ("trials",), True, (0, 1)
+    link_name = "logit"
+    for_an_offset = (
+        "For unequal numbers of units, leave it out and pass trials=. If it moves the log odds, "
+        "add "
+        'it to the formula as a covariate; for deaths among the controls, use relative="control".'
+    )
 
     def link(self, mean: Any) -> Any:
         return self.sign * logit(self.sign * mean)
@@ -200,7 +211,7 @@ class Poisson(Counts):
     """Counts with no upper limit, or their rates, with the log link."""
 
     name, title, rows = "poisson", "Poisson", "Poisson counts"
-    options, support = ("exposure",), (0, np.inf)
+    options, support, link_name = ("exposure",), (0, np.inf), "log"
 
     def link(self, mean: Any) -> Any:
         return self.sign * np.log(self.sign * mean)

@@ -11,6 +11,7 @@ from .._data import labels
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
 from .._typing import Array
+from ..exceptions import bad_input
 
 try:
     from matplotlib import pyplot, ticker
@@ -35,8 +36,9 @@ MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
 def text(value: Any) -> str:
-    """matplotlib would typeset whatever lies between dollar signs."""
-    return str(value).replace("$", r"\$")
+    """matplotlib would typeset what lies between dollar signs, and hide a label such as _id."""
+    words = str(value).replace("$", r"\$")
+    return " " + words if words.startswith("_") else words
 
 
 def panels(
@@ -54,7 +56,7 @@ def panels(
         )
         wanted = [groups] if one else list(groups)
         if not wanted:
-            raise ValueError("groups is empty. Give labels of the fit's groups, or leave it out.")
+            raise bad_input("groups is empty. Give labels of the fit's groups, or leave it out.")
     most = most or (MOST_GROUPS if groups is None else MOST_CHOSEN)
     refuse_many(
         len(found if groups is None else wanted), most, "groups", "Choose some with groups=[...]."
@@ -70,18 +72,18 @@ def panels(
 
 def refuse_many(count: int, most: int, what: str, cure: str) -> None:
     if count > most:
-        raise ValueError(f"{count} {what} are too many for one figure: the limit is {most}. {cure}")
+        raise bad_input(f"{count} {what} are too many for one figure: the limit is {most}. {cure}")
 
 
 def given_axes(ax: Any, needed: int) -> list[Any]:
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if not all(isinstance(one, pyplot.Axes) for one in axes):
-        raise ValueError(
+        raise bad_input(
             f"ax={ax!r:.60} is not matplotlib Axes. Give Axes or leave it out; the level is set by "
             "keyword, as in alpha=0.1."
         )
     if len(axes) < needed:
-        raise ValueError(
+        raise bad_input(
             f"ax holds {len(axes)} Axes, and there are {needed} groups. Give one for each, choose "
             "some with groups=[...], or leave ax out."
         )

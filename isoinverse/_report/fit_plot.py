@@ -12,6 +12,7 @@ from .._data.table import Names
 from .._fitting.cluster_effects import averaged
 from .._inference.answer import Answer, fitted_only
 from .._spline.intervals import Band
+from ..exceptions import bad_input
 from . import canvas, marks
 from .canvas import GREY, position, text
 
@@ -35,7 +36,7 @@ def plot(
 ) -> Any:
     panels, read = canvas.panels(answers, groups), marks.by_group(samples, names)
     if clusters and names.cluster is None:
-        raise ValueError(
+        raise bad_input(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
         )
     fitted = {g: fitted_only(found) for g, found in panels.items()}

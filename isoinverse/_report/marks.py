@@ -11,6 +11,7 @@ import pandas as pd
 from .._data.table import Names
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
+from ..exceptions import bad_input
 from . import canvas
 from .canvas import GREY, VERMILION, position
 
@@ -150,7 +151,7 @@ def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
         return {}
     keys = list(names.group_columns([], [*NEEDED, "nobs", "status"]))
     if not isinstance(unknowns, pd.DataFrame) or not {*keys, *NEEDED} <= set(unknowns):
-        raise ValueError(
+        raise bad_input(
             f"unknowns must be a frame with the columns {[*keys, *NEEDED]}. Give what calibrate "
             "returns."
         )

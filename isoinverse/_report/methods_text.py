@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
 
 from .._data.table import Table
 from .._estimators.methods import METHODS
@@ -14,13 +17,27 @@ from .._inference.remarks import cautions
 from .._machine.pickling import release
 from .._numerics.guards import MOST_DF
 from .._paper.gasser_sroka import Source
+from .._spline.observations import ABOVE, BELOW
 from .._text.digits import plain
+from ..exceptions import without_numpy
 
 REFERENCE = (
     'Tang, R., Banerjee, M. and Michailidis, G. (2011), "A two-stage hybrid procedure for '
     'estimating an inverse regression function", Annals of Statistics 39, 956-989'
 )
-POOLED_LR = "a line through the isotonic regression of all stages near the target"
+OVERRIDES = {
+    "pooled lr": "a line through the isotonic regression of all stages near the target",
+    "first crossing": "a line through the means on each side of their first crossing of the target",
+}
+MOST_LISTED = 3  # pairs of L and U
+# Names and formulas as prose, with nothing that LaTeX would read as a command.
+PROSE = (
+    (r"\bQ\([\"'](.*?)[\"']\)", r"\1"),
+    (r"\bnp\.|\bI(?=\()|[`$#{}\\~]", ""),
+    (r"\s*(\*\*|\^)\s*", " to the power "),
+    (r"\s*&\s*", " and "),
+    (r"[_ ]+", " "),
+)
 INTERVALS = {
     "wald": "of Wald type, from Chernoff's distribution",
     "asymptotic": "from the estimator's limit distribution",
@@ -40,21 +57,35 @@ SOURCES: dict[Source | None, str] = {
 }
 
 
-def paragraph(whole: FittedStudy, alpha: float) -> str:
+class Comparison(NamedTuple):
+    """One that the user has asked of these results."""
+
+    of: str  # "groups" or "targets"
+    reference: Any
+    scale: str
+    adjust: str | None
+
+
+def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison] = ()) -> str:
     answers, table, common = whole.answers, whole.study.table, whole.common
     fitted = fitted_only(answers)
     sentences = [
         _data(fitted, table),
         _estimand(fitted, table, common),
         *_estimators(fitted, alpha),
+        *_stages(fitted),
         *_noise(fitted, common),
         *_options(fitted, table),
+        *map(_comparison, comparisons),
         *_exceptions(answers, alpha),
     ]
     if whole.automatic and common is None:
         sentences.append("The method was chosen by the package's default rule, from the data.")
     sentences.append(f"The analysis used isoinverse {release()}, which implements {REFERENCE}.")
-    return " ".join(sentences)
+    text = without_numpy(" ".join(sentences))
+    for pattern, plain_words in PROSE:
+        text = re.sub(pattern, plain_words, text)
+    return text
 
 
 def _listed(words: Iterable[str]) -> str:
@@ -74,11 +105,17 @@ def _data(fitted: list[Answer], table: Table) -> str:
     text = f"The data were {what} of {names.y}"
     if "batch" in table.columns:
         text += f", from {round(table.columns['weight'].sum()):,} trials"
+    elif sample.family.has_trials:
+        weighted = "weight" in table.columns and np.any(table.columns["weight"] != 1)
+        text += f", from {round(table.columns['weight'].sum()) if weighted else rows:,} trials"
     text += f" at {len(np.unique(table.columns['x'])):,} values of {names.x}"
     if "exposure" in table.columns:
         text += ", each with its exposure"
-    if "stage" in table.columns and (stages := len(np.unique(table.columns["stage"]))) > 1:
-        text += f", in {stages} stages"
+    sizes = np.unique(table.columns.get("stage", 1), return_counts=True)[1].tolist()
+    if len(sizes) > 1:
+        text += (
+            f", in {len(sizes)} stages of {', '.join(map(str, sizes[:-1]))} and {sizes[-1]} runs"
+        )
     if table.groups is not None:
         columns = _listed(map(str, names.listed or [names.group]))
         text += f", for {len(table.members):,} groups by {columns}"
@@ -95,6 +132,8 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
         assumed += ", with one curve for all groups, shifted along that axis"
     else:
         assumed += ", with no parametric form"
+    if curve.by_spline and not curve.runs.family.is_linear:
+        assumed += f", and was fitted with the {curve.runs.family.link_name} link"
     if np.isnan(fitted[0].target):
         what = "the curve and the shifts between groups" if common == "shape" else "that curve"
         return f"{assumed}. We estimated {what}."
@@ -111,7 +150,7 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
 
 
 def _estimator(record: FitRecord) -> str:
-    return POOLED_LR if record.estimator == "pooled lr" else METHODS[record.method].description
+    return OVERRIDES.get(record.estimator) or METHODS[record.estimator].description
 
 
 def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
@@ -129,6 +168,32 @@ def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
     return found
 
 
+def _stages(fitted: list[Answer]) -> list[str]:
+    """The second stage's two points, and any stages that were left out."""
+    found, lined = [], [answer for answer in fitted if answer.estimate.line is not None]
+    if 0 < len(lined) <= MOST_LISTED:
+        ends = (answer.words(answer.second_stage) for answer in lined)
+        pairs = "; ".join(f"L = {lower} and U = {upper}" for lower, upper in ends)
+        found.append(f"The second stage was run at {pairs}.")
+    elif lined:
+        found.append("Each second stage was run at two points, L and U, about its target.")
+    if first := [a for a in fitted if a.record.stages == 1 < a.sample.last_stage]:
+        runs = _listed(f"{answer.record.nobs:,}" for answer in first)
+        who = "The result rests" if len(first) == len(fitted) else f"Of these, {len(first)} rest"
+        why = ", since the second-stage line was of no use" if first[0].estimate.line else ""
+        found.append(f"{who} on the {runs} runs of stage one alone{why}.")
+    return found
+
+
+def _comparison(made: Comparison) -> str:
+    against = "in pairs" if made.reference is None else f"with {made.reference}"
+    text = f"The {made.of} were compared {against}, by the {made.scale} of their estimates"
+    if made.adjust is None:
+        return f"{text}, with no adjustment for multiplicity."
+    method = multitest_methods_names[multitest_alias[made.adjust.lower()]]
+    return f"{text}, and the p-values were adjusted by the {method} method."
+
+
 def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     settings, found = fitted[0].curve.runs.settings, []
     splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
@@ -144,7 +209,12 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
         if splined and settings.variance == "constant":
             found.append("The variance was taken to be constant.")
         elif splined:
-            found.append("The spline's variance was allowed to change along the curve.")
+            changes = sum(a.record.variance_changes for a in fitted if a.curve.by_spline)
+            how = "was about constant" if not changes else "changed along the curve"
+            how += (
+                f" in {changes} of the {len(splined)} cases" if 0 < changes < len(splined) else ""
+            )
+            found.append(f"The variance was estimated by a model average too, and {how}.")
         models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
         for source, is_local in dict.fromkeys(models):
             how = "as a smooth function of x" if is_local else "as a constant"
@@ -165,16 +235,22 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
     found = []
     if table.covariates is not None:
         names = _listed(map(str, table.covariates.data))
-        found.append(f"The fit was adjusted additively for {names}, held at {table.held_at}.")
+        held = table.held_at.replace("'", "")
+        found.append(f"The fit was adjusted additively for {names}, held at {held}.")
     if "cluster" in table.columns:
         count = len(np.unique(table.columns["cluster"]))
         found.append(
             f"Dependence within the {count:,} clusters of {table.names.cluster} was allowed for by "
-            "a cluster-robust (sandwich) variance."
+            "a random effect and a cluster-robust (sandwich) variance."
         )
     if "censored" in table.columns:
-        beyond = np.count_nonzero(table.columns["censored"])
-        found.append(f"Readings beyond a limit ({beyond:,}) entered the likelihood as censored.")
+        for side, words in (BELOW, "at or below"), (ABOVE, "at or above"):
+            if len(limits := table.columns["y"][table.columns["censored"] == side]):
+                where = f"{limits[0]:g}" if np.ptp(limits) == 0 else "their limits"
+                found.append(
+                    f"The {len(limits):,} readings {words} {where} entered the likelihood as "
+                    "censored."
+                )
     if fitted[0].curve.runs.settings.robust:
         aside = {
             row for a in fitted if a.curve.set_aside for row in a.curve.set_aside.rows.tolist()
@@ -183,23 +259,23 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
     return found
 
 
+def _is_overridden(record: FitRecord) -> bool:
+    usual = METHODS[record.method].interval
+    return record.is_widened or usual not in (None, record.interval_kind)
+
+
 def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
     """What a reader must know before trusting the sentences above."""
     fitted = [a for a in answers if not a.failed and not np.isnan(a.target)]
-    overridden = [
-        a
-        for a in fitted
-        if not a.estimate.beyond
-        and (
-            a.record.is_widened
-            or METHODS[a.record.method].interval not in (None, a.record.interval_kind)
-        )
-    ]
+    overridden = [a for a in fitted if not a.estimate.beyond and _is_overridden(a.record)]
     warned = [a for a in answers if cautions(a.findings)]
     cases: dict[str, Sequence[Answer]] = {
         "the package's own rule for an irregular curve replaced or widened the result": overridden,
         "the target was not reached, so there is no estimate": [
-            a for a in fitted if a.estimate.beyond
+            a for a in fitted if a.record.interval.status in ("above_range", "below_range")
+        ],
+        "the response showed no clear trend, so there is no estimate": [
+            a for a in fitted if a.record.interval.status == "no_trend"
         ],
         "a limit was cut at the end of the range": [
             a for a in fitted if a.limits(alpha).status == "at_bound"

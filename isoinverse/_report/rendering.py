@@ -6,6 +6,7 @@ import csv
 import io
 import textwrap
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -15,6 +16,7 @@ from .._text import escaping
 
 WIDTH = 78  # that of statsmodels' own summaries
 GUTTER = 2
+MOST_PRINTED, HEAD = 101, 20  # rows of a table with its headings, and those printed if it has more
 ALIGN = {"l": "left", "r": "right"}
 
 
@@ -95,6 +97,10 @@ class Grid(SimpleTable):
                 lines.append("-" * self.width)
         return "\n".join(lines)
 
+    def head(self) -> str:
+        shown = Grid(self.cells[: HEAD + 1], self.labels, self.width).as_text()
+        return f"{shown}\n... and {len(self) - HEAD - 1:,} more rows, which as_text() shows."
+
     def as_html(self, **_: Any) -> str:
         lines = ['<table class="simpletable">']
         for i, row in enumerate(self.cells):
@@ -156,28 +162,44 @@ class Report(Summary):
         self.title, self.tables, self.width = _one_line(title), tables, width
         self.notes = [f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1)]
         wrapped = (line for note in self.notes for line in _wrap(note, "    ", width))
-        self.extra_txt = "\n".join(["Notes:", *wrapped])
+        self.extra_txt = self._own_text = "\n".join(["Notes:", *wrapped])
 
     def add_extra_txt(self, etext: list[str]) -> None:
-        self.notes += map(_one_line, etext)
-        self.extra_txt = "\n".join([self.extra_txt, *etext])
+        self.extra_txt = "\n".join(filter(None, [self.extra_txt, *etext]))
+
+    @property
+    def _paragraphs(self) -> list[str]:
+        """The notes as ``extra_txt`` now has them, since people set it to drop or change them."""
+        text = self.extra_txt or ""
+        if not text.startswith(self._own_text):
+            return text.splitlines()
+        return ["Notes:", *self.notes, *text[len(self._own_text) :].strip("\n").splitlines()]
+
+    def _text(self, tables: Iterable[str]) -> str:
+        notes = "\n" + self.extra_txt if self.extra_txt else ""
+        parts = [self.title.center(self.width).rstrip(), *tables, notes]
+        return f"\n{'=' * self.width}\n".join(parts)
 
     def as_text(self) -> str:
-        rule = "=" * self.width
-        parts = [
-            self.title.center(self.width).rstrip(),
-            *(table.as_text() for table in self.tables),
-        ]
-        return f"\n{rule}\n".join([*parts, "\n" + self.extra_txt])
+        return self._text(table.as_text() for table in self.tables)
+
+    def __str__(self) -> str:
+        """As pandas does, it prints only the head of a long table."""
+        return self._text(
+            table.head()
+            if isinstance(table, Grid) and len(table) > MOST_PRINTED
+            else table.as_text()
+            for table in self.tables
+        )
 
     def as_html(self) -> str:
-        notes = "<br/>\n".join(map(escaping.html, ["Notes:", *self.notes]))
+        notes = "<br/>\n".join(map(escaping.html, self._paragraphs))
         tables = "<br/>\n".join(table.as_html() for table in self.tables)
         return f"<p><b>{escaping.html(self.title)}</b></p>\n{tables}\n<p>{notes}</p>"
 
     def as_latex(self) -> str:
         tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self.tables)
-        notes = "\\\\\n".join(map(escaping.latex, ["Notes:", *self.notes]))
+        notes = "\\\\\n".join(map(escaping.latex, self._paragraphs))
         return (
             f"\\begin{{center}}\n\\textbf{{{escaping.latex(self.title)}}}\n\n\\medskip\n{tables}\n"
             f"\\end{{center}}\n{{\\small\\noindent {notes}\\par}}\n"
@@ -185,7 +207,7 @@ class Report(Summary):
 
     def as_csv(self) -> str:
         parts = [_csv([[self.title]]), *(table.as_csv() for table in self.tables)]
-        return "\n".join([*parts, _csv([[note] for note in ["Notes:", *self.notes]])])
+        return "\n".join([*parts, _csv([[note] for note in self._paragraphs])])
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return str(self)

@@ -276,7 +276,7 @@ def _column(answer: Answer, alpha: float) -> dict[tuple[int, str], str]:
         (7, of_slope): significant(slope),
         (8, "bandwidth"): significant(bandwidth),
     }
-    if (line := answer.estimate.line) is not None:
-        ends = answer.words(sorted(answer.curve.scale.to_user(line.x[[0, -1]]).tolist()))
+    if answer.estimate.line is not None:
+        ends = answer.words(answer.second_stage)
         cells |= {(9, "L"): ends[0], (10, "U"): ends[1]}
     return {key: text for key, text in cells.items() if text != "nan"}

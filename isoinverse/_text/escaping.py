@@ -7,6 +7,7 @@ import unicodedata
 from html import escape
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
+SUPERSCRIPTS = "\u2070\u2074\u2075\u2076\u2077\u2078\u2079\u207a\u207b"  # pdfLaTeX has only 1 to 3
 LATEX = {
     **{mark: "\\" + mark for mark in "&%$#_{}"},
     **{mark: "{" + mark + "}" for mark in "[]*-`"},  # else read as options or joined to ligatures
@@ -20,6 +21,7 @@ LATEX = {
     "\u2264": r"$\leq$",
     "\u2265": r"$\geq$",
     "\u2212": "$-$",
+    **{mark: f"$^{plain}$" for mark, plain in zip(SUPERSCRIPTS, "0456789+-", strict=True)},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 GREEK_CAPITALS = "GAMMA DELTA THETA LAMDA XI PI SIGMA UPSILON PHI PSI OMEGA"  # those LaTeX names

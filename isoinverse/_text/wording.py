@@ -11,6 +11,7 @@ from dataclasses import replace
 from string import Formatter
 from typing import Any
 
+from ..exceptions import without_numpy
 from . import digits
 from .findings import Finding
 
@@ -116,8 +117,8 @@ TEXTS = {
         'from noise, so there is no estimate. Try higher {x}, or relative="control".'
     ),
     "no_trend": (
-        "{y} shows no clear trend in {x}, so there is no telling on which side of the data "
-        '{target:plain} lies. Pass direction="increasing" or "decreasing" for a one-sided limit.'
+        "{y} shows no clear trend in {x}, so there is no telling where it reaches {target:plain}. "
+        'Add runs, or pass direction="increasing" or "decreasing" if you know it.'
     ),
     "not_reached": (
         "{y} does not reach {level} by {x}={0}, so there is no estimate, only {limit} {x}, "
@@ -139,6 +140,14 @@ TEXTS = {
     "cut_upper": (
         "The upper limit is cut at {x}={0}, where the data end: the crossing may lie beyond it. "
         "Make runs further out, or give bounds if no other {x} is possible."
+    ),
+    "cut_at_baseline": (
+        "One limit is cut at the baseline, {x}={0}: the data do not bound the crossing on that "
+        "side. Make runs nearer to the baseline."
+    ),
+    "benchmark_cut": (
+        "The far limit is cut at {x}={0}, where the data end. A benchmark dose needs only the "
+        "other."
     ),
     "spline_reaches_controls": 'fit("spline") reaches down to the controls.',
     "below_the_doses": (
@@ -186,6 +195,11 @@ TEXTS = {
     ),
     "controls_match_highest": (
         'The controls match the highest {x}: if it is untreated, pass start="highest".'
+    ),
+    "sideways": (
+        "{term} seems to move the curve sideways, and a covariate can only move it up or down, so "
+        'the interval may miss. Take it out of the formula, and use groups="{term}" with '
+        'fit(common="shape"). If it has many values, first cut it into a few bins.'
     ),
     "overdispersed": (
         "The counts are overdispersed: their variance is {dispersion:.1f} times the {family} one. "
@@ -294,7 +308,7 @@ TEXTS = {
     "larger_budget": "with a checkpoint, call again with a larger budget",
     "next_stage": "next_stage(n) places them",
 }
-# It follows the text, unless the finding is only quoted as the reason for another.
+# It follows the text.
 ADVICE = {
     "widened_to_gap": 'fit("spline") interpolates within it.',
     "stage_one_reported": 'fit("spline") uses both stages.',
@@ -313,7 +327,11 @@ ADVICE = {
         "Thin the rows until neighbours are independent, or pass long blocks of them as clusters=. "
         'If the curve itself ripples, use fit("lr").'
     ),
-    "outliers": "Check for a mistake, or use fit(robust=True), which sets such outliers aside.",
+    "outliers": (
+        "If that is an error of recording, correct it or use fit(robust=True), which sets such "
+        "outliers aside. If it is a real outcome, such as a death, keep it: the mean includes "
+        "those."
+    ),
     "tail_set_aside": "Leave out robust, unless those rows are mistakes.",
     "normalised": "Fit the raw readings with relative=, or name the series in clusters=.",
     "censored_end": "Ask for a fixed level within the limits, or measure beyond them.",
@@ -324,6 +342,18 @@ ADVICE = {
     "not_parallel": "Fit again without that group, or without common.",
     "unplaced": "Make runs at {x} that bring them there.",
     "one_cluster": "Run each group in two clusters or more.",
+}
+# In place of the text, where a finding is the reason for giving up the fit that it was made on.
+REASONS = {
+    "widened_to_gap": "The runs are too far apart for so little noise.",
+    "stage_one_reported": "The second-stage line from {x}={0} to {1} {why}.",
+    "no_slope": "Stage one shows no slope near the target.",
+    "few_resampled": "With {runs} second-stage runs at one x the bootstrap interval is too short.",
+    "far_extrapolated": "The second stage, from {x}={0} to {1}, missed the target.",
+    "curvature": "The curve bends between {x}={0} and {1}.",
+    "long_plateau": "The response is flat at the target.",
+    "first_crossing": "The data cross the target, though the isotonic fit does not.",
+    "scatter_about_target": "{y} shows no clear trend in {x}.",
 }
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,
@@ -342,9 +372,12 @@ class _Formatter(Formatter):
 def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
     """The finding with its text."""
 
+    def quoted(one: Finding) -> str:
+        return filled(one, REASONS.get(one.code) or TEXTS[one.code])
+
     def filled(one: Finding, template: str) -> str:
         figures = {
-            name: filled(figure, TEXTS[figure.code]) if isinstance(figure, Finding) else figure
+            name: quoted(figure) if isinstance(figure, Finding) else figure
             for name, figure in one.figures.items()
         }
         places, names = context(one)
@@ -353,4 +386,4 @@ def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
     parts = [filled(finding, table.get(finding.code, "")) for table in (TEXTS, ADVICE)]
     parts += [one.text or worded(one, context).text for one in finding.then]
     assert finding.code in TEXTS
-    return replace(finding, text=" ".join(filter(None, parts)))
+    return replace(finding, text=without_numpy(" ".join(filter(None, parts))))

@@ -17,7 +17,7 @@ def test_on_a_line_it_inverts_the_prediction_interval():
 def test_a_plate_of_unknowns_keeps_its_order_and_index():
     readings = pd.Series([55, None, 130, 55, -20, 80], list("fedcba"))
     table = assay(plate(), None).calibrate(readings)
-    assert list(table) == ["reading", "nobs", "estimate", "ci_lower", "ci_upper", "status"]
+    assert list(table) == ["reading", "nobs", "estimate", "ci_lower", "ci_upper", "status", "cut"]
     assert table.index.equals(readings.index)
     assert table["status"].tolist() == ["ok", "missing", "below_range", "ok", "above_range", "ok"]
     assert table.loc["f"].equals(table.loc["c"])

@@ -17,7 +17,16 @@ def compounds(middles=(20, 40, 22), seed=0, **options):
 def test_a_ratio_is_the_group_over_its_reference():
     results = assay(compounds(), groups="drug")
     table = results.compare_groups("A")
-    assert list(table) == ["group", "reference", "target", *NUMBERS, "pvalue", "status", "warning"]
+    assert list(table) == [
+        "group",
+        "reference",
+        "target",
+        *NUMBERS,
+        "pvalue",
+        "status",
+        "warning",
+        "cut",
+    ]
     assert_allclose(table["estimate"], results.params.iloc[1:] / results.params.iloc[0])
     assert table["estimate"][0] == pytest.approx(2, rel=0.2) and table["pvalue"][0] < 1e-3
     turned = results.compare_groups("B").iloc[0]

@@ -87,11 +87,11 @@ def test_no_trend_has_no_limits_until_a_direction_is_given():
     assert_allclose(numbers(directed), [np.nan, DOSES[-1], np.inf])
 
 
-def test_data_that_scatter_about_the_target_with_no_trend_get_the_whole_range():
+def test_data_that_scatter_about_the_target_with_no_trend_get_no_estimate():
     data = {"x": range(8), "y": [4, 2, 5, 4, 6, 4, 5, 5]}
     results = assay(data, 0.22, "y ~ x", family="binomial", trials=10)
-    assert status(results) == "at_bound" and noted(results, "no clear trend")
-    assert_allclose(numbers(results), [0, 0, 7])
+    assert status(results) == "no_trend" and noted(results, "no clear trend")
+    assert_allclose(numbers(results), [np.nan, -np.inf, np.inf])
 
 
 def test_a_control_settles_the_side_when_every_dose_is_past():

@@ -118,11 +118,11 @@ PARAGRAPHS = {
     "lr": (lambda: paper("lr"), ["likelihood-ratio", "Gasser"]),
     "known": (lambda: paper("tsp", sigma=0.1, slope=1.2), ["(TSP)", "as known"]),
     "local": (lambda: paper("lr", variance="local"), ["likelihood-ratio", "Gasser", "function of"]),
-    "spline": (lambda: paper("spline"), ["Bayesian", "allowed to change"]),
+    "spline": (lambda: paper("spline"), ["Bayesian", "model average too"]),
     "constant": (lambda: paper("spline", variance="constant"), ["Bayesian", "to be constant"]),
     "counts": (lambda: assay(DEATHS, 0.5, **COUNTS), ["Bayesian", "binomial", "default rule"]),
     **{
-        name: (fit, ["Bayesian", "allowed to change", "default rule", phrase])
+        name: (fit, ["Bayesian", "model average too", "default rule", phrase])
         for name, (fit, phrase) in {
             "clusters": (lambda: assay(WELLS, clusters="day"), "3 clusters of day"),
             "covariate": (lambda: assay(WELLS, 55, "y ~ log(dose) + z", at={"z": 0}), "at z=0"),
@@ -134,11 +134,11 @@ PARAGRAPHS = {
     },
     "common noise": (
         lambda: assay(groups(), groups="g", fit={"method": "spline", "common": "noise"}),
-        ["Bayesian", "allowed to change", "empirical Bayes"],
+        ["Bayesian", "model average too", "empirical Bayes"],
     ),
     "common shape": (
         lambda: assay(groups(), groups="g", fit={"method": "spline", "common": "shape"}),
-        ["Bayesian", "allowed to change", "one curve for all"],
+        ["Bayesian", "model average too", "one curve for all"],
     ),
 }
 
