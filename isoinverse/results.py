@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -21,6 +22,7 @@ from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import cautions, joined
 from ._machine.pickling import OfOneRelease, OtherRelease
+from ._report import report_table
 from ._report.methods_text import Comparison, paragraph
 from ._report.summary import glimpse, summarise
 from .exceptions import bad_input
@@ -239,6 +241,52 @@ class InverseRegressionResults(OfOneRelease, Results):
             notes = [finding.text for finding in self._fitted.findings_at(alpha)] + added
         return summarise(self._fitted, notes, alpha, title)
 
+    def report_table(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 3,
+        names: Sequence[str] | None = None,
+        unit: str | None = None,
+    ) -> pd.DataFrame:
+        """The estimates as a table of text, for a reader who does not know the package.
+
+        A cell reads ``3.06 (2.67 to 3.45)``. A cut limit, or a target that is not reached, reads
+        ``< 0.1`` or ``> 300``. After ``common="shape"`` the table also has each group's potency
+        relative to the first, with the test of parallelism.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals are at level ``1 - alpha``.
+        digits : int
+            Significant digits. A cell has more if its three numbers would otherwise look alike.
+        names : sequence of str, optional
+            A heading for each target, such as ``"ED50"``. By default, the effect in words.
+        unit : str, optional
+            That of the predictor, for the headings.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group, a column for each target, and ``Notes`` if any row needs one.
+            Export it with ``to_html`` (for Word), ``to_excel``, ``to_markdown`` or ``to_latex``,
+            which escapes the text, fits the page and needs booktabs.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression, datasets
+        >>> runs = datasets.load_queue()
+        >>> results = InverseRegression(runs.delay, runs.load, target=10).fit("spline")
+        >>> results.report_table(digits=2, names=["Capacity"])
+                 Capacity (95% CI)
+        delay  0.77 (0.76 to 0.78)
+        """
+        if self._fitted.shape is None:
+            self._asked("report_table")
+        alpha, digits = options.alpha(alpha), options.whole("digits", digits, 1)
+        return report_table.table(self._fitted, alpha, digits, names, unit)
+
     def methods_text(self, alpha: float = 0.05) -> str:
         """A paragraph for the methods section of a report, true of this fit.
 
@@ -443,6 +491,79 @@ class InverseRegressionResults(OfOneRelease, Results):
         self._comparisons["groups"] = Comparison("groups", reference, scale, adjust)
         return found
 
+    def compare_targets(
+        self,
+        reference: float | None = None,
+        *,
+        scale: str | None = None,
+        alpha: float = 0.05,
+        adjust: str | None = None,
+    ) -> pd.DataFrame:
+        """Ratios or differences of the estimates for two targets on one curve.
+
+        Examples are ED90 over ED10, and the distance from 25% to 75%. The interval allows for the
+        correlation of the two. They are the spline's estimates, even where the default method
+        answered by one of the paper's methods.
+
+        Parameters
+        ----------
+        reference : float, optional
+            The target that each other is compared with. By default, all pairs.
+        scale, alpha, adjust
+            As for :meth:`compare_groups`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of :meth:`compare_groups`, in which ``reference`` is a target.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> results = InverseRegression(
+        ...     [2, 11, 27, 50, 73, 89, 98], range(7), target=[0.25, 0.75], family="binomial",
+        ...     trials=100).fit()
+        >>> results.compare_targets(0.25)[["target", "reference", "estimate"]].round(2)
+           target  reference  estimate
+        0    0.75       0.25      2...
+        """
+        self._asked("compare_targets")
+        self._needs("compare_targets")
+        fitted, scale = self._fitted, contrasts.checked_scale(scale, self._table)
+        if fitted.methods != ["spline"]:
+            fitted = FittedStudy.of(fitted.study, "spline", fitted.settings)
+        found = contrasts.of_targets(fitted, reference, scale, options.alpha(alpha), adjust)
+        self._comparisons["targets"] = Comparison("targets", reference, scale, adjust)
+        return found
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Test whether the mean at each distinct x lies as near the curve as the noise allows.
+
+        Measurements with replicates get the lack-of-fit F test, and counts Pearson's chi-square,
+        on the fit's effective degrees of freedom. Counts whose replicates are overdispersed get
+        the F test. A small p-value means that some x is out of line with a smooth monotone curve.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group: ``test``, ``statistic``, ``df_num``, ``df_denom`` (infinite for
+            chi-square) and ``pvalue``. Where no test is possible, as with clusters or censored
+            readings, ``test`` says why and the rest is NaN.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> results = InverseRegression(
+        ...     [2, 11, 27, 50, 73, 89, 98], range(7), family="binomial", trials=100).fit()
+        >>> results.goodness_of_fit()[["test", "pvalue"]].round()
+                         test  pvalue
+        0  Pearson chi-square     1.0
+        """
+        tests = self._fitted.lack_of_fit
+        found = pd.DataFrame(tests.values())
+        groups = self._table.names.group_columns(list(tests), found.columns)
+        return pd.DataFrame(groups | dict(found.items()))
+
     def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """After ``fit(common="shape")``, how far each group's curve departs from a reference's.
 
@@ -485,11 +606,12 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha: float = 0.05,
         trials: Any = None,
         exposure: Any = None,
+        weights: Any = None,
     ) -> pd.DataFrame:
         """Read the x of unknown samples off the spline, allowing for the noise of their readings.
 
-        A reading is taken to be as noisy as a standard near it, to come from a new cluster if
-        there are clusters, and to be made where any covariates are held.
+        A reading is taken to be as noisy as a standard near it unless it has a weight, to come
+        from a new cluster if there are clusters, and to be made where any covariates are held.
 
         Parameters
         ----------
@@ -503,6 +625,9 @@ class InverseRegressionResults(OfOneRelease, Results):
             The intervals are at level ``1 - alpha``.
         trials, exposure : float or array_like, optional
             For readings that are binomial or Poisson counts: for all, or for each.
+        weights : float or array_like, optional
+            For measurements: the weight of all readings or of each, on the scale of the model's
+            ``weights``. After ``fit(sigma=1)`` it is one over the squared standard error.
 
         Returns
         -------
@@ -534,7 +659,7 @@ class InverseRegressionResults(OfOneRelease, Results):
             group: a.curve for group, a in fitted_values.by_group(self._fitted.answers).items()
         }
         alpha = options.alpha(alpha)
-        sizes = {"trials": trials, "exposure": exposure}
+        sizes = {"trials": trials, "exposure": exposure, "weights": weights}
         found = read(self._fitted.study, readings, samples, groups, sizes)
         return calibration.calibrate(curves, self._table, found, alpha)
 

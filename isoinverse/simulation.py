@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import product
@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ._data import options as check
+from ._data.sample import FEWEST_X
 from ._data.settings import Goal
 from ._design.placement import even_runs
 from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
@@ -30,7 +32,7 @@ def simulate(
     curve: Callable[[Array], Any],
     *,
     target: float | Sequence[float],
-    budget: int | Sequence[int],
+    budget: int | Sequence[int] | None = None,
     bounds: tuple[float, float] | None = None,
     noise: Any = None,
     method: str | Sequence[str] | None = None,
@@ -46,6 +48,7 @@ def simulate(
     n_jobs: int = 1,
     progress: bool = True,
     rng: Seed = None,
+    design: ArrayLike | Mapping[Any, ArrayLike] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Repeat an experiment on a known curve, and measure its intervals.
@@ -61,8 +64,12 @@ def simulate(
         As for :func:`run_experiment`, but without a guess the bounds are (0, 1) by default. A width
         is that of the interval at level ``1 - alpha``.
     method : str, optional
-        By default ``"pbtsp"``, or the spline where an option needs it. ``"auto"`` is fitted as a
-        call that names no method is.
+        Without ``design`` the default is ``"pbtsp"``, or the spline where an option needs it. That
+        is not what ``fit()`` would choose: for that, pass ``"auto"``.
+    design : array_like or dict, optional
+        A fixed layout in one stage: the x of each run, or a dict of named layouts to compare. It
+        stands for ``budget`` and ``bounds``, may hold controls at zero even with ``log=True``, and
+        is fitted as ``fit()`` would fit it.
     noise : float or callable
         The standard deviation of normal errors, or ``noise(x, rng)``, which gives an error for
         each x. Leave it out for ``family="binomial"`` or ``"poisson"``.
@@ -85,7 +92,8 @@ def simulate(
         with its Monte Carlo error (``coverage_se`` and so on); the shares of experiments that
         ``warned`` of an assumption, missed with no such warning (``silent_miss``),
         ``missed_range`` or ``failed``; the mean ``runs`` spent on all targets, with ``runs_se``;
-        and ``failure``, which says why the first experiment that failed did.
+        and ``failure``, which says why the first experiment that failed did. With ``design``, a
+        last column has the name of the layout.
 
     Notes
     -----
@@ -112,6 +120,14 @@ def simulate(
 
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
     goal = Goal.checked(width, relative_width, alpha)
+    layouts: dict[Any, Array | None] = {None: None}
+    if design is not None:
+        staged: dict[str, Any] = {"budget": budget, "bounds": bounds, "guess": guess, "p": p}
+        staged |= {"stages": stages, "a width": goal, "levels": options.get("levels")}
+        staged |= {"grid": interior or None}
+        layouts, method = _layouts(design, staged, bool(options.get("log"))), method or "auto"
+    elif budget is None:
+        raise bad_input("simulate needs a budget of runs, or a fixed design. Give one.")
     bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
     own = adaptive_option(stages, goal, guess) or any(
         map(options.get, ("relative", "robust", "censored"))
@@ -119,8 +135,12 @@ def simulate(
     if method is None and not own:
         method = "pbtsp"
     choices = {"method": method, "noise": noise, "budget": budget, "p": p}
-    for name, spread, size, share in product(*(_listed(*item) for item in choices.items())):
-        plan = Protocol.checked(target, size, bounds, name, stages, share, goal, guess, options)
+    listed = [_listed(*item) for item in choices.items()]
+    for name, spread, size, share, (label, x) in product(*listed, layouts.items()):
+        if x is None:
+            plan = Protocol.checked(target, size, bounds, name, stages, share, goal, guess, options)
+        else:
+            plan = Protocol.of_layout(target, x, name, options)
         truth = Truth(curve, _checked_noise(spread, plan.family))
         answers = [truth.answer(level, plan) for level in plan.settings.targets]
         if interior:
@@ -128,11 +148,8 @@ def simulate(
             plan = replace(plan, first=first)
         if known:
             plan = _with_true_values(plan, truth, answers, seed)
-        cases[name or plan.method, spread, plan.budget, plan.p] = (
-            plan,
-            truth,
-            answers,
-        )  # one stage has one p
+        # One stage has one p, so its cases fall together here.
+        cases[name or plan.method, spread, plan.budget, plan.p, label] = plan, truth, answers
 
     shape = (len(cases), len(plan.settings.targets), len(OUTCOMES))
     reps = check.whole("reps", reps, 2, 8 * int(np.prod(shape)))
@@ -156,13 +173,34 @@ def simulate(
     rows = []
     for key, (labels, (plan, _, answers)) in enumerate(cases.items()):
         found, problem = outcomes[key], min(problems[key].items(), default=(0, ""))[1]
-        case = dict(zip(choices, labels, strict=True)) | {"noise": _noise_label(labels[1])}
+        case = dict(zip(choices, labels[:-1], strict=True)) | {"noise": _noise_label(labels[1])}
         if found[..., OUTCOMES.index("failed")].all():
             warnings.warn(f"every experiment failed with {case}: {problem}", Warning, stacklevel=2)
         for index, (level, answer) in enumerate(zip(plan.settings.targets, answers, strict=True)):
             figures = _figures(found[:, index], answer) | {"failure": problem}
+            figures |= {} if design is None else {"design": labels[-1]}
             rows.append(case | {"target": level, "answer": answer, "reps": reps} | figures)
     return pd.DataFrame(rows)
+
+
+def _layouts(design: Any, staged: dict[str, Any], log: bool) -> dict[Any, Array | None]:
+    """The sorted x of each layout. ``staged`` has the options that only a staged plan takes."""
+    if given := [name for name, value in staged.items() if value is not None]:
+        raise bad_input(
+            f"design fixes every run in one stage, so {given[0]} does not apply. Leave it out."
+        )
+    named = design if isinstance(design, Mapping) else {"design": design}
+    if not named:
+        raise bad_input("design is empty. Give at least one layout.")
+    found: dict[Any, Array | None] = {}
+    for label, layout in named.items():
+        found[label] = x = np.sort(check.finite_numbers("design", layout))
+        if (log and x[0] < 0) or len(np.unique(x[x > 0] if log else x)) < FEWEST_X:
+            raise bad_input(
+                f"the layout {label!r} needs at least {FEWEST_X} distinct x"
+                + (" above 0, and none below it, with log=True." if log else ". Add some.")
+            )
+    return found
 
 
 def _listed(name: str, value: Any) -> list[Any]:

@@ -198,6 +198,15 @@ def allow_exposure(family: Family) -> None:
         )
 
 
+def allow_weights(family: Family) -> None:
+    """For the readings of unknown samples."""
+    if family.counts:
+        raise bad_input(
+            f"weights is for readings that are measurements, not family={family.name!r}. Give "
+            f"each count its {family.options[0]}= instead."
+        )
+
+
 def column_name(value: Any, taken: Collection[str]) -> str:
     if not isinstance(value, str) or not value.strip() or value in taken:
         raise bad_input(

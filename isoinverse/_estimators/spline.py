@@ -152,7 +152,14 @@ SPLINE = Method(
     interval="spline",
     options=(
         *("relative", "clusters", "a covariate", "censored", "robust", "common"),
-        *("a curve with no target", "calibrate", "get_prediction", STOPPING_RULE, UNASSIGNED),
+        *(
+            "a curve with no target",
+            "calibrate",
+            "get_prediction",
+            "compare_targets",
+            STOPPING_RULE,
+            UNASSIGNED,
+        ),
     ),
     first_share=0.4,
 )

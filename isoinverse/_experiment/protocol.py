@@ -143,6 +143,13 @@ class Protocol:
             goal,
         )
 
+    @classmethod
+    def of_layout(cls, target: Any, x: Array, method: Any, given: dict[str, Any]) -> Protocol:
+        """One stage of runs at these sorted x, which may begin with controls on a log axis."""
+        bounds = x[x > 0][0] if given.get("log") else x[0], x[-1]
+        plan = cls.checked(target, FEWEST_FIRST, bounds, method, 1, None, None, None, given)
+        return replace(plan, first=x, bounds=(float(x[0]), float(x[-1])), budget=len(x))
+
     @property
     def start(self) -> tuple[float, float]:
         """The region of stage one."""

@@ -128,7 +128,10 @@ def _replicate(
     return [
         (
             *sample.scale.to_user(
-                [within_bounds(np.nan_to_num(estimate.point, nan=0.5)), *estimate.window(alpha)]
+                [
+                    within_bounds(np.nan_to_num(estimate.point, nan=0.5), estimate.curve.floor),
+                    *estimate.window(alpha),
+                ]
             ),
             any(one.warning is AssumptionWarning for one in (*estimate.notes, *estimate.findings)),
             estimate.beyond is not None,

@@ -29,9 +29,7 @@ def dispersion(sample: Sample, warp: Warp) -> Noise:
     Repeated rows at one x are asked first, since their scatter owes nothing to the curve.
     """
     levels, family = sample.levels, sample.family
-    found = (
-        None if sample.all_or_none else _within_levels(levels, family)
-    )  # 0 and 1 cannot disperse
+    found = None if sample.all_or_none else within_levels(levels, family)  # 0 and 1 cannot disperse
     return (
         found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, Source.FAMILY)
     )
@@ -44,12 +42,16 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     if np.count_nonzero(informative) < FEWEST_INFORMATIVE:
         return None
     levels, steepest = levels[informative], np.diff(fit).max()
-    size = levels.weight if family.has_trials else levels.weight * abs(levels.mean)
-    if np.median(size) < AMPLE:
+    if not are_ample(levels, family):
         return _between_neighbours(levels, family)
     if steepest > STEEPEST * (fit[-1] - fit[0]):
         return None
     return _about_the_spline(levels.binned, warp, family)
+
+
+def are_ample(levels: Levels, family: Family) -> bool:
+    size = levels.weight if family.has_trials else levels.weight * abs(levels.mean)
+    return bool(np.median(size) >= AMPLE)
 
 
 def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
@@ -62,10 +64,10 @@ def in_replicates(data: Observations, sample: Sample) -> bool:
     """Whether the rows that were pooled scatter significantly more than their family allows."""
     single_trials = sample.all_or_none and not sample.batches
     pooled = Levels(data.x, data.y, data.weight, data.count, data.scatter)
-    return not single_trials and _within_levels(pooled, sample.family) is not None
+    return not single_trials and within_levels(pooled, sample.family) is not None
 
 
-def _within_levels(levels: Levels, family: Family) -> Noise | None:
+def within_levels(levels: Levels, family: Family) -> Noise | None:
     variance = family.variance(levels.mean)
     use = variance > 0
     return _pearson(np.sum(levels.scatter[use] / variance[use]), np.sum(levels.count[use] - 1))

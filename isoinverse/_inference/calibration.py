@@ -30,6 +30,11 @@ STATUSES = np.array(
     dtype=object,
 )
 OK, AT_BOUND, ABOVE, BELOW, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
+ALLOW = {
+    "trials": options.allow_trials,
+    "exposure": options.allow_exposure,
+    "weights": options.allow_weights,
+}
 DISCORD_ALPHA = 5e-4  # the chance that sound replicates are called discordant
 
 
@@ -40,10 +45,11 @@ class Readings(NamedTuple):
     index: pd.Index  # of the samples
     group: pd.Series | None  # of each sample
     censored: Array  # the side of its limit on which each lies, or zero
+    weighted: bool  # ``size`` is the user's weight, and not a multiple of a standard's
 
 
 def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]) -> Readings:
-    """``sizes`` holds the ``trials`` and the ``exposure``, or None for each."""
+    """``sizes`` holds the ``trials``, the ``exposure`` and the ``weights``, or None for each."""
     table, family, limits = study.table, study.family, study.limits
     series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
     index, by_label = series.index, isinstance(readings, pd.Series)
@@ -59,7 +65,7 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
     given = {"y": Column(series, "readings", "readings")}
     for role, value in sizes.items():
         if value is not None:
-            (options.allow_trials if role == "trials" else options.allow_exposure)(family)
+            ALLOW[role](family)
             each = [value] * len(index) if np.ndim(value) == 0 else value
             given[role] = Column(_per_reading(each, index, role, by_label), role, role)
     if "exposure" in table.columns and "exposure" not in given:
@@ -67,6 +73,9 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
     values = {role: columns.numbers(column.values, role) for role, column in given.items()}
     if "trials" in values:
         Values(given, values, None).refuse("trials", values["trials"] < 1, ". Give at least 1.")
+    if "weights" in values:
+        wrong = ~((values["weights"] > 0) & np.isfinite(values["weights"]))
+        Values(given, values, None).refuse("weights", wrong, ". Give a finite weight above 0.")
     y, size = Values(given, values, None).response(family)
     size = np.where(np.isnan(y), 0.0, 1.0 if size is None else size)
 
@@ -78,7 +87,7 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
             key = pd.factorize(key + len(key) * pd.factorize(group)[0])[0]
         first = np.unique(key, return_index=True)[1]
         index, group = pd.Index(names.iloc[first]), None if group is None else group.iloc[first]
-    return Readings(y, size, key, index, group, side)
+    return Readings(y, size, key, index, group, side, "weights" in values)
 
 
 def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
@@ -131,7 +140,7 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
 def calibrate(
     curves: Mapping[Any, Curve], table: Table, readings: Readings, alpha: float
 ) -> pd.DataFrame:
-    each, sizes, key, index, group, side = readings
+    each, sizes, key, index, group, side, weighted = readings
     size, count = np.bincount(key, sizes), np.bincount(key, sizes > 0).astype(int)
     y = np.bincount(key, np.where(sizes > 0, each * sizes, 0)) / np.where(size, size, np.nan)
     figures, status = np.full((5, len(y)), np.nan), np.where(count, FAILED, MISSING)
@@ -142,11 +151,12 @@ def calibrate(
         if (curve := curves.get(label)) is None:
             continue
         own = own[count[own] > 0]
-        figures[:, own], status[own] = _read_off(curve, y[own], size[own], alpha)
+        unit = 1.0 if weighted else prediction_limits.reading_weight(curve)
+        figures[:, own], status[own] = _read_off(curve, y[own], size[own], unit, alpha)
         if count[own].max(initial=0) > 1:
             rows = np.flatnonzero(np.isin(key, own) & (sizes > 0))
-            rows = rows[_discordant(curve, each[rows], sizes[rows], key[rows], y)[key[rows]]]
-            alone, _ = _read_off(curve, each[rows], sizes[rows], alpha)
+            rows = rows[_discordant(curve, each[rows], sizes[rows], unit, key[rows], y)[key[rows]]]
+            alone, _ = _read_off(curve, each[rows], sizes[rows], unit, alpha)
             np.minimum.at(figures[1], key[rows], alone[1])
             np.maximum.at(figures[2:].T, key[rows], alone[2:].T)
             status[key[rows]] = DISCORDANT
@@ -182,7 +192,7 @@ def calibrate(
     return frame
 
 
-def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -> Array:
+def _discordant(curve: Curve, y: Array, size: Array, unit: Any, key: Array, means: Array) -> Array:
     """For each sample, whether its readings scatter too much about their mean."""
     spline, family = curve.spline, curve.runs.family
     y, means, heights = curve.scale.y_to_unit(y), curve.scale.y_to_unit(means), spline(spline.x)
@@ -191,9 +201,7 @@ def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -
         if curve.runs.sample.cluster is None
         else cluster_effects.within(curve)[0]
     )
-    variance = np.interp(
-        y, heights, noise / prediction_limits.reading_weight(curve)
-    ) * family.variance(means[key])
+    variance = np.interp(y, heights, noise / unit) * family.variance(means[key])
     count = np.maximum(np.bincount(key, minlength=len(means)), 1)
     pooled = np.bincount(key, variance, len(means)) / count
     squares = np.bincount(key, size * (y - means[key]) ** 2, len(means)) / (pooled + TINY)
@@ -202,20 +210,23 @@ def _discordant(curve: Curve, y: Array, size: Array, key: Array, means: Array) -
     return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_ALPHA)
 
 
-def _read_off(curve: Curve, y: Array, size: Array, alpha: float) -> tuple[Array, Array]:
-    """Rows of the estimates, the two limits and whether each of those is cut; and the statuses."""
+def _read_off(curve: Curve, y: Array, size: Array, unit: Any, alpha: float) -> tuple[Array, Array]:
+    """Rows of the estimates, the two limits and whether each of those is cut; and the statuses.
+
+    A reading weighs its ``size`` times the ``unit``, which may change along the grid.
+    """
     figures, status = np.empty((5, len(y))), np.empty(len(y), int)
     for each in np.unique(size).tolist():
         alike = size == each
-        figures[:, alike], status[alike] = _invert(curve, y[alike], each, alpha)
+        figures[:, alike], status[alike] = _invert(curve, y[alike], each * unit, alpha)
     return figures, status
 
 
-def _invert(curve: Curve, readings: Array, size: float, alpha: float) -> tuple[Array, Array]:
+def _invert(curve: Curve, readings: Array, weight: Any, alpha: float) -> tuple[Array, Array]:
     order = np.argsort(readings)  # each later search then runs straight through its table
     spline, level = curve.spline, curve.scale.y_to_unit(readings[order])
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
-    lower, upper = prediction_limits.band(curve, size, alpha).rising().inverse(level)
+    lower, upper = prediction_limits.band(curve, weight, alpha).rising().inverse(level)
 
     above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
     cuts = lower < curve.floor - ROUNDING, upper > 1 + ROUNDING

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from .._data.table import Table
 from .._numerics.guards import MOST_DF, NEGLIGIBLE, TINY, t_quantile
-from .._spline.pivot import cluster_influence
+from .._spline.function import Function
+from .._spline.pivot import Pivot, cluster_influence
 from .._typing import Array
 from .answer import Answer
 
@@ -128,3 +129,25 @@ def _by_controls(answer: Answer, table: Table) -> tuple[Array, Array]:
     variance = at_start[shared].sum() / at_start.sum() / (fit.weight @ precision[:, first].sum(1))
     correlation = loading * np.sqrt(variance) / crossing.pivot.error
     return codes[shared][:1], np.sign(answer.curve.scale.y_unit) * correlation
+
+
+def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tuple[Array, Array]:
+    """The correlation of the estimates for two targets, and the df of the variance that they share.
+
+    Two errors of unit variance differ by a variance of 2 - 2 rho.
+    """
+    found, df = np.zeros(len(one)), np.full(len(one), MOST_DF)
+    for row, pair in enumerate(zip(one.tolist(), other.tolist(), strict=True)):
+        first, second = (answers[index].estimate for index in pair)
+        if first.curve is not second.curve or not (first.crossing and second.crossing):
+            continue
+        pivots, fit = (first.crossing.pivot, second.crossing.pivot), first.curve.spline
+        weights = np.array([1 / pivots[0].error, -1 / pivots[1].error])[..., None]
+        function = Function.composed(partial(_weighted, weights), [p.function for p in pivots])
+        apart = Pivot.of(fit, function, cluster_df=first.curve.cluster_df)
+        found[row], df[row] = 1 - apart.error[0] ** 2 / 2, fit.weight @ apart.df.min(axis=0)[:, 0]
+    return found.clip(-MOST_CORRELATION, MOST_CORRELATION), df
+
+
+def _weighted(weights: Array, values: Array) -> tuple[Array, Array]:
+    return (weights * values).sum(axis=0), np.broadcast_to(weights, values.shape)

@@ -1,9 +1,11 @@
-"""By what ratio or difference do the estimates of two groups differ?"""
+"""By what ratio or difference do the estimates of two groups, or for two targets, differ?"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ from .._typing import Array
 from ..exceptions import bad_input
 from . import combining
 from .answer import Answer, cut_words
-from .combining import correlations
+from .combining import along_one_curve, correlations
 from .common_shape import CommonShape
 from .fitted_study import FittedStudy
 from .remarks import cautions, distinct, gathered, issue, joined
@@ -47,7 +49,8 @@ def compare(
     index = np.arange(targets)[:, None]
     one, other = ((part * targets + index).ravel() for part in _pairs(table, reference, targets))
     if shape is None:
-        *figures, pvalue, status = _of_answers(answers, table, one, other, scale == "ratio", alpha)
+        related = partial(correlations, answers, table)
+        *figures, pvalue, status = _of_answers(answers, one, other, scale, alpha, related)
     elif scale == default:
         *figures, pvalue, status = _of_shifts(shape, one // targets, other // targets, alpha)
     else:
@@ -55,6 +58,51 @@ def compare(
             f'scale={scale!r} does not suit common="shape": on {table.names.right_side}, a shift '
             f"is one {default} at every response. Leave out scale."
         )
+    found = {"target": [answers[i].target for i in one]}
+    found |= _columns(fitted, one, other, (*figures, pvalue, status), scale, adjust, True)
+    return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
+
+
+def of_targets(
+    fitted: FittedStudy, reference: Any, scale: str, alpha: float, adjust: Any
+) -> pd.DataFrame:
+    answers, study = fitted.answers, fitted.study
+    _check_adjust(adjust)
+    targets = study.targets.tolist()
+    if len(targets) < 2:
+        raise bad_input("compare_targets needs two targets or more. Give the model a list of them.")
+    if reference is None:
+        if len(answers) * (len(targets) - 1) // 2 > MOST_CONTRASTS:
+            raise bad_input(f"all pairs would be over {MOST_CONTRASTS:,} rows. Give reference=.")
+        pairs = [pair[::-1] for pair in combinations(range(len(targets)), 2)]
+    else:
+        same = np.isclose(
+            targets, float(reference) if isinstance(reference, Real) else np.nan, 1e-9, 0
+        )
+        if not same.any():
+            raise bad_input(f"reference={reference!r} is not a target. Give one of {targets}.")
+        pairs = [(index, int(same.argmax())) for index in np.flatnonzero(~same).tolist()]
+    starts = np.arange(0, len(answers), len(targets))[:, None]
+    one, other = ((starts + part).ravel() for part in np.transpose(pairs))
+    figures = _of_answers(answers, one, other, scale, alpha, partial(along_one_curve, answers))
+    found = {"target": [answers[i].target for i in one]}
+    found["reference"] = [answers[i].target for i in other]
+    found |= _columns(fitted, one, other, figures, scale, adjust, False)
+    groups = study.table.names.group_columns([answers[i].group for i in one], found)
+    return pd.DataFrame(groups | found)
+
+
+def _columns(
+    fitted: FittedStudy,
+    one: Array,
+    other: Array,
+    contrasts: tuple[Any, ...],
+    scale: str,
+    adjust: Any,
+    of_groups: bool,
+) -> dict[str, Any]:
+    """The columns that every comparison has. It also repeats the warnings of what it compares."""
+    answers, (*figures, pvalue, status) = fitted.answers, contrasts
     known = np.array(status) != "failed"
     pvalue[~known] = np.nan
     if adjust is not None and known.any():
@@ -63,10 +111,11 @@ def compare(
     status = ["at_bound" if own == "ok" and c else own for own, c in zip(status, cut, strict=True)]
     with np.errstate(over="ignore"):
         estimate, lower, upper = np.exp(figures) if scale == "ratio" else figures
-    concerns = {i: _concerns(answers[i], fitted.own_findings[i]) for i in sorted({*one, *other})}
-    issue(gathered([answers[i] for i in concerns], concerns.values()), "the column 'warning'", 4)
-    found = {
-        "target": [answers[i].target for i in one],
+    concerns = {
+        i: _concerns(answers[i], fitted.own_findings[i], of_groups) for i in sorted({*one, *other})
+    }
+    issue(gathered([answers[i] for i in concerns], concerns.values()), "the column 'warning'", 5)
+    return {
         "estimate": estimate,
         "ci_lower": lower,
         "ci_upper": upper,
@@ -77,7 +126,6 @@ def compare(
         ],
         "cut": cut,
     }
-    return _headed(table, [answers[i].group for i in one], [answers[i].group for i in other], found)
 
 
 def parallelism(shape: CommonShape, table: Table, reference: Any, alpha: float) -> pd.DataFrame:
@@ -97,14 +145,11 @@ def _headed(table: Table, one: list[Any], other: list[Any], found: dict[str, Any
     return pd.DataFrame(table.names.group_columns(one, found) | found)
 
 
-def _concerns(answer: Answer, findings: list[Finding]) -> list[Finding]:
+def _concerns(answer: Answer, findings: list[Finding], of_groups: bool) -> list[Finding]:
     """All that an estimate's contrasts should warn of, as one finding or none."""
     found = cautions(findings)
-    if (
-        not answer.failed
-        and answer.curve.runs.sample.group is None
-        and answer.estimate.has("open_span")
-    ):
+    own_curve = of_groups and not answer.failed and answer.curve.runs.sample.group is None
+    if own_curve and answer.estimate.has("open_span"):
         found.append(caution("contrast_of_open_spans"))
     return [answer.worded(caution("", then=found))] if found else []
 
@@ -119,15 +164,16 @@ def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> tu
 
 def _of_answers(
     answers: Sequence[Answer],
-    table: Table,
     one: Array,
     other: Array,
-    ratio: bool,
+    scale: str,
     alpha: float,
+    related: Callable[[Array, Array], tuple[Array, Array]],
 ) -> tuple[Any, ...]:
+    """``related`` gives the correlation of pairs of spline estimates, and their shared df."""
     scores = combining.SCORES
     point, lower, upper = map(
-        np.array, zip(*(_limits(a, scores, ratio) for a in answers), strict=True)
+        np.array, zip(*(_limits(a, scores, scale == "ratio") for a in answers), strict=True)
     )
     estimate = point[one] - point[other]
     with np.errstate(invalid="ignore"):
@@ -139,7 +185,7 @@ def _of_answers(
         if (both := splined[one] & splined[other]).any():
             rising = np.c_[-down[:, ::-1], up]
             ours, theirs = rising[one[both]], rising[other[both]]
-            correlation, df = correlations(answers, table, one[both], other[both])
+            correlation, df = related(one[both], other[both])
             above[both] = combining.propagated(ours, -theirs[:, ::-1], scores, -correlation, df)
             below[both] = combining.propagated(-ours[:, ::-1], theirs, scores, -correlation, df)
         low, high = estimate[:, None] - below, estimate[:, None] + above

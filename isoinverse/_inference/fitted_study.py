@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._data import options
 from .._data.aligning import Aligner
 from .._data.settings import Settings
 from .._data.table import Table
+from .._diagnostics.goodness_of_fit import Test, lack_of_fit
 from .._estimators import methods
 from .._estimators.declaration import UNASSIGNED
 from .._estimators.estimate import REFERENCE_ALPHA
@@ -89,6 +90,19 @@ class FittedStudy:
     @cached_property
     def methods(self) -> list[str]:
         return sorted({answer.record.method for answer in fitted_only(self.answers)})
+
+    @cached_property
+    def by_group(self) -> dict[Any, list[Answer]]:
+        return {group: list(own) for group, own in groupby(self.answers, lambda a: a.group)}
+
+    @cached_property
+    def lack_of_fit(self) -> dict[Any, Test]:
+        """A group's curve is that of its first target."""
+        fitted = ((group, fitted_only(own)) for group, own in self.by_group.items())
+        return {
+            group: lack_of_fit(own[0].curve) if own else Test("none: no curve could be fitted")
+            for group, own in fitted
+        }
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -25,10 +25,10 @@ def reading_weight(curve: Curve) -> Array:
     return np.interp(curve.spline.x, standards.x, standards.weight / standards.count)
 
 
-def variance(curve: Curve, size: float) -> Array:
-    """Of the mean of ``size`` new readings, for each prior along the grid. For counts it is a
+def variance(curve: Curve, weight: Array | float) -> Array:
+    """Of a new reading of this weight, for each prior along the grid. For counts it is a
     multiple of the family's variance. With clusters, the readings come from one new cluster."""
-    noise, weight = curve.spline.noise_table.variance[:, 1:], size * reading_weight(curve)
+    noise = curve.spline.noise_table.variance[:, 1:]
     if curve.runs.sample.cluster is None:
         return noise / weight
     # The fit's noise is that of a cluster's mean at one x, which holds the noise of its runs.
@@ -38,15 +38,15 @@ def variance(curve: Curve, size: float) -> Array:
     return between * fit.family.variance(fit(fit.x)) + shared + within / weight
 
 
-def band(curve: Curve, size: float, alpha: float) -> Band:
-    """Limits on the mean of ``size`` new readings, on the response's scale."""
+def band(curve: Curve, weight: Array | float, alpha: float) -> Band:
+    """Limits on a new reading of this weight, on the response's scale."""
     fit, family = curve.spline, curve.runs.family
     if not family.counts:
-        return Band.of(fit, alpha, variance(curve, size), curve.cluster_df)
+        return Band.of(fit, alpha, variance(curve, weight), curve.cluster_df)
     # A count's noise is that at the curve's own mean, as in Wilson's interval, and it is added to
     # the curve's limits in quadrature.
     own, mean = Band.of(fit, alpha, cluster_df=curve.cluster_df).rising(), fit(fit.x)
-    squared = fit.weight @ (t_quantile(alpha / 2, fit.df)[:, None] ** 2 * variance(curve, size))
+    squared = fit.weight @ (t_quantile(alpha / 2, fit.df)[:, None] ** 2 * variance(curve, weight))
     down, up = (
         np.sqrt((family.mean(edge) - mean) ** 2 + squared * family.variance(mean))
         for edge in (own.lower, own.upper)
@@ -79,7 +79,7 @@ def _limits(curve: Curve, x: Array, covariates: Array | None, alpha: float, new_
     fit = curve.spline
     control = (x == -np.inf) & fit.predictor.control
     within = np.where(control, x, x.clip(*fit.x[[0, -1]]))
-    added = variance(curve, 1) if new_run else np.zeros((1, len(fit.x)))
+    added = variance(curve, reading_weight(curve)) if new_run else np.zeros((1, len(fit.x)))
     found, direct = np.empty((2, len(x))), np.arange(len(x))
     if covariates is None:
         band = Band.of(fit, alpha, added, curve.cluster_df)

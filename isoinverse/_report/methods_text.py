@@ -18,6 +18,7 @@ from .._machine.pickling import release
 from .._numerics.guards import MOST_DF
 from .._paper.gasser_sroka import Source
 from .._spline.observations import ABOVE, BELOW
+from .._text import escaping
 from .._text.digits import plain
 from ..exceptions import without_numpy
 
@@ -32,8 +33,7 @@ OVERRIDES = {
 MOST_LISTED = 3  # pairs of L and U
 # Names and formulas as prose, with nothing that LaTeX would read as a command.
 PROSE = (
-    (r"\bQ\([\"'](.*?)[\"']\)", r"\1"),
-    (r"\bnp\.|\bI(?=\()|[`$#{}\\~]", ""),
+    (r"[`$#{}\\~]", ""),
     (r"\s*(\*\*|\^)\s*", " to the power "),
     (r"\s*&\s*", " and "),
     (r"[_ ]+", " "),
@@ -82,7 +82,7 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
     if whole.automatic and common is None:
         sentences.append("The method was chosen by the package's default rule, from the data.")
     sentences.append(f"The analysis used isoinverse {release()}, which implements {REFERENCE}.")
-    text = without_numpy(" ".join(sentences))
+    text = escaping.without_code(without_numpy(" ".join(sentences)))
     for pattern, plain_words in PROSE:
         text = re.sub(pattern, plain_words, text)
     return text
@@ -224,6 +224,8 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
         found.append(
             f"The slope was {'taken as known' if known else 'from a local-quadratic fit'}."
         )
+    if common == "shape":
+        found.append("Parallelism was judged by a score test of slope, gain and offset.")
     if common == "noise":
         found.append("The groups' variances were moderated toward one another by empirical Bayes.")
     if (widening := max((fit.widening for fit in splined), default=1)) > 1:

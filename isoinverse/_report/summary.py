@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .._data.table import Names, Table
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference import coefficients
 from .._inference.answer import Answer, fitted_only
-from .._inference.common_shape import CommonShape
+from .._inference.common_shape import CommonShape, potency
 from .._inference.fitted_study import FittedStudy
 from .._paper.gasser_sroka import Source
 from .._text.digits import resolving, significant
@@ -43,7 +43,7 @@ def summarise(
     if not np.isnan(answers[0].target):
         tables.append(_estimates(answers, keys, alpha))
     if shape is not None:
-        tables.append(_potencies(shape, table, alpha))
+        tables += _potencies(shape, table, alpha)
     # The paper's intervals are made of their nuisance figures. The spline's is not.
     splined = [a for a in fitted if a.record.method == "spline" and not keys.in_columns]
     others = [answer for answer in fitted if answer.record.method != "spline"]
@@ -53,7 +53,7 @@ def summarise(
     if lined := [answer for answer in fitted if answer.estimate.line]:
         headings = ["L", "U", "runs", "intercept", "slope"]
         tables.append(keys.grid(headings, lined, map(_line, lined), "Second stage"))
-    return Report(TITLE if title is None else title, tables, notes)
+    return Report(TITLE if title is None else title, tables + _lack_of_fit(whole), notes)
 
 
 def glimpse(whole: FittedStudy, notes: list[str]) -> Report:
@@ -71,6 +71,8 @@ def glimpse(whole: FittedStudy, notes: list[str]) -> Report:
             _estimates(answers[:HEAD], keys, REFERENCE_ALPHA),
             Grid([["status", "count"], *rows]),
         ]
+    if whole.shape is not None:
+        tables.append(_potencies(whole.shape, table, REFERENCE_ALPHA, HEAD)[-1])
     rest = f"summary() has all {len(answers):,} rows and {len(notes):,} notes."
     return Report(TITLE, tables, [*notes[:HEAD], rest])
 
@@ -161,22 +163,36 @@ def limit_headings(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:.10g}]"]
 
 
-def _potencies(shape: CommonShape, table: Table, alpha: float) -> Grid:
-    """Each group's shift from the first, and the p-value of any lack of parallelism."""
-    labels = [list(table.members)[position] for position in shape.shifts.aligner.fitted]
-    one = np.arange(1, len(labels))
-    figures, log = shape.contrasts(one, 0 * one, alpha)[:3], table.transform.log
-    with np.errstate(over="ignore"):
-        figures = np.exp(figures) if log else figures
-    rows = [
-        [table.names.of_group(label), *resolving(row, row[2] - row[1]), f"{pvalue:.3f}"]
-        for label, row, pvalue in zip(
-            labels[1:], figures.T, shape.departures.pvalues(one, 0 * one), strict=True
-        )
-    ]
-    heading = f"{table.names.x} against {table.names.of_group(labels[0])}"
-    kind = "ratio" if log else "difference"
-    return Grid([[heading, kind, *limit_headings(alpha), "p (parallel)"], *rows])
+def _potencies(
+    shape: CommonShape, table: Table, alpha: float, most: int | None = None
+) -> list[Grid]:
+    """Each group's shift from the first and, on a log axis, its relative potency."""
+    groups = list(table.members)
+    first, *others = (table.names.of_group(groups[i]) for i in shape.shifts.aligner.fitted)
+    found = shape.against_first(alpha)[:most]
+
+    def grid(heading: str, kind: str, convert: Callable[..., Any]) -> Grid:
+        rows = [[f"{heading} against {first}", kind, *limit_headings(alpha), "p (parallel)"]]
+        for label, (*shift, pvalue) in zip(others, found, strict=False):
+            with np.errstate(over="ignore", invalid="ignore"):
+                row = convert(shift)
+                rows.append([label, *resolving(row, row[2] - row[1]), f"{pvalue:.3f}"])
+        return Grid(rows)
+
+    if not table.transform.log:
+        return [grid(table.names.x, "difference", np.array)]
+    relative = grid("Relative potency", "potency", lambda shift: potency(*shift))
+    return [grid(table.names.x, "ratio", np.exp), relative]
+
+
+def _lack_of_fit(whole: FittedStudy) -> list[Grid]:
+    names, rows = whole.study.table.names, []
+    for group, (name, statistic, df, df_denom, pvalue) in whole.lack_of_fit.items():
+        if not np.isnan(pvalue):
+            dfs = f"{df:.1f}" + (f", {df_denom:.0f}" if np.isfinite(df_denom) else "")
+            label = "" if names.group is None else names.of_group(group)
+            rows.append([label, name, significant(statistic, 3), dfs, f"{pvalue:.3f}"])
+    return [Grid([["Goodness of fit", "test", "statistic", "df", "p"], *rows])] if rows else []
 
 
 def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:

@@ -63,3 +63,12 @@ def _to_place(value: float, place: int, trim: bool) -> str:
     if trim and "." in digits:
         digits = digits.rstrip("0").rstrip(".")
     return digits + exponent
+
+
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits, with trailing zeros, in fixed point unless that is long."""
+    text = f"{value:.{digits - 1}e}"
+    power = int(text.partition("e")[2])
+    if value == 0 or not -6 <= power <= max(6, digits):
+        return text if value else "0"
+    return f"{float(text):.{max(digits - 1 - power, 0)}f}"

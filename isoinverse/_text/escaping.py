@@ -54,3 +54,8 @@ def spreadsheet(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text)
     return "'" + text if risky else text
+
+
+def without_code(text: str) -> str:
+    """A term of a formula without Python's marks, so that np.log(Q("my dose")) is log(my dose)."""
+    return re.sub(r"\bQ\([\"'](.*?)[\"']\)|\bnp\.|\bI(?=\()", r"\1", text)

@@ -355,6 +355,29 @@ REASONS = {
     "first_crossing": "The data cross the target, though the isotonic fit does not.",
     "scatter_about_target": "{y} shows no clear trend in {x}.",
 }
+# In the notes of a table for a reader who does not know the package. Codes may share a sentence.
+FOR_A_CLIENT = {
+    ("not_fitted",): "No curve could be fitted.",
+    ("no_span", "no_trend"): "The response shows no clear trend.",
+    ("not_reached",): "Not reached in the range tested.",
+    ("already_past",): "Already passed at the start of the range tested.",
+    ("cut_lower", "cut_upper", "benchmark_cut", "cut_at_baseline"): (
+        "The interval runs to the end of the range tested."
+    ),
+    ("below_the_doses",): "Partly interpolated between the controls and the lowest dose.",
+    ("open_span",): "The curve has not levelled off, so the span is that observed.",
+    ("jump", "spline_jump"): "The response jumps between two tested values.",
+    ("outliers",): "Some readings are far from the rest.",
+    ("set_aside",): "Outliers were set aside.",
+    ("not_monotone", "first_crossing"): "The response does not move in one direction only.",
+    ("overdispersed",): "The interval allows for extra variation between batches.",
+    ("not_parallel",): "The curve is not parallel to the others.",
+    ("serial_correlation",): (
+        "Neighbouring readings are correlated, so the interval may be too short."
+    ),
+    ("censored_end",): "It rests on readings beyond a limit of measurement.",
+    ("directions_disagree",): "The response moves the other way from most groups.",
+}
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,
     "significant": digits.significant,
@@ -387,3 +410,9 @@ def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
     parts += [one.text or worded(one, context).text for one in finding.then]
     assert finding.code in TEXTS
     return replace(finding, text=without_numpy(" ".join(filter(None, parts))))
+
+
+def for_a_client(finding: Finding) -> str | None:
+    """A short sentence with no code in it, if the finding qualifies the estimate."""
+    own = next((text for codes, text in FOR_A_CLIENT.items() if finding.code in codes), None)
+    return own or ("A check cast doubt on the interval." if finding.warning else None)

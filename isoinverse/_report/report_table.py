@@ -1,0 +1,181 @@
+"""The table of estimates for a reader who does not know the package."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._estimators.estimate import REFERENCE_ALPHA
+from .._inference.answer import Answer
+from .._inference.common_shape import potency
+from .._inference.fitted_study import FittedStudy
+from .._inference.remarks import cautions
+from .._text import digits, escaping, wording
+from .._text.findings import Finding
+from ..exceptions import bad_input
+
+PAGE = 0.97  # of the width of a line, for the columns of a table in LaTeX
+LONGEST_CELL = 26  # characters, beyond which a column gets no wider there
+
+
+class ReportTable(pd.DataFrame):
+    """A frame of text. Its LaTeX is escaped, and wraps to the width of the page."""
+
+    @property
+    def _constructor(self) -> type[ReportTable]:
+        return ReportTable
+
+    def to_latex(self, *args: Any, **options: Any) -> Any:
+        frame = pd.DataFrame(self)
+        if options.get("index", True):
+            frame = frame.reset_index(
+                names=[name or "" for name in frame.index.names], allow_duplicates=True
+            )
+        cells = np.array([frame.columns, *frame.to_numpy()], dtype=str)
+        words = [max(map(len, " ".join(column).split() or [""])) for column in cells.T]
+        lengths = (
+            np.maximum(np.char.str_len(cells[1:]).max(axis=0).clip(max=LONGEST_CELL), words) + 3
+        )
+        shares = PAGE * lengths / max(lengths.sum(), 3 * LONGEST_CELL)
+        widths = "".join(rf"p{{\dimexpr{share:.3f}\linewidth-2\tabcolsep}}" for share in shares)
+        # These cells are ragged on the right, with no need of the array package.
+        escaped = [[rf"\rightskip=0pt plus 1fil {escaping.latex(c)}" for c in row] for row in cells]
+        options = {"column_format": widths} | options | {"index": False, "escape": False}
+        return pd.DataFrame(escaped[1:], columns=escaped[0]).to_latex(*args, **options)
+
+
+def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any) -> pd.DataFrame:
+    columns, level = whole.study.table.names, f"{100 * (1 - alpha):g}% CI"
+    titles = _titles(whole, names)
+    units = "" if unit is None else f", {unit}"
+    headings = [_as_text(f"{title}{units} ({level})") for title in titles]
+    rows = {
+        g: [_cell(a, alpha, figures) for a in own[: len(titles)]]
+        for g, own in whole.by_group.items()
+    }
+    if whole.shape is not None:
+        log = whole.study.table.transform.log
+        headings.append(
+            f"Relative potency ({level})" if log else _as_text(f"Shift{units} ({level})")
+        )
+        headings.append("Parallelism, p")
+        for row, cells in zip(rows.values(), _potencies(whole, alpha, figures), strict=True):
+            row += cells
+    findings = iter(whole.own_findings)
+    notes = [
+        _notes(own, [next(findings) for _ in own], titles, alpha) for own in whole.by_group.values()
+    ]
+    index = pd.Index([_as_text(escaping.without_code(str(columns.y)))])
+    if columns.group is not None:
+        labels = [[*map(_as_text, columns.parts(group))] for group in rows]
+        keys = [*map(_as_text, columns.parts(columns.listed or columns.group))]
+        index = pd.MultiIndex.from_tuples(map(tuple, labels), names=keys)
+        index = index if len(keys) > 1 else index.get_level_values(0)
+    found = ReportTable(rows.values(), index, headings)
+    return found.assign(Notes=notes) if any(notes) else found
+
+
+def _as_text(text: str) -> str:
+    """A leading space stops a spreadsheet from running the cell, and shows in no other form."""
+    return text if escaping.spreadsheet(text) == text else " " + text
+
+
+def _titles(whole: FittedStudy, names: Any) -> list[str]:
+    study, columns = whole.study, whole.study.table.names
+    targets = study.targets.tolist() if whole.asked else []
+    if names is not None:
+        given = (
+            [*map(str, names)]
+            if np.iterable(names) and not isinstance(names, str)
+            else [str(names)]
+        )
+        if isinstance(names, dict) or not len(set(given)) == len(given) == len(targets):
+            raise bad_input(
+                f"names={names!r} does not suit the {len(targets)} target(s). Give a list with a "
+                "different name for each, in their order."
+            )
+        return given
+    titles = []
+    for index, target in enumerate(targets):
+        own = {a.record.effect for a in whole.asked[index :: len(targets)] if a.record.direction}
+        effect = own.pop() if len(own) == 1 else digits.effect(target, study.relative, None, False)
+        if study.relative is None:
+            effect = f"{escaping.without_code(str(columns.y))} of {effect}"
+        titles.append(f"{columns.x} for {effect}")
+    return titles
+
+
+def _numbers(values: Sequence[float], figures: int) -> list[str]:
+    """To so many significant digits, or to more if that is needed to tell them apart."""
+    for count in range(figures, max(figures, digits.MOST_DIGITS) + 1):
+        words = [digits.rounded(value, count) for value in values]
+        if len(set(words)) > 1 or len(set(values)) == 1:
+            break
+    return words
+
+
+def _cell(answer: Answer, alpha: float, figures: int) -> str:
+    lower, upper, status, cut, _ = answer.limits(alpha)
+    if status in ("failed", "no_trend"):
+        return "not fitted" if answer.failed else "no trend"
+    if status in ("ok", "at_bound"):
+        point, low, high = _numbers([answer.record.point, lower, upper], figures)
+        # Nothing lies below the controls, so a limit there has no mark.
+        at_controls = lower == 0 and (
+            answer.sample.has_control or answer.estimate.target.is_relative
+        )
+        low = f"< {_short(lower, figures)}" if cut[0] and not at_controls else low
+        return f"{point} ({low} to {f'> {_short(upper, figures)}' if cut[1] else high})"
+    scale, above = answer.curve.scale, status == "above_range"
+    end = float(scale.to_user(answer.curve.runs.sample.within_runs(answer.estimate.point)))
+    beyond = f"{'>' if above else '<'} {_short(end, figures)}"
+    if (lower >= end) if above else (upper <= end):
+        return beyond
+    limit = digits.rounded(lower if above else upper, figures)
+    return f"{beyond} ({limit} to {beyond})" if above else f"{beyond} ({beyond} to {limit})"
+
+
+def _short(dose: float, figures: int) -> str:
+    """A dose as it was given, if that has few digits."""
+    given = digits.plain(dose)
+    return (
+        given
+        if float(f"{dose:.{figures + 1}g}") == dose and "e" not in given
+        else digits.rounded(dose, figures)
+    )
+
+
+def _potencies(whole: FittedStudy, alpha: float, figures: int) -> list[list[str]]:
+    assert whole.shape is not None
+    positions, log = whole.shape.shifts.aligner.fitted, whole.study.table.transform.log
+    cells = [["not fitted", ""] for _ in whole.by_group]
+    cells[positions[0]] = ["reference", ""]
+    for position, (*shift, pvalue) in zip(
+        positions[1:], whole.shape.against_first(alpha), strict=True
+    ):
+        text = "not determined"
+        if np.isfinite(shift).all():
+            point, low, high = _numbers(potency(*shift) if log else shift, figures)
+            text = f"{point} ({low} to {high})"
+        cells[position] = [text, f"{pvalue:.3f}" if pvalue >= 0.001 else "< 0.001"]
+    return cells
+
+
+def _notes(
+    answers: list[Answer], findings: list[list[Finding]], titles: list[str], alpha: float
+) -> str:
+    """Each sentence once, headed by the columns that it concerns unless it concerns them all."""
+    concerned: dict[str, list[int]] = {}
+    for index, (answer, own) in enumerate(zip(answers, findings, strict=True)):
+        if alpha != REFERENCE_ALPHA:
+            own = [*answer.findings_at(alpha), *cautions(own)]
+        for sentence in dict.fromkeys(filter(None, map(wording.for_a_client, own))):
+            concerned.setdefault(sentence, []).append(index)
+    sentences = (
+        text if len(at) == len(answers) else f"{', '.join(titles[i] for i in at)}: {text}"
+        for text, at in concerned.items()
+    )
+    return _as_text(" ".join(sentences))
