@@ -40,13 +40,14 @@ def in_parts(levels: Levels) -> Levels:
     return found
 
 
-def is_clear(runs: Runs, from_controls: bool = False, leniency: float = 1.0) -> bool:
+def is_clear(runs: Runs, from_controls: bool = False, alpha: float = TREND_ALPHA) -> bool:
     """Whether the doses show a rise. Controls on a log axis count only if they are asked for."""
-    if runs.unweighted is not None and is_clear(runs.unweighted, from_controls, leniency):
+    if runs.unweighted is not None and is_clear(runs.unweighted, from_controls, alpha):
         return True
     levels = runs.levels.binned_with_control if from_controls else runs.levels.binned
-    level = TREND_ALPHA if runs.unweighted is None else REWEIGHTED_ALPHA
-    return rises(levels, runs.family, runs.noise, level * leniency)
+    if runs.unweighted is not None:
+        alpha *= REWEIGHTED_ALPHA / TREND_ALPHA
+    return rises(levels, runs.family, runs.noise, alpha)
 
 
 def rises(levels: Levels, family: Family, noise: Noise, level: float) -> bool:

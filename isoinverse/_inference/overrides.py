@@ -32,7 +32,8 @@ JUMP_STEEPNESS = 3.0
 JUMP_Z = 4.0
 NEIGHBOURS = 3  # gaps on each side, against which a jump on a rising background is measured
 CROSSING_ALPHA = 0.005  # the chance that noise puts some part clearly across the target
-BOUNDED_TREND = 0.01 / monotone.TREND_ALPHA  # a crossing with two real limits needs only 1%
+CROSSING_TREND_ALPHA = 0.01  # one-sided: the trend without which the spline gives no crossing
+WARNED_TREND_ALPHA = 0.025  # and without which the paper's methods warn
 FEWEST_FOR_TREND = 8  # runs: with fewer, even a clean line fails the test
 ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
@@ -195,10 +196,11 @@ def doubtful_trend(estimate: Estimate) -> Estimate:
         return replace(estimate, point=np.nan, notes=())
     if runs.sample.runs < FEWEST_FOR_TREND or estimate.has("first_crossing"):
         return estimate
-    leniency = 1.0 if any(estimate.cut(REFERENCE_ALPHA)) else BOUNDED_TREND
-    if monotone.is_clear(estimate.curve.reweighted, True, leniency) or monotone.turn(estimate):
+    by_spline = estimate.method == "spline"
+    alpha = CROSSING_TREND_ALPHA if by_spline else WARNED_TREND_ALPHA
+    if monotone.is_clear(estimate.curve.reweighted, True, alpha) or monotone.turn(estimate):
         return estimate
-    if estimate.method == "spline":
+    if by_spline:
         return replace(estimate, point=np.nan, notes=())
     return estimate.noted(caution("scatter_about_target"))
 

@@ -137,7 +137,7 @@ def test_a_pickle_that_names_no_release_says_so_too():
 def test_each_answer_has_one_line_with_its_group_and_target():
     data = stacked(plate(seed=seed, controls=3, compound=f"compound {seed}") for seed in range(2))
     results = assay(data, [0.2, 0.5], relative="span", groups="compound")
-    tables = str(results.summary()).partition("Notes")[0].splitlines()
+    tables = str(results.summary()).partition("Goodness of fit")[0].splitlines()
     rows = [line.split() for line in tables if "compound" in line]
     assert rows[0][:4] == ["compound", "target", "level", "estimate"]
     assert [row[1:3] for row in rows[1:]] == [[g, t] for g in "01" for t in ("20%", "50%")]
