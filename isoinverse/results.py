@@ -743,7 +743,9 @@ class InverseRegressionResults(OfOneRelease, Results):
     ) -> Figure:
         """Draw the data, the fit, the target, L and U, and the estimate with its interval.
 
-        The response gets a log axis if it spans decades and the target lies low on it.
+        The response has a linear axis, unless the target is a fixed proportion below 1%.
+        Controls stand beyond a break in a log axis of x. Panels share an axis only if their
+        ranges are alike.
 
         Parameters
         ----------
@@ -752,7 +754,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha : float
             The interval and the band are at level ``1 - alpha``.
         groups : list, optional
-            The groups to draw, a panel each. By default all, up to 36; a list may hold 64.
+            The groups to draw, a panel each. By default all, up to 64.
         overlay : bool
             Draw the groups on one pair of axes.
         clusters : bool

@@ -14,7 +14,7 @@ from .._typing import Array
 from ..exceptions import bad_input
 
 try:
-    from matplotlib import pyplot, ticker
+    from matplotlib import path, pyplot, ticker
 except ImportError as error:
     raise ImportError(
         "plots need matplotlib. Install it with: pip install matplotlib (the 'plot' extra)."
@@ -24,14 +24,15 @@ except ImportError as error:
 BLUE, ORANGE, GREEN, PURPLE, VERMILION = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"
 GREY = "#666666"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "black")
+DASHES = ("--", "-.", ":", (0, (7, 2, 1, 2, 1, 2)))
 STAGES = ((BLUE, "o"), (ORANGE, "^"), (GREEN, "s"), (PURPLE, "v"))
 # Beyond these a figure cannot be read, and takes minutes to lay out.
-MOST_GROUPS = 36
-MOST_CHOSEN = 64  # groups, when the user lists them
+MOST_GROUPS = 64
 MOST_LINES = 30
 MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
-TICK_ROOM = 0.11  # of the axis: what the label of an end dose keeps free
+STROKES = np.array([(-0.8, -1), (0, 1), (0, -1), (0.8, 1)])  # the ends of the two at a break
+TICK_ROOM = 0.15  # of the axis: what the label of an end dose keeps free
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -42,7 +43,7 @@ def text(value: Any) -> str:
 
 
 def panels(
-    answers: Sequence[Answer], groups: Any, most: int | None = None
+    answers: Sequence[Answer], groups: Any, most: int = MOST_GROUPS
 ) -> dict[Any, list[Answer]]:
     """The estimates of each group that is to be drawn."""
     found: dict[Any, list[Answer]] = {}
@@ -57,7 +58,6 @@ def panels(
         wanted = [groups] if one else list(groups)
         if not wanted:
             raise bad_input("groups is empty. Give labels of the fit's groups, or leave it out.")
-    most = most or (MOST_GROUPS if groups is None else MOST_CHOSEN)
     refuse_many(
         len(found if groups is None else wanted), most, "groups", "Choose some with groups=[...]."
     )
@@ -95,8 +95,13 @@ def percent(alpha: float) -> str:
 
 
 def group_style(index: int) -> tuple[str, str, Any]:
-    """A colour, a marker and a dash, which repeat only after 42 groups."""
-    return COLOURS[index % 7], "o^svDP"[index % 6], ("-", "--", "-.", ":")[index // 7 % 4]
+    """A colour, a marker and a dash. The last two tell 30 curves apart in grey."""
+    return COLOURS[index % 7], "o^svDP"[index % 6], ("-", *DASHES)[index % 5]
+
+
+def target_style(index: int) -> tuple[str, Any]:
+    """The marker of a target's estimate, and the dash of its line."""
+    return "Ds^voPX"[index % 7], DASHES[index % 4]
 
 
 def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, Array]:
@@ -114,6 +119,13 @@ def zero_of(answers: Sequence[Answer]) -> float | None:
     if scale.transform.log:
         return float(near * (near / far) ** CONTROL_OFFSET)
     return float(near + (near - far) * CONTROL_OFFSET)
+
+
+def break_of(answers: Sequence[Answer], zero: float) -> float:
+    """Where the axis is broken, halfway between the controls and the rest."""
+    scale = answers[0].curve.scale
+    near = scale.ordered(_ends(answers))[0]
+    return float(np.sqrt(zero * near) if scale.transform.log else (zero + near) / 2)
 
 
 def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
@@ -188,15 +200,16 @@ def finish_axes(
     limits = ax.get_xlim()
     lower, upper = limits
     if zero is not None:
-        near = scale.ordered(ends)[0]
-        gap = np.sqrt(zero * near) if log else (zero + near) / 2
-        lower, upper = scale.ordered((gap, scale.ordered(limits)[1]))
-        ax.axvline(gap, color=GREY, linewidth=0.5, linestyle=(0, (1, 4)))  # the break in the axis
+        gap = break_of(answers, zero)
+        lower, upper = scale.ordered((scale.ordered(ends)[0], scale.ordered(limits)[1]))
+        _mark_break(ax, gap)
+    doses = np.array([a.curve.scale.to_user(a.sample.levels.finite.x[[0, -1]]) for a in answers])
+    outer = [dose for dose in (doses.min(), doses.max()) if np.isclose(dose, ends, atol=0).any()]
     if log:
-        ticks = _log_ticks(lower, upper, [end for end in ends if lower <= end <= upper])
+        ticks = _log_ticks(lower, upper, outer)
     else:
         ticks = [tick for tick in ax.get_xticks() if ends[0] <= tick <= ends[1]]
-    words = [f"{float(f'{tick:.3g}') if tick in ends else tick:g}" for tick in ticks]
+    words = [f"{float(f'{tick:.3g}') if tick in outer else tick:g}" for tick in ticks]
     if zero is not None:
         ticks, words = [zero, *ticks], ["0" if scale.control_x == 0 else "control", *words]
     ax.set_xticks(ticks, words)
@@ -204,10 +217,19 @@ def finish_axes(
     ax.set_xlim(limits, auto=None)
 
 
+def _mark_break(ax: Any, x: float) -> None:
+    """Two slanting strokes across a gap in the x axis."""
+    look = {"transform": ax.get_xaxis_transform(), "clip_on": False, "scalex": False}
+    look |= {"scaley": False, "linestyle": "", "markersize": 8, "zorder": 3}
+    ax.plot(x, 0, marker=STROKES[[0, 1, 3, 2, 0]], color="white", markeredgewidth=0, **look)
+    strokes = path.Path(STROKES, [path.Path.MOVETO, path.Path.LINETO] * 2)
+    ax.plot(x, 0, marker=strokes, color="black", markeredgewidth=0.8, **look)
+
+
 def _log_ticks(lower: float, upper: float, ends: list[float]) -> list[float]:
     """Round numbers, and the end doses wherever no round number is close to them."""
     decades = np.log10(upper / lower)
-    steps = (1,) if decades > 4.1 else (1, 3) if decades > 2.1 else (1, 2, 5)
+    steps = (1,) if decades > 2.7 else (1, 3) if decades > 1.5 else (1, 2, 5)
     locator = ticker.LogLocator(subs=steps, numticks=9) if decades > 0.8 else ticker.MaxNLocator(5)
     ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
     for end in ends:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,16 +12,19 @@ import numpy as np
 from .._data.table import Names
 from .._fitting.cluster_effects import averaged
 from .._inference.answer import Answer, fitted_only
+from .._numerics.guards import ROUNDING
 from .._spline.intervals import Band
+from .._typing import Array
 from ..exceptions import bad_input
 from . import canvas, marks
 from .canvas import GREY, position, text
 
-BAND_MARGIN = 0.3  # of the data's height: a band that flares at an end must not flatten the data
-AXIS_STRETCH = 3.0  # panels share an axis unless that would stretch one's range more than this
+BAND_MARGIN = 0.08  # of the data's height: a band that flares at an end must not flatten the data
+AXIS_STRETCH = 1.5  # panels share an axis unless that would stretch one's range more than this
+KEY_WIDTH = 0.55  # inches, of a key in the legend with its margins
+TITLE_WIDTH = 34  # characters
 MOST_CLUSTERS = 100  # that are drawn
-LOW_TARGET = 0.1  # of the highest response: a lower one is hard to see on a linear axis
-WIDE_RANGE = 50  # the highest response over the lowest
+RARE = 0.01  # a proportion below this cannot be seen on a linear axis
 MARGIN = 2.0  # a factor, beyond the data
 
 
@@ -51,18 +55,29 @@ def plot(
     for panel in axes:
         legend |= zip(*panel.get_legend_handles_labels()[::-1], strict=True)
     style = {"handles": list(legend.values()), "labels": list(legend), "frameon": False}
+    style |= {"fontsize": "small", "handlelength": 3.2}
     figure = axes[0].figure
     if ax is None and legend:
-        figure.legend(loc="outside lower center", ncols=4, fontsize="small", **style)
+        inches = KEY_WIDTH + max(map(len, legend)) * marks.LETTER / 72
+        rows = math.ceil(len(legend) / max(figure.get_figwidth() // inches, 1))
+        columns = math.ceil(len(legend) / rows)
+        figure.legend(loc="outside lower center", ncols=columns, **style)
     elif legend:
-        axes[0].legend(fontsize="small", **style)
+        axes[0].legend(**style)
+    if ax is None:
+        figure.draw_without_rendering()  # the layout settles how much room the figures need
+    if not overlay:
+        for panel, found in zip(axes, fitted.values(), strict=True):
+            marks.write_answers(panel, _asked(found), alpha)
     return figure
 
 
 def _new_axes(count: int) -> list[Any]:
     columns = 2 if count == 4 else min(count, max(3, math.ceil(math.sqrt(count))))
     _, grid = canvas.grid(
-        math.ceil(count / columns), columns, (6.4, 4.0) if count == 1 else (3.8, 3.2)
+        math.ceil(count / columns),
+        columns,
+        (6.4, 4.0) if count == 1 else (3.0, 2.5 if count <= 12 else 2.0),
     )
     axes = list(grid.ravel())
     while len(axes) > count:
@@ -85,28 +100,28 @@ def _side_by_side(
     share: bool,
 ) -> None:
     drawn = [(ax, found) for ax, found in zip(axes, fitted.values(), strict=True) if found]
+    answers = [answer for _, found in drawn for answer in found]
     firsts = [found[0] for _, found in drawn]
-    share_x = share and _alike(
-        [a.curve.scale.transform(canvas.extent(a)) for a in firsts] or [[0, 0]]
-    )
-    log_y = log_range([answer for _, found in drawn for answer in found])
+    labels = marks.target_keys([found for _, found in drawn])
+    extents = [a.curve.scale.transform(canvas.extent(a)) for a in firsts]
+    share_x = share and _alike(extents or [[0, 0]])
     for ax, (group, found) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
-            ax.set_title(text(names.of_group(group, " = ")))
+            ax.set_title(_title(names, group), fontsize="medium")
         if not found:
             canvas.show_failure(ax)
     for ax, found in drawn:
-        zero = canvas.zero_of(firsts if share_x else found)
+        on_axis = answers if share_x else found
+        zero = canvas.zero_of(on_axis)
         _draw_data(ax, found[0], zero, None, clusters, _most_trials(firsts))
-        _draw_curve(ax, found, alpha, None)
-        for answer in _asked(found):
-            marks.draw_answer(ax, answer, alpha)
+        _draw_curve(ax, found, on_axis, alpha, None)
+        marks.draw_answers(ax, _asked(found), labels, alpha)
         marks.draw(ax, found[0], read.get(found[0].group), canvas.VERMILION)
-        if log_y:
-            use_log(ax, found[:1], log_y, zero)
+        _log_for_rare_events(ax, found, zero)
         if share_x and ax is not drawn[0][0]:
             ax.sharex(drawn[0][0])
-    if share and _alike([ax.get_ylim() for ax, _ in drawn] or [[0, 0]]):
+    linear = all(ax.get_yscale() == "linear" for ax, _ in drawn)
+    if share and linear and _alike([ax.get_ylim() for ax, _ in drawn] or [[0, 0]]):
         for ax, _ in drawn[1:]:
             ax.sharey(drawn[0][0])
     for ax, _ in drawn:
@@ -114,9 +129,25 @@ def _side_by_side(
             ax.set_xscale("log")
         ax.autoscale_view()
     for ax, found in drawn:
-        canvas.finish_axes(ax, firsts if share_x else found, _y_label(found[0]))
-    for ax, found in drawn:
-        marks.write_answers(ax, _asked(found), alpha)
+        canvas.finish_axes(ax, answers if share_x else found, _y_label(found[0]))
+    if share:
+        _keep_outer_labels(axes)
+
+
+def _title(names: Names, group: Any) -> str:
+    """A line for each column of the group, wrapped to the panel."""
+    pairs = zip(names.parts(names.listed or names.group), names.parts(group), strict=True)
+    lines = (textwrap.fill(f"{name} = {part}", TITLE_WIDTH) for name, part in pairs)
+    return text("\n".join(lines))
+
+
+def _keep_outer_labels(axes: list[Any]) -> None:
+    columns = axes[0].get_gridspec().ncols
+    for index, ax in enumerate(axes):
+        if index % columns:
+            ax.set_ylabel("")
+        if index + columns < len(axes):
+            ax.set_xlabel("")
 
 
 def _overlay(
@@ -126,20 +157,27 @@ def _overlay(
     if not firsts:
         canvas.show_failure(ax)
         return
+    answers = [answer for found in fitted.values() for answer in found]
+    zero = canvas.zero_of(answers)
     for index, found in enumerate(filter(None, fitted.values())):
         style = canvas.group_style(index)
-        _draw_data(ax, found[0], canvas.zero_of(firsts), style, clusters, _most_trials(firsts))
-        _draw_curve(ax, found, alpha if len(firsts) <= 4 else None, style)
-        for answer in _asked(found):
-            marks.draw_interval(ax, answer, alpha, style[0], labelled=False)
+        _draw_data(ax, found[0], zero, style, clusters, _most_trials(firsts))
+        _draw_curve(ax, found, answers, alpha if len(firsts) <= 4 else None, style)
+        for place, answer in enumerate(_asked(found)):
+            marks.draw_interval(ax, answer, alpha, style[0], canvas.target_style(place)[0])
         marks.draw(ax, found[0], read.get(found[0].group), style[0])
-    if log_y := log_range([answer for found in fitted.values() for answer in found]):
-        use_log(ax, firsts, log_y, canvas.zero_of(firsts))
-    levels = {answer.record.level for found in fitted.values() for answer in _asked(found)}
-    if firsts[0].curve.runs.settings.relative is None:
-        for level in levels:
-            ax.axhline(level, color=GREY, linestyle="--", linewidth=0.8, label="target")
-    canvas.finish_axes(ax, firsts, _y_label(firsts[0]))
+    _log_for_rare_events(ax, answers, zero)
+    labels = marks.target_keys([found for found in fitted.values() if found])
+    for place, answer in enumerate(_asked(fitted[firsts[0].group])):
+        marker, dash = canvas.target_style(place)
+        look = {"color": GREY, "marker": marker, "markerfacecolor": "white", "markersize": 5}
+        label = labels[place]
+        if answer.estimate.target.is_relative:  # each curve has its own level
+            ax.plot([], [], linestyle="", label=label, **look)
+        else:
+            look |= {"linestyle": dash, "linewidth": 0.7, "markevery": []}
+            ax.axhline(answer.record.level, label=label, **look)
+    canvas.finish_axes(ax, answers, _y_label(firsts[0]))
 
 
 def _asked(answers: list[Answer]) -> list[Answer]:
@@ -183,11 +221,12 @@ def _draw_data(
         ax.vlines(position(answer, levels.x, zero), *ends, label=None if style else "1 sd", **look)
     if (rows := answer.curve.rows).censored is not None:
         side = rows.censored * np.sign(rows.scale.y_unit)
-        for beyond, marker in (side < 0, "v"), (side > 0, "^"):
+        for beyond, marker, where in (side < 0, "v", "below"), (side > 0, "^", "above"):
             if beyond.any():
-                look = {"color": style[0] if style else "black", "markerfacecolor": "none"}
+                look = {"color": style[0] if style else "black", "markerfacecolor": "white"}
+                look |= {"markersize": 7, "label": f"censored {where}"}
                 x = position(answer, rows.x[beyond], zero)
-                ax.plot(x, to_y(rows.y[beyond]), marker, markersize=8, label="censored", **look)
+                ax.plot(x, to_y(rows.y[beyond]), marker, **look)
     if (aside := answer.curve.set_aside) is not None:
         look = {"color": style[0] if style else "black", "markersize": 7, "label": "set aside"}
         ax.plot(position(answer, aside.x, zero), aside.scale.y_to_user(aside.y), "x", **look)
@@ -211,7 +250,10 @@ def _draw_data(
             )
 
 
-def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any) -> None:
+def _draw_curve(
+    ax: Any, answers: list[Answer], on_axis: list[Answer], alpha: float | None, style: Any
+) -> None:
+    """The curve of one group's ``answers``, on an x axis that holds all those ``on_axis``."""
     answer = answers[0]
     to_y, fitted = answer.curve.scale.y_to_user, answer.estimate.fitted
     look: dict[str, Any] = {"color": "black", "linewidth": 1.2}
@@ -230,53 +272,50 @@ def _draw_curve(ax: Any, answers: list[Answer], alpha: float | None, style: Any)
         )
         return
     spline = answer.curve.spline
-    unit = spline.x[spline.x >= canvas.least_drawn(answer)]
-    x = position(answer, unit)
-    ax.plot(x, to_y(spline(unit)), **{"label": "spline"} | look)
+    unit = spline.x[spline.x >= min(map(canvas.least_drawn, answers))]
+    zero = canvas.zero_of(on_axis)
+    if zero is not None and answer.sample.has_control:  # on to the break, and over it
+        gap = answer.curve.scale.to_unit(canvas.break_of(on_axis, zero))
+        unit = np.r_[-np.inf, spline.x[spline.x >= gap]]
+    x = position(answer, unit, zero)
+    ax.plot(x, to_y(spline(unit)), **{"label": "spline fit"} | look)
     if alpha is None:
         return
     # The band of the curve alone: the error of a relative level is in the interval only.
     limits = [limit for one in _asked(answers) for limit in one.estimate.window(alpha)]
     band = Band.of(spline, alpha, 0.0, answer.curve.cluster_df, limits).rising()
     edges = band.at(unit)
-    low, high = ax.get_ylim()
-    margin = BAND_MARGIN * (high - low)
-    shown = (to_y(spline.family.mean(edge)).clip(low - margin, high + margin) for edge in edges)
+    _shade(ax, x, [to_y(spline.family.mean(edge)) for edge in edges], style, alpha)
+
+
+def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:
+    """The axis follows the band a little way beyond the data, and then lets it run off."""
+    (low, high), held = ax.dataLim.intervaly, ax.dataLim.frozen()
+    look = {"color": style[0] if style else GREY, "alpha": 0.17, "linewidth": 0}
     label = None if style else f"{canvas.percent(alpha)} band"
-    ax.fill_between(
-        x, *shown, color=style[0] if style else GREY, alpha=0.17, linewidth=0, label=label
-    )
+    ax.fill_between(x, *np.clip(edges, 2 * low - high, 2 * high - low), label=label, **look)
+    ax.dataLim.set(held)
+    margin = BAND_MARGIN * (high - low)
+    shown = np.clip(edges, low - margin, high + margin)
+    ax.update_datalim([(x[0], np.nanmin(shown)), (x[0], np.nanmax(shown))])
 
 
-def log_range(answers: Sequence[Answer]) -> tuple[float, float] | None:
-    """The limits of a log axis, if a linear one would hide the target at its foot."""
+def _log_for_rare_events(ax: Any, answers: Sequence[Answer], zero: float | None) -> None:
+    """A fixed target such as one error in a thousand gets a log axis, with zeros at its foot."""
+    runs, levels = answers[0].curve.runs, [a.record.level for a in _asked(list(answers))]
+    if not (runs.family.has_trials and runs.settings.relative is None):
+        return
+    if not min(levels, default=1) < RARE:
+        return
     firsts = {answer.group: answer for answer in answers}.values()
-    y = np.concatenate(
-        [[], *(a.curve.scale.y_to_user(seen[2]) for a in firsts for seen in canvas.observations(a))]
-    )
-    positive = y[~_is_zero(y)]
-    if len(positive) == 0 or positive.min() < 0:
-        return None
-    levels = [a.record.level for a in answers if not np.isnan(a.target)] or [np.median(y)]
-    lowest, highest = min(positive.min(), *levels), max(y.max(), *levels)
-    if not (0 < min(levels) < LOW_TARGET * y.max() and y.max() > WIDE_RANGE * lowest):
-        return None
-    return lowest / MARGIN ** (1 + (len(positive) < len(y))), highest * MARGIN
-
-
-def _is_zero(y: Any) -> Any:
-    """But for the rounding of the way to the unit scale and back."""
-    return abs(y) <= 1e-13 * abs(y).max(initial=0)
-
-
-def use_log(ax: Any, answers: Sequence[Answer], limits: tuple[float, float], zero: Any) -> None:
-    """Responses of zero are marked at the foot. ``zero`` is where controls are drawn."""
-    ax.set(yscale="log", ylim=limits)
+    seen = [(a, x, y) for a in firsts for _, x, y, _ in canvas.observations(a)]
+    x = np.concatenate([position(a, x, zero) for a, x, _ in seen])
+    y = np.concatenate([a.curve.scale.y_to_user(y) for a, _, y in seen])
+    none = y < ROUNDING
+    foot = min([*y[~none], *levels]) / MARGIN ** (1 + none.any())
+    ax.set(yscale="log", ylim=(foot, max(y.max(), *levels) * MARGIN))
     ax.yaxis.set_major_formatter(canvas.ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(canvas.ticker.NullFormatter())
-    for answer in answers:
-        for _, x, y, _ in canvas.observations(answer):
-            if len(x := x[_is_zero(answer.curve.scale.y_to_user(y))]):
-                look = {"color": canvas.GREY, "markersize": 5, "label": "zero"}
-                foot = np.full(len(x), limits[0] * MARGIN**0.4)
-                ax.plot(canvas.position(answer, x, zero), foot, "v", **look)
+    if none.any():
+        look = {"color": GREY, "markersize": 5, "label": "zero"}
+        ax.plot(x[none], np.full(none.sum(), foot * MARGIN**0.4), "v", **look)

@@ -9,6 +9,7 @@ from .._data.table import Names
 from .._inference.answer import Answer, fitted_only
 from . import canvas, marks
 from .canvas import text
+from .report_table import cell
 
 ROW_HEIGHT = 0.3  # inches
 
@@ -28,9 +29,10 @@ def plot(answers: Sequence[Answer], names: Names, ax: Any, alpha: float, groups:
         target = f"{names.y}{between}{answer.record.effect}"
         parts = names.parts(answer.group)
         labels.append(text(", ".join(parts if shared else [*parts, target])))
-        figures.append(marks.in_words(answer, alpha))
+        figures.append(cell(answer, alpha))
         if not answer.failed:
-            marks.draw_interval(ax, answer, alpha, canvas.group_style(index)[0], height=height)
+            colour, marker = canvas.group_style(index)[0], canvas.target_style(index)[0]
+            marks.draw_interval(ax, answer, alpha, colour, marker, height=height)
     ax.set_yticks(range(len(rows)), labels)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     if not ax.lines:  # nothing to show but the range that was searched

@@ -2,30 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.table import Names
-from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
+from .._typing import Array
 from ..exceptions import bad_input
 from . import canvas
 from .canvas import GREY, VERMILION, position
+from .report_table import cell, effects
 
 LINE = 11.0  # points: the height of a label, with its margin
-LETTER = 5.4  # and the width of one of its characters
+LETTER = 5.0  # and the width of one of its characters
 NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
+MOST_WRITTEN = 5  # estimates whose figures stand in a panel
 MOST_NAMED = 15  # on one curve
 
 
-def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
+def draw_answers(ax: Any, answers: Sequence[Answer], labels: list[str], alpha: float) -> None:
+    """Each target has a dash and a marker of its own, which its key in the legend shows."""
+    for index, answer in enumerate(answers):
+        marker, dash = canvas.target_style(index)
+        if not answer.estimate.target.no_span:
+            look = {"color": GREY, "linestyle": dash, "linewidth": 0.7, "zorder": 1.5}
+            if len(answers) > 1:
+                look |= {"marker": marker, "markevery": [], "markeredgecolor": VERMILION}
+                look |= {"markerfacecolor": "white", "markersize": 5}
+            ax.axhline(answer.record.level, label=labels[index], **look)
+        _draw_second_stage(ax, answer)
+        keys = ["interval"] if len(answers) > 1 else ["interval", "estimate"]
+        draw_interval(ax, answer, alpha, VERMILION, marker, keys)
+
+
+def target_keys(fitted: Sequence[list[Answer]]) -> list[str]:
+    """What the legend calls each target, given the answers of each group."""
+    if not fitted:
+        return []
+    first = fitted[0][0]
+    words = effects([answer for found in fitted for answer in found], len(fitted[0]))
+    if first.curve.runs.settings.relative is not None:
+        return words
+    if len(words) == 1:
+        return ["target"]
+    return [canvas.text(f"{first.table.names.y} = {word}") for word in words]
+
+
+def _draw_second_stage(ax: Any, answer: Answer) -> None:
     line = answer.estimate.line
-    if not answer.estimate.target.no_span:
-        label = answer.record.effect if answer.estimate.target.is_relative else "target"
-        ax.axhline(answer.record.level, color=GREY, linestyle="--", linewidth=0.8, label=label)
     if line is not None:
         ends = line.x[[0, -1]]
         for x in position(answer, ends):
@@ -33,7 +60,6 @@ def draw_answer(ax: Any, answer: Answer, alpha: float) -> None:
         along = np.linspace(ends[0], ends[1], 20)
         y = answer.curve.scale.y_to_user(line(along))
         ax.plot(position(answer, along), y, "-.", color=canvas.GREEN, label="second-stage line")
-    draw_interval(ax, answer, alpha, VERMILION)
 
 
 def draw_interval(
@@ -41,109 +67,82 @@ def draw_interval(
     answer: Answer,
     alpha: float,
     colour: str,
-    labelled: bool = True,
+    marker: str,
+    keys: Collection[str] = (),
     height: float | None = None,
 ) -> None:
-    """A bar with a tick at each real limit, and an arrow where the crossing may lie further on."""
+    """A bar with a tick at each real limit, and an arrow where the crossing may lie further on.
+
+    ``keys`` says whether the "interval" and the "estimate" go into the legend.
+    """
     estimate, y = answer.estimate, answer.record.level if height is None else height
     if estimate.beyond == "no_trend":
         return
 
-    def draw(x: Any, form: str, label: str, **style: Any) -> None:
-        style |= {"color": colour, "zorder": 5, "label": label if labelled else None}
-        ax.plot(x, np.full(np.shape(x), y), form, **style)
+    def draw(x: Any, form: str, label: str | None, **style: Any) -> None:
+        ax.plot(x, np.full(np.shape(x), y), form, color=colour, zorder=5, label=label, **style)
 
     ends, is_open = position(answer, estimate.window(alpha)), np.isinf(estimate.open_limits(alpha))
     closed = np.flatnonzero(~is_open).tolist()
-    draw(
-        ends,
-        "|-",
-        f"{canvas.percent(alpha)} interval",
-        linewidth=2,
-        markersize=10,
-        markevery=closed,
-    )
-    for end, arrow in zip(
-        ends[is_open], np.array(answer.curve.scale.ordered(["<", ">"]))[is_open], strict=True
-    ):
-        draw(
-            end, arrow, "crossing is beyond" if estimate.beyond else "may lie beyond", markersize=8
-        )
+    label = f"{canvas.percent(alpha)} interval" if "interval" in keys else None
+    draw(ends, "|-", label, linewidth=1.6, markersize=8, markevery=closed)
+    arrows = np.array(answer.curve.scale.ordered(["<", ">"]))
+    for end, arrow in zip(ends[is_open], arrows[is_open], strict=True):
+        draw(end, arrow, label and "may lie beyond", markersize=7)
     if not estimate.beyond:
-        draw(
-            answer.record.point,
-            "D",
-            f"estimate ({answer.record.method})",
-            markersize=5,
-            markerfacecolor="white",
-        )
-
-
-def in_words(answer: Answer, alpha: float) -> str:
-    (point,), (lower, upper) = answer.words([answer.record.point]), answer.limit_words(alpha)
-    return {
-        "above_range": f"above {lower}",
-        "below_range": f"below {upper}",
-        "no_trend": "no trend",
-        "failed": "not fitted",
-    }.get(answer.limits(alpha).status, f"{point} ({lower}, {upper})")
+        key = "estimate" if "estimate" in keys else None
+        draw(answer.record.point, marker, key, markersize=5, markerfacecolor="white")
 
 
 def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
-    """Put each estimate's figures near its target line, clear of the rest and inside the axes."""
-    if not answers:
+    """List the estimates in an upper corner, and raise the axis until they clear what is drawn."""
+    if not 0 < len(answers) <= MOST_WRITTEN:
         return
+    lines = [cell(answer, alpha) for answer in answers]
+    if len(answers) > 1:
+        relative = answers[0].curve.runs.settings.relative
+        form = "{:.12g}%" if relative in ("span", "control") else "{:.12g}"
+        names = (form.format(a.target * (100 if "%" in form else 1)) for a in answers)
+        lines = [f"{name}: {line}" for name, line in zip(names, lines, strict=True)]
     box = ax.get_window_extent()
-    size = 0.95 * np.array([box.width, box.height]) * 72 / ax.figure.dpi
-    to_axes = ax.transData + ax.transAxes.inverted()
-
-    def in_points(x: Any, y: Any) -> Any:
-        return to_axes.transform(np.c_[x, np.broadcast_to(y, np.shape(x))]) * size
-
-    bars = [
-        in_points(
-            np.sort(position(a, a.estimate.window(min(alpha, REFERENCE_ALPHA)))), a.record.level
-        )
-        for a in answers
-    ]
-    taken = [(bar[0, 0] - 5, bar[0, 1] - 6, bar[1, 0] + 5, bar[1, 1] + 6) for bar in bars]
-    drawn = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
-    points = np.vstack([in_points(*xy[:: len(xy) // 300 + 1].T) for xy in drawn if len(xy)])
-    points = points[np.isfinite(points).all(axis=1)]
-    for answer, bar in zip(answers, bars, strict=True):
-        words = in_words(answer, alpha)
-        width, best = LETTER * len(words), (np.inf, 0, 0.0)
-        for right, rise in (
-            (side, r)
-            for r in LINE * np.r_[0.6, -0.6, 1.6, -1.6, 2.6, -2.6, 3.6, -3.6]
-            for side in (0, 1)
-        ):
-            left, middle = size[0] - width - 4 if right else 4, bar[0, 1] + rise
-            x0, y0, x1, y1 = left, middle - LINE / 2, left + width, middle + LINE / 2
-            clashes = sum(x0 < c and a < x1 and y0 < d and b < y1 for a, b, c, d in taken)
-            covered = np.count_nonzero(
-                (abs(points - [(x0 + x1) / 2, middle]) < [width / 2 + 3, LINE / 2 + 2]).all(axis=1)
-            )
-            cost = (
-                100 * (clashes + (y0 < 0 or y1 > size[1]))
-                + 2 * min(int(covered), 5)
-                + abs(rise) / LINE
-            )
-            if cost < best[0]:
-                best, place = (cost, right, rise), (x0, y0, x1, y1)
-        taken.append(place)
-        _, right, rise = best
+    width, height = np.array([box.width, box.height]) * 72 / ax.figure.dpi
+    across = (LETTER * max(map(len, lines)) + LINE) / width
+    x, y = _occupied(ax).T
+    right = answers[0].record.direction != "increasing"  # where the curve is low
+    peak = y[x > 1 - across if right else x < across].max(initial=0)
+    rule = max([0, *(_height(ax, answer.record.level) for answer in answers)])
+    room = max(1 - LINE * (len(lines) + 0.6) / height, 0.5)
+    if (stretch := max(peak, rule) / room) > 1:
+        to_data = ax.transAxes + ax.transData.inverted()
+        ax.set_ylim(top=to_data.transform((0, stretch))[1])
+    for row, line in enumerate(lines):
         ax.annotate(
-            words,
-            (right, answer.record.level),
-            (-4 if right else 4, rise),
-            xycoords=("axes fraction", "data"),
+            line,
+            (right, 1),
+            (-2 if right else 5, -1 - row * LINE),
+            xycoords="axes fraction",
             textcoords="offset points",
             ha="right" if right else "left",
-            va="center",
+            va="top",
             fontsize="small",
-            annotation_clip=False,
-        )
+        ).set_in_layout(False)
+
+
+def _occupied(ax: Any) -> Array:
+    """The points that are drawn, as shares of the axes."""
+    drawn = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
+    drawn += [
+        dots.get_offsets() for dots in ax.collections if dots.get_offset_transform() is ax.transData
+    ]
+    points = (ax.transData + ax.transAxes.inverted()).transform(
+        np.vstack([*map(np.asarray, drawn)])
+    )
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def _height(ax: Any, level: float) -> float:
+    share = (ax.transData + ax.transAxes.inverted()).transform((ax.get_xlim()[0], level))[1]
+    return float(np.nan_to_num(share))
 
 
 def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.estimate import REFERENCE_ALPHA
-from .._inference.answer import Answer
+from .._inference.answer import Answer, fitted_only
 from .._inference.common_shape import potency
 from .._inference.fitted_study import FittedStudy
 from .._inference.remarks import cautions
@@ -53,7 +53,7 @@ def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any)
     units = "" if unit is None else f", {unit}"
     headings = [_as_text(f"{title}{units} ({level})") for title in titles]
     rows = {
-        g: [_cell(a, alpha, figures) for a in own[: len(titles)]]
+        g: [cell(a, alpha, figures) for a in own[: len(titles)]]
         for g, own in whole.by_group.items()
     }
     if whole.shape is not None:
@@ -98,14 +98,20 @@ def _titles(whole: FittedStudy, names: Any) -> list[str]:
                 "different name for each, in their order."
             )
         return given
-    titles = []
-    for index, target in enumerate(targets):
-        own = {a.record.effect for a in whole.asked[index :: len(targets)] if a.record.direction}
-        effect = own.pop() if len(own) == 1 else digits.effect(target, study.relative, None, False)
-        if study.relative is None:
-            effect = f"{escaping.without_code(str(columns.y))} of {effect}"
-        titles.append(f"{columns.x} for {effect}")
-    return titles
+    titles = effects(whole.asked, len(targets))
+    if study.relative is None:
+        titles = [f"{escaping.without_code(str(columns.y))} of {title}" for title in titles]
+    return [f"{columns.x} for {title}" for title in titles]
+
+
+def effects(answers: Sequence[Answer], targets: int) -> list[str]:
+    """Each target in words, with its direction if all the groups agree on one."""
+    words, relative = [], fitted_only(answers)[0].curve.runs.settings.relative if targets else None
+    for index, first in enumerate(answers[:targets]):
+        own = {a.record.effect for a in answers[index::targets] if a.record.direction}
+        undirected = digits.effect(first.target, relative, None, False)
+        words.append(own.pop() if len(own) == 1 else undirected)
+    return words
 
 
 def _numbers(values: Sequence[float], figures: int) -> list[str]:
@@ -117,7 +123,8 @@ def _numbers(values: Sequence[float], figures: int) -> list[str]:
     return words
 
 
-def _cell(answer: Answer, alpha: float, figures: int) -> str:
+def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
+    """An estimate with its interval, as the table and the figures write it."""
     lower, upper, status, cut, _ = answer.limits(alpha)
     if status in ("failed", "no_trend"):
         return "not fitted" if answer.failed else "no trend"

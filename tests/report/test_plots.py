@@ -135,3 +135,46 @@ def test_a_log_axis_has_enough_ticks(decades):
     dose = 2 * np.logspace(0, decades, 8)
     ticks = assay({"dose": dose, "y": np.arange(8)}, 3).plot().axes[0].get_xticks()
     assert 4 <= len(ticks) <= 10
+
+
+def test_measurements_keep_a_linear_axis_however_many_decades_they_span():
+    data = plate(lambda d: 100 / (1 + d**2), sd=1e-5, controls=3)
+    assert assay(data, [0.5, 0.99], relative="span").plot().axes[0].get_yscale() == "linear"
+
+
+def test_panels_in_different_units_have_their_own_axes_and_titles_that_fit():
+    data = stacked(
+        plate(lambda d, u=unit: u * hill(d), 3 * unit, endpoint=f"{name} " * 8, sex=sex)
+        for name, unit in (("weight", 10), ("count", 0.01))
+        for sex in ("female", "male")
+    )
+    figure = assay(data, 0.5, relative="span", groups=["endpoint", "sex"]).plot()
+    assert sorted(ax.get_ylim()[1] > 10 for ax in figure.axes) == [False, False, True, True]
+    figure.canvas.draw()
+    titles = [ax.title.get_window_extent() for ax in figure.axes]
+    assert not any(a.overlaps(b) for a, b in combinations(titles, 2))
+
+
+@pytest.mark.parametrize("overlay", [False, True])
+def test_no_two_keys_are_alike_in_grey_and_the_legend_fits(overlay):
+    figure = assay(screen(), [0.1, 0.5, 0.9], relative="span", groups="drug").plot(overlay=overlay)
+    (legend,) = figure.legends
+    keys = [(line.get_marker(), line.get_linestyle()) for line in legend.get_lines()]
+    assert len(set(keys)) == len(keys) >= 6
+    figure.canvas.draw()
+    assert legend.get_window_extent().width < figure.bbox.width
+
+
+def test_the_curve_runs_on_to_the_controls():
+    results = assay(plate(controls=6))
+    ax = results.plot().axes[0]
+    assert ax.get_xticklabels()[0].get_text() == "0"
+    start = ax.get_xticks()[0], results.predict(pd.DataFrame({"dose": [0.0]})).iloc[0]
+    assert_allclose(drawn(ax, "spline")[0][0], start)
+
+
+def test_the_figures_in_a_panel_cover_no_reading():
+    ax = assay(plate(sd=15, controls=6), [0.1, 0.5, 0.9], relative="span").plot().axes[0]
+    ax.figure.canvas.draw()
+    readings = ax.transData.transform(drawn(ax, "data")[0])
+    assert [text.get_window_extent().count_contains(readings) for text in ax.texts] == [0, 0, 0]
