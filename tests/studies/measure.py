@@ -23,6 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import assay_study
 import question_study
 import random_study
+import report_study
 import shape_study
 from helpers import METHODS, numbers
 from planning_study import width_reached
@@ -152,6 +153,36 @@ def tails():
         )
         rows.append([kind, *(f"{share:.1%}" for share in found.mean())])
     publish("tails", ["kind of study", *found.columns], rows)
+
+
+def reports():
+    def outcomes(function, *args):
+        found = Parallel(-1)(delayed(function)(seed, *args) for seed in range(600))
+        return np.array(found, dtype=float)
+
+    def rejected(kind):
+        pvalues = outcomes(report_study.fit_pvalue, kind)
+        return pvalues[~np.isnan(pvalues)] < 0.05
+
+    families = {"measurements": "gaussian", "proportions": "binomial", "Poisson counts": "poisson"}
+    covers, finds = report_study.contrast_covers, report_study.finds_a_stray_dose
+    cases = {
+        "`compare_targets` covers": {name: outcomes(covers, f) for name, f in families.items()}
+        | {"plates": outcomes(covers, "gaussian", True)},
+        "`calibrate(weights=)` covers": {
+            "`sigma=1`": outcomes(report_study.unknown_covers, True),
+            "estimated scale": outcomes(report_study.unknown_covers, False),
+        },
+        "`goodness_of_fit` rejects a true curve": {name: rejected(name) for name in families},
+        "it finds a dose three times too strong": {
+            name: outcomes(finds, families[name]) for name in ("measurements", "proportions")
+        },
+    }
+    rows = [
+        [case, ", ".join(f"{name} {np.mean(found):.1%}" for name, found in kinds.items())]
+        for case, kinds in cases.items()
+    ]
+    publish("reports", ["what", "how often"], rows)
 
 
 def questions():
@@ -309,6 +340,6 @@ def planning():
 
 if __name__ == "__main__":
     parts = (table_one, figure_two, which_method, assays, tails, shapes, questions, censoring)
-    for part in (*parts, capacity, stopping, three_pod, queue, planning):
+    for part in (*parts, reports, capacity, stopping, three_pod, queue, planning):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -18,7 +18,7 @@ CURVES = (
 )
 
 
-def _design(rng, kind):
+def design_of(rng, kind):
     """Doses from zero, in units of the curve's median."""
     if kind == "series":
         doses = rng.uniform(1.8, 3.2) ** np.arange(rng.integers(6, 11))
@@ -29,10 +29,10 @@ def _design(rng, kind):
     return np.linspace(0, rng.uniform(1.2, 4), rng.integers(6, 16))
 
 
-def _study(rng, family, question, designs=("series", "few", "even"), plates=False, cv=None):
+def study_of(rng, family, question, designs=("series", "few", "even"), plates=False, cv=None):
     """The true dose and the results, or None if the target lies at an end of the curve."""
     design, curve = rng.choice(designs), rng.choice(CURVES)(rng.uniform(1, 4))
-    doses, options = _design(rng, design), {"family": family}
+    doses, options = design_of(rng, design), {"family": family}
     start, end = rng.uniform(5, 35), 100
     if family == "binomial":
         start, end = rng.choice([0, rng.uniform(0.02, 0.2)]), rng.uniform(0.9, 1)
@@ -99,7 +99,7 @@ KINDS = {
 def outcome(kind, seed):
     """Whether each limit is on the wrong side of the true dose, warned of or not."""
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
-    while (study := _study(rng, **KINDS[kind])) is None:
+    while (study := study_of(rng, **KINDS[kind])) is None:
         pass
     truth, results = study
     row = results.summary_frame().iloc[0]
