@@ -23,8 +23,8 @@ from .._text.digits import plain
 from ..exceptions import without_numpy
 
 REFERENCE = (
-    'Tang, R., Banerjee, M. and Michailidis, G. (2011), "A two-stage hybrid procedure for '
-    'estimating an inverse regression function", Annals of Statistics 39, 956-989'
+    "Tang, R., Banerjee, M. and Michailidis, G. (2011), A two-stage hybrid procedure for "
+    "estimating an inverse regression function, Annals of Statistics 39, 956-989"
 )
 OVERRIDES = {
     "pooled lr": "a line through the isotonic regression of all stages near the target",
@@ -209,11 +209,11 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
         if splined and settings.variance == "constant":
             found.append("The variance was taken to be constant.")
         elif splined:
-            changes = sum(a.record.variance_changes for a in fitted if a.curve.by_spline)
-            how = "was about constant" if not changes else "changed along the curve"
-            how += (
-                f" in {changes} of the {len(splined)} cases" if 0 < changes < len(splined) else ""
-            )
+            by_group = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
+            changes = sum(by_group.values())
+            how = "changed along the curve" if changes else "was about constant"
+            if 0 < changes < len(by_group):
+                how += f" in {changes} of the {len(by_group)} groups"
             found.append(f"The variance was estimated by a model average too, and {how}.")
         models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
         for source, is_local in dict.fromkeys(models):

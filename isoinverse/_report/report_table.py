@@ -15,10 +15,14 @@ from .._inference.fitted_study import FittedStudy
 from .._inference.remarks import cautions
 from .._text import digits, escaping, wording
 from .._text.findings import Finding
+from .._typing import Array
 from ..exceptions import bad_input
 
-PAGE = 0.97  # of the width of a line, for the columns of a table in LaTeX
-LONGEST_CELL = 26  # characters, beyond which a column gets no wider there
+# Widths in LaTeX, in average characters.
+LINE = 70  # of an article in 10 points
+PADDING = 3  # of a column
+CAPITAL = 1.6
+LONGEST_CELL = 24  # beyond which a column gets no wider
 
 
 class ReportTable(pd.DataFrame):
@@ -35,16 +39,26 @@ class ReportTable(pd.DataFrame):
                 names=[name or "" for name in frame.index.names], allow_duplicates=True
             )
         cells = np.array([frame.columns, *frame.to_numpy()], dtype=str)
-        words = [max(map(len, " ".join(column).split() or [""])) for column in cells.T]
-        lengths = (
-            np.maximum(np.char.str_len(cells[1:]).max(axis=0).clip(max=LONGEST_CELL), words) + 3
+        widths = "".join(
+            rf"p{{\dimexpr{share:.3f}\linewidth-2\tabcolsep}}" for share in _shares(cells)
         )
-        shares = PAGE * lengths / max(lengths.sum(), 3 * LONGEST_CELL)
-        widths = "".join(rf"p{{\dimexpr{share:.3f}\linewidth-2\tabcolsep}}" for share in shares)
         # These cells are ragged on the right, with no need of the array package.
         escaped = [[rf"\rightskip=0pt plus 1fil {escaping.latex(c)}" for c in row] for row in cells]
         options = {"column_format": widths} | options | {"index": False, "escape": False}
         return pd.DataFrame(escaped[1:], columns=escaped[0]).to_latex(*args, **options)
+
+
+def _shares(cells: Array) -> Array:
+    """Each column's share of a line. It holds its longest word, and then whole cells if it can."""
+
+    def width(text: str) -> float:
+        return PADDING + sum(1 if c.islower() or c in "0123456789.,() " else CAPITAL for c in text)
+
+    least = np.array([max(map(width, " ".join(column).split() or [""])) for column in cells.T])
+    whole = np.array([max(map(width, column[1:]), default=0) for column in cells.T])
+    wanted = np.maximum(np.minimum(whole, LONGEST_CELL + PADDING) - least, 0)
+    widths = least + wanted * np.clip((LINE - least.sum()) / (wanted.sum() + 1), 0, 1)
+    return widths / max(widths.sum(), LINE) * 0.99  # rounding must not overfill the line
 
 
 def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any) -> pd.DataFrame:

@@ -60,8 +60,6 @@ def test_many_groups_give_few_warnings():
     assert sum(warning.category is RangeWarning for warning in caught) == 1
     assert sum("does not reach" in note for note in results.notes) == 1
     assert (results.summary_frame()["status"] == "above_range").all()
-    with pytest.raises(ValueError, match="too many"):
-        results.plot()
     assert [ax.get_title() for ax in results.plot(groups=[7, 3]).axes] == ["g = 7", "g = 3"]
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quadratic
+from helpers import DOSES, hill, quadratic
 
 from isoinverse import simulate
 
@@ -84,3 +84,31 @@ def test_replicates_that_miss_the_range_or_fail_are_counted():
 def test_bad_arguments(options, words):
     with pytest.raises(ValueError, match=words):
         study(**options)
+
+
+def test_fixed_layouts_are_compared_by_the_default_method():
+    layouts = {"two": np.repeat([0, *DOSES], 2), "eight": np.repeat([0, *DOSES], 8)}
+    table = simulate(
+        hill, target=0.45, relative="control", noise=3, design=layouts, log=True, reps=10, rng=0
+    ).set_index("design")
+    assert table["runs"].to_dict() == {"two": 18, "eight": 72}
+    assert set(table["method"]) == {"auto"}
+    np.testing.assert_allclose(table["answer"], 20)
+    assert 1.5 < table["length"]["two"] / table["length"]["eight"] < 2.7  # about the root of 4
+
+
+def test_a_layout_of_batches():
+    row = simulate(
+        lambda x: x / (1 + x), target=0.5, family="binomial", trials=50, design=DOSES / 9, log=True,
+        reps=10, rng=0,
+    ).iloc[0]  # fmt: skip
+    assert row["answer"] == pytest.approx(1) and row["coverage"] >= 0.8 and row["length"] < 1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"design": DOSES, "budget": 8}, "budget does not apply"), ({"design": [1, 1]}, "distinct")],
+)
+def test_bad_layouts(options, words):
+    with pytest.raises(ValueError, match=words):
+        simulate(hill, target=55, noise=3, **options)

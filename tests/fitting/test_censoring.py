@@ -102,7 +102,7 @@ def test_the_summary_counts_them_and_the_plot_marks_them():
     results = assay(data := floored(plate()), censored=LIMIT)
     count = (data["y"] == 30).sum()
     assert f"Censored below:,{count},Censored above:,0" in results.summary().as_csv()
-    (marks,) = (line for line in results.plot().axes[0].lines if line.get_label() == "censored")
+    (marks,) = (line for line in results.plot().axes[0].lines if "censored" in line.get_label())
     assert_allclose(marks.get_ydata(), [30] * count)
 
 

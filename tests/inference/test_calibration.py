@@ -62,3 +62,17 @@ def test_refusals():
         assay(plate(), fit={"method": "lr"}).calibrate(55)
     with pytest.raises(ValueError, match="needs a target"):
         assay(plate(), None).next_stage(6)
+
+
+def test_an_unknown_has_its_own_standard_error():
+    """The line is all but exact, so the interval is 1.96 standard errors over its slope of 2."""
+    x = np.linspace(0, 10, 21)
+    data = {"x": x, "y": 2 * x, "w": np.full(21, 0.01**-2)}
+    results = assay(data, None, "y ~ x", {"sigma": 1}, weights="w")
+    errors = np.array([0.3, 1.2])
+    found = results.calibrate([10, 10], weights=errors**-2)
+    np.testing.assert_allclose(found["ci_upper"] - found["ci_lower"], 1.96 * errors, rtol=0.01)
+    pooled = results.calibrate([9, 12], samples=["a", "a"], weights=[2, 1])
+    assert pooled["estimate"].iloc[0] == pytest.approx(5, abs=0.01)
+    with pytest.raises(ValueError, match="weights.*above 0"):
+        results.calibrate([10], weights=[0])

@@ -27,7 +27,7 @@ from helpers import (
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special
+from scipy import special, stats
 
 from isoinverse import InverseRegression, run_experiment
 
@@ -115,8 +115,10 @@ def test_a_benchmark_limit_at_the_controls_is_cut():
 
 
 def test_pure_noise_about_the_target_has_no_trend():
-    fits = [assay(plate(lambda dose: 55 + 0 * dose, seed=seed)) for seed in range(60)]
-    assert sum(status(one) == "no_trend" for one in fits) >= 56
+    """Two tests at 1%, in either direction, let through 4% at most. Few of those have two limits."""
+    found = [status(assay(plate(lambda dose: 55 + 0 * dose, seed=seed))) for seed in range(150)]
+    assert found.count("no_trend") >= stats.binom.ppf(0.01, 150, 0.96)
+    assert found.count("ok") <= 0.03 * 150
 
 
 def test_a_second_stage_line_does_not_deny_a_crossing_of_the_isotonic_fit():
