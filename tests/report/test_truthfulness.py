@@ -115,7 +115,7 @@ def test_a_benchmark_limit_at_the_controls_is_cut():
 
 
 def test_pure_noise_about_the_target_has_no_trend():
-    """Two tests at 1%, in either direction, let through 4% at most. Few of those have two limits."""
+    """Two tests at 1%, in either direction, let through 4% at most. Most of those are cut."""
     found = [status(assay(plate(lambda dose: 55 + 0 * dose, seed=seed))) for seed in range(150)]
     assert found.count("no_trend") >= stats.binom.ppf(0.01, 150, 0.96)
     assert found.count("ok") <= 0.03 * 150

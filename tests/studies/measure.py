@@ -137,12 +137,14 @@ def assays():
     table = pd.DataFrame(Parallel(-1)(delayed(assay_study.figures)(*c, 300, i) for i, c in cases))
     table["kind"] = np.where(table["design"].str.contains("binary"), "counts", "measurements")
     table["ours"] = 1 - table["below"] - table["above"]
-    for (kind, shape), part in table.groupby(["kind", "shape"], sort=False):
-        cells = [f"{part[c].mean():.1%} ({part[c].min():.0%})" for c in ("ours", "parametric")]
-        tails = f"{part['below'].mean():.1%}, {part['above'].mean():.1%}"
-        rows.append([kind, shape, *cells, f"{np.exp(np.log(part['length']).mean()):.2f}", tails])
-    header = ["response", "shape", "ours covers", "parametric covers", "length", "our misses"]
-    publish("assays", header, sorted(rows, key=lambda row: row[0] == "counts"))
+    for shape, own in table.groupby("shape", sort=False):
+        cells = []
+        for part in (own[own["kind"] == kind] for kind in ("measurements", "counts")):
+            cells += [f"{part[c].mean():.1%} ({part[c].min():.0%})" for c in ("ours", "parametric")]
+            cells.append(f"{np.exp(np.log(part['length']).mean()):.2f}")
+        rows.append([shape, *cells])
+    header = ["measurements: ours", "parametric", "length", "counts: ours", "parametric", "length"]
+    publish("assays", ["shape", *header], rows)
 
 
 def tails():
@@ -190,8 +192,11 @@ def questions():
     shares = Parallel(-1)(
         delayed(question_study.share)(case, 400, seed) for seed, case in enumerate(cases.values())
     )
-    rows = [[name, f"{share:.1%}"] for name, share in zip(cases, shares, strict=True)]
-    publish("questions", ["case", "right"], rows)
+    rows = {}
+    for name, share in zip(cases, shares, strict=True):
+        case, _, variant = name.partition(": ")
+        rows.setdefault(case, []).append(f"{variant} {share:.1%}".strip())
+    publish("questions", ["case", "right"], [[c, "; ".join(found)] for c, found in rows.items()])
 
 
 def shapes():
@@ -330,12 +335,12 @@ def queue():
 
 def planning():
     methods, rows = ["osp", "pbtsp", "lr", "spline"], []
-    for (name, curve), sd, share in product(CURVES.items(), (0.05, 0.2), (0.5, 0.25)):
+    for curve, sd, share in product(CURVES.values(), (0.05, 0.2), (0.5, 0.25)):
         ratios = Parallel(-1)(
             delayed(width_reached)(curve, 0.5, sd, m, share, 100) for m in methods
         )
-        rows.append([name, sd, share, *(f"{ratio:.2f}" for ratio in ratios)])
-    publish("planning", ["curve", "noise", "width asked / pilot's", *methods], rows)
+        rows.append(ratios)
+    publish("planning", methods, [[f"{min(r):.2f} to {max(r):.2f}" for r in np.transpose(rows)]])
 
 
 if __name__ == "__main__":

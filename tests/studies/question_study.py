@@ -182,14 +182,14 @@ def capacity(rng, loads, requests, clusters="load"):
 
 
 CASES = {
-    "25% of the span": partial(relative, to="span"),
-    "25% of the control": partial(relative, to="control"),
-    "50% extra risk, 10% of controls responding": extra_risk,
+    "a relative target: 25% of the span": partial(relative, to="span"),
+    "a relative target: 25% of the control": partial(relative, to="control"),
+    "a relative target: 50% extra risk": extra_risk,
     "an unknown from one reading": unknown,
-    "a point on the curve, with a constant CV": partial(on_the_curve, new_run=False),
-    "a new run, with a constant CV": partial(on_the_curve, new_run=True),
+    "with a constant CV: a point on the curve": partial(on_the_curve, new_run=False),
+    "with a constant CV: a new run": partial(on_the_curve, new_run=True),
     **{
-        f"{name}, {design}": partial(case, doses=doses)
+        f"{name}: {design}": partial(case, doses=doses)
         for name, case in (("a potency", potency), ("parallel curves pass", parallel))
         for design, doses in (("8 doses x 3", None), ("3 x 6", (0.5, 1, 2)), ("2 x 6", (0.6, 1.7)))
     },
@@ -197,14 +197,14 @@ CASES = {
     "no difference: curves of unlike shape": unlike_shapes,
     "no difference: 6 animals, each given both": paired,
     **{
-        f"no difference: after `{method}`": partial(named_method, method=method)
+        f"no difference, by method: `{method}`": partial(named_method, method=method)
         for method in ("osp", "tsp", "pbtsp", "lr", "spline")
     },
     "4 unbalanced plates that differ in gain": uneven_plates,
     "16 plates, one dose each": one_dose_a_plate,
-    "overdispersed proportions, 4 tanks": partial(tanks, crossed=True),
-    "overdispersed proportions, a tank for each row": partial(tanks, crossed=False),
-    "overdispersed rates, 5 days": rates,
+    "overdispersion: 4 tanks": partial(tanks, crossed=True),
+    "overdispersion: a tank for each row": partial(tanks, crossed=False),
+    "overdispersion: rates on 5 days": rates,
     "a covariate that drifts with the dose": covariate,
     "2 bad wells of 24, `robust=True`": bad_wells,
     "a true jump": jump,
