@@ -194,6 +194,8 @@ def _layouts(design: Any, staged: dict[str, Any], log: bool) -> dict[Any, Array 
         raise bad_input("design is empty. Give at least one layout.")
     found: dict[Any, Array | None] = {}
     for label, layout in named.items():
+        if isinstance(layout, pd.DataFrame):
+            raise bad_input("design takes the x of each run, not a frame. Give its column of x.")
         found[label] = x = np.sort(check.finite_numbers("design", layout))
         if (log and x[0] < 0) or len(np.unique(x[x > 0] if log else x)) < FEWEST_X:
             raise bad_input(

@@ -114,7 +114,8 @@ def _titles(whole: FittedStudy, names: Any) -> list[str]:
         return given
     titles = effects(whole.asked, len(targets))
     if study.relative is None:
-        titles = [f"{escaping.without_code(str(columns.y))} of {title}" for title in titles]
+        mean = "a proportion" if study.family.has_trials else escaping.without_code(str(columns.y))
+        titles = [f"{mean} of {title}" for title in titles]
     return [f"{columns.x} for {title}" for title in titles]
 
 

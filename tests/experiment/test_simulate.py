@@ -107,7 +107,11 @@ def test_a_layout_of_batches():
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"design": DOSES, "budget": 8}, "budget does not apply"), ({"design": [1, 1]}, "distinct")],
+    [
+        ({"design": DOSES, "budget": 8}, "budget does not apply"),
+        ({"design": [1, 1]}, "distinct"),
+        ({"design": pd.DataFrame({"x": DOSES})}, "column of x"),
+    ],
 )
 def test_bad_layouts(options, words):
     with pytest.raises(ValueError, match=words):
