@@ -152,7 +152,8 @@ TEXTS = {
     "spline_reaches_controls": 'fit("spline") reaches down to the controls.',
     "below_the_doses": (
         "The interval reaches between the controls and the lowest dose, where no run lies. There "
-        "it rests on the form of a Hill curve, with a slope near one. Runs there would check it."
+        "it rests on the form of a Hill curve, with a slope near one. Runs below the lowest dose "
+        "would check it."
     ),
     # What each method's interval assumes.
     "few_x": (
