@@ -61,7 +61,8 @@ class Pivot:
             if function.x is not None:
                 own_df = np.minimum(own_df, fit.along(fit.sandwich.df, function.x))
             totals.append(total)
-            dfs.append(np.minimum(own_df * total / between, MOST_DF))
+            # Satterthwaite's rule, where only the part between clusters is estimated.
+            dfs.append(np.minimum(own_df * (total / between) ** 2, MOST_DF))
             if function.x is None and cluster_df is not None:  # what clusters share cancels here
                 totals, dfs = [np.maximum(total, constants.LEAST_SANDWICH * model)], dfs[1:]
         inflation = fit.widening**2 * np.array(totals) / variance
