@@ -45,6 +45,8 @@ def posterior(
     if settings.variance == "local":
         local_squares(sample.levels)  # which refuses runs too few to show it
     data = _pooled(sample, levels)
+    if (effects := _design_effects(sample, data, levels)) is not None:
+        data = replace(data, weight=data.weight / effects, scatter=data.scatter / effects)
     if sample.family.counts:
         # Replicates that pass their test are pooled, so that any layout of the counts agrees.
         dispersed = sample.cluster is not None or dispersion.in_replicates(data, sample)
@@ -66,7 +68,23 @@ def posterior(
     # Shifts are along x itself, so its axis is not warped.
     axis = warp(sample, True) if sample.group is None else Warp(*levels.finite.x[[0, -1]])
     known = replace(known, decay=sample.scale.decay)
-    return replace(fit(data, levels, axis, sample.family, known, start), widening=widening(sample))
+    found = fit(data, levels, axis, sample.family, known, start)
+    if effects is not None:  # the dispersion is reported against the family's own variance
+        along = np.interp(np.append(-1, found.x), data.x.clip(-1), effects)
+        table = found.noise_table._replace(variance=found.noise_table.variance * along)
+        found = replace(found, noise_table=table)
+    return replace(found, widening=widening(sample))
+
+
+def _design_effects(sample: Sample, data: Observations, levels: Levels) -> Array | None:
+    """What a random effect on the link scale multiplies each count's variance by.
+
+    Clusters that each lie at one x have no effects in the fit, and theirs would pass for the curve.
+    """
+    if sample.cluster is None or not sample.family.counts or data.crossed.any():
+        return None
+    means = rising_fit(levels.mean, levels.weight)[levels.nearest(data.x)]
+    return 1 + constants.BATCH_SD**2 * data.weight / data.count * sample.family.variance(means)
 
 
 def _most_doses(group: Array, x: Array) -> int:

@@ -1,8 +1,10 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import question_study
 import statsmodels.formula.api as smf
 from helpers import DOSES, assay, covers, hill, numbers, plate, stacked, width
 from numpy.testing import assert_allclose
@@ -111,3 +113,9 @@ def test_one_large_cluster_at_each_x_is_not_mistaken_for_shape():
     lower, upper = np.transpose([limits(seed) for seed in range(100)])
     assert np.mean((lower < 2 / 3) & (upper > 2 / 3)) >= 0.89
     assert np.quantile(upper - lower, 0.75) < 2 * 2 * 1.96 * 0.2 / 6  # twice what one cluster gives
+
+
+@pytest.mark.slow
+def test_one_long_load_test_at_each_load():
+    study = partial(question_study.capacity, loads=10, requests=20_000)
+    assert question_study.share(study, 150, 0) >= 0.95
