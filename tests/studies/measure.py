@@ -200,10 +200,11 @@ def questions():
 
 
 def shapes():
-    found = Parallel(-1)(delayed(shape_study.figures)(name, 400) for name in shape_study.CASES)
+    cases = [name for name in shape_study.CASES if "benchmark" not in name]  # tails() has those
+    found = Parallel(-1)(delayed(shape_study.figures)(name, 400) for name in cases)
     rows = [
         [name, f"{1 - below - above:.1%}", f"{below:.1%}, {above:.1%}", f"{length:.2f}"]
-        for name, (below, above, length) in zip(shape_study.CASES, found, strict=True)
+        for name, (below, above, length) in zip(cases, found, strict=True)
     ]
     publish("shapes", ["case", "covers", "misses", "length"], rows)
 
