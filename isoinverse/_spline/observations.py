@@ -70,7 +70,7 @@ class Known:
     borrowed: Borrowed | None = None
     decay: float = 0.0  # on a log axis, the log of the factor by which x grows over the unit range
     straight: bool = False  # the design cannot show a bend
-    dispersed: bool = False  # counts lie in clusters, or their replicates are overdispersed
+    dispersed: bool = False  # counts have a cluster to each x, or overdispersed replicates
 
 
 class Expansion(NamedTuple):
