@@ -185,22 +185,24 @@ def no_trend(estimate: Estimate) -> Estimate:
 def doubtful_trend(estimate: Estimate) -> Estimate:
     """Noise about the target crosses it by chance, which is no estimate.
 
-    The paper's methods keep a crossing that is their own, and warn.
+    The paper's methods keep a crossing that is their own, and warn. So does a fit of several
+    stages, whose later runs crowd at the crossing and show little of any trend.
     """
     runs = estimate.curve.runs
     if estimate.beyond or runs.sample.directed or runs.settings.slopes is not None:
         return estimate
     if estimate.target.is_relative or np.isnan(runs.settings.targets[0]):
         return estimate
+    staged = runs.sample.last_stage > 1
     if estimate.has("scatter_about_target"):
-        return replace(estimate, point=np.nan, notes=())
+        return estimate if staged else replace(estimate, point=np.nan, notes=())
     if runs.sample.runs < FEWEST_FOR_TREND or estimate.has("first_crossing"):
         return estimate
     by_spline = estimate.method == "spline"
     alpha = CROSSING_TREND_ALPHA if by_spline else WARNED_TREND_ALPHA
     if monotone.is_clear(estimate.curve.reweighted, True, alpha) or monotone.turn(estimate):
         return estimate
-    if by_spline:
+    if by_spline and not staged:
         return replace(estimate, point=np.nan, notes=())
     return estimate.noted(caution("scatter_about_target"))
 

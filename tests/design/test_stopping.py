@@ -70,7 +70,7 @@ def test_a_relative_target_gets_runs_at_both_ends():
         (lambda x: x - 1, "above_range", "would not find"),
         (lambda x: x + 1, "below_range", "would not find"),
         (lambda x: min(x, 0.25) + max(x - 0.7, 0), "ok", "flat near the target"),
-        (lambda x: 0.25, "no_trend", "flat near the target"),
+        (lambda x: 0.25, "at_bound", "flat near the target"),
         (lambda x: float(x > 0.437), "ok", "jumps across"),
     ],
 )

@@ -121,6 +121,12 @@ def test_pure_noise_about_the_target_has_no_trend():
     assert found.count("ok") <= 0.03 * 150
 
 
+def test_a_doubtful_trend_in_two_stages_keeps_its_estimate_and_warns():
+    results = quiet(model(two_stage(lambda x: 0.35 + 0.03 * (x - 0.5))).fit, "spline")
+    assert np.isfinite(results.params.iloc[0])
+    assert "no clear trend" in results.summary_frame()["warning"].iloc[0]
+
+
 def test_a_second_stage_line_does_not_deny_a_crossing_of_the_isotonic_fit():
     for seed in range(60):
         data = two_stage(lambda x: special.expit(4 * x - 2), (0.5, 0.9), 4, 0.6, seed)
