@@ -122,9 +122,10 @@ def test_pure_noise_about_the_target_has_no_trend():
 
 
 def test_a_doubtful_trend_in_two_stages_keeps_its_estimate_and_warns():
-    results = quiet(model(two_stage(lambda x: 0.35 + 0.03 * (x - 0.5))).fit, "spline")
-    assert np.isfinite(results.params.iloc[0])
-    assert "no clear trend" in results.summary_frame()["warning"].iloc[0]
+    studies = [two_stage(lambda x: 0.335 + 0.03 * x, seed=seed) for seed in range(10)]
+    rows = stacked(quiet(model(data).fit, "spline").summary_frame() for data in studies)
+    assert rows["estimate"].notna().all()
+    assert rows["warning"].str.contains("no clear trend").sum() >= 8  # noise can feign a trend
 
 
 def test_a_second_stage_line_does_not_deny_a_crossing_of_the_isotonic_fit():
