@@ -46,7 +46,8 @@ def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) ->
         x = evenly_from(levels[first : last + 1], points)
     if region.lower_share is None:
         return repeated(x, size)
-    lower = 1 + round(region.lower_share * (size - 2))
+    # The inner rounding keeps the last bit of a float from deciding an exact half.
+    lower = 1 + round(round(region.lower_share * (size - 2), 9))
     return np.repeat(x, [lower, size - lower])
 
 
