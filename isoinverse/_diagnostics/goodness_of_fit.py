@@ -72,5 +72,5 @@ def _obstacle(curve: Curve) -> str | None:
     if sample.family.counts:
         return None if dispersion.are_ample(levels, sample.family) else "the counts are too small"
     if not levels.replicated and curve.runs.known_variance is None:
-        return "no replicates show the noise"
+        return "most x have no replicates to show the noise"
     return None
