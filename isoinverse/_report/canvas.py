@@ -32,7 +32,8 @@ MOST_LINES = 30
 MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
 STROKES = np.array([(-0.8, -1), (0, 1), (0, -1), (0.8, 1)])  # the ends of the two at a break
-TICK_ROOM = 0.15  # of the axis: what the label of an end dose keeps free
+DIGIT = 0.085  # inches, in the label of a tick
+MOST_TICKS = 8
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -206,15 +207,21 @@ def finish_axes(
     doses = np.array([a.curve.scale.to_user(a.sample.levels.finite.x[[0, -1]]) for a in answers])
     outer = [dose for dose in (doses.min(), doses.max()) if np.isclose(dose, ends, atol=0).any()]
     if log:
-        ticks = _log_ticks(lower, upper, outer)
+        inches = ax.get_position().width * ax.figure.get_figwidth()
+        share = np.log(upper / lower) / abs(np.log(limits[1] / limits[0]))
+        ticks = _log_ticks(lower, upper, outer, share * inches)
     else:
         ticks = [tick for tick in ax.get_xticks() if ends[0] <= tick <= ends[1]]
-    words = [f"{float(f'{tick:.3g}') if tick in outer else tick:g}" for tick in ticks]
+    words = [_rounded(tick) if tick in outer else f"{tick:g}" for tick in ticks]
     if zero is not None:
         ticks, words = [zero, *ticks], ["0" if scale.control_x == 0 else "control", *words]
     ax.set_xticks(ticks, words)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.set_xlim(limits, auto=None)
+
+
+def _rounded(dose: float) -> str:
+    return f"{float(f'{dose:.3g}'):g}"
 
 
 def _mark_break(ax: Any, x: float) -> None:
@@ -226,19 +233,27 @@ def _mark_break(ax: Any, x: float) -> None:
     ax.plot(x, 0, marker=strokes, color="black", markeredgewidth=0.8, **look)
 
 
-def _log_ticks(lower: float, upper: float, ends: list[float]) -> list[float]:
-    """Round numbers, and the end doses wherever no round number is close to them."""
+def _log_ticks(lower: float, upper: float, ends: list[float], inches: float) -> list[float]:
+    """Round numbers, and the end doses wherever no round number is close to them.
+
+    They are as dense as their labels allow on an axis of this many ``inches``.
+    """
     decades = np.log10(upper / lower)
-    steps = (1,) if decades > 2.7 else (1, 3) if decades > 1.5 else (1, 2, 5)
-    locator = ticker.LogLocator(subs=steps, numticks=9) if decades > 0.8 else ticker.MaxNLocator(5)
-    ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
+
+    def are_clear(one: float, other: float) -> bool:
+        letters = len(_rounded(one) + _rounded(other)) / 2 + 1
+        return inches * abs(np.log10(one / other)) / decades > DIGIT * letters
+
+    locators: list[Any] = [ticker.MaxNLocator(count) for count in (5, 3) if decades < 0.8]
+    locators += [ticker.LogLocator(subs=steps) for steps in ((1, 2, 5), (1, 3))]
+    locators += [ticker.LogLocator(numticks=count) for count in (9, 6, 4)]
+    for locator in locators:
+        ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
+        if 1 < len(ticks) <= MOST_TICKS and all(map(are_clear, ticks, ticks[1:])):
+            break
     for end in ends:
-        apart = abs(np.log10(np.divide(ticks, end))) / decades
-        if not (apart < 0.005).any():
-            ticks = [
-                end,
-                *(tick for tick, gap in zip(ticks, apart, strict=True) if gap > TICK_ROOM),
-            ]
+        if not np.isclose(ticks, end, rtol=0.01 * decades, atol=0).any():
+            ticks = [end, *(tick for tick in ticks if are_clear(tick, end))]
     return sorted(ticks)
 
 

@@ -137,6 +137,16 @@ def test_a_log_axis_has_enough_ticks(decades):
     assert 4 <= len(ticks) <= 10
 
 
+@pytest.mark.parametrize(("lowest", "decades"), [(0.006, 2.4), (0.001, 1.2), (2e3, 2), (1e-5, 8)])
+def test_the_labels_of_a_narrow_log_axis_clear_one_another(lowest, decades):
+    dose = np.r_[0, lowest * np.logspace(0, decades, 7)]
+    data = stacked(pd.DataFrame({"dose": dose, "y": np.arange(8), "g": g}) for g in "abc")
+    figure = assay(data, 4, groups="g").plot()
+    figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) >= 3 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
 def test_measurements_keep_a_linear_axis_however_many_decades_they_span():
     data = plate(lambda d: 100 / (1 + d**2), sd=1e-5, controls=3)
     assert assay(data, [0.5, 0.99], relative="span").plot().axes[0].get_yscale() == "linear"
