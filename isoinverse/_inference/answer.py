@@ -223,9 +223,15 @@ class Answer:
 
     def limit_words(self, alpha: float) -> list[str]:
         """The two limits, marked where they are cut."""
-        interval = self.limits(alpha)
-        parts = zip("<>", interval.cut, self.words(interval[:2]), strict=True)
-        return [mark + words if cut else words for mark, cut, words in parts]
+        parts = zip(self.limit_marks(alpha), self.words(self.limits(alpha)[:2]), strict=True)
+        return [mark + words for mark, words in parts]
+
+    def limit_marks(self, alpha: float) -> tuple[str, str]:
+        """A sign for each limit that may lie beyond its figure. Nothing lies below the controls."""
+        lower, _, _, (below, above), _ = self.limits(alpha)
+        if lower == 0 and (self.sample.has_control or self.estimate.target.is_relative):
+            below = False
+        return "<" * bool(below), ">" * bool(above)
 
     def words(self, values: Sequence[float]) -> list[str]:
         """Values of x, with enough digits to tell the ends of the interval apart."""

@@ -140,17 +140,15 @@ def _numbers(values: Sequence[float], figures: int) -> list[str]:
 
 def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
     """An estimate with its interval, as the table and the figures write it."""
-    lower, upper, status, cut, _ = answer.limits(alpha)
+    lower, upper, status, *_ = answer.limits(alpha)
     if status in ("failed", "no_trend"):
         return "not fitted" if answer.failed else "no trend"
     if status in ("ok", "at_bound"):
         point, low, high = _numbers([answer.record.point, lower, upper], figures)
-        # Nothing lies below the controls, so a limit there has no mark.
-        at_controls = lower == 0 and (
-            answer.sample.has_control or answer.estimate.target.is_relative
-        )
-        low = f"< {_short(lower, figures)}" if cut[0] and not at_controls else low
-        return f"{point} ({low} to {f'> {_short(upper, figures)}' if cut[1] else high})"
+        below, over = answer.limit_marks(alpha)
+        low = f"{below} {_short(lower, figures)}" if below else low
+        high = f"{over} {_short(upper, figures)}" if over else high
+        return f"{point} ({low} to {high})"
     scale, above = answer.curve.scale, status == "above_range"
     end = float(scale.to_user(answer.curve.runs.sample.within_runs(answer.estimate.point)))
     beyond = f"{'>' if above else '<'} {_short(end, figures)}"

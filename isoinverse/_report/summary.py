@@ -113,8 +113,8 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     variance = _shared("local" if a.record.variance_changes else "constant" for a in fitted)
     method = ", ".join(sorted({answer.record.method for answer in fitted}))
     if curve.runs.family.counts:
-        inflated = any(a.estimate.has("overdispersed") for a in fitted)
-        variance = "overdispersed" if inflated else "from family"
+        inflated = (answer.estimate.has("overdispersed") for answer in fitted)
+        variance = _shared("overdispersed" if own else "from family" for own in inflated)
     bounds = {answer.curve.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
     direction = _shared(answer.record.direction or "not clear" for answer in fitted)
