@@ -13,7 +13,7 @@ from .._text.findings import Finding, caution, some_of
 from ..exceptions import AssumptionWarning
 from .answer import Answer
 
-MOST_ALIKE = 3  # findings that differ only in their figures, before one stands for all
+MOST_NAMED = 3  # rows or groups in a heading; with more, one finding stands for all of its kind
 MOST_WARNINGS = 10  # of each kind in one call
 
 
@@ -26,24 +26,31 @@ def gathered(answers: Sequence[Answer], each: Iterable[list[Finding]]) -> list[F
             alike.setdefault(finding.text, []).append(answer)
     found = []
     for first, alike in kinds.values():
-        if len(alike) > MOST_ALIKE:
+        groups = {answer.group for answer in chain(*alike.values())}
+        if len(alike) > 1 and max(len(alike), len(groups)) > MOST_NAMED:
             rest = "the others differ"
             if first.warning is AssumptionWarning:
                 rest = "summary_frame() has each warning"
             text = f"{first.text} (The figures are for {alike[first.text][0].title}; {rest}.)"
             alike = {text: [*chain(*alike.values())]}
         for text, concerned in alike.items():
-            found.append(replace(first, text=_heading(concerned, len(answers)) + text))
+            found.append(replace(first, text=_heading(concerned, answers) + text))
     return found
 
 
-def _heading(concerned: list[Answer], everyone: int) -> str:
-    if len(concerned) == everyone:
+def _heading(concerned: list[Answer], everyone: Sequence[Answer]) -> str:
+    """Name the estimates, or their groups if the finding is on each of a group's targets."""
+    if len(concerned) == len(everyone):
         return ""
-    titles = ", ".join(answer.title for answer in concerned[:MOST_ALIKE])
-    if len(concerned) <= MOST_ALIKE:
-        return f"{titles}: "
-    return f"{len(concerned):,} of the {everyone:,} estimates, such as {titles}: "
+    names, groups = everyone[0].table.names, dict.fromkeys(one.group for one in concerned)
+    targets = len(everyone) // len(everyone[0].table.members)
+    what, total, titles = "estimates", len(everyone), [one.title for one in concerned]
+    if len(groups) < len(concerned) == len(groups) * targets:
+        what, total = "groups", total // targets
+        titles = [f"[{names.of_group(group)}]" for group in groups]
+    if len(titles) <= MOST_NAMED:
+        return f"{', '.join(titles)}: "
+    return f"{len(titles):,} of the {total:,} {what}, such as {', '.join(titles[:MOST_NAMED])}: "
 
 
 def distinct(findings: Iterable[Finding]) -> list[Finding]:
