@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from .._spline.observations import ABOVE, BELOW
 from .._text import escaping
 from .._text.digits import plain
 from ..exceptions import without_numpy
+from .report_table import effects
 
 REFERENCE = (
     "Tang, R., Banerjee, M. and Michailidis, G. (2011), A two-stage hybrid procedure for "
@@ -76,7 +77,8 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
         *_stages(fitted),
         *_noise(fitted, common),
         *_options(fitted, table),
-        *map(_comparison, comparisons),
+        *_lack_of_fit(whole),
+        *(_comparison(made, whole) for made in comparisons),
         *_exceptions(answers, alpha),
     ]
     if whole.automatic and common is None:
@@ -91,6 +93,20 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
 def _listed(words: Iterable[str]) -> str:
     *others, last = dict.fromkeys(words)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def _listed_effects(effects: Iterable[str]) -> str:
+    """Words that all have in common are said once, as in "10% and 50% extra risk"."""
+    parts = [effect.partition("% ") for effect in dict.fromkeys(effects)]
+    if len(endings := {ending for *_, ending in parts}) == 1 and parts[0][1]:
+        return f"{_listed(f'{share}%' for share, *_ in parts)} {endings.pop()}"
+    return _listed("".join(part) for part in parts)
+
+
+def _in_groups(holds: Mapping[Any, bool]) -> str:
+    """In how many groups something holds, unless it does in all or none."""
+    count = sum(holds.values())
+    return f" in {count:,} of the {len(holds):,} groups" if 0 < count < len(holds) else ""
 
 
 def _data(fitted: list[Answer], table: Table) -> str:
@@ -142,9 +158,9 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
         return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
     end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
     baselines = _listed("the controls" if answer.sample.has_control else end for answer in fitted)
-    effects = _listed(answer.record.effect for answer in fitted)
+    asked = _listed_effects(answer.record.effect for answer in fitted)
     return (
-        f"{assumed}. We estimated the {names.x} for {effects}, "
+        f"{assumed}. We estimated the {names.x} for {asked}, "
         f"measured from {baselines}, allowing for the error of that baseline."
     )
 
@@ -185,8 +201,23 @@ def _stages(fitted: list[Answer]) -> list[str]:
     return found
 
 
-def _comparison(made: Comparison) -> str:
-    against = "in pairs" if made.reference is None else f"with {made.reference}"
+def _lack_of_fit(whole: FittedStudy) -> list[str]:
+    tests = whole.lack_of_fit
+    if not (made := [test for test in tests.values() if not np.isnan(test.pvalue)]):
+        return []
+    ends = sorted(test.pvalue for test in made)
+    least, most = (f"{p:.2g}" if p >= 0.001 else "below 0.001" for p in (ends[0], ends[-1]))
+    found = f"p was {least}" if least == most else f"p ran from {least} to {most}"
+    where = _in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
+    names = " or ".join(dict.fromkeys(test.test for test in made))
+    return [f"The fit was checked{where} by a {names} test, and {found}."]
+
+
+def _comparison(made: Comparison, whole: FittedStudy) -> str:
+    reference, targets = made.reference, whole.study.targets
+    if made.of == "targets" and reference is not None:
+        reference = effects(whole.asked, len(targets))[abs(targets - float(reference)).argmin()]
+    against = "in pairs" if reference is None else f"with {reference}"
     text = f"The {made.of} were compared {against}, by the {made.scale} of their estimates"
     if made.adjust is None:
         return f"{text}, with no adjustment for multiplicity."
@@ -201,19 +232,19 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     if fitted[0].curve.runs.family.counts:
         if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
             found.append("Fits with and without overdispersion were averaged.")
-        if any(answer.estimate.has("overdispersed") for answer in fitted):
-            found.append("Overdispersion was found, and allowed for by quasi-likelihood.")
+        inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
+        if any(inflated.values()):
+            where = _in_groups(inflated)
+            found.append(f"Overdispersion was found{where}, and allowed for by quasi-likelihood.")
     elif settings.sigma is not None:
         found.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
     else:
         if splined and settings.variance == "constant":
             found.append("The variance was taken to be constant.")
         elif splined:
-            by_group = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
-            changes = sum(by_group.values())
-            how = "changed along the curve" if changes else "was about constant"
-            if 0 < changes < len(by_group):
-                how += f" in {changes} of the {len(by_group)} groups"
+            changes = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
+            how = "changed along the curve" if any(changes.values()) else "was about constant"
+            how += _in_groups(changes)
             found.append(f"The variance was estimated by a model average too, and {how}.")
         models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
         for source, is_local in dict.fromkeys(models):
@@ -272,6 +303,9 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
     overridden = [a for a in fitted if not a.estimate.beyond and _is_overridden(a.record)]
     warned = [a for a in answers if cautions(a.findings)]
     cases: dict[str, Sequence[Answer]] = {
+        "the interval reached below the lowest dose, where a Hill curve was assumed": [
+            a for a in fitted if any(one.code == "below_the_doses" for one in a.findings_at(alpha))
+        ],
         "the package's own rule for an irregular curve replaced or widened the result": overridden,
         "the target was not reached, so there is no estimate": [
             a for a in fitted if a.record.interval.status in ("above_range", "below_range")
@@ -287,5 +321,10 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
             a for a in warned if not a.failed
         ],
     }
-    where = "In {} of the {} cases," if len(answers) > 1 else "In this fit,"
-    return [f"{where.format(len(own), len(answers))} {text}." for text, own in cases.items() if own]
+
+    def where(count: int) -> str:
+        if count < len(answers):
+            return f"In {count:,} of the {len(answers):,} cases"
+        return "In every case" if count > 1 else "In this fit"
+
+    return [f"{where(len(own))}, {text}." for text, own in cases.items() if own]

@@ -112,6 +112,7 @@ def test_a_benchmark_limit_at_the_controls_is_cut():
     results = assay(data, 0.1, "y ~ dose", relative="control", family="binomial", trials=50)
     row = results.summary_frame().iloc[0]
     assert (row.ci_lower, row.status, row.cut) == (0, "at_bound", "lower")
+    assert "<0" not in str(results.summary())  # no dose is negative
 
 
 def test_pure_noise_about_the_target_has_no_trend():
@@ -247,3 +248,38 @@ def test_tqdm_is_disabled_by_its_own_variable():
     assert (
         subprocess.check_output([sys.executable, "-c", script], env=environment).strip() == b"True"
     )
+
+
+def test_a_note_on_whole_groups_names_the_groups():
+    data = stacked(plate(lambda d, m=m: hill(d, m), g=m) for m in (2, 3, 4, 5))
+    level_off = plate(lambda dose: hill(dose, 10, 3), controls=3, g=0)
+    unfinished = data[data["dose"] < 10]
+    results = assay(stacked([level_off, unfinished]), [0.4, 0.6], relative="span", groups="g")
+    assert noted(results, "4 of the 5 groups, such as [g=2], [g=3], [g=4]: ")
+
+
+def test_a_note_with_two_sets_of_figures_is_said_once_on_a_screen():
+    data = stacked(plate(seed=i, g=i).query(f"dose < {30 if i % 2 else 100}") for i in range(8))
+    data["y"] = data.groupby("dose")["y"].transform("mean") + np.resize([-1, 0, 1], len(data))
+    assert sum("does not reach" in note for note in assay(data, 5, groups="g").notes) == 1
+
+
+def test_the_summary_and_the_paragraph_say_which_groups_are_overdispersed():
+    dose = np.repeat([1, 2, 4, 8, 16], 6)
+    data = stacked(
+        pd.DataFrame({"dose": dose, "y": 40 * dose + spread * np.resize([-1, 1], 30), "g": spread})
+        for spread in (8, 39)
+    )
+    results = assay(data, 200, family="poisson", groups="g")
+    assert results.summary().tables[0].data[4][3] == "by group"
+    assert "Overdispersion was found in 1 of the 2 groups" in results.methods_text()
+
+
+def test_the_paragraph_owns_up_to_the_hill_curve_and_quotes_the_test_of_fit():
+    results = assay(plate(lambda dose: hill(dose, 1), controls=6), [0.1, 0.5], relative="span")
+    assert (results.conf_int()[0] < DOSES[0]).tolist() == [True, False]
+    results.compare_targets(reference=0.5)
+    text, pvalue = results.methods_text(), results.goodness_of_fit()["pvalue"].item()
+    assert "In 1 of the 2 cases, the interval reached below the lowest dose" in text
+    assert "10% and 50% of observed span" in text and "compared with 50% of observed span" in text
+    assert f"lack-of-fit F test, and p was {pvalue:.2g}." in text
