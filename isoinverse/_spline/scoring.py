@@ -173,7 +173,8 @@ def find_modes(problem: Problem, now: Components, tolerance: Array) -> tuple[Com
         theta[live] += last
         slopes = theta[:, problem.predictor.linear :]
         np.minimum(slopes, LARGEST_LOG_SLOPE, out=slopes)
-        left[live], going = gain, gain > tolerance[live]
+        left[live] = gain
+        going = gain + _overshoot(problem, equations, last) > tolerance[live]
         if not going.any():
             break
         if not going.all():
@@ -201,6 +202,17 @@ def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Arra
     fall = -step[:, slopes] * determined / LONGEST_FALL
     longest = 1 / np.maximum(np.maximum(rise, fall).max(axis=1), 1)
     return step, longest, (gradient * step).sum(axis=1)
+
+
+def _overshoot(problem: Problem, equations: Equations, step: Array) -> Array:
+    """The deviance that a step may add because exp is not linear.
+
+    Where the data fix a sum of slopes but not its parts, a step that foresees little gain can be
+    long. It then misses that sum by r = slope (exp(step) - 1 - step), at a cost of r' I r.
+    """
+    slopes = slice(problem.predictor.linear, None)
+    missed = equations.coef[:, slopes] * (np.expm1(step[:, slopes]) - step[:, slopes])
+    return np.einsum("ki,kij,kj->k", missed, equations.information[:, slopes, slopes], missed)
 
 
 class Laplace(NamedTuple):

@@ -43,6 +43,16 @@ def test_a_limit_on_a_precise_line_does_not_jump_to_a_dose():
     assert 60 < lower < 80 < upper < 95
 
 
+def test_a_change_that_is_small_beside_the_noise_drops_no_prior():
+    """On three precise doses a long last step can leave the mode, and spoil a prior's evidence."""
+    x, scatter = np.repeat([1.0, 2, 3], 10), np.resize([-0.05, 0.05], 30)
+    upper = [
+        numbers(assay({"x": x, "y": x + scatter + bend * (x == 2)}, 1.3, "y ~ x"))[2]
+        for bend in np.linspace(0, 0.04, 9)
+    ]
+    assert abs(np.diff(upper)).max() < 0.05
+
+
 def test_trials_as_clusters_are_about_as_sharp_as_trials_as_a_factor():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"trial": np.repeat(range(6), 15), "dose": np.tile([0, 2, 5, 10, 20], 18)})
