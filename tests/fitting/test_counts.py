@@ -71,8 +71,13 @@ def test_poisson_spline_is_near_the_glm(slope):
 def test_perfect_separation_gives_the_gap(method, target):
     table = model(doses([0, 0, 0, 20, 20, 20]), target, family="binomial", trials="n")
     estimate, lower, upper = numbers(quiet(table.fit, method))
-    assert (lower, upper) == pytest.approx((2, 3), abs=0.02 * (method == "spline"))
     assert 2 < estimate <= 3
+    if (method, target) == ("spline", 0.9):
+        # At 90%, 20 of 20 has a chance of 12%, so x = 3 is not ruled out. 40 of 40 has 1.5%.
+        assert lower == pytest.approx(2)
+        assert 3 < upper < 4
+    else:
+        assert (lower, upper) == pytest.approx((2, 3))
 
 
 def test_none_and_all_respond_at_the_ends():
