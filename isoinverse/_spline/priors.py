@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Prior(NamedTuple):
 def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: bool) -> list[Prior]:
     """Every prior. The curve runs between about these ``ends``, on the link scale.
 
-    The ends of a curve that ``shifted`` groups share are not special, so it has no pole there.
+    The ends of a curve that ``shifted`` groups share are not special: it has no pole or lag.
     """
     knots = basis.knots
     departure, flat = _departure(knots, 0 if shifted else constants.POWER_SD), np.zeros(len(knots))
@@ -46,6 +47,8 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     cov = constants.SCALE**2 * departure + constants.PHASES_SD**2 * correlation
     phases = Prior(constants.PHASES_WEIGHT, flat, cov)
     found = [*smooth, phases, *_knees(departure)]
+    if family.is_linear and not shifted:
+        found += _lags(knots, departure)
     if isinstance(family, Counts):
         found += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]
     # On a warped axis, a line in x and a line in u lie one sd to either side of the centre.
@@ -69,14 +72,35 @@ def _departure(knots: Array, power_sd: float) -> Array:
     return (1 + distance) * np.exp(-distance) + power_sd**2 * powers.T @ powers
 
 
+def _leap(clock: Array) -> Array:
+    """The covariance of a Brownian motion on a ``clock`` that runs from 0 to 1.
+
+    The motion is centred between its two ends, so that neither side is favoured.
+    """
+    return 0.25 - abs(clock[:, None] - clock) / 2
+
+
 def _knees(departure: Array) -> list[Prior]:
-    """Each adds a Brownian motion whose clock runs only in its own share of the knots."""
+    """Each lets the log slope leap in its own share of the knots."""
     places, size = constants.KNEE_PLACES, len(departure)
     clocks = ((np.linspace(0, places + 1, size) - np.arange(places)[:, None]) / 2).clip(0, 1)
-    # The motion is centred between its two ends, so that neither side is favoured.
-    leaps = 0.25 - abs(clocks[:, :, None] - clocks[:, None, :]) / 2
-    covs = constants.SCALE**2 * departure + constants.KNEE_SD**2 * leaps
+    covs = [constants.SCALE**2 * departure + constants.KNEE_SD**2 * _leap(one) for one in clocks]
     return [Prior(constants.KNEE_WEIGHT / places, np.zeros(size), cov) for cov in covs]
+
+
+def _lags(knots: Array, departure: Array) -> list[Prior]:
+    """Each is flat for a short way from one end, as a response is below a threshold.
+
+    Few runs lie there, so the data seldom rule a lag out. A baseline that was extrapolated along
+    the slope further in would seem surer than it is.
+    """
+    weight = constants.LAG_WEIGHT / (2 * len(constants.LAGS))
+    found = []
+    for from_end, lag in product((knots, 1 - knots), constants.LAGS):
+        slope = -np.expm1(-(((from_end + constants.NEAR_END) / lag) ** 4))
+        cov = constants.LAG_SCALE**2 * departure + constants.LAG_SD**2 * _leap(slope)
+        found.append(Prior(weight, _rising_by_one(np.log(slope), knots), cov))
+    return found
 
 
 def _rising_by_one(log_slope: Array, knots: Array) -> Array:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assay, noted, numbers, plate, width
+from helpers import assay, covers, noted, numbers, plate, width
 from numpy.testing import assert_allclose
 
 ROBUST = {"robust": True}
@@ -15,7 +15,7 @@ def spoilt(**options):
 def test_bad_wells_are_as_good_as_dropped():
     results = assay(spoilt(), fit=ROBUST)
     assert_allclose(numbers(results), numbers(assay(plate().drop([4, 13]))), rtol=0.01)
-    assert abs(numbers(assay(spoilt()))[0] - 20) > 1.5 * abs(numbers(results)[0] - 20)
+    assert not covers(results, numbers(assay(spoilt()))[0])
 
 
 def test_the_summary_and_the_plot_mark_them():

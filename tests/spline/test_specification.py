@@ -132,6 +132,14 @@ def rising_by_one(centre, u):
     return centre - np.log(integrate.trapezoid(np.exp(centre), u))
 
 
+def lag_priors(u, k):
+    for s in u, 1 - u:
+        for b in 0.03, 0.09, 0.27:
+            zeta = stats.weibull_min.cdf(s + 0.005, 4, scale=b)
+            leap = 1 / 4 - abs(np.subtract.outer(zeta, zeta)) / 2
+            yield 0.15, rising_by_one(np.log(zeta), u), 4**2 * k + 3**2 * leap
+
+
 def logistic_prior(u, k, x, means):
     found, centred = np.zeros((2, 1, 1)), means - means.mean()
     for size in 1, 1 / 6:
@@ -241,6 +249,7 @@ def of_measurements(doses, wells, target, at):
     error = pilot_errors(places, wells, rising)
     knots, u = knots_for(places, rising, error), np.tile(places, len(wells))
     (priors, k), basis, psi = common_priors(knots), basis_at(knots, u), axis.psi(knots)
+    priors += lag_priors(knots, k)
     priors = [*moved(priors, psi), logistic_prior(knots, k, places, wells.mean(axis=0))]
     v, scales = np.tile(error**2 * len(wells), len(wells)), np.ones(len(priors))
     starts = [rising[0]] * len(priors)
@@ -378,7 +387,7 @@ def test_the_methods_page_gives_our_limits_for_counts(case):
     assert_allclose(miss_of_counts(*COUNTS[case]), 0, atol=TOLERANCE)
 
 
-@pytest.mark.parametrize("name", ["SMOOTH", "LOGISTIC", "KNEE", "PHASES"])
+@pytest.mark.parametrize("name", ["SMOOTH", "LOGISTIC", "KNEE", "PHASES", "LAG"])
 def test_a_changed_weight_is_noticed(name, monkeypatch):
     monkeypatch.setattr(constants, f"{name}_WEIGHT", getattr(constants, f"{name}_WEIGHT") * 2)
     misses = (miss_of_measurements(*case) for case in MEASUREMENTS.values())

@@ -36,6 +36,16 @@ def test_a_dose_in_sds_where_the_baseline_is_the_noisiest_end():
     assert np.sum(upper < -np.log(0.8) / 2) <= 10
 
 
+@pytest.mark.parametrize("threshold", [0.05, 0.08])
+def test_a_baseline_is_not_extrapolated_past_a_threshold_with_few_runs_below_it(threshold):
+    rng, upper = np.random.default_rng(0), []
+    for _ in range(60):
+        dose = np.r_[0, rng.beta(1.5, 2, 80)]
+        data = {"dose": dose, "y": rng.normal(-np.expm1(-4 * (dose - threshold).clip(0)), 0.06)}
+        upper.append(numbers(assay(data, 0.1, "y ~ dose", relative="difference"))[2])
+    assert np.sum(upper < threshold - np.log(0.9) / 4) <= 11  # about 20 without the lag priors
+
+
 def test_a_limit_on_a_precise_line_does_not_jump_to_a_dose():
     dose = np.repeat(100 / 2.0 ** np.arange(6), 3)
     data = {"dose": dose, "y": np.random.default_rng(3).normal(dose, 1)}
