@@ -52,6 +52,18 @@ def benchmark(rng, powers, counts):
     return _outcome(assay(data, 1, "y ~ x", relative="sd"), curve, 1 / 6, (0, 1))
 
 
+def threshold(rng, family):
+    """80 scattered doses and one control, for a change of 10% just past a threshold."""
+    x, start = np.r_[0, rng.beta(1.5, 2, 80)], rng.uniform(0.02, 0.25)
+
+    def curve(x):
+        return 200 + 200 * -np.expm1(-4 * np.maximum(x - start, 0))
+
+    y = rng.poisson(curve(x)) if family == "poisson" else rng.normal(curve(x), 12)
+    results = assay({"x": x, "y": y}, 0.1, "y ~ x", relative="control", family=family)
+    return _outcome(results, curve, 220, (0, 1))
+
+
 def standards(rng, cv):
     """8 doses x 2 on a skewed S."""
     x, middle, level = (
@@ -85,6 +97,8 @@ CASES = {
         for kind in ("knee", "pole")
         for loads in (8, 25)
     },
+    "a threshold, measurements": partial(threshold, family="gaussian"),
+    "a threshold, Poisson counts": partial(threshold, family="poisson"),
     "0.1% in a tail of counts": tail,
     "overdispersed counts, one batch a dose": batches,
     **{
