@@ -163,14 +163,14 @@ def _on_the_grid(at_knots: Array) -> Array:
 def _noise_table(fit: Posterior, function: VarianceFunction, scale: Array) -> NoiseTable:
     """The variance along the curve, with degrees of freedom that carry doubt about its form.
 
-    The log of a variance on df degrees of freedom has a variance of about 2 / df. A standard error
-    rests on the runs at several x, so it is given half the doubt that there is at one.
+    The log of a variance on df degrees of freedom has a variance of about 2 / df. The variance of that
+    log between the forms is added to it.
     """
     curve = np.append(fit.at_controls, fit.linear)
     u = fit.predictor.basis.warp(np.append(fit.x[0], fit.x))
     shapes = variance.shapes(variance.heights(curve, curve), u)
     spread = function.log_spread(shapes)
-    df = np.maximum(1 / (1 / fit.df[:, None] + spread / 4), 2)
+    df = np.maximum(1 / (1 / fit.df[:, None] + spread / 2), 2)
     return NoiseTable(np.outer(scale, np.exp(function.log_mean(shapes))), df, spread)
 
 

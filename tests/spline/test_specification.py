@@ -271,7 +271,7 @@ def of_measurements(doses, wells, target, at):
     weights, basis = posterior_weights(log_weights - q / 2), basis_at(knots, axis(at))
     curves = np.array([one.curve(basis) for one in modes])
     t = (curves - target) / np.sqrt([one.variance(basis) for one in modes])
-    df = 1 / (1 / (n - p / 2 - 1)[:, None] + moments(weights @ curves, axis(at))[1] / 4)
+    df = 1 / (1 / (n - p / 2 - 1)[:, None] + moments(weights @ curves, axis(at))[1] / 2)
     return scores(weights, curves - target, t, np.maximum(df, 2))
 
 
