@@ -37,6 +37,16 @@ def unknown(rng):
     return row["ci_lower"] <= _dose_at(curve, 55) <= row["ci_upper"]
 
 
+def high_unknown(rng):
+    """An immunoassay: a blank and 7 doubling standards in duplicate, with a CV of 6%."""
+    half, answer = np.exp(rng.uniform(-1, 1)), rng.uniform(0.3, 0.7)
+    dose = np.repeat([0, *0.5 ** np.arange(7), answer], 2)
+    y = (0.02 + dose / (dose + half)) * rng.gamma(1 / 0.06**2, 0.06**2, len(dose))
+    standards = assay({"dose": dose[:-2], "y": y[:-2]}, None)
+    row = quiet(standards.calibrate, y[-2:], samples=["a", "a"]).iloc[0]
+    return row["ci_lower"] <= answer <= row["ci_upper"]
+
+
 def _no_difference(results):
     return quiet(results.compare_groups)["pvalue"][0] >= 0.05
 
@@ -209,6 +219,7 @@ CASES = {
     "2 bad wells of 24, `robust=True`": bad_wells,
     "a true jump": jump,
     "a flat curve is not put on the wrong side": flat,
+    "with a constant CV: a high unknown, on duplicate standards": high_unknown,
 }
 
 
