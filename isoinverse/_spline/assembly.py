@@ -163,8 +163,8 @@ def _on_the_grid(at_knots: Array) -> Array:
 def _noise_table(fit: Posterior, function: VarianceFunction, scale: Array) -> NoiseTable:
     """The variance along the curve, with degrees of freedom that carry doubt about its form.
 
-    The log of a variance on df degrees of freedom has a variance of about 2 / df. The variance of that
-    log between the forms is added to it.
+    The log of a variance on df degrees of freedom has a variance of about 2 / df. The variance of
+    that log between the forms is added to it.
     """
     curve = np.append(fit.at_controls, fit.linear)
     u = fit.predictor.basis.warp(np.append(fit.x[0], fit.x))
