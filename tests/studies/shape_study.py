@@ -56,12 +56,16 @@ def threshold(rng, family):
     """80 scattered doses and one control, for a change of 10% just past a threshold."""
     x, start = np.r_[0, rng.beta(1.5, 2, 80)], rng.uniform(0.02, 0.25)
 
-    def curve(x):
-        return 200 + 200 * -np.expm1(-4 * np.maximum(x - start, 0))
+    def rise(x):
+        return -np.expm1(-4 * np.maximum(x - start, 0))
 
-    y = rng.poisson(curve(x)) if family == "poisson" else rng.normal(curve(x), 12)
-    results = assay({"x": x, "y": y}, 0.1, "y ~ x", relative="control", family=family)
-    return _outcome(results, curve, 220, (0, 1))
+    options = {"relative": "control", "family": family}
+    if family == "binomial":
+        y, options["trials"] = rng.binomial(50, 0.1 + 0.9 * rise(x)), 50
+    else:
+        mean = 200 + 200 * rise(x)
+        y = rng.poisson(mean) if family == "poisson" else rng.normal(mean, 12)
+    return _outcome(assay({"x": x, "y": y}, 0.1, "y ~ x", **options), rise, 0.1, (0, 1))
 
 
 def standards(rng, cv):
@@ -99,6 +103,7 @@ CASES = {
     },
     "a threshold, measurements": partial(threshold, family="gaussian"),
     "a threshold, Poisson counts": partial(threshold, family="poisson"),
+    "a threshold, proportions": partial(threshold, family="binomial"),
     "0.1% in a tail of counts": tail,
     "overdispersed counts, one batch a dose": batches,
     **{
