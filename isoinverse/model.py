@@ -177,6 +177,7 @@ class InverseRegression(OfOneRelease, Model):
             A mask of the rows to use, or their labels.
         eval_env : int, dict or patsy.EvalEnvironment
             The functions that the formula names, or how many calls above the caller to look.
+            As in statsmodels, -1 is a clean namespace.
         **model_options
             As for :class:`InverseRegression`. Per-row options also take a column name, and
             ``missing`` is ``"drop"`` by default. ``at``, a dict such as ``{"temp": 20}``, says
@@ -200,7 +201,8 @@ class InverseRegression(OfOneRelease, Model):
         if isinstance(eval_env, Mapping):
             eval_env = patsy.EvalEnvironment([eval_env])
         elif not isinstance(eval_env, patsy.EvalEnvironment):
-            eval_env = options.whole("eval_env", eval_env, -1)
+            depth = options.whole("eval_env", eval_env, -1)
+            eval_env = patsy.EvalEnvironment([{}]) if depth == -1 else depth
         scope = patsy.EvalEnvironment.capture(eval_env, reference=1)
         per_row = {name: model_options.pop(name, None) for name in gather.PER_ROW}
         given = {name: value for name, value in per_row.items() if value is not None}
@@ -234,6 +236,7 @@ class InverseRegression(OfOneRelease, Model):
         n_jobs: int = 1,
         progress: bool = True,
         common: str | None = None,
+        reference: Any = None,
         **unknown: Any,
     ) -> InverseRegressionResults:
         """Estimate where the response reaches each target.
@@ -272,6 +275,11 @@ class InverseRegression(OfOneRelease, Model):
             agree, which shortens the intervals of a screen. With ``"shape"`` there is one curve,
             shifted along the formula's scale for each group, as in a potency assay: two doses a
             group suffice, and ``compare_groups`` needs no target.
+        reference : label, optional
+            With ``common="shape"``, the group that is the standard. Every potency is relative to
+            it, and it is the default of ``compare_groups`` and ``parallelism``. By default the
+            potencies are relative to the first group. With a list of groups it is a label of the
+            last column, matched within the others.
 
         Returns
         -------
@@ -293,11 +301,20 @@ class InverseRegression(OfOneRelease, Model):
         >>> results.method, round(float(results.params.iloc[0]), 2)
         ('spline', 2.5)
         """
-        options.refuse_unknown(unknown, (*FIT_OPTIONS, "n_jobs", "progress", "common"), "fit")
+        known = (*FIT_OPTIONS, "n_jobs", "progress", "common", "reference")
+        options.refuse_unknown(unknown, known, "fit")
         settings = self._study.settings(variance, sigma, slope, n_boot, rng, robust)
         n_jobs = workers.checked_jobs(n_jobs)
         try:
-            fitted = FittedStudy.of(self._study, method, settings, None, n_jobs, progress, common)
+            fitted = FittedStudy.of(
+                self._study,
+                method,
+                settings,
+                n_jobs=n_jobs,
+                progress=progress,
+                common=common,
+                reference=reference,
+            )
         except Unfit as reason:
             raise bad_input(str(reason)) from None
         issue(fitted.findings, "results.notes", stacklevel=3)

@@ -253,7 +253,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         A cell reads ``3.06 (2.67 to 3.45)``. A cut limit, or a target that is not reached, reads
         ``< 0.1`` or ``> 300``. After ``common="shape"`` the table also has each group's potency
-        relative to the first, with the test of parallelism.
+        relative to the fit's ``reference``, with the test of parallelism.
 
         Parameters
         ----------
@@ -442,13 +442,14 @@ class InverseRegressionResults(OfOneRelease, Results):
         """Ratios or differences of the groups' estimates, such as a relative potency.
 
         Clusters and controls that two groups share are allowed for. After ``common="shape"`` it is
-        the ratio of equally effective x (whose reciprocal is the relative potency) or their
+        the ratio of equally effective x (for doses, the reciprocal of the potency) or their
         difference, and needs no target.
 
         Parameters
         ----------
         reference : label, optional
-            The group that each other is compared with. By default, all pairs. With a list of
+            The group that each other is compared with. By default it is the ``reference`` of the
+            fit; if that has none, all pairs are compared. With a list of
             groups it is a label of the last column, matched within the others.
         scale : {"ratio", "difference"}, optional
             The group over, or less, its reference. By default a ratio if the predictor is logged.
@@ -487,6 +488,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         if self._fitted.shape is None:
             self._asked("compare_groups")
         scale = contrasts.checked_scale(scale, self._table)
+        reference = self._fitted.reference if reference is None else reference
         found = contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
         self._comparisons["groups"] = Comparison("groups", reference, scale, adjust)
         return found
@@ -570,7 +572,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         Parameters
         ----------
         reference : label, optional
-            By default, the first group.
+            By default, the ``reference`` of the fit, or else the first group.
         alpha : float
             The intervals are at level ``1 - alpha``.
 
@@ -593,6 +595,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         if self._fitted.shape is None:
             raise bad_input('parallelism compares groups with one curve. Use fit(common="shape").')
+        reference = self._fitted.reference if reference is None else reference
         return contrasts.parallelism(
             self._fitted.shape, self._table, reference, options.alpha(alpha)
         )
@@ -778,7 +781,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         switches = options.flag("overlay", overlay), options.flag("clusters", clusters)
         alpha = options.alpha(alpha)
-        return plot(self._fitted.answers, self._table.names, ax, alpha, groups, *switches, unknowns)
+        return plot(self._fitted, ax, alpha, groups, *switches, unknowns)
 
     def plot_estimates(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw a forest plot: a row for each estimate, with its interval.

@@ -97,8 +97,9 @@ def simulate(
 
     Notes
     -----
-    Every replicate counts. One that misses the range has its estimate and open limit put at the
-    bound. One that cannot be fitted is a miss, with the whole range as its length, the middle as
+    Every replicate counts. A limit that is open, or cut at the end of the range, covers whatever
+    lies beyond it. For the length and the error, it and any estimate are put at that end. A
+    replicate that cannot be fitted is a miss, with the whole range as its length, the middle as
     its estimate and the whole budget spent.
 
     Examples
@@ -239,9 +240,9 @@ def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: 
 
 
 def _figures(outcomes: Array, answer: float) -> dict[str, float]:
-    estimate, lower, upper, warned, missed_range, failed, runs = outcomes.T
+    estimate, lower, upper, open_lower, open_upper, warned, missed_range, failed, runs = outcomes.T
     slack = RELATIVE_ERROR * abs(answer)  # the crossing itself is found only to rounding error
-    covered = (lower - slack <= answer) & (answer <= upper + slack) & (failed == 0)
+    covered = (open_lower - slack <= answer) & (answer <= open_upper + slack) & (failed == 0)
     figures = {}
     for name, values in (
         ("coverage", covered),

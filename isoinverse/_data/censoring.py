@@ -44,7 +44,9 @@ class Limits(NamedTuple):
             )
         if "censored" not in family.options:
             raise bad_input(
-                f"censored is for measurements, not family={family.name!r}. Leave it out."
+                f"censored is for measurements, not family={family.name!r}. To keep the censored "
+                "counts, fit them as measurements: leave out family, and divide by any trials or "
+                "exposure in the formula."
             )
         limits = cls(float(ends[0]), float(ends[1]))
         for target in () if targets is None else targets:

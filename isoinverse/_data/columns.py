@@ -20,14 +20,13 @@ WIDE = "If replicates stand side by side, stack them into one column with data.m
 ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 MOST_LABELS = 10  # of rows, in one message
 TRUTH = {"true": 1.0, "false": 0.0}
-BELOW = (
-    "That is a censored value, below a limit. Dropping or replacing such rows would bias the "
-    "estimate: keep them, and pass censored=(limit, None)."
+CENSORED = (
+    "That is a censored value, {side} a limit. Dropping or replacing such rows would bias the "
+    "estimate: keep them, and pass censored=({limits}). Censored counts are fitted as "
+    "measurements, so leave out family for them."
 )
-ABOVE = (
-    "That is a censored value, above a limit. Dropping or replacing such rows would bias the "
-    "estimate: keep them, and pass censored=(None, limit)."
-)
+BELOW = CENSORED.format(side="below", limits="limit, None")
+ABOVE = CENSORED.format(side="above", limits="None, limit")
 BELOW_WORDS = r"(?i)[<\u2264].+|b(l?o?q|lo[dq]|[dq]l|ld)|l?lo[dq]|below.*|under\w*|undet.*|trace"
 NOT_DETECTED = r"(?i)n[./]?d\.?|not detected"
 ABOVE_WORDS = r"(?i)[>\u2265].+|#?(ove?r\w*|sat\w*)|al[o]?q|ulo[dq]|above.*|tntc|time ?out"

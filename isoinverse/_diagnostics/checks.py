@@ -10,6 +10,7 @@ from .._estimators.estimate import Estimate
 from .._text.findings import Finding
 from . import (
     covariate_checks,
+    goodness_of_fit,
     interval_checks,
     monotone,
     recording,
@@ -38,6 +39,7 @@ CHECKS = (
     Check(recording.tied_at_a_limit),
     Check(recording.normalised_series),
     Check(recording.identical_repeats),
+    Check(recording.ranks_or_running_totals),
     Check(residual_checks.set_aside),
     Check(variance_checks.overdispersion),
     Check(variance_checks.large_counts),
@@ -46,6 +48,7 @@ CHECKS = (
     Check(residual_checks.outliers),
     Check(covariate_checks.sideways),
     Check(monotone.turn),
+    Check(goodness_of_fit.misfit),
     Check(residual_checks.serial_correlation),
     Check(variance_checks.cumulative_counts),
 )

@@ -35,7 +35,9 @@ def sideways(estimate: Estimate) -> list[Finding]:
     if data.cluster is not None:
         # Clusters that differ in potency move sideways too, so their own scatter is the measure.
         size = len(data.cluster_codes)
-        effects = 0.0 if fit.clusters is None else fit.clusters.mean[data.cluster]
+        effects = (
+            0.0 if fit.clusters is None else fit.clusters.at(data.cluster, fit.linear_at(data.x))
+        )
         score = score - weight * effects
         each = np.array([sums(data.cluster_index, part, size) for part in score[..., None] * left])
         variance, df = np.maximum(variance, size * each.var(axis=1, ddof=1)), min(df, size - 1)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.table import Table
+from .._estimators import targets
 from .._estimators.estimate import Estimate
 from .._fitting.runs import Curve
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
+from . import monotone
 
 LARGEST_PROPORTION = 1.05  # that noise may give
 
@@ -29,11 +31,30 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
     if curve.runs.settings.relative is not None:
         level = significant(curve.scale.y_to_user(estimate.target.level))
     code, end = ("not_reached", 1.0) if estimate.beyond == "above_range" else ("already_past", 0.0)
-    limit = note(curve.scale.status(estimate.beyond or ""))
-    then = [note("percentages")] * _may_mix_percentages(curve, target) + _cure(curve, end)
-    return out_of_range(
-        code, curve.runs.sample.within_runs(end), then=then, level=level, limit=limit
-    )
+    side = curve.scale.status(estimate.beyond or "")
+    advice = [note(f"further_{side}")]
+    if _ends_on_a_plateau(estimate):
+        height = curve.scale.y_to_user(estimate.fitted(np.array([end]))[0])
+        advice = [note("levelled_off", height=height), *_blank_advice(estimate)]
+    if _may_mix_percentages(curve, target):
+        advice.append(note("percentages"))
+    at = curve.runs.sample.within_runs(end)
+    return out_of_range(code, at, then=advice + _cure(curve, end), level=level, limit=note(side))
+
+
+def _ends_on_a_plateau(estimate: Estimate) -> bool:
+    """Whether the spline has risen and then levelled off, so that further x would not help."""
+    curve = estimate.curve
+    if not curve.by_spline or estimate.beyond != "above_range":
+        return False
+    return monotone.is_clear(curve.reweighted) and targets.has_levelled_off(curve)
+
+
+def _blank_advice(estimate: Estimate) -> list[Finding]:
+    """A measurement that falls to a floor may only be showing the reading of a blank."""
+    curve = estimate.curve
+    falls = curve.scale.y_unit < 0
+    return [note("subtract_blank")] if falls and not curve.runs.family.counts else []
 
 
 def _may_mix_percentages(curve: Curve, target: float) -> bool:

@@ -3,6 +3,9 @@
 With m distinct x, and p effective parameters in the curve, the misfit S = sum(w (mean - fit)^2 / V)
 has about m - p degrees of freedom. It is referred to chi-square if the variance V is known, as for
 counts, and otherwise to F against the scatter of replicates.
+
+Controls on a log axis have a mean of their own, so they add nothing to S. They are tested apart,
+for lying beyond the curve at the lowest dose, which no monotone curve allows.
 """
 
 from __future__ import annotations
@@ -10,15 +13,20 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, stdtr
 
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._fitting import dispersion
 from .._fitting.runs import Curve
-from .._numerics.guards import TINY
+from .._numerics.guards import MOST_DF, TINY
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.isotonic import rising_fit
+from .._text.findings import Finding, caution
+from .._typing import Array
+from . import monotone
 
 FEWEST_DF = 0.5
+WARNING_ALPHA = 0.01
 
 
 class Test(NamedTuple):
@@ -29,7 +37,16 @@ class Test(NamedTuple):
     pvalue: float = np.nan
 
 
+def misfit(estimate: Estimate) -> list[Finding]:
+    """The test of fit should pass. A turn that explains its failure has a warning of its own."""
+    test = lack_of_fit(estimate.curve)
+    if not test.pvalue < WARNING_ALPHA or monotone.turn(estimate):
+        return []
+    return [caution("lack_of_fit", pvalue=test.pvalue)]
+
+
 def lack_of_fit(curve: Curve) -> Test:
+    """Test one group's curve, or say why it cannot be tested."""
     if reason := _obstacle(curve):
         return Test(f"none: {reason}")
     runs, terms = curve.runs, len(curve.runs.settings.terms)
@@ -46,19 +63,40 @@ def lack_of_fit(curve: Curve) -> Test:
         variance = family.variance(fitted)
     elif runs.known_variance is not None:
         variance = runs.known_variance
-    misfit = float(levels.weight @ ((levels.mean - fitted) ** 2 / (variance + TINY)))
+    squares = float(levels.weight @ ((levels.mean - fitted) ** 2 / (variance + TINY)))
+
     if family.counts and (scatter := dispersion.within_levels(levels, family)) is not None:
         pure, pure_df = scatter.variance, scatter.df  # batches differ, so they are the measure
     elif family.counts or runs.known_variance is not None:
-        name = "Pearson chi-square" if family.counts else "chi-square"
-        return Test(name, misfit, df, np.inf, float(chdtrc(df, misfit)))
+        pure, pure_df = 1.0, np.inf
     else:
         pure_df = float(levels.count.sum() - len(levels) - terms)
         if pure_df < 1 or levels.scatter.sum() <= NO_NOISE * levels.weight.sum():
             return Test("none: no replicates show the noise")
         pure = float(np.sum(levels.scatter / variance)) / pure_df
-    statistic = misfit / df / pure
-    return Test("lack-of-fit F", statistic, df, pure_df, float(fdtrc(df, pure_df, statistic)))
+
+    if pure_df == np.inf:
+        name = "Pearson chi-square" if family.counts else "chi-square"
+        test = Test(name, squares, df, np.inf, float(chdtrc(df, squares)))
+    else:
+        statistic = squares / df / pure
+        test = Test("lack-of-fit F", statistic, df, pure_df, float(fdtrc(df, pure_df, statistic)))
+    if fit is None or not runs.sample.has_control:
+        return test
+    if family.counts:  # if the two are equal, they share one variance
+        variance = family.variance(np.average(fitted[:2], weights=levels.weight[:2]))
+    of_controls = _order_of_controls(fitted, pure * variance / levels.weight, pure_df)
+    return of_controls if of_controls.pvalue < min(test.pvalue, REFERENCE_ALPHA) else test
+
+
+def _order_of_controls(fitted: Array, variance: Array, df: float) -> Test:
+    """The one-sided t test of the controls against the curve at the lowest dose.
+
+    ``variance`` is that of the mean at each x. The controls are one of many x, so the p-value is
+    multiplied by their number (Bonferroni's correction).
+    """
+    t = float((fitted[0] - fitted[1]) / np.sqrt(variance[:2].sum() + TINY))
+    return Test("control-order t", t, 1.0, df, len(fitted) * float(stdtr(min(df, MOST_DF), -t)))
 
 
 def _obstacle(curve: Curve) -> str | None:

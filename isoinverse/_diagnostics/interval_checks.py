@@ -47,7 +47,8 @@ def few_resampled(estimate: Estimate) -> list[Finding]:
     """The bootstrap needs enough runs at L and U."""
     if estimate.kind != "bootstrap":
         return []
-    runs = two_stage.runs_at_ends(estimate.curve.runs.later(estimate.target.index))
+    later = estimate.curve.runs.later(estimate.target.index)
+    runs = two_stage.runs_at_ends(two_stage.at_set_points(later))
     if runs >= two_stage.ADVISED_RUNS:
         return []
     return [caution("few_resampled", runs=runs, advised=two_stage.ADVISED_RUNS)]

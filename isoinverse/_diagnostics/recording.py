@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._estimators import targets
 from .._estimators.estimate import Estimate
 from .._fitting.runs import Curve
 from .._numerics.guards import NEGLIGIBLE
-from .._paper.gasser_sroka import NO_NOISE
+from .._numerics.levels import Levels
+from .._paper.gasser_sroka import NO_NOISE, pseudo_residuals
 from .._text.findings import Finding, caution, note
 from .._typing import Array
 
@@ -19,6 +22,10 @@ FINE_STEP = 0.3  # of the sd of the noise: readings that are rounded more coarse
 STAND_IN = 1e3  # a value this many times the others' range beyond them is no reading
 MOST_READ = 20_000  # rows, in which ties are counted
 BASELINES = (0, 1, 100)  # what a series is left with once it is normalised by its first reading
+TOTALS = (1, 100)  # where a cumulative proportion or percentage ends
+FEWEST_RANKS = 6  # distinct x
+ERRATIC = 0.7  # the sd of the log ratio of neighbouring gaps: 1.8 for random x, 0.3 for 1, 2, 5, 10
+SMOOTHER_IN_RANK = 0.6  # ranks are at most this rough in the order of x, for their roughness in x
 
 
 def _readings(curve: Curve) -> Array:
@@ -122,3 +129,38 @@ def identical_repeats(estimate: Estimate) -> list[Finding]:
     if len(sample) - len(levels) < FEWEST_TIES or np.any(levels.scatter > NO_NOISE * levels.weight):
         return []
     return [note("identical_repeats")]
+
+
+def ranks_or_running_totals(estimate: Estimate) -> list[Finding]:
+    """A response that never steps back may be a rank or a running total, with shared errors."""
+    curve = estimate.curve
+    sample = curve.given or curve.runs.sample
+    levels = sample.levels.finite
+    if not _is_measured(curve) or not sample.is_plain or sample.last_stage > 1:
+        return []
+    if len(levels) < FEWEST_RANKS or levels.replicated or np.diff(levels.mean).min() < 0:
+        return []
+    if not pseudo_residuals(levels).any() or len(np.unique(levels.mean)) < FEWEST_RANKS:
+        return []
+    last = sample.scale.y_to_user(sample.y.max())
+    rises = sample.scale.y_unit * sample.scale.x_direction > 0
+    reaches_a_total = rises and np.isclose(last, TOTALS, rtol=NEGLIGIBLE, atol=0).any()
+    if _follows_the_rank(levels) or (reaches_a_total and _has_erratic_steps(levels)):
+        return [caution("ranks")]
+    return []
+
+
+def _follows_the_rank(levels: Levels) -> bool:
+    """Whether the x look like a sorted sample, and the response is smoother in their rank."""
+    if np.std(np.diff(np.log(np.diff(levels.x)))) < ERRATIC:
+        return False
+    ranked = replace(levels, x=np.cumsum(levels.count) - levels.count / 2)
+    in_rank, in_x = (np.mean(abs(pseudo_residuals(one))) for one in (ranked, levels))
+    return bool(in_rank < SMOOTHER_IN_RANK * in_x)
+
+
+def _has_erratic_steps(levels: Levels) -> bool:
+    """Whether the slope goes up and down more than that of a noise-free curve would."""
+    bends = pseudo_residuals(levels)
+    signs = np.sign(bends[abs(bends) > NEGLIGIBLE])
+    return bool(np.count_nonzero(np.diff(signs)) > 1)

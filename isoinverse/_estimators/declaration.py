@@ -37,6 +37,11 @@ class Method:
     first_share: float = 0.5  # of the budget, that stage one gets by default
     fewest_runs: int = 2  # in a later stage, for each target
 
+    @property
+    def estimator(self) -> str:
+        """The title without what it says of the interval."""
+        return self.title.partition(" with ")[0].partition(",")[0]
+
 
 @dataclass(frozen=True)
 class Allotment:

@@ -76,8 +76,8 @@ def informative(estimate: Estimate) -> tuple[float, float]:
 
 
 def _span(estimate: Estimate, length: float, stopping: bool) -> float:
-    foot, top = estimate.curve.spline(np.array([0.0, 1.0]))
-    rise = 2 * min(estimate.target.level - foot, top - estimate.target.level)
+    foot, top = estimate.curve.spline(np.array([estimate.curve.floor, 1.0]))
+    rise = 2 * max(min(estimate.target.level - foot, top - estimate.target.level), 0)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
     span = WIDE_SPAN if stopping or estimate.curve.runs.family.counts else SPAN
     return max(span, float(np.sqrt(2 * reach / max(length, ROUNDING))))

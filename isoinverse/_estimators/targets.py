@@ -17,8 +17,8 @@ from ..exceptions import Unfit
 from .estimate import Target
 
 BASELINE_ALPHA = 0.005  # the chance that a baseline of zero is told from zero, on a given side
-# An end is on a plateau if the last tenth of the range holds less than this share of the rise.
-PLATEAU = 0.04
+# An end is on a plateau if the last fifth of the range holds less than this share of the rise.
+PLATEAU = 0.06
 
 
 def target(curve: Curve, index: int) -> Target:
@@ -42,8 +42,26 @@ def ends(curve: Curve) -> tuple[float, float]:
     fit, sample = curve.spline, curve.runs.sample
     baseline, top = curve.runs.family.mean(np.array([fit.at_controls, fit.linear[-1]]))
     if sample.has_control and sample.censored is None:
-        baseline = curve.runs.levels.mean[0]
+        baseline = control_mean(curve)
     return float(baseline), float(top)
+
+
+def control_mean(curve: Curve) -> float:
+    """The mean of the controls, less the effects of any covariates and clusters.
+
+    Counts in which none or all responded keep that mean, since no effect can be seen in them.
+    """
+    observed = curve.rows.levels.mean[0]
+    if curve.runs.family.counts and curve.runs.family.variance(observed) == 0:
+        return float(observed)
+    return float(curve.runs.levels.mean[0])
+
+
+def has_levelled_off(curve: Curve, end: int = 1) -> bool:
+    """Whether the spline is flat in the last fifth of the range, or with ``end=0`` the first."""
+    spline, (baseline, top) = curve.spline, ends(curve)
+    fifth = spline.predictor.basis.warp.inverse(np.array([0.8, 1] if end else [0, 0.2]))
+    return bool(np.ptp(spline(fifth)) <= PLATEAU * (top - baseline))
 
 
 def _of_span(curve: Curve, share: float) -> Target:
@@ -109,16 +127,27 @@ def remarks(curve: Curve, found: Target) -> list[Finding]:
 
 
 def _cautions(curve: Curve) -> list[Finding]:
-    (start, top), spline = ends(curve), curve.spline
     if curve.runs.settings.relative == "control":
-        pivot = Pivot.of(spline, spline.curve(curve.runs.levels.x[:1]))
-        if curve.runs.family.counts or _is_clear(abs(pivot.score(curve.scale.y_to_unit(0.0))[0])):
-            return []
-        return [caution("baseline_near_zero")]
+        return [] if _baseline_is_clear_of_zero(curve) else [caution("baseline_near_zero")]
     if curve.runs.settings.relative != "span":
         return []
-    heights = spline(spline.predictor.basis.warp.inverse(np.array([0, 0.1, 0.9, 1])))
-    rises = {spline.x[-1]: heights[3] - heights[2]}
-    if not curve.runs.sample.has_control:
-        rises[spline.x[0]] = heights[1] - heights[0]
-    return [note("open_span", x) for x, rise in rises.items() if rise > PLATEAU * (top - start)]
+    open_ends = [] if has_levelled_off(curve) else [curve.spline.x[-1]]
+    if not (curve.runs.sample.has_control or has_levelled_off(curve, 0)):
+        open_ends.append(curve.spline.x[0])
+    return [note("open_span", x) for x in open_ends]
+
+
+def _baseline_is_clear_of_zero(curve: Curve) -> bool:
+    """Whether the mean baseline differs from zero, or else that of every cluster does."""
+    if curve.runs.family.counts:
+        return True
+    spline, zero = curve.spline, curve.scale.y_to_unit(0.0)
+    pivot = Pivot.of(spline, spline.curve(curve.runs.levels.x[:1]))
+    if _is_clear(abs(pivot.score(zero)[0])):
+        return True
+    if spline.clusters is None or curve.rows.cluster is None:
+        return False
+    # A few clusters that differ in gain leave their mean in doubt, but not its sign.
+    in_each = pivot.mean + spline.clusters.at(np.unique(curve.rows.cluster), pivot.mean) - zero
+    scores = in_each / np.sqrt(spline.noise(curve.runs.levels.x[:1]) / curve.runs.sample.run_weight)
+    return _is_clear(scores.min()) or _is_clear(-scores.max())

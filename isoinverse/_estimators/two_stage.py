@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from .._data.sample import Sample
 from .._fitting.runs import Curve, Runs
 from .._numerics.family import Counts
+from .._numerics.guards import NEGLIGIBLE
 from .._paper import pbtsp
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.tsp import Asymptotic, Line
@@ -30,6 +31,9 @@ from .estimate import (
 FEWEST_RUNS = 2  # at each of two x: one run cannot be resampled
 # With fewer runs at each x, even a normal mean's 95% bootstrap interval covers under 92%.
 ADVISED_RUNS = 10
+# Runs form two tight groups if their sd within the groups is under this share of the distance
+# between them. For runs that are spread evenly it is a quarter or more.
+TIGHT = 1 / 6
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def fit_tsp(curve: Curve, target: Target) -> Estimate:
 
 def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
     later = _second_stage(curve.runs, target)
-    if runs_at_ends(later) < FEWEST_RUNS:
+    if runs_at_ends(at_set_points(later)) < FEWEST_RUNS:
         raise Unfit(
             f"the second stage has too few runs to resample: it needs at least {FEWEST_RUNS} runs "
             f"at each of two x, and {ADVISED_RUNS} are advised. Add runs, or use "
@@ -75,6 +79,31 @@ def runs_at_ends(later: Sample) -> int:
     """The smaller of the run counts at the two x that have the most."""
     levels = later.levels
     return round(np.sort(levels.weight if later.family.has_trials else levels.count)[-2])
+
+
+def at_set_points(later: Sample, slope: float = 0.0) -> Sample:
+    """Runs that form two tight groups, each moved to its group's mean x. Others are unchanged.
+
+    Such runs were set to L and U, and logged at the setting achieved. A measurement moves along a
+    line of this ``slope``, so that its residual stays the same.
+    """
+    if len(later.levels) <= 2:
+        return later
+    is_upper = (later.x > (later.x[0] + later.x[-1]) / 2 + NEGLIGIBLE).astype(int)
+    if not is_upper.any():
+        return later
+    means = np.bincount(is_upper, later.weight * later.x) / np.bincount(is_upper, later.weight)
+    slip = later.x - means[is_upper]
+    if np.sqrt(np.average(slip**2, weights=later.weight)) >= TIGHT * (means[1] - means[0]):
+        return later
+    y = later.y if later.family.counts else later.y - slope * slip
+    return replace(later, x=means[is_upper], y=y)
+
+
+def _line(later: Sample, first: Runs) -> Line:
+    levels = later.levels
+    weight = levels.weight * first.noise.precision(levels.x)
+    return Line.through(levels.x, levels.mean, weight, later.runs)
 
 
 def _second_stage(runs: Runs, target: Target) -> Sample:
@@ -99,9 +128,11 @@ def _fit(
     later: Sample,
     with_interval: Callable[[Estimate, Line, Sample], Estimate],
 ) -> Estimate:
-    first, levels = curve.runs.first, later.levels
-    weight = levels.weight * first.noise.precision(levels.x)
-    line = Line.through(levels.x, levels.mean, weight, later.runs)
+    first = curve.runs.first
+    as_recorded = _line(later, first)
+    later = at_set_points(later, as_recorded.slope)
+    levels, at_l_and_u = later.levels, _line(later, first)
+    line = replace(as_recorded, x=at_l_and_u.x, weight=at_l_and_u.weight)
     point, pooled = line.inverse(target.level), curve.runs.likelihood_ratio(target.level)
     used = replace(curve, nobs=first.sample.size + later.size)
     found = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)

@@ -17,7 +17,11 @@ from ..exceptions import AssumptionWarning, Unfit, bad_input
 from .calls import child
 from .protocol import Protocol
 
-OUTCOMES = ("estimate", "lower", "upper", "warned", "missed_range", "failed", "runs")
+# What is kept of each replicate. The limits are cut at the bounds, and the open ones are not.
+OUTCOMES = (
+    *("estimate", "lower", "upper", "open_lower", "open_upper"),
+    *("warned", "missed_range", "failed", "runs"),
+)
 SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
 
 
@@ -108,7 +112,7 @@ def run_block(
     outcomes = [_replicate(plan, truth, alpha, child(seed, i)) for i in block]
     problem = next((outcome for outcome in outcomes if isinstance(outcome, str)), "")
     lower, upper = plan.start
-    failed = [((lower + upper) / 2, lower, upper, 0, 0, 1, plan.budget)] * len(
+    failed = [((lower + upper) / 2, lower, upper, lower, upper, 0, 0, 1, plan.budget)] * len(
         plan.settings.targets
     )
     return key, block, np.array([failed if isinstance(o, str) else o for o in outcomes]), problem
@@ -131,6 +135,7 @@ def _replicate(
                 [
                     within_bounds(np.nan_to_num(estimate.point, nan=0.5), estimate.curve.floor),
                     *estimate.window(alpha),
+                    *estimate.open_limits(alpha),
                 ]
             ),
             any(one.warning is AssumptionWarning for one in (*estimate.notes, *estimate.findings)),

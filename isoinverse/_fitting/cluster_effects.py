@@ -8,7 +8,9 @@ import numpy as np
 
 from .._data.sample import Sample
 from .._numerics.guards import TINY
+from .._paper.gasser_sroka import NO_NOISE
 from .._paper.isotonic import rising_fit
+from .._spline.gains import Gains
 from .._spline.posterior import Posterior
 from .._typing import Array
 from .runs import Curve
@@ -45,8 +47,8 @@ def _cells(rows: Sample) -> Sample:
 def roughly_adjusted(cells: Sample) -> Sample:
     """Measurements less rough effects of their clusters, which would pass for noise at first.
 
-    An isotonic curve and the clusters' mean residuals are fitted in turn. Those are shrunk by the
-    share of their variance that the noise within clusters accounts for.
+    An isotonic curve, the clusters' mean residuals and their gains are fitted in turn. Those are
+    shrunk by the share of their variance that the noise within clusters accounts for.
     """
     if cells.cluster is None or cells.family.counts:
         return cells
@@ -55,14 +57,18 @@ def roughly_adjusted(cells: Sample) -> Sample:
     present = np.count_nonzero(np.bincount(codes))
     if (df := len(cells) - present) == 0:
         return cells
+    gain_effect, gain_df = np.zeros(len(cells)), 0.0
     for _ in range(BACKFITS):
         levels = found.levels.binned_with_control
-        residual = cells.y - rising_fit(levels.mean, levels.weight)[levels.nearest(cells.x)]
+        curve = rising_fit(levels.mean, levels.weight)[levels.nearest(cells.x)]
+        residual = cells.y - gain_effect - curve
         means = np.bincount(codes, weight * residual) / total
-        noise = weight @ (residual - means[codes]) ** 2 / df
+        noise = weight @ (residual - means[codes]) ** 2 / max(df - gain_df, 1)
         between = max(total @ means**2 - present * noise, 0) / total.sum()
         shrunk = means * between / (between + noise / total + TINY)
-        found = replace(cells, y=cells.y - shrunk[codes])
+        found = replace(cells, y=cells.y - shrunk[codes] - gain_effect)
+        gains = Gains.of(codes, curve, cells.y - curve, weight / (noise + NO_NOISE))
+        gain_effect, gain_df = gains.effect, gains.df
     return found
 
 
@@ -70,9 +76,9 @@ def adjusted(sample: Sample, fit: Posterior) -> Sample:
     """The rows less the fitted effects of their clusters."""
     if fit.clusters is None or sample.cluster is None:
         return sample
-    family = sample.family
-    spread = family.variance(family.mean(fit.linear_at(sample.x)))
-    return replace(sample, y=family.clipped(sample.y - spread * fit.clusters.mean[sample.cluster]))
+    family, linear = sample.family, fit.linear_at(sample.x)
+    effect = family.variance(family.mean(linear)) * fit.clusters.at(sample.cluster, linear)
+    return replace(sample, y=family.clipped(sample.y - effect))
 
 
 def within(curve: Curve) -> tuple[Array, float]:

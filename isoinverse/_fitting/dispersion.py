@@ -14,10 +14,12 @@ from .._numerics.warp import Warp
 from .._paper.gasser_sroka import PSEUDO_DF, Noise, Source, pseudo_residuals
 from .._paper.isotonic import rising_fit
 from .._spline.observations import Observations
+from .._typing import Array
 
 TEST_ALPHA = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
 FEWEST_INFORMATIVE = 4
+MOST_FOR_A_TURN = 24  # distinct x: more are merged before a turn is looked for
 STEEPEST = 0.5  # of the whole rise: so sharp a bend could not be told from noise
 COUNTS = Penalty(24, edf_power=2, bend_length=0.6, adaptive=True)
 DISPERSIONS = np.geomspace(1, 1e6, 181)
@@ -60,11 +62,37 @@ def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
     return None
 
 
-def in_replicates(data: Observations, sample: Sample) -> bool:
-    """Whether the rows that were pooled scatter significantly more than their family allows."""
+def replicates_measure_it(data: Observations, sample: Sample) -> bool:
+    """Whether the spline should take the dispersion from the rows that were pooled.
+
+    It should if they scatter significantly more than their family allows. It should too if their
+    means turn back, since that misfit would otherwise be taken for overdispersion.
+    """
     single_trials = sample.all_or_none and not sample.batches
+    if single_trials or data.count.max() == 1:
+        return False
     pooled = Levels(data.x, data.y, data.weight, data.count, data.scatter)
-    return not single_trials and within_levels(pooled, sample.family) is not None
+    if within_levels(pooled, sample.family) is not None:
+        return True
+    return sample.is_plain and _turns_once(pooled.at_most(MOST_FOR_A_TURN), sample.family)
+
+
+def _turns_once(levels: Levels, family: Family) -> bool:
+    """Whether Pearson's test rejects a rising curve through the means, but not one with a turn."""
+    y, weight = levels.mean, levels.weight
+
+    def is_rejected(fit: Array) -> bool:
+        squares = weight @ ((y - fit) ** 2 / (family.variance(fit) + RELATIVE_ERROR))
+        return _pearson(squares, int(np.sum(np.diff(fit) == 0))) is not None
+
+    def with_a_turn(sign: int, cut: int) -> Array:
+        before = sign * rising_fit(sign * y[:cut], weight[:cut])
+        return np.r_[before, -sign * rising_fit(-sign * y[cut:], weight[cut:])]
+
+    if not is_rejected(rising_fit(y, weight)):
+        return False
+    fits = (with_a_turn(sign, cut) for sign in (1, -1) for cut in range(1, len(y)))
+    return not is_rejected(min(fits, key=lambda fit: weight @ family.deviance(y, fit)))
 
 
 def within_levels(levels: Levels, family: Family) -> Noise | None:

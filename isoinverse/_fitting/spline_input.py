@@ -49,7 +49,7 @@ def posterior(
         data = replace(data, weight=data.weight / effects, scatter=data.scatter / effects)
     if sample.family.counts:
         # Replicates that pass their test are pooled, so that any layout of the counts agrees.
-        dispersed = effects is not None or dispersion.in_replicates(data, sample)
+        dispersed = effects is not None or dispersion.replicates_measure_it(data, sample)
         known = Known(borrowed=settings.borrowed, dispersed=dispersed)
         if not dispersed:
             data = replace(data, count=np.ones(len(data.x)), scatter=np.zeros(len(data.x)))

@@ -13,6 +13,7 @@ from .._data.columns import row_labels
 from .._data.sample import Sample
 from .._data.table import Table
 from .._diagnostics import data_range
+from .._estimators import targets
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING
@@ -101,7 +102,7 @@ class FitRecord(NamedTuple):
             estimate.is_widened,
             curve.runs.sample.last_stage,
             estimate.nuisance.source,
-            settings.local or estimate.has("variance_function"),
+            estimate.has("variance_function") if curve.by_spline else settings.local,
         )
 
 
@@ -179,12 +180,9 @@ class Answer:
         fit = curve.spline if by_spline else self.estimate.fitted
         fitted = fit(unit)
         if curve.runs.sample.has_control:
-            baseline = curve.runs.isotonic.fit[0]
-            if curve.runs.sample.censored is not None:
-                baseline = curve.spline.at_controls
-            fitted = np.where(
-                unit == -np.inf, np.minimum(baseline, fit(curve.runs.levels.finite.x[:1])), fitted
-            )
+            by_spline = by_spline or curve.by_spline
+            at_controls = targets.ends(curve)[0] if by_spline else curve.runs.isotonic.fit[0]
+            fitted = np.where(unit == -np.inf, at_controls, fitted)
         if covariates is not None:
             with np.errstate(divide="ignore"):
                 linear = curve.runs.family.link(fitted)

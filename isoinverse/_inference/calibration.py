@@ -152,11 +152,12 @@ def calibrate(
             continue
         own = own[count[own] > 0]
         unit = 1.0 if weighted else prediction_limits.reading_weight(curve)
-        figures[:, own], status[own] = _read_off(curve, y[own], size[own], unit, alpha)
+        limits = prediction_limits.ReadingLimits(curve, alpha)
+        figures[:, own], status[own] = _read_off(curve, y[own], size[own], unit, limits)
         if count[own].max(initial=0) > 1:
             rows = np.flatnonzero(np.isin(key, own) & (sizes > 0))
             rows = rows[_discordant(curve, each[rows], sizes[rows], unit, key[rows], y)[key[rows]]]
-            alone, _ = _read_off(curve, each[rows], sizes[rows], unit, alpha)
+            alone, _ = _read_off(curve, each[rows], sizes[rows], unit, limits)
             np.minimum.at(figures[1], key[rows], alone[1])
             np.maximum.at(figures[2:].T, key[rows], alone[2:].T)
             status[key[rows]] = DISCORDANT
@@ -210,7 +211,9 @@ def _discordant(curve: Curve, y: Array, size: Array, unit: Any, key: Array, mean
     return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_ALPHA)
 
 
-def _read_off(curve: Curve, y: Array, size: Array, unit: Any, alpha: float) -> tuple[Array, Array]:
+def _read_off(
+    curve: Curve, y: Array, size: Array, unit: Any, limits: prediction_limits.ReadingLimits
+) -> tuple[Array, Array]:
     """Rows of the estimates, the two limits and whether each of those is cut; and the statuses.
 
     A reading weighs its ``size`` times the ``unit``, which may change along the grid.
@@ -218,15 +221,17 @@ def _read_off(curve: Curve, y: Array, size: Array, unit: Any, alpha: float) -> t
     figures, status = np.empty((5, len(y))), np.empty(len(y), int)
     for each in np.unique(size).tolist():
         alike = size == each
-        figures[:, alike], status[alike] = _invert(curve, y[alike], each * unit, alpha)
+        figures[:, alike], status[alike] = _invert(curve, y[alike], each * unit, limits)
     return figures, status
 
 
-def _invert(curve: Curve, readings: Array, weight: Any, alpha: float) -> tuple[Array, Array]:
+def _invert(
+    curve: Curve, readings: Array, weight: Any, limits: prediction_limits.ReadingLimits
+) -> tuple[Array, Array]:
     order = np.argsort(readings)  # each later search then runs straight through its table
     spline, level = curve.spline, curve.scale.y_to_unit(readings[order])
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
-    lower, upper = prediction_limits.band(curve, weight, alpha).rising().inverse(level)
+    lower, upper = limits(level, weight)
 
     above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
     cuts = lower < curve.floor - ROUNDING, upper > 1 + ROUNDING

@@ -100,20 +100,6 @@ class CommonShape:
         found[1:3].sort(axis=0)
         return found
 
-    def against_first(self, alpha: float) -> Array:
-        """A row for each other group: its shift from the first, the limits, and the p-value of any
-        lack of parallelism."""
-        one = np.arange(1, len(self.shifts.shifts))
-        return np.c_[
-            self.contrasts(one, 0 * one, alpha)[:3].T, self.departures.pvalues(one, 0 * one)
-        ]
-
-
-def potency(shift: float, lower: float, upper: float) -> list[float]:
-    """The relative potency with its limits, from a shift along the log of the dose."""
-    with np.errstate(over="ignore"):
-        return np.exp([-shift, -upper, -lower]).tolist()
-
 
 def _on(curve: Curve, common: Estimate) -> Estimate:
     """The common curve's estimate, with the error of one group's shift in its interval."""

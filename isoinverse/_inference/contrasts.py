@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtr
 from statsmodels.stats.multitest import multipletests
 
-from .._data import labels, options
+from .._data import options
 from .._data.table import Table
 from .._estimators import one_stage
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
@@ -26,6 +26,7 @@ from .answer import Answer, cut_words
 from .combining import along_one_curve, correlations
 from .common_shape import CommonShape
 from .fitted_study import FittedStudy
+from .potency import checked_reference
 from .remarks import cautions, distinct, gathered, issue, joined
 
 MOST_CONTRASTS = 1_000_000
@@ -230,8 +231,7 @@ def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array
             )
         found = [pair[::-1] for own in blocks.values() for pair in combinations(own.values(), 2)]
     else:
-        known = dict.fromkeys(map(names.last, table.members))
-        base = labels.find(reference, known, "reference", "curve")
+        base = checked_reference(reference, table)
         lacking = [own for own in blocks.values() if base not in own]
         if lacking:
             label = names.relabelled(list(table.members)[next(iter(lacking[0].values()))], base)

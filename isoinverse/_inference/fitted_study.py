@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -30,11 +31,19 @@ from ..exceptions import Unfit
 from . import default, pipeline
 from .answer import Answer, FitRecord, Solution, fitted_only
 from .common_shape import CommonShape
+from .potency import Potencies, is_dilution
 from .remarks import disagreement, distinct, gathered
 from .study import Study
 
 # By the position of a group: for each target its solution, or the reason that it has none.
 Outcomes = Mapping[int, Sequence[Solution | Unfit]]
+INTERVAL_NAMES = {
+    "wald": "Wald",
+    "asymptotic": "large-sample",
+    "bootstrap": "bootstrap",
+    "likelihood ratio": "likelihood-ratio",
+    "spline": "model-averaged",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,7 @@ class FittedStudy:
     automatic: bool  # no method was named
     common: str | None
     shape: CommonShape | None
+    potencies: Potencies | None  # under a common shape
     endings: Sequence[list[Finding]] = ()  # for each answer, why its experiment ended
 
     @classmethod
@@ -60,12 +70,18 @@ class FittedStudy:
         n_jobs: int = 1,
         progress: bool = False,
         common: Any = None,
+        reference: Any = None,
     ) -> FittedStudy:
         """Several methods may be given the same ``groups``, so that they share its fits."""
         method = options.choice("method", options.folded(method), ("auto", *METHODS))
         groups, shape, table = groups or study.runs(settings), None, study.table
         usable = {key: runs for key, runs in enumerate(groups) if not isinstance(runs, Unfit)}
         _refuse(table, method, settings, usable, common)
+        if reference is not None and common != "shape":
+            raise Unfit(
+                'reference names the standard of a potency, which needs common="shape". For '
+                "separate curves, give it to compare_groups instead."
+            )
         chosen = {*map(default.by_design, usable.values())} if method == "auto" else {method}
         designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
         outcomes: Outcomes
@@ -80,7 +96,13 @@ class FittedStudy:
             work = partial(_solutions, method if common is None else "spline")
             outcomes = for_each_group(work, usable, n_jobs, progress)
         answers = _answers(study, groups, outcomes, designer)
-        return cls(study, settings, answers, designer, method == "auto", common, shape)
+        potencies = None if shape is None else Potencies.of(shape, table, reference)
+        return cls(study, settings, answers, designer, method == "auto", common, shape, potencies)
+
+    @property
+    def reference(self) -> Any:
+        """The standard that the user named, or None."""
+        return None if self.potencies is None else self.potencies.reference
 
     @cached_property
     def asked(self) -> list[Answer]:
@@ -139,14 +161,26 @@ class FittedStudy:
     def _disagreement(self) -> list[list[Finding]]:
         return disagreement(self.answers)
 
+    def _title(self, name: str) -> str:
+        """What the first note says of a method, which names the interval that was really used."""
+        method = METHODS[name]
+        records = [a.record for a in fitted_only(self.answers) if a.record.method == name]
+        kinds = Counter(record.interval_kind for record in records)
+        if method.interval is None or set(kinds) == {method.interval}:
+            return method.title
+        if len(kinds) == 1:
+            return f"{method.estimator} with a {INTERVAL_NAMES[records[0].interval_kind]} interval"
+        uses = (f"a {INTERVAL_NAMES[kind]} interval for {count}" for kind, count in kinds.items())
+        return f"{method.estimator} with {' and '.join(uses)} of the {len(records)} estimates"
+
     def _preamble(self) -> list[Finding]:
         table, code = self.study.table, "default_method" if self.automatic else "method"
-        found = [note(code, name=name, title=METHODS[name].title) for name in self.methods]
+        found = [note(code, name=name, title=self._title(name)) for name in self.methods]
         found += [note("input", message=text) for text in (*table.notes, *table.held)]
         if self.common is not None:
             found.append(note(f"common_{self.common}", axis=table.names.right_side))
         if self.shape is not None and table.transform.log:
-            found.append(note("ratio_of_doses"))
+            found.append(note("ratio_of_dilutions" if is_dilution(table) else "ratio_of_doses"))
         if self.shape is not None and not self.asked:
             found.append(note("any_reference"))
         return found

@@ -104,10 +104,15 @@ def _spline_jump(estimate: Estimate) -> Estimate:
         )
     if gap:
         return estimate.noted(note("spline_jump", *gap))
+    limits = curve.runs.settings.censored
+    if limits is not None and limits.excludes(curve.scale.y_to_user(level)):
+        return estimate  # no reading shows that level, so an isotonic fit cannot test the spline
     ratio = curve.reweighted.likelihood_ratio(level)
     if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate
     point, notes = ratio.isotonic.inverse(level), (caution("too_rough"),)
+    if estimate.target.is_relative and point == -np.inf:  # it cannot lie before its own baseline
+        point = curve.runs.levels.finite.x[0]
     found = replace(estimate, point=point, std_err=np.nan, notes=notes, estimator="lr")
     if curve.runs.sample.is_plain and not estimate.target.is_relative:
         return replace(found, interval=ratio)

@@ -1,4 +1,4 @@
-"""Confidence limits on the curve, and prediction limits on new readings."""
+"""Confidence limits on the curve, prediction limits on new readings, and the inverse of those."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from .._fitting import cluster_effects
 from .._fitting.runs import Curve
 from .._numerics.family import Counts
 from .._numerics.guards import ROUNDING, t_quantile
-from .._spline.intervals import Band
+from .._spline.bands import SIDES, Band, RefittedLimits
 from .._spline.pivot import Pivot
 from .._typing import Array
 from .fitted_values import Places
@@ -25,82 +25,157 @@ def reading_weight(curve: Curve) -> Array:
     return np.interp(curve.spline.x, standards.x, standards.weight / standards.count)
 
 
-def variance(curve: Curve, weight: Array | float) -> Array:
-    """Of a new reading of this weight, for each prior along the grid. For counts it is a
-    multiple of the family's variance. With clusters, the readings come from one new cluster."""
-    noise = curve.spline.noise_table.variance[:, 1:]
+def reading_variance(curve: Curve, weight: Array | float) -> Array:
+    """The variance of a new reading of this weight, under each prior and along the grid.
+
+    For counts it is a multiple of the family's variance. With clusters, the reading comes from a
+    new cluster.
+    """
+    fit = curve.spline
+    noise = fit.noise_table.variance[:, 1:]
     if curve.runs.sample.cluster is None:
         return noise / weight
     # The fit's noise is that of a cluster's mean at one x, which holds the noise of its runs.
-    within, fit = cluster_effects.within(curve)[0], curve.spline
-    between = 0.0 if fit.clusters is None else fit.clusters.variance
+    within = cluster_effects.within(curve)[0]
     shared = np.maximum(noise - within, 0) / curve.runs.sample.weight.mean()
+    between = 0.0 if fit.clusters is None else fit.clusters.variance_at(fit.linear)
     return between * fit.family.variance(fit(fit.x)) + shared + within / weight
 
 
-def band(curve: Curve, weight: Array | float, alpha: float) -> Band:
-    """Limits on a new reading of this weight, on the response's scale."""
-    fit, family = curve.spline, curve.runs.family
-    if not family.counts:
-        return Band.of(fit, alpha, variance(curve, weight), curve.cluster_df)
-    # A count's noise is that at the curve's own mean, as in Wilson's interval, and it is added to
-    # the curve's limits in quadrature.
-    own, mean = Band.of(fit, alpha, cluster_df=curve.cluster_df).rising(), fit(fit.x)
-    squared = fit.weight @ (t_quantile(alpha / 2, fit.df)[:, None] ** 2 * variance(curve, weight))
-    down, up = (
-        np.sqrt((family.mean(edge) - mean) ** 2 + squared * family.variance(mean))
-        for edge in (own.lower, own.upper)
-    )
-    lower = np.minimum.accumulate((mean - down)[::-1])[::-1]
-    return Band(fit, lower, np.maximum.accumulate(mean + up))
+def _squared_margin(curve: Curve, variance: Array, alpha: float) -> Array:
+    """The squared half-width that a reading of this variance would have about a known curve.
+
+    A count's noise is that at the curve's own mean, as in Wilson's interval.
+    """
+    fit = curve.spline
+    quantiles = t_quantile(alpha / 2, fit.noise_table.df[:, -variance.shape[1] :])
+    return fit.weight @ (quantiles**2 * variance)
+
+
+class ReadingLimits:
+    """Confidence limits on the x of unknown samples: where the prediction band holds a reading."""
+
+    def __init__(self, curve: Curve, alpha: float) -> None:
+        self._curve, self._alpha = curve, alpha
+        self._refits = None
+        if curve.spline.needs_refits:
+            self._refits = RefittedLimits(curve.spline, alpha, curve.cluster_df)
+
+    def __call__(self, level: Array, weight: Array | float) -> tuple[Array, Array]:
+        """The limits on the unit scale, for readings of one weight. An open side is infinite."""
+        curve, fit = self._curve, self._curve.spline
+        variance = reading_variance(curve, weight)
+        if self._refits is None:
+            lower, upper = Band.wald(fit, self._alpha, variance, curve.cluster_df).inverse(level)
+        else:
+            lower, upper = self._by_refits(self._refits, level, variance)
+        return fit.gaps.widened(lower, -1), fit.gaps.widened(upper, 1)
+
+    def _by_refits(
+        self, refits: RefittedLimits, level: Array, variance: Array
+    ) -> tuple[Array, Array]:
+        """Refit beside the limits as they stand, until they lie between refitted nodes."""
+        fit = self._curve.spline
+        mean = fit(fit.x)
+        margin = _squared_margin(self._curve, variance, self._alpha) * fit.family.variance(mean)
+        while True:
+            band = refits.band()
+            below = np.sqrt((fit.family.mean(band.lower) - mean) ** 2 + margin)
+            above = np.sqrt((fit.family.mean(band.upper) - mean) ** 2 + margin)
+            lower, upper = Band(fit, mean - below, mean + above).inverse(level)
+            # The band's lower edge gives the upper limit, and its upper edge the lower.
+            if not refits.refit_beside(np.maximum(upper, fit.x[0]), np.maximum(lower, fit.x[0])):
+                return lower, upper
 
 
 def columns(at: Places, alpha: float) -> dict[str, Array]:
-    """Those of statsmodels' predictions, in the user's units."""
+    """The columns of statsmodels' predictions, in the user's units."""
     curve, scale = at.answer.curve, at.answer.curve.scale
-    mean, x = at.answer.predict(at.x, at.covariates, by_spline=True), scale.to_unit(at.x)
-    known = ~np.isnan(mean)
-    covariates = None if at.covariates is None else at.covariates[known]
+    mean = at.answer.predict(at.x, at.covariates, by_spline=True)
+    is_known = ~np.isnan(mean)
+    x = scale.to_unit(at.x)[is_known]
+    covariates = None if at.covariates is None else at.covariates[is_known]
 
-    def limits(level: float, new_run: bool) -> Array:
-        found = np.full((2, len(mean)), np.nan)
-        found[:, known] = scale.y_to_user(_limits(curve, x[known], covariates, level, new_run))
-        return np.array([np.minimum(found.min(axis=0), mean), np.maximum(found.max(axis=0), mean)])
+    def in_user_units(unit_limits: Array) -> Array:
+        """The lower limit first, and never on the wrong side of the mean."""
+        limits = np.full((2, len(mean)), np.nan)
+        limits[:, is_known] = scale.y_to_user(unit_limits)
+        return np.array(
+            [np.minimum(limits.min(axis=0), mean), np.maximum(limits.max(axis=0), mean)]
+        )
 
-    (lower, upper), one_sigma = limits(alpha, False), limits(ONE_SIGMA_ALPHA, False)
-    found = {"mean": mean, "mean_se": (one_sigma[1] - one_sigma[0]) / 2}
-    found |= {"mean_ci_lower": lower, "mean_ci_upper": upper}
-    if not curve.runs.family.counts:
-        found["obs_ci_lower"], found["obs_ci_upper"] = limits(alpha, True)
-    return found
+    on_the_curve = _curve_limits(curve, x, covariates, alpha)
+    one_sigma = in_user_units(_curve_limits(curve, x, covariates, ONE_SIGMA_ALPHA))
+    table = {"mean": mean, "mean_se": (one_sigma[1] - one_sigma[0]) / 2}
+    table["mean_ci_lower"], table["mean_ci_upper"] = in_user_units(on_the_curve)
+    if curve.runs.family.counts:
+        return table
+    variance = _with_controls(curve, reading_variance(curve, reading_weight(curve)))
+    if curve.spline.needs_refits:  # the run's own error is added in quadrature
+        centre = scale.y_to_unit(mean[is_known])
+        margin = curve.spline.along(_squared_margin(curve, variance, alpha), x)
+        on_a_run = centre + SIDES[:, None] * np.sqrt((on_the_curve - centre) ** 2 + margin)
+    else:
+        on_a_run = _curve_limits(curve, x, covariates, alpha, variance)
+    table["obs_ci_lower"], table["obs_ci_upper"] = in_user_units(on_a_run)
+    return table
 
 
-def _limits(curve: Curve, x: Array, covariates: Array | None, alpha: float, new_run: bool) -> Array:
+def _with_controls(curve: Curve, variance: Array) -> Array:
+    """Put the variance of a reading at the controls before that along the grid."""
+    noise = curve.spline.noise_table.variance
+    return np.c_[variance[:, :1] * (noise[:, :1] / noise[:, 1:2]), variance]
+
+
+def _curve_limits(
+    curve: Curve, x: Array, covariates: Array | None, alpha: float, added: Array | None = None
+) -> Array:
+    """Both limits on the mean at each x, or on a new run whose variance is ``added``."""
     fit = curve.spline
-    control = (x == -np.inf) & fit.predictor.control
-    within = np.where(control, x, x.clip(*fit.x[[0, -1]]))
-    added = variance(curve, reading_weight(curve)) if new_run else np.zeros((1, len(fit.x)))
-    found, direct = np.empty((2, len(x))), np.arange(len(x))
-    if covariates is None:
-        band = Band.of(fit, alpha, added, curve.cluster_df)
-        found, direct = (band if new_run else band.rising()).at(within), np.flatnonzero(control)
-    ratio = fit.noise_table.variance[:, :1] / fit.noise_table.variance[:, 1:2]
-    added = np.c_[added[:, :1] * ratio, np.broadcast_to(added, (len(ratio), len(fit.x)))]
-    for start in range(0, len(direct), ROWS_AT_ONCE):
-        rows = direct[start : start + ROWS_AT_ONCE]
-        for edge, side in enumerate((-1, 1)):
-            at = fit.gaps.reach(within[rows], side)
-            function = fit.curve(at, None if covariates is None else covariates[rows])
-            pivot = Pivot.of(fit, function, fit.along(added, at), curve.cluster_df)
-            found[edge, rows] = pivot.limit(alpha, side)
+    is_control = (x == -np.inf) & fit.predictor.control
+    on_grid = np.where(is_control, x, x.clip(*fit.x[[0, -1]]))
+    if covariates is not None:
+        limits = _row_by_row(curve, on_grid, covariates, alpha, added)
+    elif fit.needs_refits:
+        distinct, row = np.unique(on_grid, return_inverse=True)
+        limits = _row_by_row(curve, distinct, None, alpha, added)[:, row]
+    else:
+        band = Band.wald(fit, alpha, 0.0 if added is None else added[:, 1:], curve.cluster_df)
+        limits = (band.rising() if added is None else band).at(on_grid)
+        if is_control.any():
+            limits[:, is_control] = _row_by_row(curve, np.array([-np.inf]), None, alpha, added)
     # The curve is monotone, so beyond the runs one limit still holds and the other is open.
-    found[0, (x < fit.x[0] - ROUNDING) & ~control] = -np.inf
-    found[1, x > fit.x[-1] + ROUNDING] = np.inf
-    found = curve.runs.family.mean(found)
-    if isinstance(curve.runs.family, Counts) and curve.runs.sample.is_plain:
+    limits[0, (x < fit.x[0] - ROUNDING) & ~is_control] = -np.inf
+    limits[1, x > fit.x[-1] + ROUNDING] = np.inf
+    limits = fit.family.mean(limits)
+    if isinstance(fit.family, Counts) and curve.runs.sample.is_plain:
         # Wilson's interval holds better than others where none of the controls respond.
-        noise, first = curve.reweighted.noise, curve.runs.levels[:1]
+        noise, controls = curve.reweighted.noise, curve.runs.levels[:1]
         dispersion = noise.variance if fit.overdispersed else 1
-        share = t_quantile(alpha / 2, noise.df) ** 2 * dispersion / first.weight[0]
-        found[:, control] = curve.runs.family.score_interval(first.mean[0], share)[:, None]
-    return found
+        share = t_quantile(alpha / 2, noise.df) ** 2 * dispersion / controls.weight[0]
+        limits[:, is_control] = fit.family.score_interval(controls.mean[0], share)[:, None]
+    return limits
+
+
+def _row_by_row(
+    curve: Curve, x: Array, covariates: Array | None, alpha: float, added: Array | None
+) -> Array:
+    """Both limits on the link scale, from a pivot for each row."""
+    fit, limits = curve.spline, np.empty((2, len(x)))
+    # Where the doses do not resolve the slope, each edge takes its value from further out.
+    sources = [fit.gaps.reach(x, side) for side in SIDES]
+    refits = None
+    if fit.needs_refits:
+        refits = RefittedLimits(fit, alpha, curve.cluster_df)
+        refits.refit_beside(*sources)
+    for start in range(0, len(x), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        for edge, source in enumerate(sources):
+            function = fit.curve(source[rows], None if covariates is None else covariates[rows])
+            variance = 0.0 if added is None else fit.along(added, source[rows])
+            pivot = Pivot.of(fit, function, variance, curve.cluster_df)
+            if refits is None:
+                limits[edge, rows] = pivot.limit(alpha, SIDES[edge])
+            else:
+                limits[edge, rows] = refits.limit(pivot, edge)
+    return limits

@@ -12,12 +12,14 @@ import numpy as np
 from .._data.table import Names
 from .._fitting.cluster_effects import averaged
 from .._inference.answer import Answer, fitted_only
+from .._inference.fitted_study import FittedStudy
 from .._numerics.guards import ROUNDING
-from .._spline.intervals import Band
+from .._spline.bands import Band
 from .._typing import Array
 from ..exceptions import bad_input
 from . import canvas, marks
 from .canvas import GREY, position, text
+from .report_table import potency_cells
 
 BAND_MARGIN = 0.08  # of the data's height: a band that flares at an end must not flatten the data
 AXIS_STRETCH = 1.5  # panels share an axis unless that would stretch one's range more than this
@@ -29,8 +31,7 @@ MARGIN = 2.0  # a factor, beyond the data
 
 
 def plot(
-    answers: Sequence[Answer],
-    names: Names,
+    whole: FittedStudy,
     ax: Any,
     alpha: float,
     groups: Any,
@@ -38,7 +39,8 @@ def plot(
     clusters: bool,
     samples: Any,
 ) -> Any:
-    panels, read = canvas.panels(answers, groups), marks.by_group(samples, names)
+    names = whole.study.table.names
+    panels, read = canvas.panels(whole.answers, groups), marks.by_group(samples, names)
     if clusters and names.cluster is None:
         raise bad_input(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
@@ -66,10 +68,32 @@ def plot(
         axes[0].legend(**style)
     if ax is None:
         figure.draw_without_rendering()  # the layout settles how much room the figures need
-    if not overlay:
-        for panel, found in zip(axes, fitted.values(), strict=True):
-            marks.write_answers(panel, _asked(found), alpha)
+    potencies = _potency_lines(whole, alpha, overlay)
+    drawn = [found for found in fitted.values() if found]
+    if overlay and drawn:
+        lines = [line for found in drawn for line in potencies.get(found[0].group, [])]
+        if lines and whole.potencies is not None:
+            marks.write_lines(axes[0], drawn[0], [text(whole.potencies.heading), *lines])
+    elif not overlay:
+        for panel, (group, found) in zip(axes, fitted.items(), strict=True):
+            lines = marks.answer_lines(_asked(found), alpha) + potencies.get(group, [])
+            marks.write_lines(panel, found, lines)
     return figure
+
+
+def _potency_lines(whole: FittedStudy, alpha: float, overlay: bool) -> dict[Any, list[str]]:
+    """What a figure says of the potency of each group, under a common shape."""
+    if (potencies := whole.potencies) is None:
+        return {}
+    lines = {}
+    for group, (potency, _) in potency_cells(potencies, alpha).items():
+        if not overlay:
+            lines[group] = [potency]
+            if group in potencies.standard_of:
+                lines[group] = [text(f"{potencies.heading}:"), potency]
+        elif group in potencies.standard_of:
+            lines[group] = [text(f"{', '.join(potencies.table.names.parts(group))}: {potency}")]
+    return lines
 
 
 def _new_axes(count: int) -> list[Any]:
@@ -278,13 +302,15 @@ def _draw_curve(
         gap = answer.curve.scale.to_unit(canvas.break_of(on_axis, zero))
         unit = np.r_[-np.inf, spline.x[spline.x >= gap]]
     x = position(answer, unit, zero)
-    ax.plot(x, to_y(spline(unit)), **{"label": "spline fit"} | look)
+    y = to_y(spline(unit))
+    if unit[0] == -np.inf:
+        y[0] = answer.predict(np.array([answer.curve.scale.control_x]))[0]
+    ax.plot(x, y, **{"label": "spline fit"} | look)
     if alpha is None:
         return
     # The band of the curve alone: the error of a relative level is in the interval only.
-    limits = [limit for one in _asked(answers) for limit in one.estimate.window(alpha)]
-    band = Band.of(spline, alpha, 0.0, answer.curve.cluster_df, limits).rising()
-    edges = band.at(unit)
+    intervals = np.reshape([one.estimate.window(alpha) for one in _asked(answers)], (-1, 2))
+    edges = Band.sketch(spline, alpha, answer.curve.cluster_df, intervals).at(unit)
     _shade(ax, x, [to_y(spline.family.mean(edge)) for edge in edges], style, alpha)
 
 

@@ -20,6 +20,7 @@ LINE = 11.0  # points: the height of a label, with its margin
 LETTER = 5.0  # and the width of one of its characters
 NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
 MOST_WRITTEN = 5  # estimates whose figures stand in a panel
+MOST_LINES_OF_TEXT = 9
 MOST_NAMED = 15  # on one curve
 
 
@@ -94,16 +95,23 @@ def draw_interval(
         draw(answer.record.point, marker, key, markersize=5, markerfacecolor="white")
 
 
-def write_answers(ax: Any, answers: Sequence[Answer], alpha: float) -> None:
-    """List the estimates in an upper corner, and raise the axis until they clear what is drawn."""
-    if not 0 < len(answers) <= MOST_WRITTEN:
-        return
+def answer_lines(answers: Sequence[Answer], alpha: float) -> list[str]:
+    """Each of a few estimates with its interval, as a line of text."""
+    if len(answers) > MOST_WRITTEN:
+        return []
     lines = [cell(answer, alpha) for answer in answers]
     if len(answers) > 1:
         relative = answers[0].curve.runs.settings.relative
         form = "{:.12g}%" if relative in ("span", "control") else "{:.12g}"
         names = (form.format(a.target * (100 if "%" in form else 1)) for a in answers)
         lines = [f"{name}: {line}" for name, line in zip(names, lines, strict=True)]
+    return lines
+
+
+def write_lines(ax: Any, answers: Sequence[Answer], lines: list[str]) -> None:
+    """Write in the free upper corner, and raise the axis until the text clears what is drawn."""
+    if not 0 < len(lines) <= MOST_LINES_OF_TEXT:
+        return
     box = ax.get_window_extent()
     width, height = np.array([box.width, box.height]) * 72 / ax.figure.dpi
     across = (LETTER * max(map(len, lines)) + LINE) / width

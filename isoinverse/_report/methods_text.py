@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from statsmodels.stats.multitest import multitest_alias, multitest_methods_names
 
 from .._data.table import Table
 from .._estimators.methods import METHODS
 from .._inference.answer import Answer, FitRecord, fitted_only
 from .._inference.fitted_study import FittedStudy
+from .._inference.potency import is_dilution
 from .._inference.remarks import cautions
 from .._machine.pickling import release
 from .._numerics.guards import MOST_DF
@@ -51,6 +51,19 @@ INTERVALS = {
     ),
     "spline": "from model-averaged tail areas",
 }
+ADJUSTMENTS = {  # by the names that statsmodels' multipletests takes
+    ("b", "bonf", "bonferroni"): "Bonferroni",
+    ("s", "sidak"): "Sidak",
+    ("h", "holm"): "Holm",
+    ("hs", "holm-sidak"): "Holm-Sidak",
+    ("sh", "simes-hochberg"): "Simes-Hochberg",
+    ("ho", "hommel"): "Hommel",
+    ("fdr_bh", "fdr_i", "fdr_p", "fdri", "fdrp"): "Benjamini-Hochberg",
+    ("fdr_by", "fdr_n", "fdr_c", "fdrn", "fdrcorr"): "Benjamini-Yekutieli",
+    ("fdr_tsbh", "fdr_2sbh"): "two-stage Benjamini-Hochberg",
+    ("fdr_tsbky", "fdr_2sbky", "fdr_twostage"): "two-stage Benjamini-Krieger-Yekutieli",
+    ("fdr_gbs",): "Gavrilov-Benjamini-Sarkar",
+}
 SOURCES: dict[Source | None, str] = {
     Source.REPLICATES: "the replicates",
     Source.PSEUDO_RESIDUALS: "Gasser-Sroka pseudo-residuals",
@@ -77,6 +90,7 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
         *_stages(fitted),
         *_noise(fitted, common),
         *_options(fitted, table),
+        *_potencies(whole),
         *_lack_of_fit(whole),
         *(_comparison(made, whole) for made in comparisons),
         *_exceptions(answers, alpha),
@@ -201,6 +215,21 @@ def _stages(fitted: list[Answer]) -> list[str]:
     return found
 
 
+def _potencies(whole: FittedStudy) -> list[str]:
+    if (potencies := whole.potencies) is None:
+        return []
+    table = whole.study.table
+    if not table.transform.log:
+        return [f"Shifts were measured from {potencies.name}."]
+    ratio = f"{potencies.name} to the group"
+    if is_dilution(table):
+        ratio = f"the group to {potencies.name}"
+    return [
+        f"Potencies are relative to {potencies.name}: each is the ratio of equally effective "
+        f"{table.names.x}, of {ratio}."
+    ]
+
+
 def _lack_of_fit(whole: FittedStudy) -> list[str]:
     tests = whole.lack_of_fit
     if not (made := [test for test in tests.values() if not np.isnan(test.pvalue)]):
@@ -221,7 +250,8 @@ def _comparison(made: Comparison, whole: FittedStudy) -> str:
     text = f"The {made.of} were compared {against}, by the {made.scale} of their estimates"
     if made.adjust is None:
         return f"{text}, with no adjustment for multiplicity."
-    method = multitest_methods_names[multitest_alias[made.adjust.lower()]]
+    known = (name for aliases, name in ADJUSTMENTS.items() if made.adjust.lower() in aliases)
+    method = next(known, made.adjust)
     return f"{text}, and the p-values were adjusted by the {method} method."
 
 
@@ -242,10 +272,15 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
         if splined and settings.variance == "constant":
             found.append("The variance was taken to be constant.")
         elif splined:
-            changes = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
-            how = "changed along the curve" if any(changes.values()) else "was about constant"
-            how += _in_groups(changes)
-            found.append(f"The variance was estimated by a model average too, and {how}.")
+            changes = {
+                a.group: a.estimate.has("variance_function") for a in fitted if a.curve.by_spline
+            }
+            text = (
+                "The variance was estimated by a model average too, and was not assumed constant."
+            )
+            if any(changes.values()):
+                text += f" It changed along the curve{_in_groups(changes)}."
+            found.append(text)
         models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
         for source, is_local in dict.fromkeys(models):
             how = "as a smooth function of x" if is_local else "as a constant"

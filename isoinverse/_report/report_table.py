@@ -10,55 +10,13 @@ import pandas as pd
 
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer, fitted_only
-from .._inference.common_shape import potency
 from .._inference.fitted_study import FittedStudy
+from .._inference.potency import Potencies
 from .._inference.remarks import cautions
 from .._text import digits, escaping, wording
 from .._text.findings import Finding
-from .._typing import Array
 from ..exceptions import bad_input
-
-# Widths in LaTeX, in average characters.
-LINE = 70  # of an article in 10 points
-PADDING = 3  # of a column
-CAPITAL = 1.6
-LONGEST_CELL = 24  # beyond which a column gets no wider
-
-
-class ReportTable(pd.DataFrame):
-    """A frame of text. Its LaTeX is escaped, and wraps to the width of the page."""
-
-    @property
-    def _constructor(self) -> type[ReportTable]:
-        return ReportTable
-
-    def to_latex(self, *args: Any, **options: Any) -> Any:
-        frame = pd.DataFrame(self)
-        if options.get("index", True):
-            frame = frame.reset_index(
-                names=[name or "" for name in frame.index.names], allow_duplicates=True
-            )
-        cells = np.array([frame.columns, *frame.to_numpy()], dtype=str)
-        widths = "".join(
-            rf"p{{\dimexpr{share:.3f}\linewidth-2\tabcolsep}}" for share in _shares(cells)
-        )
-        # These cells are ragged on the right, with no need of the array package.
-        escaped = [[rf"\rightskip=0pt plus 1fil {escaping.latex(c)}" for c in row] for row in cells]
-        options = {"column_format": widths} | options | {"index": False, "escape": False}
-        return pd.DataFrame(escaped[1:], columns=escaped[0]).to_latex(*args, **options)
-
-
-def _shares(cells: Array) -> Array:
-    """Each column's share of a line. It holds its longest word, and then whole cells if it can."""
-
-    def width(text: str) -> float:
-        return PADDING + sum(1 if c.islower() or c in "0123456789.,() " else CAPITAL for c in text)
-
-    least = np.array([max(map(width, " ".join(column).split() or [""])) for column in cells.T])
-    whole = np.array([max(map(width, column[1:]), default=0) for column in cells.T])
-    wanted = np.maximum(np.minimum(whole, LONGEST_CELL + PADDING) - least, 0)
-    widths = least + wanted * np.clip((LINE - least.sum()) / (wanted.sum() + 1), 0, 1)
-    return widths / max(widths.sum(), LINE) * 0.99  # rounding must not overfill the line
+from .text_frame import ReportTable
 
 
 def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any) -> pd.DataFrame:
@@ -70,14 +28,15 @@ def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any)
         g: [cell(a, alpha, figures) for a in own[: len(titles)]]
         for g, own in whole.by_group.items()
     }
-    if whole.shape is not None:
-        log = whole.study.table.transform.log
-        headings.append(
-            f"Relative potency ({level})" if log else _as_text(f"Shift{units} ({level})")
-        )
-        headings.append("Parallelism, p")
-        for row, cells in zip(rows.values(), _potencies(whole, alpha, figures), strict=True):
-            row += cells
+    if whole.potencies is not None:
+        shift_units = "" if whole.study.table.transform.log else units
+        headings += [
+            _as_text(f"{whole.potencies.heading}{shift_units} ({level})"),
+            "Parallelism, p",
+        ]
+        potencies = potency_cells(whole.potencies, alpha, figures)
+        for group, row in rows.items():
+            row += potencies.get(group, ["not fitted", ""])
     findings = iter(whole.own_findings)
     notes = [
         _notes(own, [next(findings) for _ in own], titles, alpha) for own in whole.by_group.values()
@@ -168,19 +127,17 @@ def _short(dose: float, figures: int) -> str:
     )
 
 
-def _potencies(whole: FittedStudy, alpha: float, figures: int) -> list[list[str]]:
-    assert whole.shape is not None
-    positions, log = whole.shape.shifts.aligner.fitted, whole.study.table.transform.log
-    cells = [["not fitted", ""] for _ in whole.by_group]
-    cells[positions[0]] = ["reference", ""]
-    for position, (*shift, pvalue) in zip(
-        positions[1:], whole.shape.against_first(alpha), strict=True
-    ):
+def potency_cells(potencies: Potencies, alpha: float, figures: int = 3) -> dict[Any, list[str]]:
+    """For each group that was fitted, its potency and the p-value of parallelism, as text."""
+    groups = list(potencies.table.members)
+    cells = {groups[i]: ["no reference", ""] for i in potencies.shape.shifts.aligner.fitted}
+    cells |= {group: ["reference", ""] for group in potencies.standards}
+    for group, (_, potency, pvalue) in potencies.at_level(alpha).items():
         text = "not determined"
-        if np.isfinite(shift).all():
-            point, low, high = _numbers(potency(*shift) if log else shift, figures)
-            text = f"{point} ({low} to {high})"
-        cells[position] = [text, f"{pvalue:.3f}" if pvalue >= 0.001 else "< 0.001"]
+        if np.isfinite(potency).all():
+            point, lower, upper = _numbers(potency, figures)
+            text = f"{point} ({lower} to {upper})"
+        cells[group] = [text, f"{pvalue:.3f}" if pvalue >= 0.001 else "< 0.001"]
     return cells
 
 

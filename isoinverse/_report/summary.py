@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from .._data.table import Names, Table
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference import coefficients
 from .._inference.answer import Answer, fitted_only
-from .._inference.common_shape import CommonShape, potency
 from .._inference.fitted_study import FittedStudy
+from .._inference.potency import Potencies
 from .._paper.gasser_sroka import Source
 from .._text.digits import resolving, significant
 from .rendering import Facts, Grid, Report
@@ -36,14 +36,14 @@ NARROW, WIDE = 78, 96  # columns: up to three methods fit the width of any other
 def summarise(
     whole: FittedStudy, notes: list[str], alpha: float, title: str | None = None
 ) -> Report:
-    answers, table, shape = whole.answers, whole.study.table, whole.shape
+    answers, table = whole.answers, whole.study.table
     fitted = fitted_only(answers)
     tables: list[Grid] = [_model(fitted, table)]
     keys = Keys(table.names, whole.study.relative)
     if not np.isnan(answers[0].target):
         tables.append(_estimates(answers, keys, alpha))
-    if shape is not None:
-        tables += _potencies(shape, table, alpha)
+    if whole.potencies is not None:
+        tables += _potencies(whole.potencies, alpha)
     # The paper's intervals are made of their nuisance figures. The spline's is not.
     splined = [a for a in fitted if a.record.method == "spline" and not keys.in_columns]
     others = [answer for answer in fitted if answer.record.method != "spline"]
@@ -71,8 +71,8 @@ def glimpse(whole: FittedStudy, notes: list[str]) -> Report:
             _estimates(answers[:HEAD], keys, REFERENCE_ALPHA),
             Grid([["status", "count"], *rows]),
         ]
-    if whole.shape is not None:
-        tables.append(_potencies(whole.shape, table, REFERENCE_ALPHA, HEAD)[-1])
+    if whole.potencies is not None:
+        tables.append(_potencies(whole.potencies, REFERENCE_ALPHA, HEAD)[-1])
     rest = f"summary() has all {len(answers):,} rows and {len(notes):,} notes."
     return Report(TITLE, tables, [*notes[:HEAD], rest])
 
@@ -163,26 +163,24 @@ def limit_headings(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:.10g}]"]
 
 
-def _potencies(
-    shape: CommonShape, table: Table, alpha: float, most: int | None = None
-) -> list[Grid]:
-    """Each group's shift from the first and, on a log axis, its relative potency."""
-    groups = list(table.members)
-    first, *others = (table.names.of_group(groups[i]) for i in shape.shifts.aligner.fitted)
-    found = shape.against_first(alpha)[:most]
+def _potencies(potencies: Potencies, alpha: float, most: int | None = None) -> list[Grid]:
+    """Each group's shift from the standard and, on a log axis, its relative potency."""
+    table, names = potencies.table, potencies.table.names
+    shown = list(potencies.at_level(alpha).items())[:most]
 
-    def grid(heading: str, kind: str, convert: Callable[..., Any]) -> Grid:
-        rows = [[f"{heading} against {first}", kind, *limit_headings(alpha), "p (parallel)"]]
-        for label, (*shift, pvalue) in zip(others, found, strict=False):
-            with np.errstate(over="ignore", invalid="ignore"):
-                row = convert(shift)
-                rows.append([label, *resolving(row, row[2] - row[1]), f"{pvalue:.3f}"])
+    def grid(heading: str, kind: str, figures: list[tuple[float, ...]]) -> Grid:
+        rows = [[heading, kind, *limit_headings(alpha), "p (parallel)"]]
+        for (group, potency), (point, lower, upper) in zip(shown, figures, strict=True):
+            with np.errstate(invalid="ignore"):
+                numbers = resolving([point, lower, upper], upper - lower)
+            rows.append([names.of_group(group), *numbers, f"{potency.pvalue:.3f}"])
         return Grid(rows)
 
+    heading, contrasts = f"{names.x} against {potencies.name}", [one.contrast for _, one in shown]
     if not table.transform.log:
-        return [grid(table.names.x, "difference", np.array)]
-    relative = grid("Relative potency", "potency", lambda shift: potency(*shift))
-    return [grid(table.names.x, "ratio", np.exp), relative]
+        return [grid(heading, "difference", contrasts)]
+    relative = grid(potencies.heading, "potency", [one.potency for _, one in shown])
+    return [grid(heading, "ratio", contrasts), relative]
 
 
 def _lack_of_fit(whole: FittedStudy) -> list[Grid]:

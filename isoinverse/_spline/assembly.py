@@ -15,7 +15,6 @@ from .gaps import Gaps
 from .noise import Noise
 from .observations import Known, Observations
 from .posterior import (
-    ClusterEffects,
     NoiseTable,
     Offsets,
     Posterior,
@@ -97,9 +96,8 @@ def posterior(
         shares = found.covariances(found.curve(places)) ** 2 * information * copies
         found = replace(found, sandwich=_sandwich(found, problem, laplace, kept, shares, between))
     if between:
-        codes = problem.data.cluster_codes
-        effects = np.bincount(codes, weight @ problem.cluster_effects(modes) * problem.data.crossed)
-        found = replace(found, clusters=ClusterEffects(effects, between))
+        offsets, scale = weight @ problem.cluster_effects(modes), float(weight @ modes.scale)
+        found = replace(found, clusters=clusters.effects(problem, offsets, between, coef, scale))
     return found
 
 
@@ -182,10 +180,10 @@ def _sandwich(
     each = (
         clusters.influences(problem, laplace, k, between) for k in np.flatnonzero(kept).tolist()
     )
-    influence, on_offsets = zip(*each, strict=True)
+    influence, on_offsets, on_gain = map(np.array, zip(*each, strict=True))
     # Where few clusters carry the curve, their scatter is worth fewer degrees of freedom.
     own_shares = np.tensordot(fit.weight, shares, 1).T
     by_cluster = sums(codes.searchsorted(fit.rows.data.cluster), own_shares, size)
     effective = by_cluster.sum(axis=0) ** 2 / ((by_cluster**2).sum(axis=0) + TINY)
     df = np.clip(2 * effective - 1, 1, size - 1)
-    return Sandwich(codes, np.array(influence), np.array(on_offsets), _on_the_grid(df))
+    return Sandwich(codes, influence, on_offsets, on_gain, _on_the_grid(df))

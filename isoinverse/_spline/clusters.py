@@ -10,6 +10,8 @@ from .._numerics.guards import TINY
 from .._numerics.levels import sums
 from .._typing import Array
 from . import constants
+from .gains import Gains
+from .posterior import ClusterEffects
 from .scoring import Components, Laplace, Problem
 
 
@@ -51,10 +53,56 @@ def next_variance(
     return float(squares + constants.CLUSTER_DF * usual) / (df + constants.CLUSTER_DF)
 
 
+def next_gains(problem: Problem, laplace: Laplace, weight: Array) -> Gains | None:
+    """The gains that the present residuals show. The effect of a count's cluster is one already."""
+    if problem.family.counts or not problem.predictor.clusters:
+        return None
+    terms = laplace.equations.terms
+    precision = weight @ terms.information
+    residual = weight @ terms.score / (precision + TINY)
+    if problem.gains is not None:
+        residual += problem.gains.effect
+    coef = weight @ curve_coefficients(problem, laplace.equations.coef)
+    curve = laplace.equations.matrix[weight.argmax() % len(laplace.equations.matrix)] @ coef
+    return Gains.of(problem.data.cluster_index, curve, residual, precision)
+
+
+def curve_coefficients(problem: Problem, coef: Array, centre: float = 0.0) -> Array:
+    """The coefficients of the curve less a ``centre``, with no covariates and no clusters."""
+    predictor, coef = problem.predictor, coef.copy()
+    coef[:, : predictor.heights] -= centre
+    coef[:, predictor.heights : predictor.linear] = 0
+    return coef
+
+
+def effects(
+    problem: Problem, offsets: Array, variance: float, coef: Array, scale: float
+) -> ClusterEffects:
+    """Gather the clusters' ``offsets``, which have this ``variance``, with any gains."""
+    codes, gains = problem.data.cluster_codes, problem.gains
+    by_code = np.bincount(codes, offsets * problem.data.crossed)
+    if gains is None or not gains.df:
+        return ClusterEffects(by_code, variance)
+    # The gains' variance has the same divisor as the offsets', so that a pure factor cancels.
+    gain_squares = gains.each @ gains.each
+    gain_variance = gain_squares / (gains.df + constants.CLUSTER_DF)
+    offset_squares = offsets @ offsets + constants.CLUSTER_DF * usual_variance(problem, scale)
+    correlation = offsets @ gains.each / np.sqrt(offset_squares * gain_squares + TINY)
+    return ClusterEffects(
+        mean=by_code,
+        variance=variance,
+        gains=np.bincount(codes, gains.each),
+        centre=gains.centre,
+        gain_variance=gain_variance,
+        covariance=correlation * np.sqrt(variance * gain_variance),
+        by_gain=curve_coefficients(problem, coef, gains.centre),
+    )
+
+
 def influences(
     problem: Problem, laplace: Laplace, prior: int, variance: float
-) -> tuple[Array, Array]:
-    """How far each cluster moved the dense coefficients, and given those the absorbed ones.
+) -> tuple[Array, Array, Array]:
+    """How far each cluster moved the dense coefficients, the absorbed ones, and the mean gain.
 
     The first is cov X'score / sqrt(1 - h), summed over the cluster's rows, where h is the leverage
     of its mean. X has no column for the cluster's own effect, and the score is what that leaves.
@@ -81,4 +129,5 @@ def influences(
     leverage += np.einsum("ij,ij->i", totals @ cov, totals)
     leverage /= information * (1 + variance * information) + TINY
     inflation = (1 - np.minimum(leverage, constants.MOST_LEVERAGE))[:, None] ** -0.5
-    return inflation * scores @ cov, inflation * own_scores
+    on_gain = np.zeros(size) if problem.gains is None else problem.gains.each / size
+    return inflation * scores @ cov, inflation * own_scores, inflation[:, 0] * on_gain

@@ -61,6 +61,9 @@ CLUSTER_DF = 0.5  # what the prior of the variance between clusters counts for
 MOST_LEVERAGE = 0.5  # of a cluster, in the sandwich: that of one cluster in two
 LEAST_SANDWICH = 0.04  # of the model's variance, for a contrast in which the clusters cancel
 
+# How far a refit may raise the controls past the lowest dose, in standard deviations of one run.
+ORDER_SD = 0.3
+
 # The doses do not resolve the slope in a gap if the curve rises beside it by less than the first
 # share of its rise within. They do from the second share on.
 UNRESOLVED = (0.1, 0.16)

@@ -78,6 +78,7 @@ def fit(
             moved = np.append(moved, abs(np.log(next_between / between)))
         if turn == MOST_ROUNDS - 1 or (turn and moved.max() < SETTLED):
             break
+        problem = replace(problem, gains=clusters.next_gains(problem, laplace, weight))
         kept = found.evidence >= found.evidence.max() - HOPELESS * (1 if turn else 3)
         modes, weight = modes._replace(scale=found.scale).take(kept), weight[kept]
         problem = replace(problem, precision=found.precision)

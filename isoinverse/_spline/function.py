@@ -28,6 +28,7 @@ class Function(NamedTuple):
     added: Array | float = 0.0  # variance that is not owed to the coefficients
     rule: Rule | None = None
     parts: Sequence[Function] = ()
+    is_tested: bool = False  # it is tested against zero, and not given limits of its own
 
     @classmethod
     def composed(cls, rule: Rule, parts: Sequence[Function]) -> Function:

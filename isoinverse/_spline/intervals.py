@@ -1,4 +1,4 @@
-"""The two ways to read a pivot along the curve: limits on x, and a band on the response."""
+"""The confidence interval for the x at which the curve reaches a level."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from .._numerics.family import Family
@@ -30,6 +29,7 @@ NEAR_SCORE = 0.05  # a limit is found once a refit has come this near to its sco
 SCORE_STEP = 1.2  # an interval is also divided if the score changes across it by more than this
 FAR_SCORE = 2.6  # unless it lies beyond this
 MOST_ROUNDS = 6
+LINK_REACH = 2.0  # above a relative level, on the link scale: the link's tangent takes over there
 
 BaselineAndTop = Sequence[tuple[float, float]]  # each an x, and the share of the response there
 
@@ -51,8 +51,11 @@ def above_level(
     )
     shares = np.array([share for _, share in baseline_and_top])
     means = np.array([fit.weight @ fit.family.mean(part.value[:, 0]) for part in parts])
-    rule = partial(_difference, fit.family, level - shares @ means, shares[:, None, None])
-    function = Function.composed(rule, [curve, *parts])
+    bend = np.inf
+    if parts and fit.family.counts:
+        bend = fit.family.link(level) + LINK_REACH
+    rule = partial(_difference, fit.family, level - shares @ means, shares[:, None, None], bend)
+    function = Function.composed(rule, [curve, *parts])._replace(is_tested=True)
     if not error:
         return function
     # The log of a ratio is near its difference over the geometric mean of its two terms.
@@ -61,14 +64,26 @@ def above_level(
 
 
 def _difference(
-    family: Family, constant: float, shares: Array, linear: Array
+    family: Family, constant: float, shares: Array, bend: float, linear: Array
 ) -> tuple[Array, Array]:
-    """The first linear predictor, less the link of a constant plus shares of the others' means."""
-    means = family.mean(linear[1:])
-    level = family.possible(constant + (shares * means).sum(axis=0))
+    """The first linear predictor, less the link of a constant plus shares of the others' means.
+
+    A refit may move that level to where the link is infinite, as when 50% is added to a baseline
+    risk of 50%. So above the ``bend`` both terms follow the link's tangent, which keeps them
+    finite and leaves their difference zero at the same places.
+    """
+    means = family.mean(linear)
+    level = constant + (shares * means[1:]).sum(axis=0)
+    at_bend = family.mean(bend)
+    level_on_link = family.possible(np.minimum(level, at_bend))
+    value = np.minimum(linear[0], bend) - family.link(level_on_link)
     derivatives = np.ones_like(linear)
-    derivatives[1:] = -shares * family.variance(means) / family.variance(level)
-    return linear[0] - family.link(level), derivatives
+    derivatives[1:] = -shares * family.variance(means[1:]) / family.variance(level_on_link)
+    if np.isfinite(bend):
+        tangent = 1 / family.variance(at_bend)
+        value += tangent * (np.maximum(means[0], at_bend) - np.maximum(level, at_bend))
+        derivatives[0] = np.where(linear[0] > bend, tangent * family.variance(means[0]), 1)
+    return value, derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +117,11 @@ class Crossing:
         slope = fit.slope(at) / max(fit.family.variance(fit(np.array(at))), NEGLIGIBLE**2)
         error = pivot.error[0] / max(slope, NEGLIGIBLE**2)
         # The whole grid is used near the estimate, and the knots and any few doses elsewhere.
-        parts = _coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY
+        parts = coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY
         x = np.unique(np.concatenate(parts).clip(first, last))
-        score = pivot_at(x).score(refitted=False)
+        score = pivot_at(x).wald_score()
         if pivot.refits:
-            x, score = _refitted(lambda new: pivot_at(new).score(), x, score, at)
+            x, score = _refitted(lambda new: pivot_at(new).score(), x, score, at, fit.lowest)
         return cls(fit, at, pivot, x, score)
 
     @property
@@ -119,20 +134,22 @@ class Crossing:
         return float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
 
 
-def _coarse_grid(fit: Posterior, stride: int = POINTS_PER_INTERVAL) -> Array:
+def coarse_grid(fit: Posterior) -> Array:
+    """The knots, and the doses too if they are few."""
     doses = fit.gaps.x if len(fit.gaps.x) <= FEW_DOSES else np.empty(0)
-    return np.union1d(fit.x[::stride], doses)
+    return np.union1d(fit.x[::POINTS_PER_INTERVAL], doses)
 
 
 def _refitted(
-    score_at: Callable[[Array], Array], x: Array, score: Array, at: float
+    score_at: Callable[[Array], Array], x: Array, score: Array, at: float, lowest_dose: float
 ) -> tuple[Array, Array]:
     """From Wald's scores to those of refits, at enough x for a straight line to serve between."""
 
     def toward(limits: Array) -> Array:
         return (at + np.outer(limits - at, SHARES)).clip(x[0], x[-1]).ravel()
 
-    x = np.unique(np.r_[x[0], at, x[-1], toward(np.clip(_passages(x, score, at), x[0], x[-1]))])
+    wald_limits = np.clip(_passages(x, score, at), x[0], x[-1])
+    x = np.unique(np.r_[x[0], lowest_dose, at, x[-1], toward(wald_limits)])
     score = score_at(x)
     for _ in range(MOST_ROUNDS):
         limits = np.array(_passages(x, score, at))
@@ -166,49 +183,3 @@ def _first_passage(x: Array, score: Array, wanted: float, never: float) -> float
         return never
     pair = slice(max(passed - 1, 0), passed + 1)
     return float(np.interp(wanted, score[pair], x[pair]))
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """Pointwise limits along the grid, on the curve or on new readings."""
-
-    fit: Posterior
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def of(
-        cls,
-        fit: Posterior,
-        alpha: float,
-        added: Array | float = 0.0,
-        cluster_df: float | None = None,
-        exact_at: Sequence[float] = (),
-    ) -> Band:
-        """On the link scale. ``added`` is the variance of the readings, along the grid."""
-        pivot = Pivot.of(fit, fit.curve(fit.x), added, cluster_df)
-        if not pivot.refits:
-            return cls(fit, *pivot.limits(alpha))
-        # Refits on a coarse grid say how many standard errors away each edge lies. It takes in
-        # the grid's points on each side of those that the band should be ``exact_at``.
-        beside = (fit.x.searchsorted(exact_at)[:, None] - [0, 1]).clip(0, len(fit.x) - 1)
-        x = np.union1d(_coarse_grid(fit, POINTS_PER_INTERVAL // 2), fit.x[beside])
-        coarse = Pivot.of(fit, fit.curve(x), cluster_df=cluster_df)
-        multiples = (np.array(coarse.limits(alpha)) - coarse.mean) / coarse.error
-        return cls(fit, *(pivot.mean + pivot.error * PchipInterpolator(x, multiples, 1)(fit.x)))
-
-    def rising(self) -> Band:
-        """What is ruled out at one x is ruled out beyond it too."""
-        upper = np.minimum.accumulate(self.upper[::-1])[::-1]
-        return Band(self.fit, np.maximum.accumulate(self.lower), upper)
-
-    def at(self, x: Array) -> Array:
-        """The two edges at any x."""
-        edges = ((self.lower, -1), (self.upper, 1))
-        return np.array([np.interp(self.fit.gaps.reach(x, s), self.fit.x, e) for e, s in edges])
-
-    def inverse(self, level: Array) -> tuple[Array, Array]:
-        """Limits on the x at which a rising band holds each level. An open side is infinite."""
-        lower = np.interp(level, self.upper, self.fit.x, left=-np.inf)
-        upper = np.interp(level, self.lower, self.fit.x, right=np.inf)
-        return self.fit.gaps.widened(lower, -1), self.fit.gaps.widened(upper, 1)

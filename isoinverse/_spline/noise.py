@@ -23,7 +23,7 @@ from scipy.special import softmax
 from .._numerics.guards import NEGLIGIBLE, TINY
 from .._numerics.levels import MOST_BINS
 from .._typing import Array
-from . import constants, variance
+from . import clusters, constants, variance
 from .observations import Known, Observations
 from .scoring import Components, Laplace, Problem
 from .variance import VarianceFunction
@@ -97,10 +97,8 @@ def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, know
 
 def _without_covariates(problem: Problem, laplace: Laplace) -> Array:
     """Each prior's curve at the observations, up to a constant."""
-    predictor, equations = problem.predictor, laplace.equations
-    coef = equations.coef.copy()
-    coef[:, predictor.heights : predictor.linear] = 0
-    return (equations.matrix @ coef[..., None])[..., 0]
+    coef = clusters.curve_coefficients(problem, laplace.equations.coef)
+    return (laplace.equations.matrix @ coef[..., None])[..., 0]
 
 
 def _variance_function(

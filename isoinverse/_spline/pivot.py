@@ -16,13 +16,14 @@ from scipy.special import ndtri, stdtr
 from .._numerics.family import FARTHEST
 from .._numerics.guards import MOST_DF, TINY, t_quantile
 from .._typing import Array
-from . import constants, refit
+from . import constants
 from .function import Function
 from .posterior import Posterior
+from .refit import Refits
 
 MOST_ITERATIONS = 30
 CLOSE = 1e-4  # in normal scores: a limit is found to within this
-CLOSE_BY_REFIT = 0.004
+CLOSE_BY_REFIT = 0.03  # the same where each trial needs refits; one secant step then follows
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,7 @@ class Pivot:
     @property
     def refits(self) -> bool:
         """Whether the pivot is a likelihood ratio, as it is for counts and censored readings."""
-        curved = not self.fit.family.is_linear or self.fit.rows.data.censored is not None
-        return curved and self.function.x is not None
+        return self.fit.needs_refits and self.function.x is not None
 
     @property
     def mean(self) -> Array:
@@ -88,16 +88,19 @@ class Pivot:
         within = self.variance * self.inflation.max(axis=0)
         return np.sqrt(self.fit.weight @ (within + (self.value - self.mean) ** 2))
 
-    def score(self, null: Array | float = 0.0, refitted: Array | bool = True) -> Array:
-        """The normal score of the averaged probability that each function exceeds ``null``.
+    def score(self, null: Array | float = 0.0) -> Array:
+        """The normal score of the averaged probability that each function exceeds ``null``."""
+        if not self.refits:
+            return self.wald_score(null)
+        return self._score(null, Refits(self.fit, self.function, self.variance).rise(null))
 
-        Where it is not ``refitted``, Wald's statistic serves.
-        """
-        distance = self.value - null
-        squared = distance**2 / self.variance
-        if self.refits and np.any(refitted):
-            squared = refit.rise(self.fit, self.function, np.asarray(null), self.variance, refitted)
-        t = np.sign(distance) * np.sqrt(squared / self.inflation)
+    def wald_score(self, null: Array | float = 0.0) -> Array:
+        """The same from Wald's statistic, even where a likelihood ratio would be better."""
+        return self._score(null, (self.value - null) ** 2 / self.variance)
+
+    def _score(self, null: Array | float, chi_square: Array) -> Array:
+        """Average the tail areas of each prior's signed root of ``chi_square``."""
+        t = np.sign(self.value - null) * np.sqrt(chi_square / self.inflation)
         side = np.where(self.mean < null, -1, 1)  # the smaller tail keeps its digits
         tail = (self.fit.weight @ stdtr(self.df, -side * t)).max(axis=0)
         return -side * ndtri(tail.clip(TINY, 1 - 1e-16))
@@ -106,35 +109,51 @@ class Pivot:
         """Limits on the value of each function. They hold its mean, at any level."""
         return self.limit(alpha, -1), self.limit(alpha, 1)
 
-    def limit(self, alpha: float, side: int) -> Array:
-        """The lower (``side`` is -1) or upper one, by the secant method within a bracket."""
-        wanted, mean = -ndtri(alpha / 2), self.mean
-        near, far = np.zeros(len(mean)), np.full(len(mean), np.inf)
-        last, last_miss = near, -side * self.score(mean, False) - wanted
-        reach = self.error * t_quantile(alpha / 2, self.fit.weight @ self.df.min(axis=0))
-        reach = np.where(last_miss < 0, reach, 0)
-        done = reach == 0
+    def rough_distance(self, alpha: float) -> Array:
+        """The distance from the mean to either limit, were the mixture a t distribution."""
+        return self.error * t_quantile(alpha / 2, self.fit.weight @ self.df.min(axis=0))
+
+    def limit(self, alpha: float, side: Array | int) -> Array:
+        """The lower (``side`` is -1) or upper limit of each function.
+
+        Its distance from the mean is found by the secant method, within a bracket.
+        """
+        wanted_score, mean = -ndtri(alpha / 2), self.mean
+        refits = Refits(self.fit, self.function, self.variance) if self.refits else None
+        too_near, too_far = np.zeros(len(mean)), np.full(len(mean), np.inf)
+        last_distance, last_miss = too_near, -side * self.wald_score(mean) - wanted_score
+        distance = np.where(last_miss < 0, self.rough_distance(alpha), 0)
+        done = distance == 0
         for _ in range(MOST_ITERATIONS):
-            miss = -side * self.score(mean + side * reach, ~done) - wanted
-            done |= abs(miss) < (CLOSE_BY_REFIT if self.refits else CLOSE)
-            if self.refits and not self.fit.family.is_linear:  # further out, the mean is the same
-                done |= (miss < 0) & (side * mean + reach > FARTHEST)
+            null = mean + side * distance
+            if refits is None:
+                miss = -side * self.wald_score(null) - wanted_score
+                done |= abs(miss) < CLOSE
+            else:
+                miss = -side * self._score(null, refits.rise(null, ~done)) - wanted_score
+                if not self.fit.family.is_linear:  # further out, the mean count is the same
+                    done |= (miss < 0) & (side * null > FARTHEST)
+            too_near = np.where(miss < 0, distance, too_near)
+            too_far = np.where(miss < 0, too_far, distance)
+            with np.errstate(all="ignore"):
+                secant = distance - miss * (distance - last_distance) / (miss - last_miss)
+            in_bracket = (too_near < secant) & (secant < np.minimum(too_far, 4 * distance))
+            bisection = np.minimum((too_near + too_far) / 2, 4 * distance)
+            is_close = (refits is not None) & (abs(miss) < CLOSE_BY_REFIT)
+            last_distance, last_miss = distance, miss
+            trial = np.where(in_bracket, secant, np.where(is_close, distance, bisection))
+            distance = np.where(done, distance, trial)
+            done |= is_close
             if done.all():
                 break
-            near, far = np.where(miss < 0, reach, near), np.where(miss < 0, far, reach)
-            with np.errstate(all="ignore"):
-                guess = reach - miss * (reach - last) / (miss - last_miss)
-            inside = (near < guess) & (guess < np.minimum(far, 4 * reach))
-            fallback = np.minimum((near + far) / 2, 4 * reach)
-            last, last_miss = reach, miss
-            reach = np.where(done, reach, np.where(inside, guess, fallback))
-        return mean + side * reach
+        return mean + side * distance
 
 
 def cluster_influence(fit: Posterior, function: Function) -> Array:
     """How far each cluster moved each function, along a last axis."""
     assert fit.sandwich is not None
     found = fit.reduced(function) @ fit.sandwich.influence.swapaxes(1, 2)
+    found = found + fit.by_gain(function)[..., None] * fit.sandwich.on_gain[:, None]
     if function.members.size:
         own = fit.sandwich.on_offsets.swapaxes(1, 2)[:, function.members]
         found += (function.absorbed[..., None, :] @ own)[..., 0, :]

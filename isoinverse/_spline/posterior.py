@@ -31,6 +31,26 @@ class ClusterEffects(NamedTuple):
 
     mean: Array  # by the code of the cluster; zero for one whose runs are all at one x
     variance: float  # between clusters
+    # The rest concerns their gains, if they differ in gain.
+    gains: Array | None = None  # by the code of the cluster
+    centre: float = 0.0  # the height that a gain leaves unchanged
+    gain_variance: float = 0.0
+    covariance: float = 0.0  # of a cluster's effect and its gain
+    by_gain: Array | None = None  # how a gain of one moves each prior's coefficients
+
+    def at(self, cluster: Array, height: Array) -> Array:
+        """The effect of each cluster where the average curve has this height."""
+        if self.gains is None:
+            return self.mean[cluster]
+        return self.mean[cluster] + self.gains[cluster] * (height - self.centre)
+
+    def variance_at(self, height: Array) -> Array:
+        """The variance between clusters where the average curve has this height."""
+        return self.variance + self.variance_of_gains(1.0, height - self.centre)
+
+    def variance_of_gains(self, by_offset: Array | float, by_gain: Array) -> Array:
+        """What a cluster's gain adds to the variance of a function with these two derivatives."""
+        return by_gain * (2 * self.covariance * by_offset + self.gain_variance * by_gain)
 
 
 class Rows(NamedTuple):
@@ -59,6 +79,7 @@ class Sandwich(NamedTuple):
     codes: Array  # of the clusters
     influence: Array  # of each on the coefficients
     on_offsets: Array  # and on the absorbed ones, given those
+    on_gain: Array  # and on the mean gain, if the clusters differ in gain
     df: Array  # at the controls, and then along the grid
 
 
@@ -97,6 +118,11 @@ class Posterior:
     def lowest(self) -> float:
         """The lowest x of the runs, other than controls on a log axis."""
         return self.predictor.basis.warp.lower
+
+    @property
+    def needs_refits(self) -> bool:
+        """Whether Wald's statistic is unreliable, as it is for counts and censored readings."""
+        return not self.family.is_linear or self.rows.data.censored is not None
 
     def __call__(self, x: Array) -> Array:
         return self.family.mean(np.interp(x, self.x, self.linear))
@@ -223,7 +249,23 @@ class Posterior:
         if function.members.size:
             own = self.offsets.variance[:, function.members]
             found = found + (function.absorbed**2 * own).sum(axis=2)
-        return found
+        if self.clusters is None or self.clusters.by_gain is None:
+            return found
+        # The covariance allows for the mean of the clusters' offsets, but not for that of gains.
+        by_offset = function.gradient[..., : self.predictor.heights].sum(axis=-1)
+        added = self.clusters.variance_of_gains(by_offset, self.by_gain(function))
+        return abs(found + added / self.predictor.clusters)
+
+    def by_gain(self, function: Function) -> Array:
+        """The derivative of each function in the mean gain of the clusters.
+
+        For a function that is tested against zero, it is taken where the function is zero. A gain
+        stretches any distance from zero, but can never change its sign.
+        """
+        if self.clusters is None or self.clusters.by_gain is None:
+            return np.zeros(function.value.shape)
+        derivative = (function.gradient * self.clusters.by_gain[:, None]).sum(axis=-1)
+        return derivative - function.value if function.is_tested else derivative
 
     def covariances(self, function: Function) -> Array:
         """The covariance of each function with the predictor of each of the ``rows``."""

@@ -12,6 +12,7 @@ from .._numerics.family import Family
 from .._numerics.guards import RELATIVE_ERROR
 from .._numerics.levels import sums
 from .._typing import Array
+from .gains import Gains
 from .observations import Expansion, Observations, expand
 from .predictor import Absorbed, Predictor
 
@@ -77,6 +78,7 @@ class Problem:
     predictor: Predictor
     absorbed: Absorbed | None
     precision: Array
+    gains: Gains | None = None  # of the clusters, which are taken out of the response
 
     def _design(self, shift: Array | float = 0.0) -> Array:
         matrix = self.predictor.matrix(self.data.x, self.data.covariates, shift)
@@ -120,6 +122,8 @@ class Problem:
             effects = self.cluster_effects(now)[:, data.cluster_index]
             predictor -= effects
             effects *= self.family.variance(self.family.mean(predictor))
+            if self.gains is not None:
+                effects += self.gains.effect
             data = replace(data, y=data.y - effects)
         terms = expand(self.family, data, predictor, self.precision / now.scale[:, None])
         weight = terms.information
@@ -241,7 +245,10 @@ class Laplace(NamedTuple):
             part = slice(start, start + ROWS_AT_ONCE)
             rows = reduced_rows(problem, equations, part)
             variance[:, part] += np.einsum("...j,...j", rows @ cov, rows)
-        leverage = (variance * equations.terms.information).clip(0, 1)
+        leverage = variance * equations.terms.information
+        if problem.gains is not None:
+            leverage += problem.gains.leverage
+        leverage = leverage.clip(0, 1)
         return cls(equations, cov, leverage, modes.log_weight - penalty / 2)
 
 

@@ -26,6 +26,10 @@ TEXTS = {
     "ratio_of_doses": (
         "A ratio is that of equally effective {x}, and the relative potency is its reciprocal."
     ),
+    "ratio_of_dilutions": (
+        "A ratio is that of equally effective {x}. It is also the relative potency, since {x} is "
+        'taken to be a reciprocal dilution. If it is a dose, pass start="lowest".'
+    ),
     "any_reference": "compare_groups() and parallelism() give these for any reference.",
     "local_variance": "The noise changes with {x}, so the variance is taken to be local.",
     "spline_in_place": "The spline is used in place of {method}. {because}",
@@ -120,16 +124,21 @@ TEXTS = {
         "{y} shows no clear trend in {x}, so there is no telling where it reaches {target:plain}. "
         'Add runs, or pass direction="increasing" or "decreasing" if you know it.'
     ),
-    "not_reached": (
-        "{y} does not reach {level} by {x}={0}, so there is no estimate, only {limit} {x}, "
-        "widening bounds if need be."
-    ),
+    "not_reached": "{y} does not reach {level} by {x}={0}, so there is no estimate, only {limit}.",
     "already_past": (
-        "{y} is already past {level} at {x}={0}, so there is no estimate, only {limit} {x}, "
-        "widening bounds if need be."
+        "{y} is already past {level} at {x}={0}, so there is no estimate, only {limit}."
     ),
-    "above_range": "a lower limit. Make runs at higher",
-    "below_range": "an upper limit. Make runs at lower",
+    "above_range": "a lower limit",
+    "below_range": "an upper limit",
+    "further_above_range": "Make runs at higher {x}, widening bounds if need be.",
+    "further_below_range": "Make runs at lower {x}, widening bounds if need be.",
+    "levelled_off": (
+        "The curve has levelled off at about {y}={height:significant}, so runs further out may not "
+        'help. For a fraction of the change that does occur, use relative="span".'
+    ),
+    "subtract_blank": (
+        'If that floor is the reading of a blank, subtract it in the formula: "y - blank ~ x".'
+    ),
     "percentages": (
         "Is one of the target and the response a percentage, and the other a proportion?"
     ),
@@ -192,7 +201,7 @@ TEXTS = {
     "not_monotone": (
         "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
         "direction, or use subset= to fit only a range of {x} in which it moves one way, as below "
-        "a hook at the top doses."
+        "a hook at the top doses. If the rows at one {x} share a batch, name it in clusters=."
     ),
     "controls_match_highest": (
         'The controls match the highest {x}: if it is untreated, pass start="highest".'
@@ -201,6 +210,10 @@ TEXTS = {
         "{term} seems to move the curve sideways, and a covariate can only move it up or down, so "
         'the interval may miss. Take it out of the formula, and use groups="{term}" with '
         'fit(common="shape"). If it has many values, first cut it into a few bins.'
+    ),
+    "lack_of_fit": (
+        "The test of fit fails (p={pvalue:.1g}): the means lie further from the curve than the "
+        "noise explains, so the interval may be too short."
     ),
     "overdispersed": (
         "The counts are overdispersed: their variance is {dispersion:.1f} times the {family} one. "
@@ -243,6 +256,10 @@ TEXTS = {
     "binary": (
         "{y} holds only 0 and 1, and is fitted as a measurement, so the interval may be too short. "
         'If those are no and yes, pass family="binomial".'
+    ),
+    "ranks": (
+        "{y} never steps back, and looks like a rank or a cumulative percentage. If it is one, the "
+        "rows are not independent and the interval is far too short."
     ),
     "normalised": (
         "{y} is exactly {value:g} in every row at {x}={0}, and noisy elsewhere. If each series was "
@@ -333,6 +350,13 @@ ADVICE = {
         "outliers aside. If it is a real outcome, such as a death, keep it: the mean includes "
         "those."
     ),
+    "lack_of_fit": (
+        "If the rows at one {x} share a batch or a preparation, name that in clusters=, or fit "
+        "their means. Otherwise look for a faulty {x} in plot_diagnostics()."
+    ),
+    "ranks": (
+        "Estimate a quantile of the original values instead, as with scipy.stats.quantile_test."
+    ),
     "tail_set_aside": "Leave out robust, unless those rows are mistakes.",
     "normalised": "Fit the raw readings with relative=, or name the series in clusters=.",
     "censored_end": "Ask for a fixed level within the limits, or measure beyond them.",
@@ -378,7 +402,41 @@ FOR_A_CLIENT = {
     ),
     ("censored_end",): "It rests on readings beyond a limit of measurement.",
     ("directions_disagree",): "The response moves the other way from most groups.",
+    ("input",): "The data may not have been read as intended; the analyst's summary says why.",
+    ("widened_to_gap", "few_x", "coarse_grid"): (
+        "The tested values are too far apart for this method."
+    ),
+    ("stage_one_reported",): "The second stage was of no use, so this rests on the first alone.",
+    ("pooled_stages",): "The last stage missed the target, so the interval may be too short.",
+    ("too_rough",): "The curve is irregular near the target.",
+    ("long_plateau", "at_a_plateau"): "The response is flat at the target over a range of values.",
+    ("scatter_about_target",): "The response scatters about the target with no clear trend.",
+    ("baseline_near_zero",): "The baseline is too near zero for a percentage of it to mean much.",
+    ("wrong_end",): "The baseline may have been taken at the wrong end of the range.",
+    ("no_slope",): "The response shows no slope near the target.",
+    ("few_resampled",): "The second stage has too few runs, so the interval may be too short.",
+    ("far_extrapolated",): "The estimate lies outside the values of the second stage.",
+    ("curvature", "spline_disagrees"): "The curve bends near the target, which may bias this.",
+    ("few_df",): "Too few readings show the noise, so the interval may be too short.",
+    ("not_converged",): "The fit of the curve did not converge.",
+    ("sideways",): "A covariate seems to shift the curve sideways, which the fit does not allow.",
+    ("lack_of_fit",): "The means scatter about the curve more than the noise explains.",
+    ("unequal_variance",): "The noise is not constant, though the interval assumes that it is.",
+    ("tail_set_aside",): "The readings set aside may be real, so the estimate may be biased.",
+    ("binary",): "A yes/no response was analysed as a measurement.",
+    ("ranks",): "The response looks cumulative, so the interval may be far too short.",
+    ("normalised",): "Each series seems to be scaled by its first reading, which hides some error.",
+    ("tied",): "Many readings tie at one value, which may be a limit of measurement.",
+    ("share_of_a_logarithm",): "The target is a percentage of a logarithm, which depends on units.",
+    ("unplaced",): "The responses hardly overlap those of the other groups.",
+    ("one_cluster",): "The group was run in one batch only, so the interval may be too short.",
+    ("too_wide",): "The experiment ended before the interval was as narrow as planned.",
 }
+# The findings that such a table gives even when they are only notes, and not warnings.
+NOTED_FOR_A_CLIENT = (
+    *("benchmark_cut", "below_the_doses", "open_span", "jump", "spline_jump"),
+    *("set_aside", "overdispersed"),
+)
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,
     "significant": digits.significant,
@@ -415,5 +473,8 @@ def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
 
 def for_a_client(finding: Finding) -> str | None:
     """A short sentence with no code in it, if the finding qualifies the estimate."""
-    own = next((text for codes, text in FOR_A_CLIENT.items() if finding.code in codes), None)
-    return own or ("A check cast doubt on the interval." if finding.warning else None)
+    if finding.code == "stopped":
+        return for_a_client(finding.figures["why"])
+    if finding.warning is None and finding.code not in NOTED_FOR_A_CLIENT:
+        return None
+    return next(text for codes, text in FOR_A_CLIENT.items() if finding.code in codes)

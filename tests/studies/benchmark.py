@@ -8,6 +8,7 @@ import time
 import tracemalloc
 import warnings
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,50 @@ def censored():
         return model.fit().conf_int()
 
     yield "24 wells, some censored / none", ratio(work, lambda: fit_plate(data).conf_int(), 100), 2
+
+
+def questions():
+    """What follows a fit that needs refits. Each call is timed on fresh results."""
+    from matplotlib import pyplot
+
+    doses = [0, 1, 3, 10, 30, 100]
+    quantal = InverseRegression.from_formula(
+        "y ~ np.log(x)",
+        {"x": doses, "y": [0, 1, 3, 9, 17, 20]},
+        target=0.5,
+        family="binomial",
+        trials=20,
+    )
+    wells = InverseRegression.from_formula(
+        "y ~ np.log(x)", plate(np.random.default_rng(0)), target=50, censored=(20, None)
+    )
+    for name, model, reading in (
+        ("six quantal rows", quantal, dict(readings=8, trials=20)),
+        ("24 censored wells", wells, dict(readings=55)),
+    ):
+        calls = {
+            "fit": lambda results, model=model: model.fit(),
+            "calibrate": lambda results, reading=reading: results.calibrate(**reading),
+            "get_prediction": lambda results: results.get_prediction().summary_frame(),
+            "plot": lambda results: pyplot.close(results.plot()),
+        }
+        for call, work in calls.items():
+            seconds = min(timeit(partial(work, model.fit()), number=1) for _ in range(7))
+            yield f"{name}: {call}, ms", 1000 * seconds, np.inf
+
+    def twenty():
+        quantal.fit().calibrate(np.arange(5, 25), trials=np.arange(25, 45))
+
+    yield "a fit and 20 readings of unlike trials / the fit", ratio(twenty, quantal.fit, 3), 20
+
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.random(500), "z": rng.normal(size=500)})
+    data["y"] = rng.binomial(1, 1 / (1 + np.exp(3 - 6 * data["x"] - data["z"])))
+    binary = InverseRegression.from_formula("y ~ x + z", data, target=0.5, family="binomial")
+    predict = binary.fit().get_prediction().summary_frame
+    yield "500 binary rows and a covariate: limits, peak MB", peak_bytes(predict) / 1e6, 200
+    predict = binary.fit().get_prediction().summary_frame
+    yield "the same, ms", 1000 * timeit(predict, number=1), np.inf
 
 
 def planning():
@@ -308,6 +353,7 @@ def main():
         small,
         assay,
         censored,
+        questions,
         planning,
         counts,
         means,
