@@ -90,7 +90,8 @@ def turn(estimate: Estimate) -> list[Finding]:
         # The spline takes a turn for overdispersion, so that is put to a test of its own.
         if not _significant_fall(parts, sample.family, Noise(1.0, np.inf, Source.FAMILY)):
             return []
-        noise = curve.runs.noise
+        from_replicates = curve.spline.rows.data.count.max() > 1
+        noise = noise if from_replicates else curve.runs.noise
     ends = _significant_fall(parts, sample.family, noise)
     if not ends and noise.df < np.inf and not sample.levels.finite.replicated:
         ends = _bell(parts)

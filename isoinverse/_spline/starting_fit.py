@@ -14,6 +14,8 @@ from .._typing import Array
 from . import constants, variance
 from .observations import Known
 
+NO_SCATTER = ROUNDING**2  # a smaller mean square on the unit scale is rounding error
+
 
 class StartingFit(NamedTuple):
     """At each distinct x: an isotonic fit on the link scale, and its noise."""
@@ -59,6 +61,8 @@ def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Arra
         # A pseudo-residual has the noise of its neighbours too.
         seen_at[at] = (height[at - 1] + height[at] + height[at + 1]) / 3
     shown = exact & variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
+    if df @ shown < 1:  # the partly censored x must serve, but wholly censored ones show no noise
+        shown = exact | (squares > NO_SCATTER * levels.weight)
     if df @ shown >= 1:
         squares, df = squares * shown, df * shown
     df += NEGLIGIBLE

@@ -128,3 +128,9 @@ def test_polars_keeps_the_order_of_an_enum_and_large_labels():
     data = pl.DataFrame(columns | {"ordered": ordered, "large": large})
     assert assay(data, groups="ordered").summary_frame()["group"].tolist() == ["low", "high"]
     assert assay(data, groups="large").summary_frame()["group"].tolist() == [2**60, 2**60 + 1]
+
+
+def test_eval_env_of_minus_one_is_a_clean_namespace():
+    data = {"x": [1, 2, 3, 4], "y": [1, 2, 4, 5]}
+    with pytest.raises(ValueError, match="'target', which is not a column"):
+        InverseRegression.from_formula("y - target ~ x", data, target=2, eval_env=-1)

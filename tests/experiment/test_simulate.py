@@ -116,3 +116,10 @@ def test_a_layout_of_batches():
 def test_bad_layouts(options, words):
     with pytest.raises(ValueError, match=words):
         simulate(hill, target=55, noise=3, **options)
+
+
+def test_an_open_limit_covers_an_answer_below_the_lowest_dose():
+    layout = np.repeat([0, 10, 30, 100, 300], 3)
+    options = dict(target=80, noise=1, design=layout, log=True, reps=5, rng=0, progress=False)
+    table = simulate(lambda dose: 100 / (1 + dose / 5), method="lr", **options)
+    assert (table["answer"].item(), table["coverage"].item()) == (pytest.approx(1.25), 1)
