@@ -108,6 +108,7 @@ class _LrLimit(stats.rv_continuous):
     """
 
     def _hazard(self, statistic: Array) -> Array:
+        """Minus the log of the upper tail at each statistic, by Newton's method in the table."""
         table = _lr_table()
         roots = table(table.x)
         root = np.minimum(np.sqrt(statistic), roots[-1])

@@ -139,11 +139,9 @@ def run_experiment(
     plan = protocol.Protocol.checked(
         target, budget, bounds, method, stages, p, goal, guess, options
     )
-    name, n_jobs, seed = (
-        check.column_name(name, RESERVED),
-        workers.checked_jobs(n_jobs),
-        check.seed(rng),
-    )
+    name = check.column_name(name, RESERVED)
+    n_jobs = workers.checked_jobs(n_jobs)
+    seed = check.seed(rng)
     whole_x = check.are_integers(options.get("levels"))
 
     with ExitStack() as stack:
@@ -153,18 +151,26 @@ def run_experiment(
             file = stack.enter_context(closing(Checkpoint(checkpoint, form, seed, rng is not None)))
             seed = file.seed
         bar = stack.enter_context(workers.progress_bar(plan.budget, "run", progress))
-        driver = Driver(simulator, plan, name, seed, vectorized, n_jobs, bar, file, whole_x)
+        driver = Driver(
+            simulator=simulator,
+            protocol=plan,
+            name=name,
+            seed=seed,
+            vectorized=vectorized,
+            n_jobs=n_jobs,
+            bar=bar,
+            checkpoint=file,
+            whole_x=whole_x,
+        )
         try:
             _, reasons = plan.run(driver.respond, driver.stored_stages, driver.show)
             bar.total = bar.n  # an early stop is not an unfinished job
             fitted = _fit(driver.frame(), plan, name, seed, options)
             pairs = zip(fitted.answers, reasons, strict=True)
-            fitted = replace(
-                fitted, endings=[adaptive.findings(*p, goal, plan.budget) for p in pairs]
-            )
-            model = InverseRegression._of(
-                fitted.study, f"y ~ {fitted.study.table.names.right_side}"
-            )
+            endings = [adaptive.findings(answer, why, goal, plan.budget) for answer, why in pairs]
+            fitted = replace(fitted, endings=endings)
+            formula = f"y ~ {fitted.study.table.names.right_side}"
+            model = InverseRegression._of(fitted.study, formula)
             results = InverseRegressionResults(model, fitted)
             if file is not None and not file.locked:
                 results.notes.append(
@@ -187,15 +193,16 @@ def run_experiment(
 def _fit(
     runs: pd.DataFrame, plan: protocol.Protocol, name: str, seed: int, options: dict[str, Any]
 ) -> FittedStudy:
+    """Fit the finished runs as a model of them would."""
     study = Study.checked(
         gather.from_runs(runs, name, plan.transform.log, plan.trials),
         plan.settings.targets.tolist(),
         bounds=plan.searched(runs[name].to_numpy()),
         direction=plan.direction,
         family=plan.family.name,
-        relative=plan.settings.relative,
+        relative=options.get("relative"),
         censored=plan.settings.censored,
     )
     fit_options = {key: options[key] for key in SETTINGS if key in options}
     settings = study.settings(rng=child(seed, FIT_STREAM), **fit_options)
-    return FittedStudy.of(study, "auto" if plan.automatic else plan.method, settings)
+    return FittedStudy.of(study, plan.named, settings)

@@ -15,8 +15,8 @@ from statsmodels.iolib.summary import Summary
 from ._data import gather, options
 from ._data.rows import free_name
 from ._data.settings import FIT_OPTIONS
+from ._estimators import methods as declared
 from ._estimators.estimate import REFERENCE_ALPHA
-from ._estimators.methods import METHODS
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import issue, joined
 from ._inference.study import Study
@@ -137,15 +137,32 @@ class InverseRegression(OfOneRelease, Model):
         **unknown: Any,
     ) -> None:
         options.refuse_unknown(unknown, MODEL_OPTIONS, "the model", family)
-        per_row = zip(
-            gather.PER_ROW,
-            (stage, aimed_at, weights, trials, groups, clusters, sd, replicates, exposure),
-            strict=True,
-        )
-        given = {name: value for name, value in per_row if value is not None}
+        per_row = {
+            "stage": stage,
+            "aimed_at": aimed_at,
+            "weights": weights,
+            "trials": trials,
+            "groups": groups,
+            "clusters": clusters,
+            "sd": sd,
+            "replicates": replicates,
+            "exposure": exposure,
+        }
+        given = {name: value for name, value in per_row.items() if value is not None}
         columns = gather.from_arrays(endog, exog, given)
-        question = target, bounds, direction, family, missing, relative, control_group
-        self._start(Study.checked(columns, *question, start=start, censored=censored))
+        study = Study.checked(
+            columns,
+            target,
+            bounds=bounds,
+            direction=direction,
+            family=family,
+            missing=missing,
+            relative=relative,
+            control_group=control_group,
+            start=start,
+            censored=censored,
+        )
+        self._start(study)
 
     @classmethod
     def from_formula(
@@ -213,12 +230,14 @@ class InverseRegression(OfOneRelease, Model):
 
     @classmethod
     def _of(cls, study: Study, formula: str) -> Self:
+        """A model of a study that is already checked."""
         model = cls.__new__(cls)
         model._start(study)
         model.formula = formula
         return model
 
     def _start(self, study: Study) -> None:
+        """Keep the study, and give statsmodels' base class the arrays and names that it needs."""
         self._study, arrays, names = study, study.table.columns, study.table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
         self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
@@ -308,7 +327,7 @@ class InverseRegression(OfOneRelease, Model):
         try:
             fitted = FittedStudy.of(
                 self._study,
-                method,
+                declared.named(method),
                 settings,
                 n_jobs=n_jobs,
                 progress=progress,
@@ -416,20 +435,21 @@ class InverseRegression(OfOneRelease, Model):
     def _each_method(
         self, methods: Sequence[str] | None, fit_options: dict[str, Any], caller: str
     ) -> dict[str, FittedStudy]:
+        """Fit each of the ``methods``. With none named, it tries all and keeps those that fit."""
         options.refuse_unknown(fit_options, FIT_OPTIONS, caller)
         if np.isnan(self._study.targets[0]):
             raise bad_input(f"{caller} needs a target, and the model has none. Give it target=.")
         settings = self._study.settings(**fit_options)
         runs = self._study.runs(settings)  # what the methods share is fitted once
         wanted = [methods] if isinstance(methods, str) else methods
-        found, problem = {}, "methods is empty. Name some, or leave it out for all."
-        for method in map(options.folded, METHODS if wanted is None else wanted):
+        fits, problem = {}, "methods is empty. Name some, or leave it out for all."
+        for method in map(options.folded, declared.METHODS if wanted is None else wanted):
             try:
-                found[method] = FittedStudy.of(self._study, method, settings, runs)
+                fits[method] = FittedStudy.of(self._study, declared.named(method), settings, runs)
             except Unfit as reason:
                 problem = str(reason)
                 if wanted is not None:
                     raise bad_input(problem) from None
-        if not found:
+        if not fits:
             raise bad_input(problem)
-        return found
+        return fits

@@ -42,8 +42,8 @@ class PredictionResults:
         0   3.0           3.0
         """
         alpha = options.alpha(alpha)
-        found = {name: np.full(len(self._index), np.nan) for name in self._columns}
+        columns = {name: np.full(len(self._index), np.nan) for name in self._columns}
         for at in self._places:
             for name, values in prediction_limits.columns(at, alpha).items():
-                found[name][at.rows] = values
-        return pd.DataFrame(found, self._index)
+                columns[name][at.rows] = values
+        return pd.DataFrame(columns, self._index)

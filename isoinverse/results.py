@@ -16,6 +16,7 @@ from ._data.settings import Goal
 from ._design import adaptive, follow_up
 from ._estimators import methods
 from ._estimators.estimate import REFERENCE_ALPHA
+from ._estimators.spline import SPLINE
 from ._inference import calibration, coefficients, contrasts, fitted_values
 from ._inference.answer import Answer, Interval
 from ._inference.calibration import read
@@ -86,7 +87,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         points = [record.point for record in self._records]
         super().__init__(model, pd.Series(points, self._index, dtype=float))
         model.data.param_names = self._index.tolist()
-        self.method = fitted.methods[0] if len(fitted.methods) == 1 else "spline"
+        self._method = fitted.methods[0] if len(fitted.methods) == 1 else SPLINE
+        self.method = self._method.name
         self.data = self._table.frame.copy(deep=False)
         self.nobs = len(self.data)
         self._comparisons: dict[str, Comparison] = {}  # the last of each kind, for the paragraph
@@ -99,12 +101,14 @@ class InverseRegressionResults(OfOneRelease, Results):
         return glimpse(self._fitted, self.notes).as_html()
 
     def _asked(self, what: str) -> list[Answer]:
+        """The answers that have a target. With none, it raises an error that names ``what``."""
         if not self._fitted.asked:
             raise bad_input(f"{what} needs a target, and the model has none. Give it target=.")
         return self._fitted.asked
 
     def _needs(self, option: str) -> None:
-        if not self._fitted.automatic and (refusal := methods.refusal(self.method, [option])):
+        """Raise an error if the method was named, and does not support this option."""
+        if not self._fitted.automatic and (refusal := methods.refusal(self._method, [option])):
             raise bad_input(f'{refusal} Use fit("spline"), or name no method.')
 
     def _limits(self, alpha: float) -> list[Interval]:
@@ -132,12 +136,8 @@ class InverseRegressionResults(OfOneRelease, Results):
 
     @cached_property
     def fittedvalues(self) -> pd.Series:
-        return pd.Series(
-            fitted_values.values(
-                fitted_values.of_fit(self._fitted.answers, self._table), self.nobs
-            ),
-            self.data.index,
-        )
+        places = fitted_values.of_fit(self._fitted.answers, self._table)
+        return pd.Series(fitted_values.values(places, self.nobs), self.data.index)
 
     @property
     def resid(self) -> pd.Series:
@@ -195,7 +195,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         columns = {
             "target": [answer.target for answer in asked],
             **({"level": [record.level for record in records]} if relative else {}),
-            "method": [self.method if a.failed else a.record.method for a in asked],
+            "method": [self.method if a.failed else a.record.method.name for a in asked],
             "estimate": self.params.to_numpy(),
             "std_err": self.bse.to_numpy(),
             "ci_lower": [interval.lower for interval in limits],
@@ -203,11 +203,13 @@ class InverseRegressionResults(OfOneRelease, Results):
             "status": [interval.status for interval in limits],
             "nobs": [record.nobs for record in records],
             "direction": [record.direction for record in records],
-            "warning": [joined(cautions(own)) for own in self._fitted.own_findings[: len(asked)]],
+            "warning": [
+                joined(cautions(findings)) for findings in self._fitted.own_findings[: len(asked)]
+            ],
         }
         if relative:
             columns["effect"] = [record.effect for record in records]
-        columns["cut"] = [interval.not_own for interval in limits]
+        columns["cut"] = [interval.cut for interval in limits]
         groups = self._table.names.group_columns([question.group for question in asked], columns)
         return pd.DataFrame(groups | columns, self._index)
 
@@ -373,7 +375,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         answers, goal = self._asked("next_stage"), Goal.checked(width, relative_width)
         counts, allowed = None if n is None else follow_up.sizes(n, answers), options.levels(levels)
-        method = "spline" if goal and self._fitted.automatic else self._fitted.designer
+        method = SPLINE if goal and self._fitted.automatic else self._fitted.designer
         tuning = methods.tuning(method, rule, beta, K, gamma)
         if goal is not None:
             adaptive.refuse(goal, self._table, method, self._fitted.shape is not None)
@@ -489,9 +491,9 @@ class InverseRegressionResults(OfOneRelease, Results):
             self._asked("compare_groups")
         scale = contrasts.checked_scale(scale, self._table)
         reference = self._fitted.reference if reference is None else reference
-        found = contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
+        frame = contrasts.compare(self._fitted, reference, scale, options.alpha(alpha), adjust)
         self._comparisons["groups"] = Comparison("groups", reference, scale, adjust)
-        return found
+        return frame
 
     def compare_targets(
         self,
@@ -532,11 +534,11 @@ class InverseRegressionResults(OfOneRelease, Results):
         self._asked("compare_targets")
         self._needs("compare_targets")
         fitted, scale = self._fitted, contrasts.checked_scale(scale, self._table)
-        if fitted.methods != ["spline"]:
-            fitted = FittedStudy.of(fitted.study, "spline", fitted.settings)
-        found = contrasts.of_targets(fitted, reference, scale, options.alpha(alpha), adjust)
+        if not all(method.supports("compare_targets") for method in fitted.methods):
+            fitted = FittedStudy.of(fitted.study, SPLINE, fitted.settings)
+        frame = contrasts.of_targets(fitted, reference, scale, options.alpha(alpha), adjust)
         self._comparisons["targets"] = Comparison("targets", reference, scale, adjust)
-        return found
+        return frame
 
     def goodness_of_fit(self) -> pd.DataFrame:
         """Test whether the mean at each distinct x lies as near the curve as the noise allows.
@@ -562,9 +564,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         0  Pearson chi-square     1.0
         """
         tests = self._fitted.lack_of_fit
-        found = pd.DataFrame(tests.values())
-        groups = self._table.names.group_columns(list(tests), found.columns)
-        return pd.DataFrame(groups | dict(found.items()))
+        frame = pd.DataFrame(tests.values())
+        groups = self._table.names.group_columns(list(tests), frame.columns)
+        return pd.DataFrame(groups | dict(frame.items()))
 
     def parallelism(self, reference: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """After ``fit(common="shape")``, how far each group's curve departs from a reference's.
@@ -663,8 +665,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         }
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure, "weights": weights}
-        found = read(self._fitted.study, readings, samples, groups, sizes)
-        return calibration.calibrate(curves, self._table, found, alpha)
+        checked = read(self._fitted.study, readings, samples, groups, sizes)
+        return calibration.calibrate(curves, self._table, checked, alpha)
 
     def predict(self, exog: Any = None) -> Any:
         """The fitted monotone curve: the spline, or for other methods the isotonic fit.

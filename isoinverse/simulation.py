@@ -17,6 +17,7 @@ from ._data import options as check
 from ._data.sample import FEWEST_X
 from ._data.settings import Goal
 from ._design.placement import even_runs
+from ._estimators.two_stage import PBTSP
 from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
 from ._experiment.replicates import OUTCOMES, Truth, run_block
 from ._machine import workers
@@ -130,11 +131,9 @@ def simulate(
     elif budget is None:
         raise bad_input("simulate needs a budget of runs, or a fixed design. Give one.")
     bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
-    own = adaptive_option(stages, goal, guess) or any(
-        map(options.get, ("relative", "robust", "censored"))
-    )
-    if method is None and not own:
-        method = "pbtsp"
+    has_spline_options = any(map(options.get, ("relative", "robust", "censored")))
+    if method is None and not (has_spline_options or adaptive_option(stages, goal, guess)):
+        method = PBTSP.name
     choices = {"method": method, "noise": noise, "budget": budget, "p": p}
     listed = [_listed(*item) for item in choices.items()]
     for name, spread, size, share, (label, x) in product(*listed, layouts.items()):
@@ -150,7 +149,7 @@ def simulate(
         if known:
             plan = _with_true_values(plan, truth, answers, seed)
         # One stage has one p, so its cases fall together here.
-        cases[name or plan.method, spread, plan.budget, plan.p, label] = plan, truth, answers
+        cases[name or plan.method.name, spread, plan.budget, plan.p, label] = plan, truth, answers
 
     shape = (len(cases), len(plan.settings.targets), len(OUTCOMES))
     reps = check.whole("reps", reps, 2, 8 * int(np.prod(shape)))
@@ -165,20 +164,20 @@ def simulate(
         workers.progress_bar(len(cases) * reps, "experiment", progress) as bar,
         closing(workers.as_finished(run_block, tasks, n_jobs)) as blocks,
     ):
-        for key, block, found, problem in blocks:
-            outcomes[key, block.start : block.stop] = found
+        for key, block, block_outcomes, problem in blocks:
+            outcomes[key, block.start : block.stop] = block_outcomes
             if problem:
                 problems[key][block.start] = problem
             bar.update(len(block))
 
     rows = []
     for key, (labels, (plan, _, answers)) in enumerate(cases.items()):
-        found, problem = outcomes[key], min(problems[key].items(), default=(0, ""))[1]
+        _, problem = min(problems[key].items(), default=(0, ""))  # that of the first to fail
         case = dict(zip(choices, labels[:-1], strict=True)) | {"noise": _noise_label(labels[1])}
-        if found[..., OUTCOMES.index("failed")].all():
+        if outcomes[key][..., OUTCOMES.index("failed")].all():
             warnings.warn(f"every experiment failed with {case}: {problem}", Warning, stacklevel=2)
         for index, (level, answer) in enumerate(zip(plan.settings.targets, answers, strict=True)):
-            figures = _figures(found[:, index], answer) | {"failure": problem}
+            figures = _figures(outcomes[key][:, index], answer) | {"failure": problem}
             figures |= {} if design is None else {"design": labels[-1]}
             rows.append(case | {"target": level, "answer": answer, "reps": reps} | figures)
     return pd.DataFrame(rows)
@@ -193,20 +192,21 @@ def _layouts(design: Any, staged: dict[str, Any], log: bool) -> dict[Any, Array 
     named = design if isinstance(design, Mapping) else {"design": design}
     if not named:
         raise bad_input("design is empty. Give at least one layout.")
-    found: dict[Any, Array | None] = {}
+    layouts: dict[Any, Array | None] = {}
     for label, layout in named.items():
         if isinstance(layout, pd.DataFrame):
             raise bad_input("design takes the x of each run, not a frame. Give its column of x.")
-        found[label] = x = np.sort(check.finite_numbers("design", layout))
+        layouts[label] = x = np.sort(check.finite_numbers("design", layout))
         if (log and x[0] < 0) or len(np.unique(x[x > 0] if log else x)) < FEWEST_X:
             raise bad_input(
                 f"the layout {label!r} needs at least {FEWEST_X} distinct x"
                 + (" above 0, and none below it, with log=True." if log else ". Add some.")
             )
-    return found
+    return layouts
 
 
 def _listed(name: str, value: Any) -> list[Any]:
+    """An argument that takes one value or several, as a list."""
     values = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
     if not values:
         raise bad_input(f"{name} is empty. Give at least one value.")
@@ -214,6 +214,7 @@ def _listed(name: str, value: Any) -> list[Any]:
 
 
 def _checked_noise(noise: Any, family: Family) -> Any:
+    """The argument ``noise``, which measurements need and counts do not take."""
     if "noise" not in family.options:
         if noise is not None:
             raise bad_input(f"noise does not apply to family={family.name!r}. Leave it out.")
@@ -230,6 +231,7 @@ def _noise_label(noise: Any) -> Any:
 
 
 def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: int) -> Protocol:
+    """The plan with the true sigma and slopes in place of their estimates."""
     settings = plan.settings
     if settings.local or settings.sigma is not None or settings.slopes is not None:
         raise bad_input('known=True sets sigma and slope. Leave out those and variance="local".')
@@ -240,6 +242,7 @@ def _with_true_values(plan: Protocol, truth: Truth, answers: list[float], seed: 
 
 
 def _figures(outcomes: Array, answer: float) -> dict[str, float]:
+    """The coverage, length and error of one case's replicates, with their Monte Carlo errors."""
     estimate, lower, upper, open_lower, open_upper, warned, missed_range, failed, runs = outcomes.T
     slack = RELATIVE_ERROR * abs(answer)  # the crossing itself is found only to rounding error
     covered = (open_lower - slack <= answer) & (answer <= open_upper + slack) & (failed == 0)

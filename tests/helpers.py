@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
 
@@ -85,6 +86,11 @@ def assay(data, target=55, formula="y ~ log(dose)", fit=None, **options):
 def covers(results, answer):
     _, lower, upper = numbers(results)
     return lower <= answer <= upper
+
+
+def fewest_covered(studies):
+    """Intervals that cover 95% hold the truth in fewer of so many studies once in 200 seeds."""
+    return stats.binom.ppf(0.005, studies, 0.95)
 
 
 def width(results):

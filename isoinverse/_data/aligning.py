@@ -21,6 +21,11 @@ CONTROL = -1  # in place of a group: a row that is the control of several
 
 @dataclass(frozen=True)
 class Aligner:
+    """Lays the rows of all groups on one axis, for ``common="shape"``.
+
+    It knows each row's group and x, and makes a Sample of them for any shifts.
+    """
+
     table: Table
     family: Family
     direction: str
@@ -33,16 +38,19 @@ class Aligner:
 
     @classmethod
     def of(cls, table: Table, family: Family, direction: str, x_direction: int) -> Aligner:
+        """Choose the groups that have doses enough, and start their shifts from parallel lines."""
         _refuse(table)
         given = table.columns["x"]
         x = table.transform(given) * np.sign(table.transform.factor)
-        shared = np.isin(table.groups.codes, list(table.control_codes))  # type: ignore[union-attr]
-        x = np.where(np.isinf(x) | np.isinf(given) | shared, -x_direction * np.inf, x)
-        group, used, fitted = np.full(len(x), CONTROL), np.zeros(len(x), bool), list[int]()
+        is_shared_control = np.isin(table.groups.codes, list(table.control_codes))  # type: ignore[union-attr]
+        x = np.where(np.isinf(x) | np.isinf(given) | is_shared_control, -x_direction * np.inf, x)
+        group, used = np.full(len(x), CONTROL), np.zeros(len(x), bool)
+        fitted: list[int] = []
         for position, members in enumerate(table.members.values()):
             assert members is not None
             if len(np.unique(x[members][np.isfinite(x[members])])) >= 2:
-                used[members], group[members[~shared[members]]] = True, len(fitted)
+                used[members] = True
+                group[members[~is_shared_control[members]]] = len(fitted)
                 fitted.append(position)
         if len(fitted) < 2:
             raise Unfit(
@@ -52,27 +60,35 @@ class Aligner:
         if direction == "auto":
             direction = "increasing" if slope > 0 else "decreasing"
         return cls(
-            table, family, direction, x_direction, np.flatnonzero(used), group, x, fitted, shifts
+            table=table,
+            family=family,
+            direction=direction,
+            x_direction=x_direction,
+            rows=np.flatnonzero(used),
+            group=group,
+            x=x,
+            fitted=fitted,
+            first_shifts=shifts,
         )
 
     def sample(self, shifts: Array) -> Sample:
+        """All the rows as one Sample, with each group's x less its shift."""
         columns = self.table.columns | {"x": self.x - shifts[self.group], "group": self.group}
-        name = self.table.names.x
-        found = standardise(
+        sample = standardise(
             columns,
-            Transform(),
-            None,
-            self.direction,
-            self.family,
-            name,
-            self.rows,
-            self.x_direction,
+            transform=Transform(),
+            bounds=None,
+            direction=self.direction,
+            family=self.family,
+            x_name=self.table.names.x,
+            members=self.rows,
+            x_direction=self.x_direction,
         )
         log_factor = self.table.transform.log * self.table.transform.factor
-        return replace(found, scale=replace(found.scale, log_factor=log_factor))
+        return replace(sample, scale=replace(sample.scale, log_factor=log_factor))
 
     def stretched(self, factors: Array, shifts: Array) -> Aligner:
-        """With each group's x spread about their mean, and the search starting at these shifts."""
+        """Spread each group's x about their mean by its factor, and start from these shifts."""
         x, dosed = self.x.copy(), self.rows[np.isfinite(self.x[self.rows])]
         group = self.group[dosed]
         centre = (np.bincount(group, x[dosed]) / np.bincount(group))[group]
@@ -80,12 +96,11 @@ class Aligner:
         return replace(self, x=x, first_shifts=shifts)
 
     def check_covariates(self) -> None:
+        """Refuse covariates that cannot be told from the curve, or from the shifts."""
         if self.table.covariates is None:
             return
-        sample, names = (
-            self.sample(self.first_shifts).trials_pooled()[0],
-            self.table.covariates.names,
-        )
+        sample, _ = self.sample(self.first_shifts).trials_pooled()
+        names = self.table.covariates.names
         confounding.check(sample, names, self.table.names.x)
         confounding.check_against_groups(sample, names)
 
@@ -106,6 +121,7 @@ class Aligner:
 
 
 def _refuse(table: Table) -> None:
+    """Raise an error for a model that a common shape cannot fit."""
     if isinstance(table.transform, Tabulated):
         raise Unfit(
             f'common="shape" takes a column or its log, and not {table.names.right_side}. Compute '
@@ -124,21 +140,21 @@ def _refuse(table: Table) -> None:
 
 
 def _parallel_lines(table: Table, x: Array, group: Array, dosed: Array) -> tuple[float, Array]:
-    """Their slope and shifts, which are where the search starts."""
+    """The common slope of parallel lines through the groups, and each one's shift along x."""
     x, y, group = x[dosed], table.columns["y"][dosed], group[dosed]
     weight = np.ones(len(x))
     for role in ("weight", "replicates"):
         weight = weight * table.columns[role][dosed] if role in table.columns else weight
     total = np.bincount(group, weight)
     centre, height = (np.bincount(group, weight * values) / total for values in (x, y))
-    apart = x - centre[group]
-    slope = (weight * apart) @ (y - height[group]) / ((weight * apart) @ apart)
-    if not abs(slope) * np.ptp(apart) > NEGLIGIBLE * np.ptp(y):
+    centred_x = x - centre[group]
+    slope = (weight * centred_x) @ (y - height[group]) / ((weight * centred_x) @ centred_x)
+    if not abs(slope) * np.ptp(centred_x) > NEGLIGIBLE * np.ptp(y):
         raise Unfit(
             f"{table.names.y} does not move with {table.names.x} within the groups, so they have "
             'no shape to share. Leave out common="shape".'
         )
     moves = (height - np.median(height)) / slope
-    shifts = centre - moves.clip(-2 * np.ptp(apart), 2 * np.ptp(apart))
+    shifts = centre - moves.clip(-2 * np.ptp(centred_x), 2 * np.ptp(centred_x))
     unit = NEGLIGIBLE * np.ptp(x)  # so that the order of a sum cannot part doses that coincide
     return float(slope), unit * np.round((shifts - shifts.mean()) / unit)

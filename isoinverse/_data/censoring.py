@@ -15,7 +15,7 @@ from .._typing import Array
 from ..exceptions import bad_input
 from . import columns
 
-OWN_NUMBER = re.compile(r"([<\u2264>\u2265])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
+SIGN_AND_NUMBER = re.compile(r"([<\u2264>\u2265])=?\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 
 
 class Limits(NamedTuple):
@@ -59,9 +59,10 @@ class Limits(NamedTuple):
 
     @property
     def beyond(self) -> str:
-        shown = ", ".join("None" if np.isinf(end) else f"{end:g}" for end in self)
+        """The end of the message for a target that lies beyond these limits."""
+        limits = ", ".join("None" if np.isinf(end) else f"{end:g}" for end in self)
         return (
-            f"lies beyond censored=({shown}), where no reading shows the curve. Choose a target "
+            f"lies beyond censored=({limits}), where no reading shows the curve. Choose a target "
             "within the limits."
         )
 
@@ -71,11 +72,11 @@ class Limits(NamedTuple):
         A reading that is ``marked`` with a side is censored at its own number, if it has one.
         """
         side = np.where(y <= self.lower, BELOW, np.where(y >= self.upper, ABOVE, 0))
-        found = y.clip(*self)
+        readings = y.clip(*self)
         if marked is not None:
             limit = np.where(np.isnan(y), np.where(marked == BELOW, *self), y)
-            found, side = np.where(marked, limit, found), np.where(marked, marked, side)
-        return found, side.astype(np.int8)
+            readings, side = np.where(marked, limit, readings), np.where(marked, marked, side)
+        return readings, side.astype(np.int8)
 
 
 def cells(values: pd.Series) -> tuple[pd.Series, Array | None]:
@@ -86,19 +87,24 @@ def cells(values: pd.Series) -> tuple[pd.Series, Array | None]:
     if values.dtype.kind in "biuf":
         return values, None
     codes, distinct = pd.factorize(values.to_numpy(dtype=object))
-    read, sides = np.append(distinct, np.nan), np.zeros(len(distinct) + 1, np.int8)
+    values_read = np.append(distinct, np.nan)  # the last place is for code -1, missing
+    sides = np.zeros(len(distinct) + 1, np.int8)
     for code, cell in enumerate(distinct):
         text = cell.strip().translate(columns.ASCII) if isinstance(cell, str) else ""
-        if own := OWN_NUMBER.fullmatch(text):
-            read[code], sides[code] = float(own[2]), BELOW if own[1] in "<\u2264" else ABOVE
+        if match := SIGN_AND_NUMBER.fullmatch(text):
+            values_read[code], sides[code] = (
+                float(match[2]),
+                BELOW if match[1] in "<\u2264" else ABOVE,
+            )
         elif re.match(r"[<\u2264>\u2265]=?\s*[-+.\d]", text):
-            read[code] = text.lstrip("<\u2264>\u2265= ")  # the fault in its number is named later
+            # The fault in its number is named later.
+            values_read[code] = text.lstrip("<\u2264>\u2265= ")
             sides[code] = BELOW if text[0] in "<\u2264" else ABOVE
         elif re.fullmatch(columns.BELOW_WORDS, text) or re.fullmatch(columns.NOT_DETECTED, text):
-            read[code], sides[code] = np.nan, BELOW
+            values_read[code], sides[code] = np.nan, BELOW
         elif re.fullmatch(columns.ABOVE_WORDS, text):
-            read[code], sides[code] = np.nan, ABOVE
-    return pd.Series(read[codes], values.index, name=values.name), sides[codes]
+            values_read[code], sides[code] = np.nan, ABOVE
+    return pd.Series(values_read[codes], values.index, name=values.name), sides[codes]
 
 
 def read(

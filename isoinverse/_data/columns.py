@@ -15,7 +15,7 @@ from pandas.api import types
 from .._typing import Array
 from ..exceptions import bad_input
 
-WIDE = "If replicates stand side by side, stack them into one column with data.melt(...)."
+MELT_ADVICE = "If replicates stand side by side, stack them into one column with data.melt(...)."
 # The minus sign, and the full-width forms of East Asian keyboards.
 ASCII = {0x2212: ord("-")} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 MOST_LABELS = 10  # of rows, in one message
@@ -25,8 +25,8 @@ CENSORED = (
     "estimate: keep them, and pass censored=({limits}). Censored counts are fitted as "
     "measurements, so leave out family for them."
 )
-BELOW = CENSORED.format(side="below", limits="limit, None")
-ABOVE = CENSORED.format(side="above", limits="None, limit")
+BELOW_ADVICE = CENSORED.format(side="below", limits="limit, None")
+ABOVE_ADVICE = CENSORED.format(side="above", limits="None, limit")
 BELOW_WORDS = r"(?i)[<\u2264].+|b(l?o?q|lo[dq]|[dq]l|ld)|l?lo[dq]|below.*|under\w*|undet.*|trace"
 NOT_DETECTED = r"(?i)n[./]?d\.?|not detected"
 ABOVE_WORDS = r"(?i)[>\u2265].+|#?(ove?r\w*|sat\w*)|al[o]?q|ulo[dq]|above.*|tntc|time ?out"
@@ -34,7 +34,7 @@ MEAN_AND_SD = r"[-+]?[\d.,]+\s*((\u00b1|\+/?-)\s*[\d.,]+|\(\s*[\d.,]+\s*\))"
 NO_VALUE = "there is no value, read the file with pd.read_csv(..., na_values=[{value!r}])."
 WITH_UNIT = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*([^\W\d].*)"
 
-# The first match wins.
+# Text that a column of numbers may hold, with advice on it. The first match wins.
 PATTERNS = (
     (
         r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?",
@@ -49,9 +49,9 @@ PATTERNS = (
         r"[-+]?\d{1,3}([\s']\d{3})+([.,]\d+)?",
         "If that separates thousands, read the file with pd.read_csv(..., thousands=...).",
     ),
-    (BELOW_WORDS, BELOW),
-    (NOT_DETECTED, f"{BELOW} If it only means that {NO_VALUE}"),
-    (ABOVE_WORDS, ABOVE),
+    (BELOW_WORDS, BELOW_ADVICE),
+    (NOT_DETECTED, f"{BELOW_ADVICE} If it only means that {NO_VALUE}"),
+    (ABOVE_WORDS, ABOVE_ADVICE),
     (
         MEAN_AND_SD,
         "If that is a mean with its standard deviation, split it into two columns, and pass the "
@@ -77,7 +77,7 @@ PATTERNS = (
         "Remove units and other marks, so that only the number is left.",
     ),
 )
-OTHER = (
+OTHER_ADVICE = (
     "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
     "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and "
     "0. In a formula, the numeric term comes first."
@@ -85,6 +85,7 @@ OTHER = (
 
 
 def describe(name: object, option: str | None = None) -> str:
+    """How a message refers to a column, and to the option that named it."""
     return f"column {name!r}" if option is None else f"{option} (column {name!r})"
 
 
@@ -93,12 +94,14 @@ def row_label(values: pd.Series, position: int) -> str:
 
 
 def row_labels(index: pd.Index, positions: Sequence[int]) -> str:
-    shown = ", ".join(map(repr, index[list(positions[:MOST_LABELS])].tolist()))
+    """The labels of the rows at these positions, in words, such as "rows 3, 7"."""
+    labels = ", ".join(map(repr, index[list(positions[:MOST_LABELS])].tolist()))
     more = f" and {len(positions) - MOST_LABELS} more" if len(positions) > MOST_LABELS else ""
-    return f"{'rows' if len(positions) > 1 else 'row'} {shown}{more}"
+    return f"{'rows' if len(positions) > 1 else 'row'} {labels}{more}"
 
 
 def find(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """The one column of this name. ``role`` is what named it, for a message."""
     if name not in frame.columns:
         raise not_found(frame, name, role)
     column = frame[name]
@@ -117,6 +120,7 @@ def folded(name: Any) -> str:
 
 
 def _why_absent(frame: pd.DataFrame, name: Any) -> str:
+    """Guess why the frame lacks this column, and say how to fix that."""
     wanted, headers = folded(name), [str(header) for header in frame.columns]
     for header in headers:
         if folded(header) == wanted:
@@ -154,7 +158,7 @@ def _why_absent(frame: pd.DataFrame, name: Any) -> str:
         h for h in headers if re.fullmatch(rf"{re.escape(wanted)}\W?_?(rep)?\d+", folded(h))
     ]
     if len(numbered) > 1:
-        return f"There are {', '.join(map(repr, numbered[:4]))}. {WIDE}"
+        return f"There are {', '.join(map(repr, numbered[:4]))}. {MELT_ADVICE}"
     close = get_close_matches(str(name), headers, n=1)
     listed = ", ".join(map(repr, headers[:12])) + (", ..." if len(headers) > 12 else "")
     return (f"Did you mean {close[0]!r}? " if close else "") + f"The columns are {listed}."
@@ -206,6 +210,7 @@ def numbers(values: pd.Series, what: str) -> Array:
 
 
 def _number(value: Any) -> float:
+    """One cell as a number. Empty text is missing, and true and false are 1 and 0."""
     if not isinstance(value, str):
         return float(value)
     text = value.strip().translate(ASCII)
@@ -215,13 +220,16 @@ def _number(value: Any) -> float:
 
 
 def _holds_text(values: pd.Series, position: int, what: str) -> ValueError:
+    """The error for the cell at this position, which is not a number."""
     value = values.iloc[position]
-    cure = for_text(value, pd.unique(values.to_numpy(dtype=object)))
-    return bad_input(f"{what} holds text such as {value!r} ({row_label(values, position)}). {cure}")
+    advice = advice_for_text(value, pd.unique(values.to_numpy(dtype=object)))
+    return bad_input(
+        f"{what} holds text such as {value!r} ({row_label(values, position)}). {advice}"
+    )
 
 
-def for_text(value: Any, column: Iterable[Any]) -> str:
-    """The cure for this cell, given the distinct values of its column."""
+def advice_for_text(value: Any, column: Iterable[Any]) -> str:
+    """How to fix this cell, given the distinct values of its column."""
     text = str(value).strip()
     if re.fullmatch(WITH_UNIT, text):
         matches = (re.fullmatch(WITH_UNIT, str(cell).strip()) for cell in column)
@@ -231,5 +239,5 @@ def for_text(value: Any, column: Iterable[Any]) -> str:
                 f"The column mixes the units {', '.join(map(repr, units[:6]))}. Convert every "
                 "value to one unit, and then leave only the numbers."
             )
-    cures = (cure for pattern, cure in PATTERNS if re.fullmatch(pattern, text))
-    return next(cures, OTHER).format(value=value)
+    matching = (advice for pattern, advice in PATTERNS if re.fullmatch(pattern, text))
+    return next(matching, OTHER_ADVICE).format(value=value)

@@ -11,10 +11,11 @@ from ..exceptions import Unfit
 from .sample import FEWEST_X, Sample
 
 COLLINEAR = 1e-7  # of a term's spread: what is left of it below this is rounding error
-FEWEST_ROWS = 12  # with fewer, a term may follow the order of x by chance
+FEWEST_TO_MIMIC = 12  # with fewer, a term may follow the order of x by chance
 
 
 def check(sample: Sample, names: list[str], x_name: str) -> None:
+    """Refuse covariates that are too many, constant, collinear, or determined by x."""
     assert sample.covariates is not None
     if sample.size <= len(names) + FEWEST_X:
         raise Unfit(
@@ -42,6 +43,7 @@ def check(sample: Sample, names: list[str], x_name: str) -> None:
 
 
 def check_against_groups(sample: Sample, names: list[str]) -> None:
+    """Refuse a covariate that is constant within each group, as a group's shift is."""
     assert sample.covariates is not None and sample.group is not None
     terms, group = sample.covariates[sample.group >= 0], sample.group[sample.group >= 0]
     terms = (terms - terms.mean(axis=0)) / np.ptp(sample.covariates, axis=0)
@@ -53,17 +55,21 @@ def check_against_groups(sample: Sample, names: list[str]) -> None:
         )
 
 
-def _first_dependent(left: Array, whole: Array) -> int | None:
-    """The first column of ``left`` that is, beside those before it, as nothing to ``whole``'s."""
-    if len(left) > 10_000:  # the same triangle, in far less time; good to the root of rounding
-        values, vectors = np.linalg.eigh(left.T @ left)
-        left = (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T
-    own = abs(np.diagonal(np.linalg.qr(left, mode="r")))
-    small = own <= COLLINEAR * np.linalg.norm(whole, axis=0)
-    return int(small.argmax()) if small.any() else None
+def _first_dependent(residuals: Array, terms: Array) -> int | None:
+    """The first column of ``residuals`` that the columns before it explain, or None.
+
+    What is left of a column counts as nothing if it is negligible beside that column of ``terms``.
+    """
+    if len(residuals) > 10_000:  # the same triangle, in far less time; good to the root of rounding
+        values, vectors = np.linalg.eigh(residuals.T @ residuals)
+        residuals = (vectors * np.sqrt(np.where(values > 1e-13 * values[-1], values, 0))).T
+    new_part = abs(np.diagonal(np.linalg.qr(residuals, mode="r")))
+    is_negligible = new_part <= COLLINEAR * np.linalg.norm(terms, axis=0)
+    return int(is_negligible.argmax()) if is_negligible.any() else None
 
 
 def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
+    """What is left of each term once a curve in x has taken up all that it can."""
     count = np.bincount(sample.x_index)
     if sample.levels.replicated:
         means = np.add.reduceat(terms, np.cumsum(count) - count) / count[:, None]
@@ -71,12 +77,12 @@ def _beside_the_predictor(terms: Array, sample: Sample) -> Array:
     # With one run at each x anything is a function of x. A term that only follows its order, or
     # marks one part of it, is the kind that a curve can mimic.
     steps = np.diff(terms, axis=0)
-    ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
-    block = np.count_nonzero(steps, axis=0) <= 2
-    rare = np.minimum((terms > 0).sum(axis=0), (terms < 0).sum(axis=0)) < FEWEST_X
-    mimicked = (ordered | block) & ~rare & (len(terms) >= FEWEST_ROWS)
+    is_ordered = (steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)
+    marks_a_block = np.count_nonzero(steps, axis=0) <= 2
+    is_rare = np.minimum((terms > 0).sum(axis=0), (terms < 0).sum(axis=0)) < FEWEST_X
+    mimicked = (is_ordered | marks_a_block) & ~is_rare & (len(terms) >= FEWEST_TO_MIMIC)
     x = sample.x[np.isfinite(sample.x)]
-    for column in np.flatnonzero(ordered):  # a multiple of x itself, however few the rows
+    for column in np.flatnonzero(is_ordered):  # a multiple of x itself, however few the rows
         if np.ptp(dosed := terms[-len(x) :, column]) > COLLINEAR:
             mimicked[column] |= abs(np.corrcoef(x, dosed)[0, 1]) > 1 - COLLINEAR
     return terms * ~mimicked

@@ -45,7 +45,7 @@ def gathered(terms: Products, frame: pd.DataFrame) -> dict[str, Column]:
         for name in factor.names.values()
         if factor.has_text or factor.code.startswith("C(")
     }
-    found = {}
+    by_role = {}
     for name in dict.fromkeys(name for factor in factors for name in factor.names.values()):
         column = Column(columns.find(frame, name, "the formula"), name, columns.describe(name))
         if _is_numeric(column.values, name in as_labels):
@@ -55,12 +55,12 @@ def gathered(terms: Products, frame: pd.DataFrame) -> dict[str, Column]:
                 raise bad_input(f"{error} If the values are labels, write C({name}).") from None
             if name not in as_labels:
                 column = replace(column, values=pd.Series(numbers, frame.index))
-        found[f"term {name!r}"] = labels.cleaned(column)
-    return found
+        by_role[f"term {name!r}"] = labels.cleaned(column)
+    return by_role
 
 
 def _is_numeric(values: pd.Series, as_labels: bool) -> bool:
-    """patsy would take numbers held as text for categories."""
+    """Whether a column is meant as numbers. patsy would take those held as text for labels."""
     if as_labels or isinstance(values.dtype, pd.CategoricalDtype):
         return False
     if types.infer_dtype(values) == "boolean":
@@ -75,6 +75,7 @@ def _is_numeric(values: pd.Series, as_labels: bool) -> bool:
 def read(
     terms: Products, given: dict[str, Column], used: Array | None, at: Any, trials: Array | None
 ) -> Covariates | None:
+    """The formula's covariates on the rows that are ``used``, or None if it has none."""
     if at is not None and not isinstance(at, Mapping | pd.Series):
         raise bad_input(f"at={at!r} is not allowed: give a dict, such as {{'temp': 20}}.")
     at = {} if at is None else dict(at)
@@ -96,6 +97,8 @@ def read(
 
 
 def _refuse_many_levels(terms: Products, data: dict[Any, pd.Series]) -> None:
+    """Refuse terms that would have more coefficients than the limit, or than memory holds."""
+
     def levels(factor: Expression) -> int:
         values = [data[name] for name in factor.names.values()]
         named = factor.code.startswith("C(") and re.fullmatch(
@@ -116,7 +119,7 @@ def _refuse_many_levels(terms: Products, data: dict[Any, pd.Series]) -> None:
 
 
 def _plain(values: pd.Series) -> pd.Series:
-    """Without gaps, in a dtype that patsy reads rightly."""
+    """A copy of the column with a fresh index, in a dtype that patsy reads rightly."""
     values = values.reset_index(drop=True).copy()
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.remove_unused_categories()
@@ -124,7 +127,10 @@ def _plain(values: pd.Series) -> pd.Series:
 
 
 class Covariates:
-    """Pickles without patsy's design, which is built again from the data when it is needed."""
+    """The design matrix of the formula's covariates, for the fitted rows or for new ones.
+
+    It pickles without patsy's design, which is built again from the data when it is needed.
+    """
 
     def __init__(
         self, terms: Products, data: dict[Any, pd.Series], at: dict[Any, Any], trials: Array | None
@@ -169,11 +175,9 @@ class Covariates:
         wrong = np.zeros(len(self._design.column_names), bool)
         for row in extremes[:: len(extremes) // MOST_PROBES + 1]:
             alone = {name: values.iloc[[row]] for name, values in self.data.items()}
-            found = self._matrix(alone, checked=False)[0]
-            wrong[self._kept] |= ~(
-                abs(found - whole[row])
-                <= 1e-8 * np.ptp(whole, axis=0) + RELATIVE_ERROR * abs(found)
-            )
+            row_alone = self._matrix(alone, checked=False)[0]
+            tolerance = 1e-8 * np.ptp(whole, axis=0) + RELATIVE_ERROR * abs(row_alone)
+            wrong[self._kept] |= ~(abs(row_alone - whole[row]) <= tolerance)
         for term, part in self._design.term_slices.items():
             keys = (key for key, name in self._keys.items() if name in changed)
             if wrong[part].any() and any(str(key) in term.name() for key in keys):
@@ -184,6 +188,7 @@ class Covariates:
                 )
 
     def _held(self, name: Any, value: Any) -> Any:
+        """The value that ``at`` gives for this column, checked."""
         if not self.is_numeric(name):
             return labels.find(value, self.data[name].unique().tolist(), f"at[{name!r}]", "level")
         if isinstance(value, str) or np.ndim(value) or pd.isna(value) or not np.isfinite(value):
@@ -191,25 +196,31 @@ class Covariates:
         return float(value)
 
     def is_numeric(self, name: Any) -> bool:
+        """Whether the column enters the formula as numbers, and not as labels."""
         keys = [key for key, column in self._keys.items() if column == name]
         codes = (code for term in self._codes for code in term if code.startswith("C("))
         named = any(re.search(rf"\b{re.escape(key)}\b", code) for code in codes for key in keys)
         return self.data[name].dtype.kind in "iuf" and not named
 
     def _like(self, name: Any, values: Any) -> pd.Series:
+        """New values, in the dtype that this column has in the fit."""
         dtype = self.data[name].dtype
         return pd.Series(values, dtype=float if self.is_numeric(name) else dtype)
 
     def centred(self, data: dict[Any, pd.Series]) -> Array:
+        """The design matrix of these columns, less its row where the covariates are held."""
         return self._matrix(data) - self._origin
 
     def of_rows(self, frame: pd.DataFrame) -> Array:
-        """For new rows. A column that the frame lacks is held as in the fit; NaN where missing."""
+        """The centred matrix of new rows, which is NaN where a value is missing.
+
+        A column that the frame lacks is held as in the fit.
+        """
         given = {name: frame[name] for name in self.data if name in frame.columns}
         if not given:
             return np.zeros((len(frame), len(self.names)))
         data = {}
-        whole = ~np.any([values.isna() for values in given.values()], axis=0)
+        is_complete = ~np.any([values.isna() for values in given.values()], axis=0)
         for name in self.data:
             if name not in given and name not in self.at:
                 raise bad_input(
@@ -217,23 +228,29 @@ class Covariates:
                     "none for the curve where they are held."
                 )
             values = (
-                given[name][whole] if name in given else pd.Series([self.at[name]] * whole.sum())
+                given[name][is_complete]
+                if name in given
+                else pd.Series([self.at[name]] * is_complete.sum())
             )
             what = columns.describe(name)
             if self.is_numeric(name):
                 data[name] = pd.Series(columns.numbers(values, what))
             else:
                 known = self.data[name].unique().tolist()
-                found = {v: labels.find(v, known, what, "level") for v in values.unique().tolist()}
-                data[name] = self._like(name, [found[value] for value in values.tolist()])
+                level_of = {
+                    v: labels.find(v, known, what, "level") for v in values.unique().tolist()
+                }
+                data[name] = self._like(name, [level_of[value] for value in values.tolist()])
         matrix = np.full((len(frame), len(self.names)), np.nan)
-        if whole.any():
+        if is_complete.any():
             if not all(np.array_equal(data[name], old) for name, old in self.data.items()):
                 self._refuse_whole_columns(self.data)
-            matrix[whole] = self.centred(data)
+            matrix[is_complete] = self.centred(data)
         return matrix
 
     def _matrix(self, data: dict[Any, pd.Series], checked: bool = True) -> Array:
+        """Have patsy evaluate the terms, without the intercept. The first call fixes the design."""
+
         def named(columns: dict[Any, pd.Series]) -> dict[str, pd.Series]:
             return {key: columns[name] for key, name in self._keys.items()}
 
@@ -255,9 +272,8 @@ class Covariates:
             ) from error
         matrix = np.asarray(built)[:, self._kept]
         if checked and not np.isfinite(matrix).all():
-            name = np.array(self._design.column_names)[self._kept][
-                np.isfinite(matrix).all(axis=0).argmin()
-            ]
+            names = np.array(self._design.column_names)[self._kept]
+            name = names[np.isfinite(matrix).all(axis=0).argmin()]
             raise bad_input(
                 f"the term {name} is not finite in some rows, or where it is held. Correct those "
                 "values, or use another function."
@@ -265,6 +281,7 @@ class Covariates:
         return matrix
 
     def _unpacked(self) -> dict[str, Any]:
+        """The functions that the terms name, loaded again if this object was unpickled."""
         for name, packed in self._packed.items():
             with suppress(AttributeError, ImportError):  # patsy then reports the name as undefined
                 load = importlib.import_module if isinstance(packed, str) else pickle.loads

@@ -20,6 +20,7 @@ from ..exceptions import bad_input
 from . import columns
 
 FUNCTIONS = ("log", "log2", "log10", "sqrt", "exp")  # these need no "np."
+BUILT_IN = ("int", "float", "bool", *patsy.builtins.__all__)
 _ABSENT = object()
 
 
@@ -36,7 +37,7 @@ class Expression:
     _state: dict[str, Any] | None = None
 
     def evaluate(self, data: dict[str, pd.Series]) -> pd.Series:
-        """Transforms such as ``center`` keep what they learned from the first call."""
+        """The value for each row. Transforms such as ``center`` remember the first call's data."""
         factor = patsy.EvalFactor(self.code)
         index = next(iter(data.values())).index
         try:
@@ -62,11 +63,11 @@ class Expression:
         return pd.Series(np.ravel(value), index=index)
 
     def at(self, x: Array) -> Array:
-        """As a function of its one column."""
+        """The value at each x, for an expression in one column."""
         return self.evaluate(dict.fromkeys(self.names, pd.Series(x))).to_numpy(dtype=float)
 
     def values(self, frame: pd.DataFrame, what: str, ignored: Array | bool = False) -> pd.Series:
-        """For each row, missing where a column is. ``ignored`` rows may be undefined."""
+        """The value for each row, missing where a column is. ``ignored`` rows may be undefined."""
         raw = {key: columns.find(frame, name, "the formula") for key, name in self.names.items()}
         data = {}
         for key, values in raw.items():
@@ -75,16 +76,18 @@ class Expression:
             else:
                 data[key] = pd.Series(columns.numbers(values, columns.describe(values.name)))
         # Only whole rows are evaluated, or one gap would spoil center(y) in every row.
-        whole = ~np.any([values.isna() for values in data.values()], axis=0)
-        given = {key: values[whole] for key, values in data.items()}
+        is_complete = ~np.any([values.isna() for values in data.values()], axis=0)
+        given = {key: values[is_complete] for key, values in data.items()}
         for key in self.conditions & given.keys():
             if given[key].isin([0, 1]).all():
                 given[key] = given[key].astype(bool)
         y = np.full(len(frame), np.nan)
-        if whole.any():
-            y[whole] = columns.numbers(self.evaluate(given).set_axis(frame.index[whole]), what)
-        y[np.isnan(y) & whole & ignored] = 0
-        undefined = np.isnan(y) & whole
+        if is_complete.any():
+            y[is_complete] = columns.numbers(
+                self.evaluate(given).set_axis(frame.index[is_complete]), what
+            )
+        y[np.isnan(y) & is_complete & ignored] = 0
+        undefined = np.isnan(y) & is_complete
         if undefined.any():
             position = int(undefined.argmax())
             at = ", ".join(f"{key}={values.iloc[position]}" for key, values in data.items())
@@ -96,7 +99,7 @@ class Expression:
 
 
 def tree_of(code: str, frame: pd.DataFrame) -> ast.expr:
-    """Python's reading, but for R's ``^`` and column names with dots."""
+    """Parse the code as Python does, but allow R's ``^`` and column names with dots."""
     try:
         if "^" in code:
             tokens = tokenize.generate_tokens(io.StringIO(code).readline)
@@ -118,6 +121,7 @@ def tree_of(code: str, frame: pd.DataFrame) -> ast.expr:
 
 
 def read(code: str, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> Expression:
+    """Sort the names in a piece of a formula into the frame's columns and outside objects."""
     if code in frame.columns:
         return Expression(code, code, {code: code}, None)
     tree = tree_of(code, frame)
@@ -143,15 +147,10 @@ def read(code: str, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> Expres
         elif isinstance(node, ast.Name):
             value = _look_up(node.id, scope, id(node) in called)
             # A vector from outside the frame would be matched to its rows by position.
-            vector = isinstance(value, pd.Series | np.ndarray | list) and np.size(value) > 1
+            is_a_vector = isinstance(value, pd.Series | np.ndarray | list) and np.size(value) > 1
             is_option = any(isinstance(n, ast.keyword) and n.value is node for n in nodes)
-            known = id(node) in called or node.id in (
-                "int",
-                "float",
-                "bool",
-                *patsy.builtins.__all__,
-            )
-            if (value is _ABSENT and not known) or (vector and not is_option):
+            is_built_in = id(node) in called or node.id in BUILT_IN
+            if (value is _ABSENT and not is_built_in) or (is_a_vector and not is_option):
                 raise columns.not_found(frame, node.id, "the formula")
             if value is not _ABSENT:
                 outside[node.id] = value
@@ -167,6 +166,7 @@ def read(code: str, frame: pd.DataFrame, scope: patsy.EvalEnvironment) -> Expres
 
 
 def _look_up(name: str, scope: patsy.EvalEnvironment, called: bool) -> Any:
+    """The object of this name in the caller's scope, or numpy's function of that name."""
     value = scope.namespace.get(name, np if name == "np" else _ABSENT)
     # A logger called log cannot be meant, and math.log means the same but takes no column.
     if called and name in FUNCTIONS and (not callable(value) or value is getattr(math, name)):
@@ -175,6 +175,7 @@ def _look_up(name: str, scope: patsy.EvalEnvironment, called: bool) -> Any:
 
 
 def _conditions(nodes: list[ast.AST]) -> set[str]:
+    """The names that stand under ~, & or |, whose 0 and 1 are then taken as false and true."""
     operands: list[ast.expr] = []
     for node in nodes:
         match node:
@@ -186,6 +187,7 @@ def _conditions(nodes: list[ast.AST]) -> set[str]:
 
 
 def _quoted(node: ast.AST) -> Any:
+    """The column that a node names as Q("name"), or None."""
     match node:
         case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=name)]):
             return name

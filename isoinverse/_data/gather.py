@@ -45,6 +45,8 @@ WITHIN = "within"  # begins the role of each column of group labels but the last
 
 @dataclass(frozen=True)
 class Column:
+    """One of the user's columns as it was given, with what messages and tables call it."""
+
     values: pd.Series
     name: Any  # in tables and designs
     what: str  # in messages
@@ -60,6 +62,7 @@ Gathered = tuple[pd.DataFrame, dict[str, Column]]
 
 
 def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
+    """Gather the response, the predictor and the per-row options from arrays or Series."""
     y, x = rows.as_series(endog, "endog"), rows.as_series(exog, "exog")
     labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
     index = labelled[0].index if labelled else y.index
@@ -70,17 +73,17 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
         y_name, x_name = "y", "x"
     response = Column(rows.aligned(endog, index, "endog"), y_name, f"endog ({y_name!r})")
     predictor = Column(rows.aligned(exog, index, "exog"), x_name, f"exog ({x_name!r})")
-    extra: dict[str, Column] = {}
+    options_columns: dict[str, Column] = {}
     for option, value in per_row.items():
         if isinstance(value, str):
             raise bad_input(
                 f"{option}={value!r} is a column name, which needs from_formula. Give the values."
             )
-        extra |= _several(option, value, index, None) or {
+        options_columns |= _several(option, value, index, None) or {
             option: _from_values(option, value, index, None)
         }
     given = {"x": predictor, "y": response}
-    for option, column in extra.items():
+    for option, column in options_columns.items():
         taken = [other.name for other in given.values()]
         given[option] = replace(column, name=rows.free_name(column.name, taken))
     named = {column.name: column.values.array for column in given.values()}
@@ -96,6 +99,7 @@ def from_formula(
     family: Family,
     censored: bool = False,
 ) -> Gathered:
+    """Gather the columns that a formula and the per-row options name, for the ``subset``."""
     whole = rows.as_frame(data)
     parsed = parse(text, whole, scope, family)
     kept = None if subset is None else rows.subset_positions(subset, whole.index)
@@ -116,13 +120,13 @@ def from_formula(
                 option: _from_values(option, value, whole.index, kept)
             }
     right = parsed.predictor
-    name, function = next(iter(right.names.values())), None if right.outside is None else right
+    name = next(iter(right.names.values()))
     x = Column(
-        columns.find(frame, name, "the formula"),
-        name,
-        columns.describe(name),
-        function,
-        parsed.terms,
+        values=columns.find(frame, name, "the formula"),
+        name=name,
+        what=columns.describe(name),
+        function=None if right.outside is None else right,
+        terms=parsed.terms,
     )
     y = _response(parsed.response, frame, extra.get("weights"), censored)
     if parsed.failures is not None:
@@ -136,11 +140,8 @@ def from_formula(
     used = {name for side in sides for name in side.names.values()}
     used |= {column.name for column in extra.values()}
     cautions = [columns.side_by_side(frame, n, used) for n in parsed.response.names.values()]
-    if (
-        "sd" in extra
-        and re.search(r"log|sqrt|exp|[*/]", y.name)
-        and parsed.response.outside is not None
-    ):
+    is_an_expression = parsed.response.outside is not None
+    if "sd" in extra and is_an_expression and re.search(r"log|sqrt|exp|[*/]", y.name):
         cautions.append(
             f"sd is taken to be that of {y.name} itself. If it is that of the column, leave the "
             "left side of the formula as the column alone."
@@ -192,6 +193,7 @@ def _several(
 
 
 def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | None) -> Column:
+    """The column for a per-row option that was given as values, or as one number for all."""
     if option in ("trials", "replicates", "exposure", "sd") and isinstance(value, Real):
         value = np.full(len(index), value)
     name = option
@@ -205,33 +207,38 @@ def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | No
 def _response(
     side: Expression, frame: pd.DataFrame, weights: Column | None, censored: bool
 ) -> Column:
+    """Evaluate the formula's left side. If it is ``censored``, cells such as "<20" are read."""
     if side.outside is None:
         name = next(iter(side.names.values()))
         return Column(columns.find(frame, name, "the formula"), side.label, columns.describe(name))
     what = f"the response {side.label}"
     # In dead / n, a row with n = 0 is undefined, and is dropped for its weight.
     unweighted = weights is not None and columns.numbers(weights.values, weights.what) == 0
-    read = {}
+    with_marks = {}
     for name in side.names.values() if censored else ():
         plain, marked = censoring.cells(columns.find(frame, name, "the formula"))
         if marked is not None and marked.any():
-            read[name] = pd.Series(columns.numbers(plain, columns.describe(name))), marked
-    if not read:
+            with_marks[name] = pd.Series(columns.numbers(plain, columns.describe(name))), marked
+    if not with_marks:
         return Column(side.values(frame, what, unweighted), side.label, what)
-    if len(read) > 1:
-        raise bad_input(f"{what} has censored cells in {len(read)} columns. Compute it first.")
-    ((name, (numbers, marked)),) = read.items()
+    if len(with_marks) > 1:
+        raise bad_input(
+            f"{what} has censored cells in {len(with_marks)} columns. Compute it first."
+        )
+    ((name, (numbers, marked)),) = with_marks.items()
     values = []
     for nudge in 0, 1e-6:  # an expression that falls, such as -log(y), swaps the two sides
-        own = frame[list(dict.fromkeys(side.names.values()))].copy()
-        own[name] = (numbers + nudge * abs(numbers)).to_numpy()
-        values.append(side.values(own, what, unweighted))
+        nudged = frame[list(dict.fromkeys(side.names.values()))].copy()
+        nudged[name] = (numbers + nudge * abs(numbers)).to_numpy()
+        values.append(side.values(nudged, what, unweighted))
     falls = (values[1] - values[0]).median() < 0
     return Column(values[0], side.label, what, marked=-marked if falls else marked)
 
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula once it is read: the response, the monotone predictor and any covariates."""
+
     response: Expression
     failures: Expression | None  # of cbind(successes, failures)
     predictor: Expression
@@ -239,6 +246,7 @@ class Formula:
 
 
 def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: Family) -> Formula:
+    """Read a formula. The first term on the right is the predictor, and no other may use it."""
     if not isinstance(text, str) or "~" not in text:
         raise bad_input(f"formula={text!r} is not allowed: write it as 'response ~ predictor'.")
     left, right = _sides(text, frame)
@@ -288,11 +296,11 @@ def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:
     return (left if left in frame.columns else " ".join(left.splitlines())), right
 
 
-def _counts(left: str, frame: pd.DataFrame, family: Family) -> list[str]:
+def _counts(side: str, frame: pd.DataFrame, family: Family) -> list[str]:
     """The response; or for binomial data, the successes and the failures."""
-    if left in frame.columns:
-        return [left]
-    match expressions.tree_of(left, frame):
+    if side in frame.columns:
+        return [side]
+    match expressions.tree_of(side, frame):
         case ast.Call(func=ast.Name(id="cbind"), args=parts):
             pass
         case ast.BinOp(op=ast.Add(), left=first, right=second) if all(
@@ -302,12 +310,12 @@ def _counts(left: str, frame: pd.DataFrame, family: Family) -> list[str]:
             if isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add):
                 parts.append(first)  # a sum of three or more
         case _:
-            return [left]
+            return [side]
     if "trials" not in family.options or len(parts) != 2:
         raise bad_input(
-            f"the formula must have one response on the left, and has {left}. For successes and "
+            f"the formula must have one response on the left, and has {side}. For successes and "
             "failures, use two columns and family='binomial', or trials=; for a sum, I(...). "
-            f"{columns.WIDE}"
+            f"{columns.MELT_ADVICE}"
         )
     return [ast.unparse(part) for part in parts]
 
@@ -318,11 +326,12 @@ def _names_a_column(tree: ast.expr, frame: pd.DataFrame) -> bool:
 
 
 def _terms(text: str, right: str) -> list[list[str]]:
-    cure = f"For arithmetic, wrap it in I(...), as in I({right})."
+    """The code of each factor in each term of the right side, by patsy's rules."""
+    advice = f"For arithmetic, wrap it in I(...), as in I({right})."
     try:
         model = patsy.ModelDesc.from_formula(right)
     except patsy.PatsyError as error:
-        raise bad_input(f"formula={text!r} cannot be read: {error.message}. {cure}") from error
+        raise bad_input(f"formula={text!r} cannot be read: {error.message}. {advice}") from error
     except SyntaxError as error:
         raise bad_input(f"formula={text!r} cannot be read: {error}") from error
     terms = [
@@ -331,7 +340,7 @@ def _terms(text: str, right: str) -> list[list[str]]:
     if model.lhs_termlist:
         raise bad_input(f"formula={text!r} cannot be read: it has more than one ~.")
     if dropped := _dropped(right, {code for term in terms for code in term}):
-        raise bad_input(f"formula={text!r} would silently drop {dropped}. {cure}")
+        raise bad_input(f"formula={text!r} would silently drop {dropped}. {advice}")
     if not terms:
         raise bad_input(f"formula={text!r} has 0 predictors. Write 'response ~ predictor'.")
     return terms
@@ -347,6 +356,8 @@ def _dropped(right: str, kept: set[str]) -> str | None:
 
 
 def _faults(node: ast.expr, right: str, kept: set[str], removed: bool = False) -> Iterator[str]:
+    """Each operator or term of the right side that patsy would ignore without a word."""
+
     def code(factor: ast.expr) -> str:
         return str(patsy.EvalFactor(ast.get_source_segment(right, factor)).code)
 

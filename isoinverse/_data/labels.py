@@ -46,23 +46,26 @@ def find(label: Any, known: Iterable[Any], what: str, kind: str = "group") -> An
             if label is not pd.NA and candidate in (label, (label,)):
                 return candidate
     alike = [other for other in known if columns.folded(other) == columns.folded(label)]
-    shown = some_of([*map(repr, known)])
+    listed = some_of([*map(repr, known)])
     hint = (
         f"There is {alike[0]!r}, which differs in type, case or form"
         if alike
-        else f"There are {shown}"
+        else f"There are {listed}"
     )
     raise bad_input(f"{what} holds {label!r}, which is not a {kind} of the fit. {hint}.")
 
 
 @dataclass(frozen=True)
 class Labels:
+    """A column of labels as integer codes, each the position of its label in ``distinct``."""
+
     codes: Array
     distinct: list[Any]  # sorted, or in the order of a categorical
     what: str
 
     @classmethod
     def of(cls, column: Column, used: Array | None) -> Labels:
+        """Number the labels of the rows that are ``used``."""
         values = column.values if used is None else column.values.iloc[used]
         try:
             codes, distinct = pd.factorize(values, sort=True)
@@ -84,24 +87,28 @@ class Labels:
         return find(label, self.distinct, what)
 
     def members(self) -> dict[Any, Array]:
+        """The positions of the rows that have each label."""
         order = np.argsort(self.codes, kind="stable")
         parts = np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
         return dict(zip(self.distinct, parts, strict=True))
 
     def look_alikes(self) -> list[str]:
-        """They are kept apart, since genotypes such as Aa and AA do differ."""
+        """A caution if two labels differ only in case or in Unicode form.
+
+        They are kept apart, since genotypes such as Aa and AA do differ.
+        """
         seen: dict[str, str] = {}
         for label in self.distinct:
             if (
                 isinstance(label, str)
                 and (twin := seen.setdefault(columns.folded(label), label)) != label
             ):
-                how, cure = "letter case", ".str.casefold()"
+                how, advice = "letter case", ".str.casefold()"
                 if len({unicodedata.normalize("NFKC", one) for one in (twin, label)}) == 1:
-                    how, cure = f"Unicode form ({twin!a}, {label!a})", '.str.normalize("NFKC")'
+                    how, advice = f"Unicode form ({twin!a}, {label!a})", '.str.normalize("NFKC")'
                 return [
                     f"{self.what} has both {twin!r} and {label!r}, which differ only in {how} and "
-                    f"are kept apart. If they are one, merge them with {cure}."
+                    f"are kept apart. If they are one, merge them with {advice}."
                 ]
         return []
 
@@ -109,13 +116,15 @@ class Labels:
 def positions(values: pd.Series, known: Iterable[Any], what: str) -> dict[Any, Array]:
     """Where each known label stands among new values. Missing values belong to none."""
     codes, distinct = pd.factorize(values)
-    own = {label: label for label in known}
+    as_known = {label: label for label in known}  # turns an equal label, as 1.0 is, into ours
     order = np.argsort(codes, kind="stable")
     parts = np.split(order, np.cumsum(np.bincount(codes + 1))[:-1])[1:]
-    found = {}
+    by_label = {}
     for label, part in zip(distinct.tolist(), parts, strict=True):
-        found[own[label] if label in own else own.get(str(label)) or find(label, own, what)] = part
-    return found
+        if label not in as_known:
+            label = as_known.get(str(label)) or find(label, as_known, what)
+        by_label[as_known[label]] = part
+    return by_label
 
 
 def tuples(parts: Sequence[pd.Series]) -> pd.Series:

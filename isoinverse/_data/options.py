@@ -19,8 +19,6 @@ from ..exceptions import bad_input
 FAMILIES = {kind.name: kind for kind in (Family, Binomial, Poisson)}
 DIRECTIONS = ("auto", "increasing", "decreasing")
 STARTS = ("lowest", "highest")
-MOST_TARGETS = 30_000
-MOST_CHANGE = 5  # a larger multiple of the control is surely a percentage
 RULES = ("wald", "lr", "lr-centered")
 FEWEST_RESAMPLES = 40  # with fewer, none falls in the tail of a 95% interval
 BYTES_PER_RESAMPLE = 64  # eight arrays of that length are alive at once
@@ -28,6 +26,7 @@ BYTES_PER_RUN = 400  # the design, the frame of results and a fit
 
 
 def suggestion(word: object, choices: Collection[str]) -> str:
+    """A sentence that names the closest of the ``choices``, or nothing if none is close."""
     close = get_close_matches(str(word).lower(), choices, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
@@ -51,13 +50,16 @@ def flag(name: str, value: Any) -> bool:
 
 
 def refuse_unknown(
-    given: Collection[str], known: Collection[str], where: str, of: Any = "gaussian"
+    given: Collection[str], known: Collection[str], where: str, family_option: Any = "gaussian"
 ) -> None:
-    """``of`` is the family, on which the cure for an offset depends."""
+    """Raise an error for any option that is not ``known``.
+
+    ``family_option`` is the model's family, on which the advice for an offset depends.
+    """
     for name in given:
         if name == "offset" and "exposure" in known:
-            cure = family(of).for_an_offset
-            raise bad_input(f"'offset' is an unknown option for {where}. {cure}")
+            advice = family(family_option).for_an_offset
+            raise bad_input(f"'offset' is an unknown option for {where}. {advice}")
         if name not in known:
             raise bad_input(
                 f"{name!r} is an unknown option for {where}, which takes {', '.join(known)}."
@@ -87,6 +89,7 @@ def share(value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int, bytes_each: int = 0) -> int:
+    """A whole number of at least ``least``. With ``bytes_each``, so many must fit in memory."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not is_whole or value < least:
         raise bad_input(f"{name}={value!r} is not allowed: give a whole number, at least {least}.")
@@ -109,50 +112,10 @@ def finite_numbers(name: str, value: Any) -> Array:
     return numbers
 
 
-def targets(value: Any, family: Family, relative: str | None = None) -> Array:
-    levels = finite_numbers("target", value)
-    if len(levels) > MOST_TARGETS:
-        raise bad_input(
-            f"target has {len(levels):,} levels, and the limit is {MOST_TARGETS:,}. To read many "
-            "responses off one curve, leave it out and use calibrate."
-        )
-    if relative == "sd" and "sd" not in family.options:
-        raise bad_input(
-            f'relative="sd" is for measurements, not family={family.name!r}. Use "control" or '
-            '"difference".'
-        )
-    if len(set(levels.tolist())) < len(levels):
-        raise bad_input(f"target={value!r} repeats a level. Give each once.")
-    is_proportion = family.has_trials
-    if relative in ("sd", "difference") and not is_proportion:
-        if levels.min() <= 0:
-            raise bad_input(
-                f"target={value!r} is not allowed: with relative={relative!r} it is the size of a "
-                "change, above 0. The curve gives its direction."
-            )
-        return levels
-    most = MOST_CHANGE if relative == "control" and not is_proportion else 1
-    if (relative or is_proportion) and not ((levels > 0) & (levels < most)).all():
-        what = (
-            f"with relative={relative!r} it is a share"
-            if relative
-            else "for binomial data it is a proportion"
-        )
-        cure = ""
-        if 1 < levels.max() < 100:
-            cure = f" For a percentage of {levels.max():g}, use {levels.max() / 100:g}."
-        raise bad_input(
-            f"target={value!r} is not allowed: {what}, strictly between 0 and {most}.{cure}"
-        )
-    if levels.min() <= family.support[0]:
-        raise bad_input(f"target={value!r} is not allowed: a {family.title} mean is above 0.")
-    return levels
-
-
 def bounds(
     value: Any, log: bool = False, open_ended: bool = False, name: str = "bounds"
 ) -> tuple[float, float]:
-    """``open_ended`` ones may be infinite, or 0 under a log."""
+    """Two numbers, lower first. ``open_ended`` ones may be infinite, or 0 under a log."""
     try:
         ends = np.array(value, dtype=float, ndmin=1)
     except (TypeError, ValueError):
@@ -161,15 +124,15 @@ def bounds(
         raise bad_input(
             f"{name}={value!r} is not allowed: give two numbers as (lower, upper), lower first."
         )
-    cure = (
+    advice = (
         " In an experiment, guess=(a, b) searches outward from there." if name == "bounds" else ""
     )
     if not open_ended and np.isinf(ends).any():
-        raise bad_input(f"{name}={value!r} is not allowed: give finite numbers.{cure}")
+        raise bad_input(f"{name}={value!r} is not allowed: give finite numbers.{advice}")
     if log and (ends[0] < 0 or (ends[0] == 0 and not open_ended)):
         raise bad_input(
             f"{name}={value!r} is not allowed with log=True: both must be above 0."
-            + (cure if ends[0] == 0 else "")
+            + (advice if ends[0] == 0 else "")
         )
     return float(ends[0]), float(ends[1])
 
@@ -216,9 +179,16 @@ def column_name(value: Any, taken: Collection[str]) -> str:
 
 
 def family(value: Any) -> Family:
+    """Our family for a name, or for a family of statsmodels."""
     kind = value if isinstance(value, type) else type(value)
     name = kind.__name__.lower() if issubclass(kind, families.Family) else value
-    return FAMILIES[choice("family", name, FAMILIES)]()
+    chosen = FAMILIES[choice("family", name, FAMILIES)]()
+    if not chosen.has_canonical_link():
+        raise bad_input(
+            f"family={name!r} does not have its canonical link, which the spline assumes: the "
+            "derivative of the mean in the linear predictor must equal the variance."
+        )
+    return chosen
 
 
 def seed(rng: Seed) -> int:
@@ -244,6 +214,7 @@ class Tuning:
 
     @classmethod
     def checked(cls, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
+        """Check the four options, of which K and gamma exclude the other two."""
         if (K is None) != (gamma is None):
             raise bad_input("K and gamma set the half-width K * n1 ** -gamma together. Give both.")
         if K is not None and (beta is not None or rule not in (None, "wald")):

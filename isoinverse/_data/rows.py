@@ -15,6 +15,7 @@ from . import columns
 
 
 def as_frame(data: Any) -> pd.DataFrame:
+    """The argument ``data`` as a pandas DataFrame."""
     if isinstance(data, pd.DataFrame):
         return data
     if hasattr(data, "get_columns"):  # Polars, by way of numpy so that pyarrow is not needed
@@ -27,6 +28,7 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> Any:
+    """A Polars column as values that pandas reads without loss."""
     kind = str(column.dtype)
     if kind.startswith(("Struct", "Array", "List")):  # numpy would make several columns of it
         return pd.Series(column.to_list(), dtype=object)
@@ -55,20 +57,20 @@ def as_series(values: Any, name: str) -> pd.Series:
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim != 1:
-        cure = "There is one predictor, and no constant is added to it."
+        advice = "There is one predictor, and no constant is added to it."
         if name != "exog":
-            cure = columns.WIDE
+            advice = columns.MELT_ADVICE
         if name == "endog" and array.shape[1:] == (2,):
-            cure = (
-                f"For successes and failures, give the first and trials=endog.sum(axis=1). {cure}"
+            advice = (
+                f"For successes and failures, give the first and trials=endog.sum(axis=1). {advice}"
             )
         raise bad_input(
             f"{name} has shape {array.shape}, and must be one column with a value for each run. "
-            f"{cure}"
+            f"{advice}"
         )
     series = pd.Series(array, copy=False)
-    whole = array.dtype == object and types.infer_dtype(series) == "integer"
-    return series.convert_dtypes() if whole and series.hasnans else series.infer_objects()
+    are_integers = array.dtype == object and types.infer_dtype(series) == "integer"
+    return series.convert_dtypes() if are_integers and series.hasnans else series.infer_objects()
 
 
 def aligned(values: Any, index: pd.Index, name: str, kept: Array | None = None) -> pd.Series:
@@ -123,6 +125,7 @@ def subset_positions(subset: Any, index: pd.Index) -> Array:
 
 
 def free_name(wanted: str, taken: Collection[Any]) -> str:
+    """This name, with underscores added until it is not ``taken``."""
     while wanted in taken:
         wanted += "_"
     return wanted

@@ -31,7 +31,12 @@ CLEAR_TREND = 0.6  # a rank correlation that settles the direction without two i
 
 @dataclass(frozen=True)
 class Sample:
-    """Runs sorted by x, with the bounds at 0 and 1 and a response that rises."""
+    """One group's rows of the Table, on the unit scale and sorted by x.
+
+    The bounds of x lie at 0 and 1, and controls on a log axis at minus infinity. The response is
+    made to rise, and measurements span one unit. ``scale`` converts back. It still has a row for
+    each of the user's; ``levels`` pools them by distinct x.
+    """
 
     x: Array
     y: Array
@@ -52,6 +57,7 @@ class Sample:
 
     @property
     def summarised(self) -> bool:
+        """Whether each row is the mean of several runs."""
         return self.count is not None
 
     @property
@@ -71,6 +77,7 @@ class Sample:
         return self.take(np.flatnonzero(mask))
 
     def take(self, kept: Array) -> Sample:
+        """The rows at these positions."""
         columns = {name: getattr(self, name) for name in ROW_FIELDS}
         taken: dict[str, Any] = {n: c if c is None else c.take(kept, 0) for n, c in columns.items()}
         return replace(self, **taken)
@@ -84,8 +91,10 @@ class Sample:
         for key in keys:
             if key is None or not np.ptp(key):
                 continue
-            small = key.dtype.kind == "i" and np.ptp(key) < len(key)
-            codes = key.astype(int) - key.min() if small else np.unique(key, return_inverse=True)[1]
+            is_small = key.dtype.kind == "i" and np.ptp(key) < len(key)
+            codes = (
+                key.astype(int) - key.min() if is_small else np.unique(key, return_inverse=True)[1]
+            )
             cell = cell * (int(codes.max()) + 1) + codes
             if cell.max() < 4 * len(cell):  # numbering by a table is much faster than by sorting
                 cell = (np.cumsum(np.bincount(cell) > 0) - 1)[cell]
@@ -96,19 +105,18 @@ class Sample:
     def merged(self, cell: Array) -> Sample:
         """A table of means with a row for each cell, which has the labels of its first row."""
         weight = np.bincount(cell, self.weight)
-        member = np.empty(len(weight), int)
-        member[cell[::-1]] = np.arange(len(self))[::-1]
+        first_row = np.empty(len(weight), int)
+        first_row[cell[::-1]] = np.arange(len(self))[::-1]
         y = np.bincount(cell, self.weight * self.y) / weight
         scatter = np.bincount(cell, self.weight * (self.y - y[cell]) ** 2)
         if self.scatter is not None:
             scatter += np.bincount(cell, self.scatter)
         finite = np.maximum(self.x, self.levels.finite.x[0])
-        x = (
-            self.x[member]
-            + np.bincount(cell, self.weight * (finite - finite[member][cell])) / weight
-        )
+        # The mean x is found as an offset from the first row's, so equal x stay exactly equal.
+        offset = np.bincount(cell, self.weight * (finite - finite[first_row][cell])) / weight
+        x = self.x[first_row] + offset
         count = np.bincount(cell, self.count).astype(int)
-        return replace(self.take(member), x=x, y=y, weight=weight, count=count, scatter=scatter)
+        return replace(self.take(first_row), x=x, y=y, weight=weight, count=count, scatter=scatter)
 
     def as_single_runs(self) -> Sample:
         """Each mean of a table, taken for one run."""
@@ -149,6 +157,7 @@ class Sample:
 
     @cached_property
     def levels(self) -> Levels:
+        """The rows pooled by distinct x."""
         return pool(self.x, self.y, self.weight, self.count, self.scatter)
 
     @property
@@ -191,6 +200,7 @@ class Sample:
 
     @property
     def has_control(self) -> bool:
+        """Whether some rows have no place on the axis, as a dose of zero has none under a log."""
         return bool(self.x[0] == -np.inf)
 
     def mirrored(self) -> Sample:
@@ -201,7 +211,10 @@ class Sample:
         return replace(self, y=-self.y, family=family, scale=scale, censored=censored)
 
     def settled(self) -> Sample:
-        """With the response spanning one unit, and rising unless the user said which way is up."""
+        """Rescale measurements to span one unit, and make the response rise.
+
+        If the user gave the direction, it is kept.
+        """
         sample = self
         if not self.family.counts:
             low, high = self.y.min(), self.y.max()
@@ -215,7 +228,7 @@ class Sample:
         return sample if self.directed or rises(sample.levels) else sample.mirrored()
 
     def on_its_runs(self) -> Sample:
-        """With the bounds drawn in to the runs."""
+        """The same rows, with the bounds drawn in to the lowest and the highest run."""
         lower, upper, scale = self.within_runs(0.0), self.within_runs(1.0), self.scale
         if (lower, upper) == (0, 1):
             return self
@@ -225,22 +238,24 @@ class Sample:
         return replace(self, x=(self.x - lower) / (upper - lower), scale=scale)
 
     def within_runs(self, x: float) -> float:
+        """The nearest x to this one that lies within the range of the runs."""
         levels = self.levels.finite
         return float(min(max(x, levels.x[0]), levels.x[-1]))
 
 
 def _too_few(name: str, x: Array, controls: bool = False) -> Unfit:
+    """The error for a group with too few distinct x."""
     size = len(np.unique(x))
-    cure = "Add runs at other values."
+    advice = "Add runs at other values."
     if controls and size + 1 >= FEWEST_X:
-        cure = (
+        advice = (
             "The controls do not count, since they have no place on a log axis. With so few "
             f"doses, fit {name} itself and not its log."
         )
     return Unfit(
         f"{name!r} has {size} distinct usable value(s), and a curve needs at least {FEWEST_X}. "
-        f"{cure}",
-        f"too few x: {cure}",
+        f"{advice}",
+        f"too few x: {advice}",
     )
 
 
@@ -263,96 +278,105 @@ def standardise(
     members: Array | None = None,
     x_direction: int = 1,
 ) -> Sample:
-    """Deal with order, units, transform and direction, once. ``columns`` are those of a Table."""
+    """Make a Sample of the ``members`` of a Table's ``columns``: sorted, rescaled and rising."""
     user_x = columns["x"] if members is None else columns["x"][members]
-    rows = np.argsort(user_x if x_direction > 0 else -user_x)
-    user_x = user_x[rows]
-    rows = rows if members is None else members[rows]
+    order = np.argsort(user_x if x_direction > 0 else -user_x)  # the untreated end first
+    user_x = user_x[order]
+    rows = order if members is None else members[order]
     taken = {role: column.take(rows, axis=0) for role, column in columns.items() if role != "x"}
     if "sd" in taken:
-        each, count = taken.get("weight", 1.0), taken["replicates"]
-        taken |= {"weight": each * count, "scatter": each * (count - 1) * taken["sd"] ** 2}
-    rising, controls = (
-        user_x[::x_direction],
-        bool(np.isinf(user_x[0]) or transform.unbounded_at(user_x[0])),
-    )
-    placed = user_x[np.count_nonzero(user_x == user_x[0]) * controls :][::x_direction]
-    _merge_near_ties(placed)
-    if len(placed) == 0 or placed[0] == placed[-1]:
-        raise _too_few(x_name, placed)
-    lower, upper = bounds or (placed[0], placed[-1])
-    if np.isinf(lower) or transform.unbounded_at(lower):
-        lower = placed[0]
-    if np.isinf(upper):
-        upper = placed[-1]
-    if lower >= placed[-1] or upper <= placed[0]:
-        raise Unfit(
-            f"bounds={bounds} lie outside the data: {x_name!r} runs from {placed[0]:g} to "
-            f"{placed[-1]:g}. Give bounds in the units of that column.",
-            "outside the bounds",
-        )
-    bounded = bounds is not None and bounds[::x_direction][0] == (lower, upper)[::x_direction][0]
-    start, stop = transform(np.array([lower, upper][::x_direction]))
+        run_weight, count = taken.get("weight", 1.0), taken["replicates"]
+        taken["weight"] = run_weight * count
+        taken["scatter"] = run_weight * (count - 1) * taken["sd"] ** 2
+
+    has_controls = bool(np.isinf(user_x[0]) or transform.unbounded_at(user_x[0]))
+    control_count = np.count_nonzero(user_x == user_x[0]) if has_controls else 0
+    doses = user_x[control_count:][::x_direction]  # in rising order
+    _merge_near_ties(doses)
+    if len(doses) == 0 or doses[0] == doses[-1]:
+        raise _too_few(x_name, doses)
+    ends = _finite_bounds(bounds, doses, transform, x_name)
+    start, stop = transform(np.array(ends[::x_direction]))
     x = transform(user_x) - start
     x /= stop - start
-    x[: len(x) - len(placed)] = -np.inf
+    x[:control_count] = -np.inf
 
-    size, sign = len(x), -1.0 * x_direction if direction == "decreasing" else 1.0 * x_direction
-    unit = 1.0
+    sign = (-1.0 if direction == "decreasing" else 1.0) * x_direction
+    exposure = 1.0
     if "exposure" in taken:  # rates may be tiny, so they are taken per typical exposure
-        unit = float(taken["exposure"].mean())
-        taken["weight"] /= unit
-    taken["y"] *= sign * unit  # a copy made by sorting, so it may be changed in place
-    ends, log = (float(lower), float(upper)), transform.log * transform.factor
+        exposure = float(taken["exposure"].mean())
+        taken["weight"] /= exposure
+    taken["y"] *= sign * exposure  # a copy made by sorting, so it may be changed in place
+
+    scale = Scale(
+        transform=transform,
+        bounds=ends,
+        start=start,
+        span=stop - start,
+        y_centre=0.0,
+        y_unit=sign / exposure,
+        user_x=user_x[::x_direction],
+        x_direction=x_direction,
+        log_factor=transform.log * transform.factor,
+        bounded=bounds is not None and bounds[::x_direction][0] == ends[::x_direction][0],
+    )
     sample = Sample(
-        x,
-        taken["y"],
-        taken["weight"] if "weight" in taken else np.ones(size),
-        taken["stage"] if "stage" in taken else np.ones(size, np.int8),
-        taken["aim"] if "aim" in taken else np.full(size, ANY_TARGET, np.int8),
-        rows,
-        replace(family, sign=sign),
-        Scale(
-            transform,
-            ends,
-            start,
-            stop - start,
-            0.0,
-            sign / unit,
-            rising,
-            x_direction,
-            log,
-            bounded,
-        ),
-        direction != "auto",
-        taken.get("cluster"),
-        taken.get("covariates"),
-        taken.get("group"),
-        int(sign) * taken["censored"] if "censored" in taken else None,
-        taken.get("replicates"),
-        taken.get("scatter"),
-        "batch" in taken,
+        x=x,
+        y=taken["y"],
+        weight=taken["weight"] if "weight" in taken else np.ones(len(x)),
+        stage=taken["stage"] if "stage" in taken else np.ones(len(x), np.int8),
+        aim=taken["aim"] if "aim" in taken else np.full(len(x), ANY_TARGET, np.int8),
+        rows=rows,
+        family=replace(family, sign=sign),
+        scale=scale,
+        directed=direction != "auto",
+        cluster=taken.get("cluster"),
+        covariates=taken.get("covariates"),
+        group=taken.get("group"),
+        censored=int(sign) * taken["censored"] if "censored" in taken else None,
+        count=taken.get("replicates"),
+        scatter=taken.get("scatter"),
+        batches="batch" in taken,
     ).settled()
     if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
-        raise _too_few(x_name, sample.levels.finite.x, controls)
+        raise _too_few(x_name, sample.levels.finite.x, has_controls)
     return sample
 
 
+def _finite_bounds(
+    bounds: tuple[float, float] | None, doses: Array, transform: Transform, x_name: str
+) -> tuple[float, float]:
+    """The user's bounds, with the end of the ``doses`` in place of one that is absent or open."""
+    lower, upper = bounds or (doses[0], doses[-1])
+    if np.isinf(lower) or transform.unbounded_at(lower):
+        lower = doses[0]
+    if np.isinf(upper):
+        upper = doses[-1]
+    if lower >= doses[-1] or upper <= doses[0]:
+        raise Unfit(
+            f"bounds={bounds} lie outside the data: {x_name!r} runs from {doses[0]:g} to "
+            f"{doses[-1]:g}. Give bounds in the units of that column.",
+            "outside the bounds",
+        )
+    return float(lower), float(upper)
+
+
 def rises(levels: Levels) -> bool:
-    """Whether a rising curve fits the levels at least as well as a falling one."""
+    """Whether a rising curve fits the levels at least as well as a falling one.
+
+    It fits their ranks, so that a wild run or a noisy end cannot outvote the rest.
+    """
     if len(levels) > MOST_BINS:
         levels = levels.binned
-    # Ranks, so that a wild run or a noisy end cannot outvote the rest.
     ordered = np.sort(levels.mean)
-    ranks = ordered.searchsorted(levels.mean - ROUNDING) + ordered.searchsorted(
-        levels.mean + ROUNDING
-    )
+    first_tied = ordered.searchsorted(levels.mean - ROUNDING)
+    after_tied = ordered.searchsorted(levels.mean + ROUNDING)
+    ranks = first_tied + after_tied  # twice the mid-rank
     place, centred = np.arange(len(ranks)) - (len(ranks) - 1) / 2, ranks - len(ranks)
     trend = place @ centred
-    if len(ranks) >= FINE_GRID and trend**2 > CLEAR_TREND**2 * (place @ place) * (
-        centred @ centred
-    ):
+    is_strongly_correlated = trend**2 > CLEAR_TREND**2 * (place @ place) * (centred @ centred)
+    if len(ranks) >= FINE_GRID and is_strongly_correlated:
         return bool(trend > 0)
-    up = ranks - rising_fit(ranks, levels.weight)
-    down = ranks + rising_fit(-ranks, levels.weight)
-    return bool(levels.weight @ (up * up - down * down) <= 0)
+    if_rising = ranks - rising_fit(ranks, levels.weight)
+    if_falling = ranks + rising_fit(-ranks, levels.weight)
+    return bool(levels.weight @ (if_rising * if_rising - if_falling * if_falling) <= 0)

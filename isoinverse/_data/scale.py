@@ -18,7 +18,7 @@ TABLE_POINTS = 2049  # cubic interpolation between these is good to about 1e-9 o
 
 @dataclass(frozen=True)
 class Transform:
-    """``offset + factor * x``, or the same of ``log(x)``."""
+    """The function of x on a formula's right side: ``offset + factor * x``, or that of log x."""
 
     log: bool = False
     factor: float = 1.0
@@ -36,6 +36,7 @@ class Transform:
             return np.exp(value) if self.log else value
 
     def unbounded_at(self, x: float) -> bool:
+        """Whether the function is infinite at this x, as a logarithm is at zero."""
         return not np.isfinite(self(x))
 
 
@@ -73,9 +74,8 @@ def identify(
         "and bounds, so an estimate could not be given in the column's units. Use the column "
         "itself, or a function such as np.log or np.sqrt."
     )
-    if np.ptp(x) <= RELATIVE_ERROR * abs(
-        x[0]
-    ):  # one x: nothing to identify, and the fit will refuse it
+    has_one_x = np.ptp(x) <= RELATIVE_ERROR * abs(x[0])
+    if has_one_x:  # there is nothing to identify, and the fit will refuse it
         return Transform(log=pole is not None)
     if rise == 0:
         raise not_monotone
@@ -131,9 +131,7 @@ class Scale:
     y_centre: float
     y_unit: float  # negative for a falling curve
     user_x: Array  # the sorted x of the runs, so that a dose comes back exactly as it went in
-    x_direction: int = (
-        1  # -1 if the untreated end is the highest, so that the unit scale runs downward
-    )
+    x_direction: int = 1  # -1 if the untreated end is the highest x
     log_factor: float = 0.0  # the transform's multiple of log(x), if it is a logarithm
     bounded: bool = False  # the user gave the bound at the untreated end
 
@@ -144,6 +142,7 @@ class Scale:
 
     @property
     def control_x(self) -> float:
+        """The user's x at the untreated end of the runs."""
         return float(self.user_x[:: self.x_direction][0])
 
     def ordered(self, pair: Any) -> Any:
@@ -151,14 +150,17 @@ class Scale:
         return pair[:: self.x_direction]
 
     def status(self, status: str) -> str:
+        """A status of the unit scale as the user sees it, if that scale runs the other way."""
         other = {"above_range": "below_range", "below_range": "above_range"}
         return other.get(status, status) if self.x_direction < 0 else status
 
     def to_unit(self, x: Any) -> Any:
+        """The user's x on the unit scale. Controls that have no place on it are at -inf."""
         unit = (self.transform(x) - self.start) / self.span
         return np.where(x == -self.x_direction * np.inf, -np.inf, unit)
 
     def to_user(self, unit: Any) -> Array:
+        """Points of the unit scale in the user's units. A dose or a bound comes back exactly."""
         unit = np.asarray(unit, dtype=float)
         x = self.transform.inverse(self.start + self.span * unit)
         above = np.minimum(self.user_x.searchsorted(x), len(self.user_x) - 1)
@@ -170,7 +172,7 @@ class Scale:
         return np.where(unit == 0, first, np.where(unit == 1, last, x))
 
     def to_user_roughly(self, unit: Array) -> Array:
-        """For many finite points, none of which need come back as an exact dose."""
+        """The same for many finite points, none of which need come back as an exact dose."""
         x = self.transform.inverse(self.start + self.span * unit)
         x = np.where(unit < 0, x, x.clip(*self.bounds))
         x[unit == 0], x[unit == 1] = self.ordered(self.bounds)
@@ -181,9 +183,10 @@ class Scale:
         return np.where(np.equal(unit, -np.inf), self.control_x, self.to_user(unit))
 
     def derivative(self, unit: float) -> float:
-        """User's x per unit of the unit scale, near an estimate."""
+        """How far the user's x moves for one unit of the unit scale, near this point."""
         step = 1e-5 if self.transform != Transform() else 1.0
-        left, right = unit - step if unit < 0 else max(unit - step, 0), min(unit + step, 1)
+        left = unit - step if unit < 0 else max(unit - step, 0)
+        right = min(unit + step, 1)
         ends = self.transform.inverse(self.start + self.span * np.array([left, right]))
         return float(abs(ends[1] - ends[0]) / (right - left))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +14,17 @@ from ..exceptions import bad_input
 from . import options
 from .censoring import Limits
 
+if TYPE_CHECKING:
+    from .._estimators.relative import RelativeKind
+
 SETTINGS = ("variance", "sigma", "slope", "n_boot", "robust")
 FIT_OPTIONS = (*SETTINGS, "rng")
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The targets and the options of one fit, already checked. Every group shares them."""
+
     targets: Array  # one NaN for a curve alone
     variance: str | None  # as the user gave it
     local: bool  # the paper's methods use a variance function
@@ -27,7 +32,7 @@ class Settings:
     slopes: Array | None
     n_boot: int
     robust: bool = False
-    relative: str | None = None
+    relative: RelativeKind | None = None
     censored: Limits | None = None
     logged: bool = False  # the response is a logarithm
     timed: bool = False  # the predictor is named as a time
@@ -50,8 +55,9 @@ class Settings:
         slope: Any = None,
         n_boot: Any = 3000,
         robust: Any = False,
-        relative: str | None = None,
+        relative: RelativeKind | None = None,
     ) -> Settings:
+        """Check the options of ``fit`` against one another and against the family."""
         local = False
         if variance is not None:
             local = options.choice("variance", variance, ("constant", "local")) == "local"
@@ -73,25 +79,30 @@ class Settings:
                 )
             slopes = np.broadcast_to(slopes, len(targets))
         return cls(
-            targets,
-            variance,
-            local,
-            None if sigma is None else options.positive("sigma", sigma),
-            slopes,
-            options.whole("n_boot", n_boot, options.FEWEST_RESAMPLES, options.BYTES_PER_RESAMPLE),
-            options.flag("robust", robust),
-            relative,
+            targets=targets,
+            variance=variance,
+            local=local,
+            sigma=None if sigma is None else options.positive("sigma", sigma),
+            slopes=slopes,
+            n_boot=options.whole(
+                "n_boot", n_boot, options.FEWEST_RESAMPLES, options.BYTES_PER_RESAMPLE
+            ),
+            robust=options.flag("robust", robust),
+            relative=relative,
         )
 
 
 @dataclass(frozen=True)
 class Goal:
+    """How narrow an interval should be. With both widths, the first that is met counts."""
+
     width: float | None
     relative_width: float | None
     alpha: float  # of the interval
 
     @classmethod
     def checked(cls, width: Any, relative_width: Any, alpha: Any = 0.05) -> Goal | None:
+        """The goal that these arguments set, or None if they give no width."""
         if width is None and relative_width is None:
             return None
         share = relative_width
@@ -105,14 +116,15 @@ class Goal:
 
     @property
     def name(self) -> str:
+        """The name of the argument that set the goal."""
         return "relative_width" if self.width is None else "width"
 
     def at(self, estimate: float) -> float:
-        """In the units of x."""
+        """The width to aim at for this estimate, in the units of x."""
         return max(self.width or 0.0, (self.relative_width or 0.0) * abs(estimate))
 
     def words(self, estimate: float) -> str:
-        """The argument that is met first."""
+        """The argument that is met first, as a message quotes it."""
         if self.width is not None and not self.at(estimate) > self.width:
             return f"width={self.width:g}"
         return f"relative_width={self.relative_width:g} ({self.at(estimate):.3g})"

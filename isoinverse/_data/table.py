@@ -28,6 +28,8 @@ COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 @dataclass(frozen=True)
 class Names:
+    """What the user calls each column, and the labels that are made from those names."""
+
     y: Any
     x: Any
     right_side: str
@@ -44,6 +46,7 @@ class Names:
         return [*map(str, label)] if self.listed else [str(label)]
 
     def of_group(self, label: Any, equals: str = "=") -> str:
+        """A group in words, such as ``line=HeLa, drug=A``."""
         pairs = zip(self.listed, label, strict=True) if self.listed else [(self.group, label)]
         return ", ".join(f"{name}{equals}{part}" for name, part in pairs)
 
@@ -54,7 +57,7 @@ class Names:
         return f"{self.x}[{self.y}{asked}{group}]"
 
     def group_columns(self, labels: Sequence[Any], taken: Collection[Any]) -> dict[Any, Any]:
-        """For a frame whose other columns are ``taken``."""
+        """The columns that name these groups, for a frame whose other columns are ``taken``."""
         if not self.listed:
             return {} if self.group is None else {"group": list(labels)}
         return {
@@ -67,12 +70,16 @@ class Names:
         return (*label[:-1], last) if self.listed else last
 
     def last(self, label: Any) -> Any:
+        """A group's label in the last of its columns."""
         return label[-1] if self.listed else label
 
 
 @dataclass(frozen=True)
 class Table:
-    """The user's rows once they are checked, in their own units and order."""
+    """All the user's rows once they are checked, still in their own units and order.
+
+    It is the first form that the data take. Each group's rows then become a Sample.
+    """
 
     frame: pd.DataFrame  # the rows used: our own copy
     # "x" and "y", and if given "weight", "stage" and "aim", the index of the target that a run was
@@ -117,14 +124,14 @@ class Table:
         """The positions of the rows of each curve, shared controls included. None is all."""
         if self.groups is None:
             return {None: None}
-        found: dict[Any, Any] = self.groups.members()
+        by_group: dict[Any, Any] = self.groups.members()
         if self.control_group is None:
-            return found
-        controls = {label: found.pop(label) for label in self.control_codes.values()}
-        none = np.empty(0, int)
+            return by_group
+        controls = {label: by_group.pop(label) for label in self.control_codes.values()}
+        no_rows = np.empty(0, int)
         return {
-            label: np.concatenate((controls.get(self.controls_of(label), none), own))
-            for label, own in found.items()
+            label: np.concatenate((controls.get(self.controls_of(label), no_rows), rows))
+            for label, rows in by_group.items()
         }
 
     @cached_property
@@ -136,15 +143,17 @@ class Table:
         return {code: label for code, label in pairs if label == self.controls_of(label)}
 
     def controls_of(self, label: Any) -> Any:
+        """The label of the group that holds this one's controls."""
         return self.names.relabelled(label, self.control_group)
 
     @cached_property
     def untreated_end(self) -> float:
+        """The x at the untreated end of the data."""
         return float((np.max if self.start == "highest" else np.min)(self.columns["x"]))
 
 
 def check(
-    whole: pd.DataFrame,
+    all_rows: pd.DataFrame,
     given: dict[str, Column],
     targets: Array,
     family: Family,
@@ -155,6 +164,7 @@ def check(
     start: str | None = None,
     limits: Limits | None = None,
 ) -> Table:
+    """Check each gathered column, drop the rows that cannot be used, and make the Table."""
     if isinstance(given["x"].values.dtype, pd.CategoricalDtype):
         raise bad_input(
             f"{given['x'].what} is categorical, and the predictor must be numeric. If its "
@@ -179,12 +189,12 @@ def check(
         for role, column in given.items()
         if role not in labelled
     }
-    further = covariates.gathered(given["x"].terms, whole)
+    covariate_columns = covariates.gathered(given["x"].terms, all_rows)
 
     placing: list[str] = []
     if control_group is not None and "groups" in labelled:
-        own = labelled["groups"].values
-        is_control = own.isin([control_group]).to_numpy(dtype=bool)
+        group_labels = labelled["groups"].values
+        is_control = group_labels.isin([control_group]).to_numpy(dtype=bool)
         values["x"], placing = placed(values["x"], is_control, highest, given["x"].name)
     absent = {role: np.isnan(value) for role, value in values.items()}
     if "sd" in absent:  # a single run has none
@@ -192,82 +202,85 @@ def check(
     if "aimed_at" in absent:  # it is needed only where there is a choice to make
         absent["aimed_at"] &= (values.get("stage", 1) > 1) & (len(targets) > 1)
     absent |= {
-        role: column.values.isna().to_numpy() for role, column in (labelled | further).items()
+        role: column.values.isna().to_numpy()
+        for role, column in (labelled | covariate_columns).items()
     }
-    used, notes = _usable_rows(given | further, values, absent, missing)
+    used, notes = _usable_rows(given | covariate_columns, values, absent, missing)
 
-    frame = whole.copy() if used is None else whole.take(used)
+    frame = all_rows.copy() if used is None else all_rows.take(used)
 
     def kept(role: str) -> Array:
         """Our own copy; where writes cannot reach it, the one that the frame holds already."""
         name, value = given[role].name, values[role]
         if used is not None:
             return value[used]
-        if COPY_ON_WRITE and whole.columns.tolist().count(name) == 1:
-            original = whole[name]
+        if COPY_ON_WRITE and all_rows.columns.tolist().count(name) == 1:
+            original = all_rows[name]
             if original.dtype == float and _same_memory(original.to_numpy(), value):
                 return frame[name].to_numpy()
         return value.copy()
 
     rows = Values(given, {role: kept(role) for role in values}, used)
-    x, (y, weight), stage = rows.values["x"], rows.response(family), rows.stage()
+    y, weight = rows.response(family)
+    x, stage = rows.values["x"], rows.stage()
     if x.min() == x.max():
         raise bad_input(
             f"{given['x'].what} is constant ({x[0]:g}), and a curve needs at least 3 distinct "
             "values. Check the column, or add runs."
         )
-    taken = {column.name for column in (given | further).values()}
-    if stage is None and whole.columns.tolist().count("stage") == 1 and "stage" not in taken:
-        notes += _unused_stage(whole["stage"])
+    taken = {column.name for column in (given | covariate_columns).values()}
+    if stage is None and all_rows.columns.tolist().count("stage") == 1 and "stage" not in taken:
+        notes += _unused_stage(all_rows["stage"])
     named = {role: column.name for role, column in given.items()}
     names = Names(
-        given["y"].name,
-        given["x"].name,
-        given["x"].function.label if given["x"].function else str(given["x"].name),
-        free_name("stage", taken) if stage is None else given["stage"].name,
-        named.get("aimed_at"),
-        named.get("groups"),
-        named.get("clusters"),
-        tuple(given[r].name for r in (*within, "groups") if r in given and given[r].listed),
+        y=given["y"].name,
+        x=given["x"].name,
+        right_side=given["x"].function.label if given["x"].function else str(given["x"].name),
+        stage=free_name("stage", taken) if stage is None else given["stage"].name,
+        aimed_at=named.get("aimed_at"),
+        group=named.get("groups"),
+        cluster=named.get("clusters"),
+        listed=tuple(given[r].name for r in (*within, "groups") if r in given and given[r].listed),
     )
     coded = {role: Labels.of(column, used) for role, column in labelled.items()}
     groups, transform = coded.get("groups"), rows.transform(bounds, highest)
-    read = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
-    read |= rows.summaries() | {"exposure": rows.values.get("exposure")}
+    arrays = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
+    arrays |= rows.summaries() | {"exposure": rows.values.get("exposure")}
     if "trials" in values and rows.values["trials"].max() > 1:
-        read["batch"] = rows.values["trials"] > 1
+        arrays["batch"] = rows.values["trials"] > 1
     if side is not None:
-        read["censored"] = side if used is None else side[used]
+        arrays["censored"] = side if used is None else side[used]
     if "clusters" in coded:
-        read["cluster"] = coded["clusters"].codes
-    held = covariates.read(
-        given["x"].terms, further, used, at, weight if family.has_trials else None
+        arrays["cluster"] = coded["clusters"].codes
+    design = covariates.read(
+        given["x"].terms, covariate_columns, used, at, weight if family.has_trials else None
     )
-    if held is not None:
-        read["covariates"] = held.centred(held.data)
-    as_labels = (c for c in further.values() if c.values.dtype.kind not in "biuf")
+    if design is not None:
+        arrays["covariates"] = design.centred(design.data)
+    as_labels = (c for c in covariate_columns.values() if c.values.dtype.kind not in "biuf")
     alike = [*coded.values(), *(Labels.of(column, used) for column in as_labels)]
     control_group = _control_group(control_group, groups, x, names, highest)
     if names.listed:
         groups = Labels.combined([coded[role] for role in (*within, "groups")])
     table = Table(
-        frame,
-        {role: array for role, array in read.items() if array is not None},
-        names,
-        transform,
-        bounds,
-        len(whole) - len(frame),
-        groups,
-        control_group,
-        held,
-        (*notes, *placing),
-        (*given["y"].cautions, *(text for found in alike for text in found.look_alikes())),
-        start,
+        frame=frame,
+        columns={role: array for role, array in arrays.items() if array is not None},
+        names=names,
+        transform=transform,
+        bounds=bounds,
+        dropped_rows=len(all_rows) - len(frame),
+        groups=groups,
+        control_group=control_group,
+        covariates=design,
+        notes=(*notes, *placing),
+        cautions=(*given["y"].cautions, *(text for one in alike for text in one.look_alikes())),
+        start=start,
     )
     return replace(table, cautions=(*table.cautions, *_without_controls(table)))
 
 
 def _without_controls(table: Table) -> list[str]:
+    """A caution if some groups of a list have no control group beside them."""
     if table.control_group is None or not table.names.listed:
         return []
     controls = set(table.control_codes.values())
@@ -286,6 +299,7 @@ def _same_memory(one: Array, other: Array) -> bool:
 
 
 def _check_roles(given: dict[str, Column], family: Family) -> None:
+    """Refuse per-row options that do not suit the family, or that need one another."""
     if "trials" in given:
         options.allow_trials(family)
     if "exposure" in given:
@@ -305,6 +319,7 @@ def _check_roles(given: dict[str, Column], family: Family) -> None:
 
 
 def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, highest: bool) -> Any:
+    """The label that ``control_group`` names, once its rows are known to be untreated."""
     if label is None:
         return None
     if groups is None or len(groups.distinct) < 2:
@@ -321,7 +336,7 @@ def _control_group(label: Any, groups: Labels | None, x: Array, names: Names, hi
 def _usable_rows(
     given: dict[str, Column], values: dict[str, Array], absent: dict[str, Array], missing: str
 ) -> tuple[Array | None, list[str]]:
-    """The positions of the rows to use, or None for all."""
+    """The positions of the rows to use, or None for all; and notes on those that are dropped."""
     gaps = {role: int(np.count_nonzero(mask)) for role, mask in absent.items() if mask.any()}
     if gaps and missing == "raise":
         role = next(iter(gaps))
@@ -349,6 +364,7 @@ def _usable_rows(
 
 
 def _unused_stage(column: pd.Series) -> list[str]:
+    """A note if the frame has a column of stages that the model was not given."""
     if column.nunique() < 2:
         return []
     return ["All rows are taken as stage one. To use the column 'stage', pass stage=\"stage\"."]

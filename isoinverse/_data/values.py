@@ -26,49 +26,51 @@ class Values:
     values: dict[str, Array]
     positions: Array | None
 
-    def refuse(self, role: str, wrong: Array, cure: str) -> None:
+    def refuse(self, role: str, wrong: Array, advice: str) -> None:
+        """Raise an error for the first ``wrong`` row of this column, with the ``advice``."""
         if wrong.any():
             at, column = int(wrong.argmax()), self.given[role]
             row = columns.row_label(
                 column.values, at if self.positions is None else self.positions[at]
             )
-            raise bad_input(f"{column.what} holds {self.values[role][at]:g} ({row}){cure}")
+            raise bad_input(f"{column.what} holds {self.values[role][at]:g} ({row}){advice}")
 
     def response(self, family: Family) -> tuple[Array, Array | None]:
+        """The response and its weight. Counts become proportions or rates, weighted by size."""
         y, weight, trials = self.values["y"], self.values.get("weights"), self.values.get("trials")
         if weight is not None:
             self.refuse("weights", weight < 0, ", but weights cannot be negative. Correct it.")
         if not family.counts:
             return y, weight
         self.refuse("y", y < 0, f", but a {family.name} response cannot be negative. Correct it.")
-        fraction = abs(y - y.round()) > WHOLE
+        is_fractional = abs(y - y.round()) > WHOLE
         if trials is not None:
             wrong = (trials < 0) | (abs(trials - trials.round()) > WHOLE)
             self.refuse("trials", wrong, ", but trials are whole numbers. Correct it.")
-            cure = (
+            advice = (
                 ", but with trials the response is a whole count of successes. Multiply a "
                 "proportion by its trials, or a percentage by its trials / 100."
             )
-            self.refuse("y", fraction, cure)
-            cure = (
+            self.refuse("y", is_fractional, advice)
+            advice = (
                 f", which is more successes than {self.given['trials'].what} has trials. Check "
                 "that the columns are not swapped, and that it is a count and not a percentage."
             )
-            self.refuse("y", y > trials, cure)
+            self.refuse("y", y > trials, advice)
             return y / trials, trials if weight is None else trials * weight
         if family.has_trials:
-            cure = (
+            advice = (
                 ", but a binomial response without trials is 0 or 1. For counts, pass trials=; "
                 "turn percentages or proportions into counts of successes first."
             )
-            self.refuse("y", (y > 1) | (fraction & (weight is None)), cure)
+            self.refuse("y", (y > 1) | (is_fractional & (weight is None)), advice)
             return y, weight
         exposure = self.values.get("exposure")
-        cure = (
+        advice = (
             f", but a {family.title} response is a whole count. For a rate, give the count "
             "itself, and pass what it is divided by as exposure=."
         )
-        self.refuse("y", fraction & (weight is None or exposure is not None), cure)
+        self.refuse("y", is_fractional & (weight is None or exposure is not None), advice)
         if exposure is None:
             return y, weight
         self.refuse(
@@ -87,6 +89,7 @@ class Values:
         return {"sd": np.nan_to_num(sd), "replicates": count.round().astype(int)}
 
     def stage(self) -> Array | None:
+        """The stage of each row, or None if the model has no stages."""
         stage = self.values.get("stage")
         if stage is None:
             return None
@@ -100,6 +103,7 @@ class Values:
         return stage.astype(np.int16)
 
     def aim(self, stage: Array | None, targets: Array) -> Array | None:
+        """The index of the target that each run was placed for, or None if that is not given."""
         aimed_at = self.values.get("aimed_at")
         if aimed_at is None or stage is None:
             return None
@@ -111,18 +115,19 @@ class Values:
         return aim
 
     def transform(self, bounds: tuple[float, float] | None, highest: bool) -> Transform:
+        """Identify the function of x on the formula's right side, and check it on the data."""
         side, x = self.given["x"].function, self.values["x"]
         if side is None:
             return Transform()
         on_axis = np.isfinite(x)  # controls may lie beyond an end
         value = side.at(x if on_axis.all() else np.where(on_axis, x, x[on_axis][0]))
         undefined = np.isnan(value) | (np.isinf(value) & (highest | (x > x.min())))
-        cure = (
+        advice = (
             "Untreated rows belong in control_group, or at inf."
             if highest
             else "Correct or drop such rows."
         )
-        self.refuse("x", undefined & on_axis, f", where {side.label} is undefined. {cure}")
+        self.refuse("x", undefined & on_axis, f", where {side.label} is undefined. {advice}")
         if not on_axis.all():
             x, value = x[on_axis], value[on_axis]
         transform = identify(side.at, x, value, bounds, side.label)
@@ -132,15 +137,16 @@ class Values:
 
 
 def finite(column: Column, role: str, highest: bool) -> Array:
+    """A column as numbers, none infinite but for the x of controls at the highest end."""
     values = columns.numbers(column.values, column.what)
-    cure = ". Correct infinite values, or replace them with NaN to drop those rows."
+    advice = ". Correct infinite values, or replace them with NaN to drop those rows."
     if role == "y":
-        cure = (
+        advice = (
             ". Correct infinite values. If one stands for a time-out or the log of zero, dropping "
             "it would bias the estimate: keep it, and give the limits in censored=(lower, upper)."
         )
     wrong = values == -np.inf if role == "x" and highest else np.isinf(values)
-    Values({"": column}, {"": values}, None).refuse("", wrong, cure)
+    Values({"": column}, {"": values}, None).refuse("", wrong, advice)
     return values
 
 
@@ -148,12 +154,13 @@ def placed(x: Array, is_control: Array, highest: bool, name: Any) -> tuple[Array
     """``x``, with the rows of a control group that have none put at the untreated end."""
     sign = -1.0 if highest else 1.0
     # Reciprocal dilutions have no zero, so a control that is coded 0 there has no x either.
-    absent = is_control & (np.isnan(x) | (highest and np.nanmax(x) > 0) & (x == 0))
-    treated, own = sign * x[~is_control], x[is_control & ~absent]
+    zero_means_none = highest and np.nanmax(x) > 0
+    absent = is_control & (np.isnan(x) | (zero_means_none & (x == 0)))
+    treated, control_x = sign * x[~is_control], x[is_control & ~absent]
     if not absent.any() or np.isnan(treated).all():
         return x, []
-    if len(own):
-        end = sign * (sign * own).min()
+    if len(control_x):
+        end = sign * (sign * control_x).min()
     else:
         end = 0.0 if np.nanmin(treated) > 0 else -sign * np.inf
     where = f"at {name}={end:g}" if np.isfinite(end) else "beyond its untreated end"
@@ -162,14 +169,15 @@ def placed(x: Array, is_control: Array, highest: bool, name: Any) -> tuple[Array
 
 
 def refuse_treated(x: Array, is_control: Array, highest: bool, label: Any, name: Any) -> None:
+    """Raise an error if the control group has a row that is not at the untreated end."""
     sign = -1.0 if highest else 1.0
-    own, end = sign * (sign * x[is_control]).max(), sign * (sign * x).min()
-    if own != end:
+    dose, end = sign * (sign * x[is_control]).max(), sign * (sign * x).min()
+    if dose != end:
         side, other = (
             ("below the highest", "lowest") if highest else ("above the lowest", "highest")
         )
         raise bad_input(
-            f"control_group={label!r} has rows at {name}={own:g}, {side} value, {end:g}. Controls "
+            f"control_group={label!r} has rows at {name}={dose:g}, {side} value, {end:g}. Controls "
             f"are untreated: leave their {name} empty"
             + ("." if highest else f", or give them {name}=0.")
             + f' If the untreated end is the {other}, pass start="{other}".'

@@ -11,7 +11,7 @@ from .._data.options import Tuning
 from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods
-from .._estimators.declaration import STOPPING_RULE
+from .._estimators.declaration import STOPPING_RULE, Method
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
 from .._inference.remarks import cautions, gathered, issue
@@ -20,40 +20,39 @@ from .._typing import Array
 from ..exceptions import bad_input
 from . import follow_up, placement
 from .stage_size import FIRST_STAGE
-from .stopping import Ending, Rule
+from .stopping import Ending, StoppingRule
 
 
 def designs(
     answers: Sequence[Answer],
     table: Table,
-    method: str,
+    method: Method,
     goal: Goal,
     caps: Sequence[int] | None,
     tuning: Tuning,
     levels: Array | None,
 ) -> list[Array]:
     """The x for each estimate. Each group is an experiment of its own."""
-    found, remarks = list[Array](), list[list[Finding]]()
+    by_answer, remarks = list[Array](), list[list[Finding]]()
     for _, rows in groupby(answers, lambda answer: answer.group):
-        own = list(rows)
-        fitted = next((answer for answer in own if not answer.failed), None)
+        of_group = list(rows)
+        fitted = next((answer for answer in of_group if not answer.failed), None)
         if fitted is None:
-            found += [follow_up.start_again(table, FIRST_STAGE, levels)] * len(own)
-            remarks += [[]] * len(own)
+            by_answer += [follow_up.start_again(table, FIRST_STAGE, levels)] * len(of_group)
+            remarks += [[]] * len(of_group)
             continue
         bounds = table.bounds or fitted.curve.scale.bounds
-        stage = Rule(method, fitted.curve.runs.settings, goal, bounds, levels, tuning).next(
-            fitted.sample
-        )
-        found += stage.x
-        for answer, ending in zip(own, stage.endings, strict=True):
+        rule = StoppingRule(method, fitted.curve.runs.settings, goal, bounds, levels, tuning)
+        stage = rule.next(fitted.sample)
+        by_answer += stage.x
+        for answer, ending in zip(of_group, stage.endings, strict=True):
             remarks.append(findings(answer, ending, goal, None))
     issue(cautions(gathered(answers, remarks)), "runs_needed", stacklevel=4)
-    return found if caps is None else [*map(placement.evenly_from, found, caps)]
+    return by_answer if caps is None else [*map(placement.evenly_from, by_answer, caps)]
 
 
-def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
-    """What the rule cannot follow."""
+def refuse(goal: Goal, table: Table, method: Method, shape: bool) -> None:
+    """Raise an error for a method or a model that the stopping rule cannot follow."""
     if refusal := methods.refusal(method, [STOPPING_RULE], goal.name):
         raise bad_input(f"{refusal} Fit by one of those, or name no method.")
     if shape or "cluster" in table.columns:
@@ -73,7 +72,10 @@ def refuse(goal: Goal, table: Table, method: str, shape: bool) -> None:
 def findings(
     answer: Answer, ending: Ending, goal: Goal | None, budget: int | None
 ) -> list[Finding]:
-    """None if it simply spent its budget. An experiment by hand has no budget."""
+    """The note on why an experiment ended; none if it simply spent its budget.
+
+    An experiment by hand has no budget.
+    """
     if answer.failed or ending is Ending.NOT_YET or not (why := _why(answer, ending, goal, budget)):
         return []
     figures = {
@@ -85,6 +87,7 @@ def findings(
 
 
 def _why(answer: Answer, ending: Ending, goal: Goal | None, budget: int | None) -> Finding | None:
+    """The reason for stopping, which is a warning if the goal was not met."""
     if ending is Ending.OUT_OF_REACH:
         return note("out_of_reach")
     if ending is Ending.JUMP:
@@ -95,7 +98,8 @@ def _why(answer: Answer, ending: Ending, goal: Goal | None, budget: int | None) 
         return caution("at_a_plateau", first=first, last=last)
     if goal is None:
         return None
-    (lower, upper, *_), point = answer.limits(goal.alpha), np.nan_to_num(answer.record.point)
+    lower, upper, *_ = answer.limits(goal.alpha)
+    point = np.nan_to_num(answer.record.point)
     if upper - lower <= goal.at(point):
         return note("narrow", goal=goal.words(point))
     try:
@@ -108,5 +112,5 @@ def _why(answer: Answer, ending: Ending, goal: Goal | None, budget: int | None) 
         width=upper - lower,
         goal=goal.words(point),
         further=note("runs_unknown" if needed is None else "runs_needed", runs=needed),
-        cure=note("larger_budget" if budget else "next_stage"),
+        advice=note("larger_budget" if budget else "next_stage"),
     )

@@ -15,7 +15,6 @@ from .._data.options import Tuning
 from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods, spline
-from .._estimators.methods import METHODS
 from .._inference.answer import Answer
 from .._typing import Array
 from ..exceptions import AssumptionWarning, bad_input
@@ -46,34 +45,35 @@ def placed(
 
 
 def as_frame(
-    answers: Sequence[Answer], table: Table, designs: list[Array], whole: bool
+    answers: Sequence[Answer], table: Table, designs: list[Array], are_integers: bool
 ) -> pd.DataFrame:
+    """The frame of next runs, with the stage, target, group and covariates of each."""
     x = np.concatenate(designs)
-    if whole and np.isfinite(x).all():
+    if are_integers and np.isfinite(x).all():
         x = x.astype(np.int64)
 
     names, stage = table.names, table.columns.get("stage")
     owner = np.repeat(np.arange(len(answers)), [len(design) for design in designs])
     frame = pd.DataFrame({names.x: x, names.stage: 2 if stage is None else int(stage.max()) + 1})
     if names.aimed_at is not None or len({a.target for a in answers}) > 1:
-        frame[
-            names.aimed_at
-            or rows.free_name("aimed_at", (names.x, names.y, names.group, *names.listed))
-        ] = np.array([a.target for a in answers])[owner]
+        taken = (names.x, names.y, names.group, *names.listed)
+        column = names.aimed_at or rows.free_name("aimed_at", taken)
+        frame[column] = np.array([a.target for a in answers])[owner]
     if names.group is not None:
         groups = [answer.group for answer in answers]
         if table.control_group is not None:
             owner = np.where(x == table.untreated_end, len(groups) + owner, owner)
             groups += map(table.controls_of, groups.copy())
         named = names.group_columns(groups, ()) if names.listed else {names.group: groups}
-        for name, column in named.items():
-            frame[name] = pd.Series(column).array.take(owner)
+        for name, labels in named.items():
+            frame[name] = pd.Series(labels).array.take(owner)
     for name, value in ({} if table.covariates is None else table.covariates.at).items():
         frame[name] = value
     return frame
 
 
 def sizes(n: Any, answers: Sequence[Answer]) -> list[int]:
+    """The argument ``n`` of ``next_stage``, as a number of runs for each answer."""
     if not isinstance(n, pd.Series):
         return [options.whole("n", n, 2, options.BYTES_PER_RUN * len(answers))] * len(answers)
     each = rows.aligned(n, pd.Index([answer.label for answer in answers]), "n")
@@ -83,6 +83,7 @@ def sizes(n: Any, answers: Sequence[Answer]) -> list[int]:
 
 
 def start_again(table: Table, size: int, levels: Array | None) -> Array:
+    """Runs spread evenly over the whole range, for a group that could not be fitted."""
     x = table.columns["x"][np.isfinite(table.transform(table.columns["x"]))]
     lower, upper = table.bounds or (x.min(), x.max())
     lower = x.min() if np.isinf(lower) or table.transform.unbounded_at(lower) else lower
@@ -99,9 +100,14 @@ class OnlyMoreClusters(OutOfReach):
 
 
 def runs_needed(answer: Answer, goal: Goal) -> int | None:
+    """The further runs that would meet the goal, or None if there is nothing to plan from."""
     if answer.failed or answer.estimate.beyond:
         return None
-    width, alpha, asked = goal.at(answer.record.point), goal.alpha, goal.words(answer.record.point)
+    width, alpha, goal_words = (
+        goal.at(answer.record.point),
+        goal.alpha,
+        goal.words(answer.record.point),
+    )
     lower, upper, *_ = answer.limits(alpha)
     if upper - lower <= width:
         return 0
@@ -109,35 +115,40 @@ def runs_needed(answer: Answer, goal: Goal) -> int | None:
     estimate = answer.estimate if planner is None or planner.beyond else planner
     first, last = answer.estimate.window(alpha)
     length = width / answer.curve.scale.derivative(answer.estimate.point)
-    entry = METHODS[estimate.method]
+    method = estimate.method
     if not np.isfinite(estimate.noise_in_x):
         return None
-    runs = entry.size(estimate, min(max(length, SHORTEST), last - first), alpha)
+    runs = method.size(estimate, min(max(length, SHORTEST), last - first), alpha)
     if length >= SHORTEST and np.isinf(runs) and estimate.curve.rows.cluster is not None:
         present = len(np.unique(estimate.curve.rows.cluster))
         floor = (upper - lower) * math.sqrt(spline.between_clusters(estimate))
         raise OnlyMoreClusters(
-            f"only more clusters will bring {answer.title} down to {asked}: no number of "
+            f"only more clusters will bring {answer.title} down to {goal_words}: no number of "
             f"runs in these {present} gives less than about {floor:.2g}. It takes at most about "
             f"{math.ceil(present * ((upper - lower) / width) ** 2):,} clusters like them in all."
         )
     if length < SHORTEST or runs > MOST_RUNS:
         raise OutOfReach(
-            f"{asked} would take more than {MOST_RUNS:,} runs for {answer.title}, which is "
+            f"{goal_words} would take more than {MOST_RUNS:,} runs for {answer.title}, which is "
             f"the limit. Ask for a wider interval: it is now {upper - lower:.3g} wide."
         )
-    return max(2 * math.ceil(runs / 2), entry.fewest_runs) if np.isfinite(runs) else None
+    return max(2 * math.ceil(runs / 2), method.fewest_runs) if np.isfinite(runs) else None
 
 
 def runs_needed_by_row(answers: Sequence[Answer], goal: Goal) -> pd.Series:
-    needed, stuck = [], []
+    """The same for each answer. Where only more clusters will help, it warns and gives none."""
+    needed, need_clusters = [], []
     for answer in answers:
         try:
             needed.append(runs_needed(answer, goal))
         except OnlyMoreClusters as reason:
             needed.append(None)
-            stuck.append(reason)
-    if stuck:
-        more = f" The same holds for {len(stuck) - 1} more row(s)." if len(stuck) > 1 else ""
-        warnings.warn(f"{stuck[0]}{more}", AssumptionWarning, stacklevel=3)
+            need_clusters.append(reason)
+    if need_clusters:
+        more = (
+            f" The same holds for {len(need_clusters) - 1} more row(s)."
+            if len(need_clusters) > 1
+            else ""
+        )
+        warnings.warn(f"{need_clusters[0]}{more}", AssumptionWarning, stacklevel=3)
     return pd.Series(needed, [a.label for a in answers], dtype="Int64", name="runs_needed")

@@ -11,8 +11,8 @@ from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from .placement import evenly_from, repeated
 
-MOST_STEPS = 20
-POINTS = 4  # in a step; fewer than a likelihood-ratio stage needs to stand alone
+MOST_OUTWARD_STEPS = 20
+POINTS_IN_A_STEP = 4  # in a step; fewer than a likelihood-ratio stage needs to stand alone
 FARTHEST_RATIO = 10.0  # of a step on a log axis, where doubling soon spans many decades
 
 
@@ -25,7 +25,9 @@ def wanted(estimate: Estimate, just_stepped: bool) -> Array:
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if estimate.curve.by_spline and estimate.curve.runs.family.counts and not estimate.beyond:
         is_open &= np.isinf(spline.informative(estimate))  # or runs out there would say nothing
-    reach = 1.0 if estimate.beyond or is_open.all() else (upper - lower) * (not just_stepped)
+    reach = 0.0 if just_stepped else upper - lower
+    if estimate.beyond or is_open.all():
+        reach = 1.0
     return estimate.curve.scale.ordered(reach * is_open)
 
 
@@ -50,7 +52,7 @@ def step(
     for side, end, limit, share in zip(sides, ends, limits, reach, strict=True):
         if not share:
             continue
-        offsets = np.linspace(0, side * share * region, POINTS // count + 1)[1:]
+        offsets = np.linspace(0, side * share * region, POINTS_IN_A_STEP // count + 1)[1:]
         x = axis.inverse(axis(end) + offsets)
         x[np.isclose(x, limit, rtol=0, atol=NEGLIGIBLE * abs(x[-1] - end))] = limit
         if levels is not None:

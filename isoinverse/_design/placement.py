@@ -22,6 +22,7 @@ def even_runs(
 
 
 def place(region: Region, size: int, scale: Scale, levels: Array | None = None) -> Array:
+    """The x of so many runs in a region, with any at the x that a relative level rests on."""
     if region.allotment is None:
         return _on_region(region, size, scale, levels)
     x, sizes = scale.to_dose(region.baseline_and_top), region.allotment.sizes(size)[1:]
@@ -36,6 +37,7 @@ def place(region: Region, size: int, scale: Scale, levels: Array | None = None) 
 
 
 def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) -> Array:
+    """The x of so many runs, shared among the region's points or the ``levels`` nearest them."""
     points = min(region.points or size, size)
     if levels is None:
         even = np.linspace(region.lower, region.upper, points + 2 * region.interior)
@@ -52,6 +54,7 @@ def _on_region(region: Region, size: int, scale: Scale, levels: Array | None) ->
 
 
 def usable_levels(levels: Array, bounds: tuple[float, float]) -> Array:
+    """The ``levels`` that lie within the bounds, of which there must be two."""
     inside = levels[(levels >= bounds[0]) & (levels <= bounds[1])]
     if len(inside) < 2:
         raise bad_input(
@@ -77,6 +80,7 @@ def _nearest_ends(levels: Array, region: Region, fewest: int) -> tuple[int, int]
 
 
 def evenly_from(levels: Array, most: int) -> Array:
+    """At most so many of the sorted ``levels``, evenly by rank, with both ends."""
     return levels[np.linspace(0, len(levels) - 1, min(most, len(levels))).round().astype(int)]
 
 

@@ -47,14 +47,14 @@ def for_each_target(
     needed = np.where(going, needed, 0)
     wanted = np.where(going, np.where(bisecting, 1, np.maximum(STRIDE * needed, 1)), 0)
     # The stages grow faster if they could not otherwise reach the runs that are needed in all.
-    ahead = room if spend_all else min(needed[np.isfinite(needed)].sum(), room)
+    runs_ahead = room if spend_all else min(needed[np.isfinite(needed)].sum(), room)
     least = max(smallest, 3 * active, math.ceil(LEAST_GROWTH * runs))
-    most = runs * max(growth, max(1 + ahead / runs, 1) ** (1 / stages_left) - 1)
+    most = runs * max(growth, max(1 + runs_ahead / runs, 1) ** (1 / stages_left) - 1)
     # The last stages have no later one to make up for them.
     sizes = np.minimum(wanted * (2 / STRIDE if stages_left <= 2 else 1), most)
     total = max(math.ceil(min(sizes.sum(), most)), least)
-    left = room - total
-    if left < least or (left < total // 3 and np.isinf(wanted).any()):
+    room_after = room - total
+    if room_after < least or (room_after < total // 3 and np.isinf(wanted).any()):
         total = int(room)  # what would be left makes no stage of its own
     ends = np.cumsum(sizes) / sizes.sum() * (total - 2 * active)
     return np.diff(ends.round().astype(int), prepend=0) + 2 * going

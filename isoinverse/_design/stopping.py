@@ -16,9 +16,8 @@ from .._data.sample import FEWEST_X, Sample
 from .._data.settings import Goal, Settings
 from .._diagnostics import monotone
 from .._estimators import methods, sequential, spline
-from .._estimators.declaration import Region
+from .._estimators.declaration import Method, Region
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
-from .._estimators.methods import METHODS
 from .._fitting.runs import Runs
 from .._fitting.spline_input import FEWEST_TO_STOP, may_stop
 from .._inference import default, overrides, pipeline
@@ -41,6 +40,8 @@ BALANCE = 0.25  # at least this share of the runs on a plateau lie on each side 
 
 
 class Ending(Enum):
+    """Why a target gets no further runs, or NOT_YET if it does."""
+
     NOT_YET = auto()
     REACHED = auto()
     OUT_OF_REACH = auto()
@@ -68,8 +69,10 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Rule:
-    method: str  # "spline" or "lr"
+class StoppingRule:
+    """Decides, after each stage, where each target's next runs go or why it gets none."""
+
+    method: Method  # one that supports a stopping rule
     settings: Settings
     goal: Goal | None  # without one, the budget is spent
     bounds: tuple[float, float]
@@ -80,54 +83,65 @@ class Rule:
 
     @property
     def alpha(self) -> float:
+        """The significance level of the interval whose width is watched."""
         return REFERENCE_ALPHA if self.goal is None else self.goal.alpha
 
     def next(self, sample: Sample, renewed: bool = False) -> Stage:
-        """An experiment that is ``renewed`` after its last stage gets as many again."""
+        """Plan the stage that follows these runs.
+
+        An experiment that is ``renewed`` after its last stage gets as many stages again.
+        """
         estimates, runs = self._estimates(sample), len(sample)
         self._progress_at[runs] = progress = [*map(self._progress, estimates)]
         steps = len(np.unique(sample.stage[sample.outward]))
-        none, room = [np.empty(0)] * len(estimates), self.budget - runs
-        if steps < outward.MOST_STEPS and (step := self._step(sample, estimates, room)):
+        no_runs, room = [np.empty(0)] * len(estimates), self.budget - runs
+        if steps < outward.MOST_OUTWARD_STEPS and (step := self._step(sample, estimates, room)):
             return Stage(step, [Ending.NOT_YET] * len(estimates), estimates)
 
         endings = [
             Ending.OUT_OF_REACH
-            if one.beyond and steps >= outward.MOST_STEPS
+            if one.beyond and steps >= outward.MOST_OUTWARD_STEPS
             else self._ending(sample, one, progress[one.target.index])
             for one in estimates
         ]
-        left = (steps - len(np.unique(sample.stage))) % MOST_STAGES
-        if renewed and not left:
-            left = MOST_STAGES
-        sizes = self._sizes(estimates, progress, endings, runs, left)
+        stages_left = (steps - len(np.unique(sample.stage))) % MOST_STAGES
+        if renewed and not stages_left:
+            stages_left = MOST_STAGES
+        sizes = self._sizes(estimates, progress, endings, runs, stages_left)
         if not sizes.any():
-            limit = Ending.BUDGET if left else Ending.STAGES
-            return Stage(none, [limit if e is Ending.NOT_YET else e for e in endings], estimates)
+            limit = Ending.BUDGET if stages_left else Ending.STAGES
+            return Stage(no_runs, [limit if e is Ending.NOT_YET else e for e in endings], estimates)
         return Stage([*map(self._design, estimates, progress, sizes.tolist())], endings, estimates)
 
     def _estimates(self, sample: Sample) -> list[Estimate]:
+        """Each target's estimate from the runs so far, without the checks."""
         if self.settings.relative is None:  # a relative level rests on the bounds
             sample = sample.on_its_runs()
         runs = Runs(sample, replace(self.settings, sequential=True))
         return pipeline.unchecked(self.method, runs)
 
     def _progress(self, estimate: Estimate) -> Progress:
-        scale, (lower, upper) = estimate.curve.scale, estimate.window(self.alpha)
+        """How wide the interval is, and how many further runs its goal would take."""
+        scale = estimate.curve.scale
+        lower, upper = estimate.window(self.alpha)
         at = within_bounds(np.nan_to_num(estimate.point, nan=0.5))
         point, *ends = scale.to_user([at, lower, upper]).tolist()
-        wanted, length = 0.0 if self.goal is None else self.goal.at(point), upper - lower
-        goal, needed = length * wanted / max(abs(ends[1] - ends[0]), TINY), np.inf
+        wanted_width = 0.0 if self.goal is None else self.goal.at(point)
+        length = upper - lower
+        wanted_length = length * wanted_width / max(abs(ends[1] - ends[0]), TINY)
         is_open = scale.ordered(np.isinf(estimate.open_limits(self.alpha)))
         width = float(np.ptp(np.where(is_open, self.bounds, sorted(ends))))
+        needed = np.inf
         if length == 0:
             needed = 0.0
-        elif goal > SHORTEST and not estimate.beyond and self._can_plan(estimate):
-            needed = METHODS[self.method].size(estimate, goal, self.alpha)
-        return Progress(width, goal, self.goal is not None and width <= wanted, needed)
+        elif wanted_length > SHORTEST and not estimate.beyond and self._can_plan(estimate):
+            needed = self.method.size(estimate, wanted_length, self.alpha)
+        is_narrow = self.goal is not None and width <= wanted_width
+        return Progress(width=width, goal=wanted_length, narrow=is_narrow, needed=needed)
 
     def _can_plan(self, estimate: Estimate) -> bool:
-        return self.method == "lr" or estimate.is_smooth
+        """Whether the method's formula for the runs needed applies to this estimate."""
+        return not self.method.assumes_smoothness or estimate.is_smooth
 
     def _earlier(self, sample: Sample, most: float, index: int) -> tuple[int, Progress] | None:
         """The runs and the standing after the last stage that left at most so many runs."""
@@ -142,17 +156,17 @@ class Rule:
 
     def _step(self, sample: Sample, estimates: list[Estimate], room: float) -> list[Array]:
         """Runs beyond those so far, for the first target that needs them; or an empty list."""
-        twice = sample.single_trials and self.method == "lr"
-        size = int(min(outward.POINTS * (2 if twice else 1), room))
-        stepped = sample.last_stage == 1 or sample.last_stage in sample.stage[sample.outward]
-        wanted = np.array([outward.wanted(one, stepped) for one in estimates])
+        runs_twice = sample.single_trials and not self.method.assumes_smoothness
+        size = int(min(outward.POINTS_IN_A_STEP * (2 if runs_twice else 1), room))
+        just_stepped = sample.last_stage == 1 or sample.last_stage in sample.stage[sample.outward]
+        wanted = np.array([outward.wanted(one, just_stepped) for one in estimates])
         scale = estimates[0].curve.scale
         if self.settings.relative is not None or size < 2:
             return []
         # A target beyond a bound is looked for the other way too, until the trend is certain.
         runs = estimates[0].curve.reweighted
-        turn = np.array([[bool(one.beyond) and not sample.directed] * 2 for one in estimates])
-        for reaches in (wanted, turn.astype(float)):
+        both_ways = np.array([[bool(one.beyond) and not sample.directed] * 2 for one in estimates])
+        for reaches in (wanted, both_ways.astype(float)):
             steps = (outward.step(one, scale, self.bounds, self.levels, size) for one in reaches)
             index = next((index for index, x in enumerate(steps) if len(x)), None)
             if index is None:
@@ -165,6 +179,10 @@ class Rule:
         return []
 
     def _ending(self, sample: Sample, estimate: Estimate, now: Progress) -> Ending:
+        """Why this target needs no more runs, or NOT_YET.
+
+        It ends when it is out of reach, narrow enough, at a jump, or stalled on a plateau.
+        """
         runs = len(sample)
         if runs < FEWEST_TO_STOP:
             return Ending.NOT_YET
@@ -174,7 +192,7 @@ class Rule:
             lower, upper = estimate.uncut(SURE_ALPHA)
             if now.narrow or lower >= 1 - ROUNDING or upper <= ROUNDING:
                 return Ending.OUT_OF_REACH
-        elif estimate.method == "spline" and is_exact(estimate, now.goal):
+        elif estimate.method.fits_a_spline and is_exact(estimate, now.goal):
             return Ending.PLATEAU
         elif now.narrow:
             return Ending.REACHED if self._is_believed(sample, estimate, now) else Ending.NOT_YET
@@ -185,16 +203,16 @@ class Rule:
         before = self._earlier(sample, runs / 4, estimate.target.index)
         if before is None or now.width <= STALLED * before[1].width:
             return Ending.NOT_YET
-        hopeless = runs >= PATIENCE and not monotone.is_clear(estimate.curve.reweighted)
-        return Ending.PLATEAU if hopeless or is_flat(estimate, self.alpha) else Ending.NOT_YET
+        is_hopeless = runs >= PATIENCE and not monotone.is_clear(estimate.curve.reweighted)
+        return Ending.PLATEAU if is_hopeless or is_flat(estimate, self.alpha) else Ending.NOT_YET
 
     def _is_believed(self, sample: Sample, estimate: Estimate, now: Progress) -> bool:
         """Whether a fit would report this interval, and it is not mostly luck with the noise."""
-        if self.method == "lr":
+        if not self.method.assumes_smoothness:
             return sequential.suits(estimate.curve.runs.sample)
-        if default.by_design(estimate.curve.runs) != "spline":
+        if not default.by_design(estimate.curve.runs).fits_a_spline:
             index = estimate.target.index
-            return self._progress(pipeline.estimates("auto", estimate.curve.runs)[index]).narrow
+            return self._progress(pipeline.estimates(None, estimate.curve.runs)[index]).narrow
         if (gap := spline.separation(estimate)) is not None:
             levels = estimate.curve.runs.levels
             return bool(levels.weight[levels.x.searchsorted(gap)].min() >= REPEATS)
@@ -213,6 +231,7 @@ class Rule:
         runs: int,
         stages_left: int,
     ) -> Array:
+        """The runs that each target gets in the next stage."""
         return stage_size.for_each_target(
             going=np.array([ending is Ending.NOT_YET for ending in endings]),
             needed=np.array([now.needed for now in progress]),
@@ -220,14 +239,16 @@ class Rule:
             runs=runs,
             room=self.budget - runs,
             stages_left=stages_left,
-            binary_trials=self.method == "spline" and estimates[0].curve.runs.sample.single_trials,
+            binary_trials=self.method.fits_a_spline
+            and estimates[0].curve.runs.sample.single_trials,
             spend_all=self.goal is None,
         )
 
     def _design(self, estimate: Estimate, now: Progress, size: int) -> Array:
+        """The x of so many runs for one target."""
         if size == 0:
             return np.empty(0)
-        if self.method == "lr":
+        if not self.method.assumes_smoothness:
             region = sequential.two_points(estimate, now.goal, self.alpha)
         elif (gap := spline.separation(estimate)) and np.ptp(gap) < now.goal / 2:
             region = Region(*gap, 2)  # bisection shows no noise, whatever the truth: repeats do
@@ -239,6 +260,7 @@ class Rule:
 
 
 def _jumps(estimate: Estimate) -> bool:
+    """Whether the spline crosses the target in a gap where no dose lies on the slope."""
     fit = estimate.curve.spline
     return fit.gaps.jump(fit.inverse(estimate.target.level)) is not None
 
@@ -260,9 +282,8 @@ def is_flat(estimate: Estimate, alpha: float) -> bool:
     if not (curve.runs.family.counts or BALANCE < above < 1 - BALANCE):
         return False  # such as a run of zeros between rare events
     x = lower + (upper - lower) * np.linspace(-1, 2, 31)
-    steps = np.diff(curve.runs.family.stabilised(curve.spline(x))) / np.sqrt(
-        curve.spline.noise(x[1:])
-    )
+    heights = curve.runs.family.stabilised(curve.spline(x))
+    steps = np.diff(heights) / np.sqrt(curve.spline.noise(x[1:]))
     before, across, after = steps.reshape(3, -1).sum(axis=1)
     beside = [rise for rise, seen in ((before, lower > 0), (after, upper < 1)) if seen]
     return bool(across < PLATEAU_RISE * min(beside, default=0))

@@ -20,6 +20,8 @@ from . import (
 
 
 class Check(NamedTuple):
+    """A diagnostic check: a function from an Estimate to its findings, which may be none."""
+
     run: Callable[[Estimate], list[Finding]]
     of_target: bool = False  # otherwise it concerns the curve, whatever the target
 
@@ -66,9 +68,9 @@ def of_target(estimate: Estimate) -> Estimate:
 
 def of_curves(estimates: list[Estimate]) -> list[Estimate]:
     """The estimates with the findings on their curves. A curve that several share is read once."""
-    found: dict[int, tuple[Finding, ...]] = {}
+    by_curve: dict[int, tuple[Finding, ...]] = {}
     for estimate in estimates:
-        if (key := id(estimate.curve.runs)) not in found:
+        if (key := id(estimate.curve.runs)) not in by_curve:
             each = (check.run(estimate) for check in CHECKS if not check.of_target)
-            found[key] = tuple(note for notes in each for note in notes)
-    return [replace(one, findings=found[id(one.curve.runs)]) for one in estimates]
+            by_curve[key] = tuple(note for notes in each for note in notes)
+    return [replace(one, findings=by_curve[id(one.curve.runs)]) for one in estimates]

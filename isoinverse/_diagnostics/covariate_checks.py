@@ -20,6 +20,7 @@ SIDEWAYS_ALPHA = 0.01  # in all
 
 
 def sideways(estimate: Estimate) -> list[Finding]:
+    """Warn of the covariate whose score test is the most significant, if any is."""
     fit, terms = estimate.curve.posterior, estimate.curve.runs.settings.terms
     if fit is None or fit.rows.data.covariates is None or not len(dense := fit.predictor.dense):
         return []
@@ -30,8 +31,8 @@ def sideways(estimate: Estimate) -> list[Finding]:
     columns = slope[:, None] * (z - z.mean(axis=0))
     weighted = weight[..., None] * columns
     across = rows.matrix.swapaxes(1, 2) @ weighted
-    left = columns - rows.matrix @ fit.cov @ across  # what the fit cannot mimic
-    variance, df = (weighted * left).sum(axis=1), 1 / float(fit.weight @ (1 / fit.df))
+    unexplained = columns - rows.matrix @ fit.cov @ across  # what the fit cannot mimic
+    variance, df = (weighted * unexplained).sum(axis=1), 1 / float(fit.weight @ (1 / fit.df))
     if data.cluster is not None:
         # Clusters that differ in potency move sideways too, so their own scatter is the measure.
         size = len(data.cluster_codes)
@@ -39,9 +40,14 @@ def sideways(estimate: Estimate) -> list[Finding]:
             0.0 if fit.clusters is None else fit.clusters.at(data.cluster, fit.linear_at(data.x))
         )
         score = score - weight * effects
-        each = np.array([sums(data.cluster_index, part, size) for part in score[..., None] * left])
-        variance, df = np.maximum(variance, size * each.var(axis=1, ddof=1)), min(df, size - 1)
-    t = fit.weight @ ((score[..., None] * left).sum(axis=1) / np.sqrt(abs(variance) + TINY))
+        by_cluster = np.array(
+            [sums(data.cluster_index, part, size) for part in score[..., None] * unexplained]
+        )
+        variance, df = (
+            np.maximum(variance, size * by_cluster.var(axis=1, ddof=1)),
+            min(df, size - 1),
+        )
+    t = fit.weight @ ((score[..., None] * unexplained).sum(axis=1) / np.sqrt(abs(variance) + TINY))
     worst = int(abs(t).argmax())
     if abs(t[worst]) < t_quantile(SIDEWAYS_ALPHA / (2 * len(dense)), df):
         return []

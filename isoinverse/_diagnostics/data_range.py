@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.table import Table
-from .._estimators import targets
 from .._estimators.estimate import Estimate
+from .._estimators.relative import has_levelled_off
 from .._fitting.runs import Curve
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
@@ -16,7 +16,7 @@ LARGEST_PROPORTION = 1.05  # that noise may give
 
 
 def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: float) -> list[Finding]:
-    """``target`` is as the user gave it."""
+    """The findings on an estimate or a limit beyond the data. ``target`` is the user's value."""
     if estimate.beyond is None:
         return [*_below_the_doses(estimate, alpha), *_cut_limits(estimate, table, alpha)]
     if estimate.target.no_span:
@@ -27,6 +27,7 @@ def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: floa
 
 
 def _not_reached(estimate: Estimate, target: float) -> Finding:
+    """The warning that the target lies beyond one end of the range, with advice."""
     curve, level = estimate.curve, plain(target)
     if curve.runs.settings.relative is not None:
         level = significant(curve.scale.y_to_user(estimate.target.level))
@@ -39,7 +40,9 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
     if _may_mix_percentages(curve, target):
         advice.append(note("percentages"))
     at = curve.runs.sample.within_runs(end)
-    return out_of_range(code, at, then=advice + _cure(curve, end), level=level, limit=note(side))
+    return out_of_range(
+        code, at, then=advice + _controls_advice(curve, end), level=level, limit=note(side)
+    )
 
 
 def _ends_on_a_plateau(estimate: Estimate) -> bool:
@@ -47,7 +50,7 @@ def _ends_on_a_plateau(estimate: Estimate) -> bool:
     curve = estimate.curve
     if not curve.by_spline or estimate.beyond != "above_range":
         return False
-    return monotone.is_clear(curve.reweighted) and targets.has_levelled_off(curve)
+    return monotone.is_clear(curve.reweighted) and has_levelled_off(curve)
 
 
 def _blank_advice(estimate: Estimate) -> list[Finding]:
@@ -67,43 +70,43 @@ def _may_mix_percentages(curve: Curve, target: float) -> bool:
 
 
 def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Finding]:
-    """A limit at a bound that the user gave is no surprise."""
+    """A finding for each limit that is cut where the data end, and not at the user's bound."""
     curve, scale = estimate.curve, estimate.curve.scale
-    given = scale.ordered(np.equal(table.bounds or np.nan, scale.bounds))
-    cuts, start = np.array(estimate.cut(alpha)) & ~given, -np.inf if curve.floor else 0.0
-    sides = zip(cuts, scale.ordered(("cut_lower", "cut_upper")), (start, 1.0), strict=True)
-    found, controls = [], curve.runs.sample.has_control
-    for cut, code, end in sides:
-        if not cut:
-            continue
-        if not end > 0 and estimate.target.is_relative and (curve.floor or not controls):
-            found.append(out_of_range("cut_at_baseline", end))
-        elif end > 0 and _is_benchmark(estimate):
-            found.append(note("benchmark_cut", end))
+    is_users_bound = scale.ordered(np.equal(table.bounds or np.nan, scale.bounds))
+    near_is_cut, far_is_cut = np.array(estimate.cut(alpha)) & ~is_users_bound
+    near_code, far_code = scale.ordered(("cut_lower", "cut_upper"))
+    findings = []
+    if near_is_cut:
+        start = -np.inf if curve.floor else 0.0
+        starts_at_the_baseline = curve.floor or not curve.runs.sample.has_control
+        if estimate.target.is_relative and starts_at_the_baseline:
+            findings.append(out_of_range("cut_at_baseline", start))
         else:
-            found.append(out_of_range(code, end, then=_cure(curve, end)))
-    return found
+            findings.append(out_of_range(near_code, start, then=_controls_advice(curve, start)))
+    if far_is_cut and _is_benchmark(estimate):
+        findings.append(note("benchmark_cut", 1.0))
+    elif far_is_cut:
+        findings.append(out_of_range(far_code, 1.0))
+    return findings
 
 
 def _is_benchmark(estimate: Estimate) -> bool:
     """Whether the target is a benchmark response, for which only the near limit is used."""
-    settings = estimate.curve.runs.settings
-    is_risk = estimate.curve.runs.family.has_trials and settings.relative in (
-        "control",
-        "difference",
-    )
-    return settings.relative == "sd" or (is_risk and settings.targets[estimate.target.index] <= 0.1)
+    settings, family = estimate.curve.runs.settings, estimate.curve.runs.family
+    value = settings.targets[estimate.target.index]
+    return settings.relative is not None and settings.relative.is_benchmark(value, family)
 
 
 def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
+    """A note if the interval reaches where the spline is only a Hill curve to the controls."""
     fit = estimate.curve.posterior
     if fit is None or not fit.decay or estimate.limits(alpha)[0] >= fit.lowest:
         return []
     return [note("below_the_doses")]
 
 
-def _cure(curve: Curve, end: float) -> list[Finding]:
-    """For a crossing that may lie between the controls and the lowest dose."""
+def _controls_advice(curve: Curve, end: float) -> list[Finding]:
+    """Advice for a crossing that may lie between the controls and the lowest dose."""
     if end or curve.by_spline or not (curve.runs.sample.has_control and curve.scale.decay):
         return []
     return [note("spline_reaches_controls")]
@@ -115,9 +118,12 @@ def of_the_baseline(
     """What becomes of any ``controls``; with none, whether the baseline may be the wrong end."""
     curve, relative = estimate.curve, estimate.curve.runs.settings.relative
     if not controls:
-        lopsided = relative is not None and (relative, target) != ("span", 0.5)
-        unsaid = table.start is None and table.control_group is None
-        return [caution("wrong_end")] if lopsided and unsaid and curve.scale.span < 0 else []
+        end_matters = relative is not None and not relative.is_symmetric(target)
+        end_is_assumed = table.start is None and table.control_group is None
+        formula_reverses_x = curve.scale.span < 0
+        return (
+            [caution("wrong_end")] if end_matters and end_is_assumed and formula_reverses_x else []
+        )
     use = "as_lowest_dose"
     if curve.by_spline:
         use = "for_baseline" if estimate.target.is_relative else "for_noise"

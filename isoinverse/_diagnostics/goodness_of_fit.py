@@ -18,18 +18,20 @@ from scipy.special import chdtrc, fdtrc, stdtr
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._fitting import dispersion
 from .._fitting.runs import Curve
-from .._numerics.guards import MOST_DF, TINY
+from .._numerics.guards import INFINITE_DF, TINY
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.isotonic import rising_fit
 from .._text.findings import Finding, caution
 from .._typing import Array
 from . import monotone
 
-FEWEST_DF = 0.5
-WARNING_ALPHA = 0.01
+LEAST_MISFIT_DF = 0.5
+MISFIT_ALPHA = 0.01
 
 
 class Test(NamedTuple):
+    """The outcome of one group's test of fit, in the columns of ``goodness_of_fit``."""
+
     test: str  # its name, or why there is none
     statistic: float = np.nan
     df_num: float = np.nan
@@ -40,7 +42,7 @@ class Test(NamedTuple):
 def misfit(estimate: Estimate) -> list[Finding]:
     """The test of fit should pass. A turn that explains its failure has a warning of its own."""
     test = lack_of_fit(estimate.curve)
-    if not test.pvalue < WARNING_ALPHA or monotone.turn(estimate):
+    if not test.pvalue < MISFIT_ALPHA or monotone.turn(estimate):
         return []
     return [caution("lack_of_fit", pvalue=test.pvalue)]
 
@@ -57,7 +59,7 @@ def lack_of_fit(curve: Curve) -> Test:
     else:
         fitted, df = family.mean(fit.linear_at(levels.x)), len(levels) + terms - fit.edf
         variance = fit.starting_variance  # which a misfit has not swollen
-    if df < FEWEST_DF:
+    if df < LEAST_MISFIT_DF:
         return Test("none: the curve has as many parameters as there are distinct x")
     if family.counts:
         variance = family.variance(fitted)
@@ -96,10 +98,11 @@ def _order_of_controls(fitted: Array, variance: Array, df: float) -> Test:
     multiplied by their number (Bonferroni's correction).
     """
     t = float((fitted[0] - fitted[1]) / np.sqrt(variance[:2].sum() + TINY))
-    return Test("control-order t", t, 1.0, df, len(fitted) * float(stdtr(min(df, MOST_DF), -t)))
+    return Test("control-order t", t, 1.0, df, len(fitted) * float(stdtr(min(df, INFINITE_DF), -t)))
 
 
 def _obstacle(curve: Curve) -> str | None:
+    """Why this curve can have no test of fit, or None if it can."""
     sample, levels = curve.runs.sample, curve.runs.levels
     if sample.group is not None:
         return "the groups share one curve, whose test is that of parallelism"

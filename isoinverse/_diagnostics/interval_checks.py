@@ -16,7 +16,7 @@ TOLERABLE_BIAS = 0.45
 # The paper's 95% interval is doubted unless it holds the spline's interval at this alpha. By
 # simulation, that leaves most straight lines to the paper, and what is left of bent curves covers.
 HOLDS = 0.25
-FEWEST_DF = 4  # below this the variance is too rough to be treated as known
+FEWEST_VARIANCE_DF = 4  # below this the variance is too rough to be treated as known
 BY_THE_SLOPE = ("wald", "asymptotic")  # the intervals that are built on stage one's slope
 BY_THE_LINE = ("asymptotic", "bootstrap")
 
@@ -27,10 +27,8 @@ def coarse_grid(estimate: Estimate) -> list[Finding]:
         return []
     if (size := estimate.curve.runs.first_size) < FINE_GRID:
         return [caution("few_x", size=size)]
-    gap, length = (
-        one_stage.crossing_gap(estimate),
-        np.ptp(estimate.interval.limits(REFERENCE_ALPHA)),
-    )
+    gap = one_stage.crossing_gap(estimate)
+    length = np.ptp(estimate.interval.limits(REFERENCE_ALPHA))
     return [caution("coarse_grid")] if estimate.kind == "wald" and gap <= length < 2 * gap else []
 
 
@@ -68,8 +66,8 @@ def extrapolation(estimate: Estimate) -> list[Finding]:
         return []
     lower, upper = _seedless_limits(estimate)
     # Stage one's interval misses one time in twenty by design; a near miss does little harm.
-    far = max(first - point, point - last) > (last - first) / 2
-    if far or lower > last or upper < first:
+    is_far = max(first - point, point - last) > (last - first) / 2
+    if is_far or lower > last or upper < first:
         return [caution("far_extrapolated", first, last)]
     return [note("extrapolated", first, last)]
 
@@ -90,14 +88,15 @@ def curvature(estimate: Estimate) -> list[Finding]:
 
 def few_df(estimate: Estimate) -> list[Finding]:
     """The likelihood-ratio interval treats the variance as known."""
-    if estimate.method != "lr" or estimate.kind == "repeated likelihood ratio":
+    if estimate.method.assumes_smoothness or estimate.kind == "repeated likelihood ratio":
         return []
-    if estimate.nuisance.df >= FEWEST_DF or estimate.nuisance.variance == 0:
+    if estimate.nuisance.df >= FEWEST_VARIANCE_DF or estimate.nuisance.variance == 0:
         return []
     return [caution("few_df")]
 
 
 def wald_against_the_spline(estimate: Estimate) -> list[Finding]:
+    """Hold a Wald interval against the spline's, unless it is already widened or doubted."""
     if estimate.kind != "wald" or estimate.is_widened or estimate.warned:
         return []
     return against_the_spline(estimate)

@@ -35,9 +35,9 @@ def in_parts(levels: Levels) -> Levels:
     levels = levels.binned_with_control
     first = len(levels) - len(levels.finite)
     starts = np.r_[:first, first + np.arange(PARTS) * len(levels.finite) // PARTS]
-    found = levels.merged(starts)
-    found.x[:] = levels.x[(starts + np.append(starts[1:], len(levels)) - 1) // 2]
-    return found
+    parts = levels.merged(starts)
+    parts.x[:] = levels.x[(starts + np.append(starts[1:], len(levels)) - 1) // 2]
+    return parts
 
 
 def is_clear(runs: Runs, from_controls: bool = False, alpha: float = TREND_ALPHA) -> bool:
@@ -50,8 +50,12 @@ def is_clear(runs: Runs, from_controls: bool = False, alpha: float = TREND_ALPHA
     return rises(levels, runs.family, runs.noise, alpha)
 
 
-def rises(levels: Levels, family: Family, noise: Noise, level: float) -> bool:
-    """Test for a rise: by an isotonic fit, and by a line, which suits very few x."""
+def rises(levels: Levels, family: Family, noise: Noise, alpha: float) -> bool:
+    """Test for a rise: by an isotonic fit, and by a line, which suits very few x.
+
+    The first is Bartholomew's test, whose null distribution is a mixture over the number of blocks
+    in the fit. The response rises if either p-value is below ``alpha``.
+    """
     weight, mean = levels.weight, np.average(levels.mean, weights=levels.weight)
     y, place = levels.mean - mean, np.arange(len(levels), dtype=float)
     place = place - np.average(place, weights=weight)
@@ -64,12 +68,12 @@ def rises(levels: Levels, family: Family, noise: Noise, level: float) -> bool:
     def chance(explained: Any, df: Array) -> Array:
         if noise.df == np.inf:
             return chdtrc(df, explained / (noise.variance * family.variance(mean)))
-        left = np.maximum(rows - 1 - df, NEGLIGIBLE)
-        return betainc(left / 2, df / 2, max(1 - explained / total, 0))
+        residual_df = np.maximum(rows - 1 - df, NEGLIGIBLE)
+        return betainc(residual_df / 2, df / 2, max(1 - explained / total, 0))
 
     blocks = _block_chances(len(levels))
     by_isotonic = blocks[1:] @ chance(isotonic, np.arange(1, len(blocks)))
-    return bool(min(by_isotonic, chance(line, np.ones(1))[0] / 2) < level)
+    return bool(min(by_isotonic, chance(line, np.ones(1))[0] / 2) < alpha)
 
 
 @lru_cache(maxsize=64)
@@ -97,9 +101,8 @@ def turn(estimate: Estimate) -> list[Finding]:
         ends = _bell(parts)
     if not ends and sample.last_stage > 2 and not sample.family.counts:
         # Later stages crowd together, and can drown what the runs that were spread out showed.
-        parts = in_parts(
-            curve.runs.sample[(curve.runs.sample.stage == 1) | curve.runs.sample.outward].levels
-        )
+        is_spread_out = (curve.runs.sample.stage == 1) | curve.runs.sample.outward
+        parts = in_parts(curve.runs.sample[is_spread_out].levels)
         ends = _bell(parts) and _significant_fall(parts, sample.family, curve.runs.noise)
     if not ends:
         return []
@@ -115,6 +118,7 @@ def _falls(parts: Levels) -> Array:
 
 
 def _ends_of_largest(parts: Levels, pairs: Array) -> tuple[float, ...]:
+    """The x of the two parts for which this table of ``pairs`` is largest."""
     return tuple(float(parts.x[index]) for index in divmod(int(pairs.argmax()), len(parts)))
 
 
@@ -142,13 +146,13 @@ def _bell(parts: Levels) -> tuple[float, ...]:
 
 
 def mean_variance(parts: Levels, noise: Noise) -> Array:
-    """A part's own scatter guards against taking a noisy part for a precise one."""
-    own = parts.scatter / np.maximum(parts.count - 1, 1)
-    return np.maximum(noise.at(parts.x), own) / parts.weight
+    """The variance of each part's mean. Its own scatter counts if that is above the noise."""
+    scatter = parts.scatter / np.maximum(parts.count - 1, 1)
+    return np.maximum(noise.at(parts.x), scatter) / parts.weight
 
 
 def _has_one_peak(parts: Levels) -> bool:
-    """Or one trough."""
+    """Whether a curve with one peak or one trough fits far better than a rising one."""
 
     def misfit(sign: int, part: slice) -> float:
         y, weight = sign * parts.mean[part], parts.weight[part]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimators import targets
+from .._estimators import relative
 from .._estimators.estimate import Estimate
 from .._fitting.runs import Curve
 from .._numerics.guards import NEGLIGIBLE
@@ -29,16 +29,18 @@ SMOOTHER_IN_RANK = 0.6  # ranks are at most this rough in the order of x, for th
 
 
 def _readings(curve: Curve) -> Array:
-    """In the user's units, with the effects of any covariates left in."""
+    """The readings in the user's units, with the effects of any covariates left in."""
     sample = curve.given or curve.runs.sample
     return sample.scale.y_to_user(sample.y[:: len(sample) // MOST_READ + 1])
 
 
 def _is_measured(curve: Curve) -> bool:
+    """Whether the rows are single measurements, and neither counts nor means."""
     return not (curve.runs.family.counts or curve.rows.summarised)
 
 
 def is_binary(curve: Curve) -> bool:
+    """Whether a response that is fitted as a measurement holds only 0 and 1."""
     if not _is_measured(curve):
         return False
     y = _readings(curve)
@@ -88,14 +90,14 @@ def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
         curve.scale.y_unit
     )
     for end, others, side in (0, slice(1, None), "lower_limit"), (-1, slice(-1), "upper_limit"):
-        pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
-        pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
-        stand_in = abs(values[others] - values[end]).min() > STAND_IN * np.ptp(values[others])
+        is_a_pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
+        is_a_pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
+        is_a_stand_in = abs(values[others] - values[end]).min() > STAND_IN * np.ptp(values[others])
         value = 0.0 if abs(values[end]) < NEGLIGIBLE * np.ptp(values) else values[end]
-        if not (pile or (stand_in and counts[end] > 1)) or value == _normalised(curve):
+        if not (is_a_pile or (is_a_stand_in and counts[end] > 1)) or value == _normalised(curve):
             continue
         gravity = note if value == 0 else caution  # zero is most often a true floor
-        limits = note("either_limit" if stand_in else side, value=value)
+        limits = note("either_limit" if is_a_stand_in else side, value=value)
         notes.append(gravity("tied", value=value, limits=limits))
     return notes
 
@@ -106,16 +108,17 @@ def censored_end(estimate: Estimate) -> list[Finding]:
     if limits is None or curve.runs.sample.censored is None or not estimate.target.is_relative:
         return []
     notes, sample = [], curve.runs.sample
-    for (x, _), value in zip(estimate.target.baseline_and_top, targets.ends(curve), strict=False):
-        hidden = np.mean(curve.runs.sample.censored[sample.x == x] != 0) > 0.5
-        if hidden or limits.excludes(curve.scale.y_to_user(value)):
+    for (x, _), value in zip(estimate.target.baseline_and_top, relative.ends(curve), strict=False):
+        is_mostly_censored = np.mean(curve.runs.sample.censored[sample.x == x] != 0) > 0.5
+        if is_mostly_censored or limits.excludes(curve.scale.y_to_user(value)):
             notes.append(caution("censored_end", x))
     return notes
 
 
 def share_of_a_logarithm(estimate: Estimate) -> list[Finding]:
+    """A fraction of a logged response changes with the response's units, so it means little."""
     settings = estimate.curve.runs.settings
-    is_share = settings.relative == "control"
+    is_share = settings.relative is not None and settings.relative.depends_on_zero
     return [caution("share_of_a_logarithm")] if settings.logged and is_share else []
 
 

@@ -18,9 +18,9 @@ from .._typing import Array
 from ..exceptions import AssumptionWarning
 from . import recording
 
-TEST_ALPHA = 0.002  # of each test
+RESIDUAL_ALPHA = 0.002  # of each test
 FEWEST_ROWS = 20
-MOST_ROWS = 20_000  # ample for either test
+MOST_TESTED = 20_000  # ample for either test
 LEAST_CORRELATION = 0.2  # a smaller one does little harm, however significant
 NOISE_FREE = 1e-3  # of the response's range: smaller residuals show only the spline's own error
 LEAST_SKEWNESS = 1.0
@@ -28,6 +28,7 @@ FEW_OUTLIERS = 4  # so many of the largest residuals are left out of the skewnes
 
 
 def _standardised(estimate: Estimate, rows: Sample) -> Array:
+    """The Pearson residuals of these rows about the estimate's curve."""
     curve = estimate.curve
     fitted = estimate.fitted(rows.x)
     if curve.by_spline:
@@ -41,13 +42,13 @@ def _standardised(estimate: Estimate, rows: Sample) -> Array:
 
 
 def _autocorrelation(residuals: Array) -> float:
-    """At lag one, if it is significantly and harmfully positive; otherwise zero."""
+    """The lag-one autocorrelation if it is significantly and harmfully positive, else zero."""
     if len(residuals) < FEWEST_ROWS:
         return 0.0
     residuals = residuals - residuals.mean()
-    found = residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY)
-    least = max(-ndtri(TEST_ALPHA) / np.sqrt(len(residuals)), LEAST_CORRELATION)
-    return found if found > least else 0.0
+    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals + TINY)
+    least = max(-ndtri(RESIDUAL_ALPHA) / np.sqrt(len(residuals)), LEAST_CORRELATION)
+    return correlation if correlation > least else 0.0
 
 
 def serial_correlation(estimate: Estimate) -> list[Finding]:
@@ -60,9 +61,9 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
         return []
     informative = np.ones(len(rows), bool) if rows.censored is None else rows.censored == 0
     by_row = by_x = rows if rows.censored is None else rows[informative]
-    if len(by_x) > MOST_ROWS:
-        by_row = by_x[by_x.rows < by_x.rows.min() + MOST_ROWS]
-        by_x = by_x.take(np.arange(MOST_ROWS) + (len(by_x) - MOST_ROWS) // 2)
+    if len(by_x) > MOST_TESTED:
+        by_row = by_x[by_x.rows < by_x.rows.min() + MOST_TESTED]
+        by_x = by_x.take(np.arange(MOST_TESTED) + (len(by_x) - MOST_TESTED) // 2)
     if len(by_row) < FEWEST_ROWS:
         return []
     if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.runs.family.counts:
@@ -74,8 +75,8 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
         "of_x": np.bincount(level, residuals) / np.sqrt(np.bincount(level)),
     }
     for order, ordered in orders.items():
-        if found := _autocorrelation(ordered):
-            return [caution("serial_correlation", order=note(order), correlation=found)]
+        if correlation := _autocorrelation(ordered):
+            return [caution("serial_correlation", order=note(order), correlation=correlation)]
     return []
 
 
@@ -96,25 +97,27 @@ def _is_skewed(estimate: Estimate) -> bool:
         return False
     residuals = residuals - residuals.mean()
     skewness = np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + TINY)
-    return bool(
-        abs(skewness) > max(-ndtri(TEST_ALPHA) * np.sqrt(6 / len(residuals)), LEAST_SKEWNESS)
-    )
+    critical_value = -ndtri(RESIDUAL_ALPHA) * np.sqrt(6 / len(residuals))
+    return bool(abs(skewness) > max(critical_value, LEAST_SKEWNESS))
 
 
 def outliers(estimate: Estimate) -> list[Finding]:
     """Name the outliers, unless they are so many on one side that they are skewness."""
     curve = estimate.curve
-    if (
-        curve.runs.settings.robust
-        or recording.is_binary(curve)
-        or not len(found := outlying(curve))
-    ):
+    if curve.runs.settings.robust or recording.is_binary(curve):
         return []
-    others = Runs(curve.rows.without(found), curve.runs.settings)  # which the outliers cannot bend
+    positions = outlying(curve)
+    if not len(positions):
+        return []
+    others = Runs(
+        curve.rows.without(positions), curve.runs.settings
+    )  # which the outliers cannot bend
     fit = others.spline if curve.by_spline else None
     if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
         return [note("skewed")]
-    return [Finding("outliers", AssumptionWarning, rows=np.sort(curve.rows.rows[found]).tolist())]
+    return [
+        Finding("outliers", AssumptionWarning, rows=np.sort(curve.rows.rows[positions]).tolist())
+    ]
 
 
 def set_aside(estimate: Estimate) -> list[Finding]:

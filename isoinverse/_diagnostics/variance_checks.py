@@ -24,6 +24,7 @@ NOTED_RATIO = 2.0  # a smaller change in the spline's noise gets no note
 
 
 def overdispersion(estimate: Estimate) -> list[Finding]:
+    """Say so if counts scatter more than their family allows."""
     if not estimate.curve.runs.family.counts:
         return []
     noise = estimate.curve.reweighted.noise
@@ -56,14 +57,15 @@ def unequal_variance(estimate: Estimate) -> list[Finding]:
 
 
 def is_heteroscedastic(curve: Curve) -> bool:
+    """Whether a variance that is taken to be constant fails Levene's test, outliers aside."""
     settings, sample = curve.reweighted.settings, curve.reweighted.sample
     follows_response = curve.by_spline and settings.variance != "constant"
     if curve.runs.family.counts or settings.local or follows_response:
         return False
     if sample.censored is not None or curve.reweighted.noise.variance == 0 or not _levene(sample):
         return False
-    found = outlying(curve) if sample is curve.rows else np.empty(0, int)
-    return not len(found) or _levene(sample.without(found))  # an outlier is not a noisy range
+    outliers = outlying(curve) if sample is curve.rows else np.empty(0, int)
+    return not len(outliers) or _levene(sample.without(outliers))  # an outlier is not a noisy range
 
 
 def _levene(sample: Sample) -> bool:
@@ -101,13 +103,13 @@ def cumulative_counts(estimate: Estimate) -> list[Finding]:
         return []
     if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
         return []
-    steps, binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
-    if binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
+    steps, is_binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
+    if is_binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
     # Independent counts on a steep curve step one way too. These are the chances of each step.
     mean = estimate.curve.spline(sample.x)
     variance = sample.family.variance(mean) / sample.weight
     spread = np.sqrt(variance[1:] + variance[:-1] + TINY)
     chances = ndtr((np.diff(mean) + 0.5 / sample.weight[0]) / spread)
-    suspect = estimate.curve.runs.settings.timed or chances.prod() < FALSE_ALARMS
-    return [note("cumulative")] if suspect else []
+    is_suspect = estimate.curve.runs.settings.timed or chances.prod() < FALSE_ALARMS
+    return [note("cumulative")] if is_suspect else []

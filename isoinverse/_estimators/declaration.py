@@ -23,6 +23,11 @@ NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no unce
 
 @dataclass(frozen=True)
 class Method:
+    """An estimation method: how it fits, how it plans further runs, and what it can do.
+
+    Other code asks these fields, and never compares a method's name.
+    """
+
     name: str  # that ``fit`` takes
     title: str  # in the first note of every summary
     description: str  # in the methods paragraph, after "found by inverting"
@@ -32,33 +37,60 @@ class Method:
     curve: Callable[[Runs], Curve] = Curve.of  # what is fitted before any target is asked
     interval: str | None = None  # the kind that it gives unless a rule overrides it
     options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
-    planned_by: str | None = None  # the method that designs its later stages, if not itself
+    fits_a_spline: bool = False  # its estimates have a posterior, and a slope to plan from
+    assumes_smoothness: bool = True  # so a jump at the target needs a rule of its own
+    planned_by: Method | None = None  # the method that designs its later stages, if not itself
     stages: range = ANY_STAGES  # that an experiment may have
     first_share: float = 0.5  # of the budget, that stage one gets by default
     fewest_runs: int = 2  # in a later stage, for each target
+
+    def supports(self, option: str) -> bool:
+        return option in self.options
+
+    @property
+    def planner(self) -> Method:
+        """The method that designs the later stages."""
+        return self.planned_by or self
+
+    @property
+    def has_the_papers_design(self) -> bool:
+        """Whether the next runs go to the paper's two points, L and U."""
+        return self.supports(TUNING)
 
     @property
     def estimator(self) -> str:
         """The title without what it says of the interval."""
         return self.title.partition(" with ")[0].partition(",")[0]
 
+    @property
+    def called(self) -> str:
+        """How a message refers to the method."""
+        return "the spline" if self.fits_a_spline else f'"{self.name}"'
+
 
 @dataclass(frozen=True)
 class Allotment:
-    """Shares runs between the estimate (first) and the x that a relative level rests on."""
+    """How a stage is shared between the estimate and the x that a relative level rests on.
+
+    The first entry of each array is for the estimate.
+    """
 
     noise: Array  # what one run at each place adds to the standard error
     in_hand: Array  # the runs that would give each place its present precision
 
     def sizes(self, total: int) -> Array:
-        """In proportion to the noise, counting the runs in hand. The estimate gets half or more."""
+        """Share the runs in proportion to the noise (Neyman's allocation), counting those in hand.
+
+        The estimate gets half or more.
+        """
         ideal = self.noise / self.noise.sum() * (total + self.in_hand.sum())
         wanted = np.maximum(ideal - self.in_hand, 0)
         shares = wanted[1:] / max(wanted.sum(), 2 * wanted[1:].sum(), TINY)
-        shares = np.maximum(shares, LEAST_SHARE)
-        sizes = np.maximum((total * shares).astype(int), total >= 2 * len(self.noise))
-        sizes *= total - sizes.sum() >= 2
-        return np.r_[total - sizes.sum(), sizes]
+        fewest = int(total >= 2 * len(self.noise))
+        at_the_ends = np.maximum((total * np.maximum(shares, LEAST_SHARE)).astype(int), fewest)
+        if total - at_the_ends.sum() < 2:  # the estimate needs two runs for a slope
+            at_the_ends[:] = 0
+        return np.r_[total - at_the_ends.sum(), at_the_ends]
 
 
 @dataclass(frozen=True)
@@ -68,9 +100,7 @@ class Region:
     lower: float
     upper: float
     points: int | None  # None: every run at an x of its own
-    baseline_and_top: tuple[
-        float, ...
-    ] = ()  # further x to run at, where a relative level is estimated
+    baseline_and_top: tuple[float, ...] = ()  # further x to run at, for a relative level
     allotment: Allotment | None = None
     interior: bool = False  # the ends are left out
     lower_share: float | None = None  # of the runs, if two points do not share them evenly

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -19,18 +19,24 @@ from .._spline.intervals import Crossing
 from .._text.findings import Finding
 from .._typing import Array
 
+if TYPE_CHECKING:
+    from .declaration import Method
+
 REFERENCE_ALPHA = 0.05  # choices are made at this level, so that intervals nest across levels
 NOTHING = (np.inf, -np.inf)  # the ends of an empty range
 
 
 def within_bounds(x: float, floor: float = 0.0) -> float:
+    """The nearest x to this one that lies between ``floor`` and the upper bound."""
     return min(max(x, floor), 1.0)
 
 
 @dataclass(frozen=True)
 class Target:
+    """The level of the response that is sought, and what it rests on if it is estimated."""
+
     level: float
-    index: int = 0
+    index: int = 0  # among the model's targets
     slope: float | None = None  # known, on the unit scale
     # A relative level is estimated: the x that it rests on, and what the response at each counts.
     baseline_and_top: tuple[tuple[float, float], ...] = ()
@@ -59,6 +65,7 @@ class Nuisance:
 
     @property
     def chernoff_scale(self) -> float:
+        """The scale of the isotonic estimate's error: (4 sigma^2 spacing / slope^2)^(1/3)."""
         return chernoff_scale(self.variance, self.slope.value, self.spacing)
 
     @classmethod
@@ -71,7 +78,14 @@ class Nuisance:
         if target.slope is not None:
             slope = partial(Slope, target.slope)
         noise = runs.noise
-        return cls(variance, noise.source, slope, step, noise.df, noise.local is not None)
+        return cls(
+            variance=variance,
+            source=noise.source,
+            find_slope=slope,
+            spacing=step,
+            df=noise.df,
+            is_local=noise.local is not None,
+        )
 
 
 class Intervals(Protocol):
@@ -87,13 +101,18 @@ class Intervals(Protocol):
 
 @dataclass(frozen=True)
 class Estimate:
+    """One method's answer for one target: the crossing, its interval, and the findings.
+
+    All its x are on the unit scale. ``Answer`` is the same result in the user's units.
+    """
+
     point: float  # infinite when the crossing lies beyond the runs, and NaN if on no known side
     interval: Intervals
     std_err: float
     nuisance: Nuisance
     curve: Curve  # the runs that the estimate rests on
     target: Target
-    method: str = ""
+    chosen: Method | None = None  # the pipeline sets it; read it as ``method``
     estimator: str = ""  # what gave the point, if not that method's own estimator
     holds: tuple[float, float] = NOTHING  # the interval is widened to hold these x
     line: Line | None = None  # of the second stage
@@ -106,21 +125,31 @@ class Estimate:
 
     @property
     def kind(self) -> str:
+        """The name of the interval, such as "wald"."""
         return self.interval.kind
 
     @property
+    def method(self) -> Method:
+        """The method that was named, or that the default chose."""
+        assert self.chosen is not None
+        return self.chosen
+
+    @property
     def fitted(self) -> Callable[[Array], Array]:
+        """The fitted curve as a function of x: the spline, or else the isotonic regression."""
         return self.curve.posterior or self.curve.runs.isotonic
 
     @property
     def is_widened(self) -> bool:
+        """Whether a rule has widened the interval to hold some x."""
         return self.holds[0] <= self.holds[1]
 
     @property
     def is_smooth(self) -> bool:
         """Whether this is the spline's own interval, with a slope that can be planned from."""
-        own = self.crossing is self.interval and not self.is_widened
-        return own and self.crossing is not None and not self.crossing.jump
+        if self.crossing is None or self.crossing is not self.interval:
+            return False
+        return not self.is_widened and not self.crossing.jump
 
     @property
     def warned(self) -> bool:
@@ -131,15 +160,20 @@ class Estimate:
         return any(one.code == code for one in (*self.notes, *self.findings))
 
     def holding(self, lower: float, upper: float) -> Estimate:
+        """The same estimate, with its interval widened to hold these two x at every level."""
         return replace(self, holds=(min(self.holds[0], lower), max(self.holds[1], upper)))
 
     @property
     def beyond(self) -> str | None:
+        """The status if there is no estimate within the bounds, and otherwise None."""
         if self.curve.floor - ROUNDING <= self.point <= 1 + ROUNDING:
             return None
-        return "above_range" if self.point > 1 else "below_range" if self.point < 0 else "no_trend"
+        if np.isnan(self.point):
+            return "no_trend"
+        return "above_range" if self.point > 1 else "below_range"
 
     def uncut(self, alpha: float) -> tuple[float, float]:
+        """The two limits before they are cut at the bounds. An open side is infinite."""
         lower, upper = self._reference if alpha == REFERENCE_ALPHA else self.interval.limits(alpha)
         return min(lower, self.holds[0]), max(upper, self.holds[1])
 
@@ -153,11 +187,14 @@ class Estimate:
         below, above = lower < self.curve.floor - ROUNDING, upper > 1 + ROUNDING
         # A relative target cannot lie at its own baseline or top, so a limit there says nothing.
         ends = [x for x, _ in self.target.baseline_and_top]
-        below |= bool(ends) and lower <= ends[0] + ROUNDING
-        above |= len(ends) == 2 and upper >= ends[1] - ROUNDING
-        return bool(below and not self.beyond), bool(above and not self.beyond)
+        at_baseline = bool(ends) and lower <= ends[0] + ROUNDING
+        at_top = len(ends) == 2 and upper >= ends[1] - ROUNDING
+        if self.beyond:
+            return False, False
+        return bool(below or at_baseline), bool(above or at_top)
 
     def noted(self, *notes: Finding) -> Estimate:
+        """The same estimate, with these further findings on its target."""
         return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def limits(self, alpha: float) -> tuple[float, float, str]:
@@ -165,10 +202,8 @@ class Estimate:
         if self.beyond == "no_trend":
             return -np.inf, np.inf, self.beyond
         lower, upper = self.uncut(alpha)
-        lower, upper = (
-            within_bounds(lower, self.curve.floor),
-            within_bounds(upper, self.curve.floor),
-        )
+        lower = within_bounds(lower, self.curve.floor)
+        upper = within_bounds(upper, self.curve.floor)
         if self.beyond == "above_range":
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":
@@ -177,7 +212,8 @@ class Estimate:
 
     def open_limits(self, alpha: float) -> tuple[float, float]:
         """The interval, infinite on a side where the bounds cut it."""
-        (lower, upper, _), (below, above) = self.limits(alpha), self.cut(alpha)
+        lower, upper, _ = self.limits(alpha)
+        below, above = self.cut(alpha)
         return -np.inf if below else lower, np.inf if above else upper
 
     def window(self, alpha: float) -> tuple[float, float]:

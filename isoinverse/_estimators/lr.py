@@ -39,11 +39,13 @@ class LastStage:
 
 
 def of_one_stage(runs: Runs, target: Target) -> Estimate:
+    """The inverse of the isotonic fit to these runs, with its likelihood-ratio interval."""
     point, ratio = runs.isotonic.inverse(target.level), runs.likelihood_ratio(target.level)
     return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), Curve.of(runs), target)
 
 
 def search_window(estimate: Estimate) -> tuple[float, float]:
+    """The range over which the next stage is spread."""
     lower, upper = estimate.window(SEARCH_ALPHA)
     margin = SEARCH_MARGIN * (upper - lower)
     return lower - margin, upper + margin
@@ -68,8 +70,8 @@ def fit(curve: Curve, target: Target) -> Estimate:
 
 
 def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> Estimate:
-    own = of_one_stage(stage, target)
-    x = stage.levels.x
+    """The estimate from one later ``stage`` alone; from all runs, if that misses the target."""
+    of_stage, x = of_one_stage(stage, target), stage.levels.x
     lower, upper = search_window(previous)
     lower, upper = min(lower, x[0]), max(upper, x[-1])
     # The variance is estimated, which costs most of a point of coverage at usual sizes. The paper
@@ -77,18 +79,19 @@ def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> E
     tail, ratio = REFERENCE_ALPHA / 2, stage.likelihood_ratio(target.level)
     allowance = (t_quantile(tail, stage.noise.df) / ndtri(tail)) ** 2
     interval = LastStage(replace(ratio, variance=allowance * ratio.variance), lower, upper)
-    used = replace(curve, nobs=previous.curve.nobs + own.curve.nobs)
-    if np.isfinite(own.point):
-        return replace(own, interval=interval, curve=used)
-    point, pooled = (
-        curve.runs.isotonic.inverse(target.level),
-        curve.runs.likelihood_ratio(target.level),
-    )
-    found = replace(own, point=point, interval=pooled, curve=used).holding(point, point)
-    return found.noted(caution("pooled_stages", x[0], x[-1])) if np.isfinite(point) else found
+    both_stages = replace(curve, nobs=previous.curve.nobs + of_stage.curve.nobs)
+    if np.isfinite(of_stage.point):
+        return replace(of_stage, interval=interval, curve=both_stages)
+
+    point = curve.runs.isotonic.inverse(target.level)
+    pooled_ratio = curve.runs.likelihood_ratio(target.level)
+    pooled = replace(of_stage, point=point, interval=pooled_ratio, curve=both_stages)
+    pooled = pooled.holding(point, point)
+    return pooled.noted(caution("pooled_stages", x[0], x[-1])) if np.isfinite(point) else pooled
 
 
 def design(estimate: Estimate) -> Region:
+    """Spread the next stage over the widened interval; in a sequential experiment, use two x."""
     if sequential.is_used(estimate.curve):
         return sequential.two_points(estimate)
     return inside(estimate, *search_window(estimate), None)
@@ -105,12 +108,13 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
 
 
 LR = Method(
-    "lr",
-    "isotonic inverse with a likelihood-ratio interval",
-    f"the isotonic regression, as in {PAPER}",
-    fit,
-    design,
-    size,
+    name="lr",
+    title="isotonic inverse with a likelihood-ratio interval",
+    description=f"the isotonic regression, as in {PAPER}",
+    fit=fit,
+    design=design,
+    size=size,
+    assumes_smoothness=False,
     options=(STOPPING_RULE,),
     first_share=0.25,
     fewest_runs=FEWEST_SPREAD,

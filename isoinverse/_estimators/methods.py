@@ -7,16 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from .._data import options
 from .._data.options import Tuning
 from .._data.sample import Sample
 from .._data.settings import Settings
 from ..exceptions import bad_input
 from . import lr, one_stage, spline, two_stage
-from .declaration import TUNING, Region
+from .declaration import Method, Region
 from .estimate import Estimate
 
 DECLARED = (one_stage.OSP, two_stage.TSP, two_stage.PBTSP, lr.LR, spline.SPLINE)
 METHODS = {method.name: method for method in DECLARED}
+
+
+def named(name: Any) -> Method | None:
+    """The method of this name, which may be in any case. None stands for "auto"."""
+    return METHODS.get(options.choice("method", options.folded(name), ("auto", *METHODS)))
 
 
 def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
@@ -32,32 +38,31 @@ def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
     return [option for option, wanted in asked.items() if wanted]
 
 
-def refusal(name: str, asked: Iterable[str], called: str | None = None) -> str | None:
+def refusal(method: Method, asked: Iterable[str], called: str | None = None) -> str | None:
     """A sentence on the first option that the method lacks. The user ``called`` it so."""
     for option in asked:
-        if option not in METHODS[name].options:
-            owners = [method.name for method in DECLARED[::-1] if option in method.options]
-            words = " and to ".join("the spline" if o == "spline" else f'"{o}"' for o in owners)
-            return f"{called or option} belongs to {words}, not to {name!r}."
+        if not method.supports(option):
+            owners = " and to ".join(one.called for one in DECLARED[::-1] if one.supports(option))
+            return f"{called or option} belongs to {owners}, not to {method.name!r}."
     return None
 
 
-def tuning(name: str, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
+def tuning(method: Method, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
     """The user's choices for the paper's design, checked."""
-    found = Tuning.checked(rule, beta, K, gamma)
-    if rule is None and found != Tuning() and TUNING not in METHODS[name].options:
+    choices = Tuning.checked(rule, beta, K, gamma)
+    if rule is None and choices != Tuning() and not method.has_the_papers_design:
         raise bad_input(
-            f"beta, K and gamma tune the paper's two-point design, and {name!r} has a design of "
-            'its own. Leave them out, or add rule="wald" to get the paper\'s.'
+            f"beta, K and gamma tune the paper's two-point design, and {method.name!r} has a "
+            'design of its own. Leave them out, or add rule="wald" to get the paper\'s.'
         )
-    return found
+    return choices
 
 
 def next_region(estimate: Estimate, tuning: Tuning) -> Region:
-    """By the method's own design, or by the paper's if the user tuned that."""
+    """Where the next runs go: by the method's own design, or by the paper's if that is tuned."""
     estimate = estimate.planner or estimate
     if tuning == Tuning():
-        return METHODS[estimate.method].design(estimate)
+        return estimate.method.design(estimate)
     curve, target = estimate.curve, estimate.target
     if tuning.rule in ("lr", "lr-centered"):
         return one_stage.second_stage(lr.of_one_stage(curve.runs.first, target), tuning)

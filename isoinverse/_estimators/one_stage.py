@@ -17,17 +17,19 @@ COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more
 
 
 def fit(curve: Curve, target: Target) -> Estimate:
+    """Invert stage one's isotonic fit. The interval always holds the gap of the crossing."""
     first = curve.runs.first
     point, nuisance = first.isotonic.inverse(target.level), Nuisance.of(first, target)
     wald = Wald(point, nuisance.chernoff_scale)
     interval = first.likelihood_ratio(target.level) if np.isinf(point) else wald
-    found = Estimate(point, interval, wald.std_err, nuisance, Curve.of(first), target)
-    gap = crossing_gap(found)
+    estimate = Estimate(point, interval, wald.std_err, nuisance, Curve.of(first), target)
+    gap = crossing_gap(estimate)
     if np.isinf(point) or np.ptp(wald.limits(REFERENCE_ALPHA)) >= gap:
-        return found
-    coarse = wald.scale > 0 and gap > COARSE_GAP and first.first_size >= FINE_GRID
+        return estimate
+    is_coarse = wald.scale > 0 and gap > COARSE_GAP and first.first_size >= FINE_GRID
+    gravity = caution if is_coarse else note
     ends = first.isotonic.gap(first.isotonic.crossing(target.level))
-    return found.holding(*ends).noted((caution if coarse else note)("widened_to_gap", *ends))
+    return estimate.holding(*ends).noted(gravity("widened_to_gap", *ends))
 
 
 def crossing_gap(estimate: Estimate) -> float:
@@ -50,16 +52,17 @@ def second_stage(stage_one: Estimate, tuning: Tuning | None = None) -> Region:
 
 
 def second_stage_size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The runs at L and U that would give the two-stage interval this length."""
     return second_size(estimate.noise_in_x, length, alpha)
 
 
 OSP = Method(
-    "osp",
-    "isotonic inverse with a Wald interval, which can be too short on a bent curve",
-    f"the isotonic regression of stage one, the one-stage procedure of {PAPER}",
-    fit,
-    second_stage,
-    second_stage_size,
+    name="osp",
+    title="isotonic inverse with a Wald interval, which can be too short on a bent curve",
+    description=f"the isotonic regression of stage one, the one-stage procedure of {PAPER}",
+    fit=fit,
+    design=second_stage,
+    size=second_stage_size,
     interval="wald",
     options=(UNASSIGNED, TUNING),
     stages=ONE_STAGE,

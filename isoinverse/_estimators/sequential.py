@@ -22,8 +22,8 @@ FEWEST_SPREAD = 5  # distinct x for a stage to count as spread out
 # Stages that build on one another are worth about this many separate tests, as in Pocock's design.
 LOOKS = 3
 SHRINK = 0.25  # a stage draws each limit in to no less than this share of its distance
-MARGIN = 0.97  # of the goal, which moves a little with the estimate
-BOTH = 0.1  # of the runs needed in all, added to each side's, since the estimate may move
+GOAL_SHARE = 0.97  # of the goal, which moves a little with the estimate
+SPARE_SHARE = 0.1  # of the runs needed in all, added to each side's, since the estimate may move
 SPLITS = np.linspace(0.25, 0.75, 11)  # that are tried for the estimate between the two x
 
 
@@ -40,6 +40,7 @@ class Repeated:
         return cls(curve.runs.likelihood_ratio(target.level), curve.runs.noise.df)
 
     def cutoff(self, alpha: float) -> float:
+        """The critical value: a squared t quantile, with Bonferroni's correction for the looks."""
         return t_quantile(alpha / 2 / LOOKS, self.df) ** 2
 
     def limits(self, alpha: float) -> tuple[float, float]:
@@ -47,6 +48,7 @@ class Repeated:
 
 
 def is_used(curve: Curve) -> bool:
+    """Whether these runs get the repeated interval, and not that of the last stage alone."""
     return curve.runs.settings.sequential or suits(curve.runs.sample)
 
 
@@ -61,6 +63,7 @@ def suits(sample: Sample) -> bool:
 
 
 def fit(curve: Curve, target: Target) -> Estimate:
+    """The repeated interval, with an estimate from a line through the isotonic fit within it."""
     interval = Repeated.of(curve, target)
     point = curve.runs.isotonic.inverse(target.level)
     if np.isfinite(point):
@@ -84,21 +87,22 @@ def local_line(curve: Curve, target: Target, lower: float, upper: float) -> tupl
 
 
 def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array]:
-    """The two x, so far apart, that need the fewest further runs to become the limits.
+    """The two x, ``length`` apart, that need the fewest further runs to become the limits.
 
-    Those runs are given for unit noise and slope.
+    It also gives the runs needed at each, for unit noise and slope. A run at a distance d from
+    the crossing then adds about d^2 to the likelihood-ratio statistic there.
     """
-    (lower, upper), point = estimate.window(alpha), estimate.point
-    interval, runs = Repeated.of(estimate.curve, estimate.target), estimate.curve.runs.levels.x
-    starts = np.r_[point - length * SPLITS, lower, upper - length].clip(lower, upper - length)
-    pairs = np.array([starts, starts + length])
-    gaps = np.array(
-        [runs.searchsorted(pairs[0] - ROUNDING), runs.searchsorted(pairs[1] + ROUNDING)]
-    )
-    known, where = np.unique(gaps, return_inverse=True)
-    shown = np.array([*map(interval.ratio.excess, known.tolist())])[where.reshape(gaps.shape)]
-    lacking = 1 - shown / (interval.cutoff(alpha) * interval.ratio.variance + TINY)
-    distance = np.maximum((pairs - point) * [[-1], [1]], length / 100)
+    lower, upper = estimate.window(alpha)
+    interval, x = Repeated.of(estimate.curve, estimate.target), estimate.curve.runs.levels.x
+    starts = np.r_[estimate.point - length * SPLITS, lower, upper - length]
+    starts = starts.clip(lower, upper - length)
+    pairs = np.array([starts, starts + length])  # a column for each pair that is tried
+    gaps = np.array([x.searchsorted(pairs[0] - ROUNDING), x.searchsorted(pairs[1] + ROUNDING)])
+    distinct_gaps, position = np.unique(gaps, return_inverse=True)
+    excesses = np.array([interval.ratio.excess(gap) for gap in distinct_gaps.tolist()])
+    evidence = excesses[position.reshape(gaps.shape)]
+    lacking = 1 - evidence / (interval.cutoff(alpha) * interval.ratio.variance + TINY)
+    distance = np.maximum((pairs - estimate.point) * [[-1], [1]], length / 100)
     needed = np.maximum(lacking, 0) * interval.cutoff(alpha) / distance**2
     best = needed.sum(axis=0).argmin()
     return pairs[:, best], needed[:, best]
@@ -109,18 +113,19 @@ def two_points(estimate: Estimate, goal: float = 0.0, alpha: float = REFERENCE_A
     lower, upper = estimate.window(alpha)
     if estimate.beyond or lower == upper:
         return inside(estimate, lower, upper, 3)
-    length = min(max(SHRINK * (upper - lower), MARGIN * goal), upper - lower)
+    length = min(max(SHRINK * (upper - lower), GOAL_SHARE * goal), upper - lower)
     (first, last), needed = _plan(estimate, length, alpha)
     nearest = estimate.point + SHRINK * (np.array([lower, upper]) - estimate.point)
     first, last = min(first, nearest[0]), max(last, nearest[1])
-    needed += BOTH * needed.sum() + TINY
+    needed += SPARE_SHARE * needed.sum() + TINY
     return replace(inside(estimate, first, last, 2), lower_share=needed[0] / needed.sum())
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The further runs that would bring the repeated interval down to this length."""
     lower, upper = estimate.window(alpha)
     slope = local_line(estimate.curve, estimate.target, lower, upper)[1]
     if slope == 0:
         return np.inf
     noise = estimate.nuisance.variance / estimate.curve.runs.sample.run_weight / slope**2
-    return noise * float(_plan(estimate, min(MARGIN * length, upper - lower), alpha)[1].sum())
+    return noise * float(_plan(estimate, min(GOAL_SHARE * length, upper - lower), alpha)[1].sum())

@@ -33,12 +33,14 @@ INFLATION = 1.15  # the median length reached over its first-order value, found 
 
 
 def crossing(curve: Curve, target: Target) -> Crossing:
+    """The spline's confidence interval for this target, at every level."""
     return Crossing.of(
         curve.spline, target.level, target.baseline_and_top, target.error, curve.cluster_df
     )
 
 
 def fit(curve: Curve, target: Target) -> Estimate:
+    """Invert the averaged spline. The standard error is half the length of the 68% interval."""
     spline, interval = curve.spline, crossing(curve, target)
     variance = spline.noise(interval.at) * curve.runs.family.variance(target.level)
     source = curve.reweighted.noise.source if spline.variance_weights is None else Source.RESIDUALS
@@ -49,6 +51,10 @@ def fit(curve: Curve, target: Target) -> Estimate:
 
 
 def design(estimate: Estimate, stopping: bool = False) -> Region:
+    """Three points about the estimate, and for a relative target the x that it rests on.
+
+    ``stopping`` says that the experiment may stop at a width.
+    """
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if separation(estimate) is not None:  # no slope is known, so divide the interval evenly
         return replace(inside(estimate, lower, upper, None), interior=True)
@@ -76,6 +82,7 @@ def informative(estimate: Estimate) -> tuple[float, float]:
 
 
 def _span(estimate: Estimate, length: float, stopping: bool) -> float:
+    """The share of an interval of this ``length`` that the next runs should span."""
     foot, top = estimate.curve.spline(np.array([estimate.curve.floor, 1.0]))
     rise = 2 * max(min(estimate.target.level - foot, top - estimate.target.level), 0)
     reach = REACH * rise / max(estimate.nuisance.slope.value, rise, NEGLIGIBLE)
@@ -97,16 +104,18 @@ def _allotment(estimate: Estimate) -> Allotment:
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
-    """The precision of the new runs adds to the precision in hand."""
+    """The further runs for this length. Their precision adds to the precision in hand."""
     lower, upper = estimate.window(alpha)
-    goal, now = (np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))) ** 2  # variances
-    floor, noise = now * between_clusters(estimate), estimate.noise_in_x
-    if goal <= floor:
+    goal_variance, present_variance = (
+        np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))
+    ) ** 2
+    floor, noise = present_variance * between_clusters(estimate), estimate.noise_in_x
+    if goal_variance <= floor:
         return np.inf
     if estimate.target.is_relative:
         shares = _allotment(estimate).noise
         noise *= (shares.sum() / shares[0]) ** 2
-    return INFLATION**2 * noise * (1 / (goal - floor) - 1 / (now - floor))
+    return INFLATION**2 * noise * (1 / (goal_variance - floor) - 1 / (present_variance - floor))
 
 
 def between_clusters(estimate: Estimate) -> float:
@@ -115,16 +124,14 @@ def between_clusters(estimate: Estimate) -> float:
     if crossing is None or curve.runs.sample.cluster is None:
         return 0.0
     fit, pivot = curve.spline, crossing.pivot
-    within = np.interp(crossing.at, fit.x, cluster_effects.within(curve)[0]) / fit.noise(
-        crossing.at
-    )
+    within_variance = np.interp(crossing.at, fit.x, cluster_effects.within(curve)[0])
+    within_share = min(within_variance / fit.noise(crossing.at), 1)
     # What the noise of the observations gives the estimate, were the clusters' effects known.
-    rows, prior = fit.rows, pivot.function.gradient @ fit.prior_cov * pivot.function.gradient
+    rows, gradient = fit.rows, pivot.function.gradient
+    of_the_prior = (gradient @ fit.prior_cov * gradient).sum(axis=(1, 2))
     information = rows.precision * fit.family.variance(fit.family.mean(rows.predictor))
-    noise = (fit.covariances(pivot.function)[:, 0] ** 2 * information) @ rows.copies
-    removable = (
-        min(within, 1) * (fit.weight @ (noise + prior.sum(axis=(1, 2)))) / pivot.error[0] ** 2
-    )
+    of_the_noise = (fit.covariances(pivot.function)[:, 0] ** 2 * information) @ rows.copies
+    removable = within_share * (fit.weight @ (of_the_noise + of_the_prior)) / pivot.error[0] ** 2
     return float(np.clip(1 - removable, 0, 0.999))
 
 
@@ -141,25 +148,31 @@ def separation(estimate: Estimate) -> tuple[float, float] | None:
 
 
 SPLINE = Method(
-    "spline",
-    "monotone spline, a model average of smooth curves",
-    "a monotone regression spline, an approximate Bayesian model average over priors for its "
-    f"slope, which is the package's own method and not that of {PAPER}",
-    fit,
-    design,
-    size,
+    name="spline",
+    title="monotone spline, a model average of smooth curves",
+    description=(
+        "a monotone regression spline, an approximate Bayesian model average over priors for its "
+        f"slope, which is the package's own method and not that of {PAPER}"
+    ),
+    fit=fit,
+    design=design,
+    size=size,
+    fits_a_spline=True,
     curve=steps.spline_curve,
     interval="spline",
     options=(
-        *("relative", "clusters", "a covariate", "censored", "robust", "common"),
-        *(
-            "a curve with no target",
-            "calibrate",
-            "get_prediction",
-            "compare_targets",
-            STOPPING_RULE,
-            UNASSIGNED,
-        ),
+        "relative",
+        "clusters",
+        "a covariate",
+        "censored",
+        "robust",
+        "common",
+        "a curve with no target",
+        "calibrate",
+        "get_prediction",
+        "compare_targets",
+        STOPPING_RULE,
+        UNASSIGNED,
     ),
     first_share=0.4,
 )

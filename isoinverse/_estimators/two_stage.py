@@ -49,22 +49,25 @@ class NormalBootstrap:
     kind = "normal bootstrap"
 
     def limits(self, alpha: float) -> tuple[float, float]:
+        """Solve Fieller's quadratic for the line's crossing, and reflect it about the estimate."""
         line, loadings = self.line, np.array(self.line.loadings)
-        cov = ndtri(alpha / 2) ** 2 * (loadings * self.variance) @ loadings.T
-        miss, ends = line.height - self.target, np.array([0.0, 1.0])
-        if (square := line.slope**2 - cov[1, 1]) > 0:
-            middle = (cov[0, 1] - miss * line.slope) / square
-            half = np.sqrt(max(middle**2 - (miss**2 - cov[0, 0]) / square, 0))
-            ends = (line.centre + middle + np.array([-half, half])).clip(0, 1)
-        upper, lower = 2 * line.inverse(self.target) - ends
+        cov = ndtri(alpha / 2) ** 2 * (loadings * self.variance) @ loadings.T  # height and slope
+        miss, quantiles = line.height - self.target, np.array([0.0, 1.0])
+        if (leading := line.slope**2 - cov[1, 1]) > 0:  # the slope differs from zero
+            middle = (cov[0, 1] - miss * line.slope) / leading
+            half_width = np.sqrt(max(middle**2 - (miss**2 - cov[0, 0]) / leading, 0))
+            quantiles = (line.centre + middle + np.array([-half_width, half_width])).clip(0, 1)
+        upper, lower = 2 * line.inverse(self.target) - quantiles
         return float(lower), float(upper)
 
 
 def fit_tsp(curve: Curve, target: Target) -> Estimate:
+    """Invert the second-stage line, with the interval from its limit distribution."""
     return _fit(curve, target, _second_stage(curve.runs, target), _asymptotic)
 
 
 def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
+    """Invert the second-stage line, with the bootstrap interval."""
     later = _second_stage(curve.runs, target)
     if runs_at_ends(at_set_points(later)) < FEWEST_RUNS:
         raise Unfit(
@@ -101,12 +104,14 @@ def at_set_points(later: Sample, slope: float = 0.0) -> Sample:
 
 
 def _line(later: Sample, first: Runs) -> Line:
+    """The weighted least-squares line through the later runs, under stage one's variances."""
     levels = later.levels
     weight = levels.weight * first.noise.precision(levels.x)
     return Line.through(levels.x, levels.mean, weight, later.runs)
 
 
 def _second_stage(runs: Runs, target: Target) -> Sample:
+    """The runs after stage one for this target. They must have two distinct x or more."""
     later = runs.later(target.index)
     if len(later) == 0:
         raise Unfit(
@@ -128,6 +133,11 @@ def _fit(
     later: Sample,
     with_interval: Callable[[Estimate, Line, Sample], Estimate],
 ) -> Estimate:
+    """The line's estimate, or stage one's if the line is of no use.
+
+    ``with_interval`` adds the interval of TSP or PBTSP. Until then the estimate has the
+    likelihood-ratio interval of all runs, which serves if the target is not reached.
+    """
     first = curve.runs.first
     as_recorded = _line(later, first)
     later = at_set_points(later, as_recorded.slope)
@@ -135,22 +145,28 @@ def _fit(
     line = replace(as_recorded, x=at_l_and_u.x, weight=at_l_and_u.weight)
     point, pooled = line.inverse(target.level), curve.runs.likelihood_ratio(target.level)
     used = replace(curve, nobs=first.sample.size + later.size)
-    found = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)
-    if found.beyond:
+    estimate = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)
+    if estimate.beyond:
         lower, upper = pooled.limits(REFERENCE_ALPHA)
-        agrees = (point > 1 and upper >= 1) or (point < 0 and lower <= 0)
-        if agrees and np.isinf(curve.runs.isotonic.inverse(target.level)):
-            return found
+        is_beyond_too = (point > 1 and upper >= 1) or (point < 0 and lower <= 0)
+        if is_beyond_too and np.isinf(curve.runs.isotonic.inverse(target.level)):
+            return estimate
         why = note("flat_line" if np.isnan(point) else "far_line")
         fallen_back = caution("stage_one_reported", *levels.x[[0, -1]], why=why)
         stage_one = one_stage.fit(curve, target)
-        return replace(stage_one, notes=(fallen_back, *stage_one.notes), line=line, estimator="osp")
+        return replace(
+            stage_one,
+            notes=(fallen_back, *stage_one.notes),
+            line=line,
+            estimator=one_stage.OSP.name,
+        )
     if _noise_free(curve.runs, later):
-        return found.holding(point, point).noted(note("noise_free"))
-    return with_interval(found, line, later)
+        return estimate.holding(point, point).noted(note("noise_free"))
+    return with_interval(estimate, line, later)
 
 
 def _noise_free(runs: Runs, later: Sample) -> bool:
+    """Whether the second stage shows no noise at all, as a deterministic simulator does."""
     if runs.family.counts or runs.known_variance is not None:
         return False
     levels = later.levels
@@ -159,16 +175,18 @@ def _noise_free(runs: Runs, later: Sample) -> bool:
     return bool(levels.scatter.sum() <= NO_NOISE * levels.weight.sum())
 
 
-def _asymptotic(found: Estimate, line: Line, later: Sample) -> Estimate:
-    runs, level, nuisance = found.curve.runs, found.target.level, found.nuisance
+def _asymptotic(estimate: Estimate, line: Line, later: Sample) -> Estimate:
+    """Give the estimate TSP's interval."""
+    runs, level, nuisance = estimate.curve.runs, estimate.target.level, estimate.nuisance
     # Stage one's variance, as in the paper, unless it shows no noise and stage two does.
     variance = (runs.first.noise.variance or runs.noise.variance) * runs.family.variance(level)
     interval = Asymptotic.of(line, level, variance, nuisance.slope.value, nuisance.chernoff_scale)
-    return replace(found, interval=interval, std_err=interval.std_err)
+    return replace(estimate, interval=interval, std_err=interval.std_err)
 
 
-def _bootstrap(found: Estimate, line: Line, later: Sample) -> Estimate:
-    runs, level, levels = found.curve.runs, found.target.level, later.levels
+def _bootstrap(estimate: Estimate, line: Line, later: Sample) -> Estimate:
+    """Give the estimate PBTSP's interval, and a seedless stand-in for the checks."""
+    runs, level, levels = estimate.curve.runs, estimate.target.level, later.levels
     n_boot, rng = runs.settings.n_boot, np.random.default_rng(runs.settings.seed)
     if isinstance(later.family, Counts):
         errors = pbtsp.count_errors(levels, later.family, runs.noise.variance, n_boot, rng)
@@ -181,7 +199,7 @@ def _bootstrap(found: Estimate, line: Line, later: Sample) -> Estimate:
     stage_one = within_bounds(runs.first.isotonic.inverse(level))
     interval = pbtsp.Bootstrap.of(line, level, errors, stage_one)
     normal = NormalBootstrap(line, level, variance / levels.weight)
-    return replace(found, interval=interval, std_err=interval.std_err, unresampled=normal)
+    return replace(estimate, interval=interval, std_err=interval.std_err, unresampled=normal)
 
 
 def repeat(estimate: Estimate) -> Region:
@@ -197,22 +215,23 @@ def repeat(estimate: Estimate) -> Region:
 
 
 def repeat_size(estimate: Estimate, length: float, alpha: float) -> float:
+    """The further runs at L and U for this length, which falls as the root of their number."""
     assert estimate.line is not None
     lower, upper = estimate.window(alpha)
     return estimate.line.runs * (((upper - lower) / length) ** 2 - 1)
 
 
-LINE = "a least-squares line through the second-stage runs"
+BY_A_LINE = "a least-squares line through the second-stage runs"
 TSP = Method(
-    "tsp",
-    "second-stage line with an asymptotic interval, which is too short in small studies",
-    f"{LINE}, the two-stage procedure (TSP) of {PAPER}",
-    fit_tsp,
-    repeat,
-    repeat_size,
+    name="tsp",
+    title="second-stage line with an asymptotic interval, which is too short in small studies",
+    description=f"{BY_A_LINE}, the two-stage procedure (TSP) of {PAPER}",
+    fit=fit_tsp,
+    design=repeat,
+    size=repeat_size,
     interval="asymptotic",
     options=(TUNING,),
-    planned_by="osp",
+    planned_by=one_stage.OSP,
     stages=TWO_STAGES,
 )
 PBTSP = replace(
@@ -222,7 +241,7 @@ PBTSP = replace(
         "second-stage line with a bootstrap interval, which takes the curve to be straight from L "
         "to U"
     ),
-    description=f"{LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
+    description=f"{BY_A_LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
     fit=fit_pbtsp,
     interval="bootstrap",
     fewest_runs=2 * FEWEST_RUNS,

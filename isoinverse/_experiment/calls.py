@@ -21,6 +21,7 @@ RUN_STREAM, STAGE_STREAM, FIT_STREAM = 0, 1, 2
 
 
 def child(seed: int, *key: int) -> np.random.Generator:
+    """The generator of one stream of an experiment's seed, such as that of a run."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
@@ -36,20 +37,26 @@ class Fault:
 def call(
     simulator: Simulator, x: Any, seed: int, key: tuple[int, int], local: bool
 ) -> tuple[int, Array | Fault]:
+    """Call the simulator. Give the number of the run or stage, and its responses or its fault.
+
+    The call is ``local`` if it is made in the user's process, which can keep the exception itself.
+    """
+    _, number = key
     try:
         returned = simulator(x, child(seed, *key))
     except (Exception, SystemExit) as error:
         message = f"raised {type(error).__name__}: {error}"
-        return key[1], Fault(message, cause=error) if local else Fault(
-            message, traceback.format_exc()
-        )
+        if local:
+            return number, Fault(message, cause=error)
+        return number, Fault(message, trace=traceback.format_exc())
     y = _numbers(returned)
     if y is None:
-        return key[1], Fault(f"returned {returned!r:.80}, which is not a number")
-    if y.shape != np.shape(x) and not (np.ndim(x) == 0 and y.shape == (1,)):
+        return number, Fault(f"returned {returned!r:.80}, which is not a number")
+    is_one_number_in_a_list = np.ndim(x) == 0 and y.shape == (1,)
+    if y.shape != np.shape(x) and not is_one_number_in_a_list:
         wanted = f"shape {np.shape(x)}" if np.ndim(x) else "one number"
-        return key[1], Fault(f"returned shape {y.shape} where {wanted} was expected")
-    return key[1], y.ravel()
+        return number, Fault(f"returned shape {y.shape} where {wanted} was expected")
+    return number, y.ravel()
 
 
 def unless_stopped(
@@ -70,6 +77,7 @@ def impossible(family: Family, trials: int | None, limits: Limits | None, y: Arr
 
 
 def _numbers(returned: Any) -> Array | None:
+    """What a simulator returned, as floats, or None if it is not numbers."""
     try:
         values = np.ma.asarray(returned)
         if returned is not None and values.dtype.kind in "biufO":

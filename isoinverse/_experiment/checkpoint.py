@@ -40,14 +40,14 @@ class Checkpoint:
             raise bad_input(
                 f"checkpoint={path!r} is not allowed: give the path of a file, such as 'runs.csv'."
             )
-        self._shown, self._format = repr(os.fspath(path)), form
+        self._label, self._format = repr(os.fspath(path)), form
         self._path = Path(path).absolute()  # the simulator may change the working folder
         self.locked = True
         try:
             self._open()
         except OSError as error:
             raise bad_input(
-                f"checkpoint {self._shown} cannot be opened: {error.strerror}. Give a file in a "
+                f"checkpoint {self._label} cannot be opened: {error.strerror}. Give a file in a "
                 "folder that exists, and close it in other programs."
             ) from None
         except Unreadable as cause:
@@ -62,7 +62,7 @@ class Checkpoint:
             )
 
     def refusal(self, cause: object) -> Refusal:
-        return Refusal(f"checkpoint {self._shown} {cause} The file was not changed.")
+        return Refusal(f"checkpoint {self._label} {cause} The file was not changed.")
 
     def close(self) -> None:
         if sys.platform != "win32" and not self._file.closed:
@@ -90,6 +90,7 @@ class Checkpoint:
             raise Unreadable(f"cannot be written: {error.strerror or error}.") from error
 
     def _open(self) -> None:
+        """Open the file, lock it and read what it holds."""
         self._file = FileIO(self._path, "a+")
         _open_files.add(self._file)
         try:
@@ -109,16 +110,17 @@ class Checkpoint:
             return True
 
     def _write(self, text: str) -> None:
-        data, sound = text.encode(), self._contents.sound
-        if self._seen[1] != sound:
-            self._file.truncate(sound)
+        """Append the text after the last whole line, and wait until it is on the disk."""
+        data, sound_length = text.encode(), self._contents.sound
+        if self._seen[1] != sound_length:
+            self._file.truncate(sound_length)
         written = 0
         while written < len(data):
             written += self._file.write(data[written:])
         _sync(self._file.fileno())
-        if sound == 0:
+        if sound_length == 0:
             _sync_folder(self._path.resolve().parent)
-        self._contents = Contents(sound + len(data), "", self._contents.layout)
+        self._contents = Contents(sound_length + len(data), "", self._contents.layout)
         self._seen = _state(os.fstat(self._file.fileno()))
 
     def _lock(self) -> None:
@@ -162,4 +164,5 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _state(status: os.stat_result) -> tuple[int, int, int]:
+    """What changes when a file is replaced or rewritten: its inode, size and time."""
     return status.st_ino, status.st_size, status.st_mtime_ns

@@ -34,6 +34,8 @@ MOST_DECIMALS = 9  # a simulator's floats have more, and a spreadsheet's display
 
 @dataclass
 class Driver:
+    """Makes the runs that a Protocol asks for, by the simulator or from the checkpoint."""
+
     simulator: Simulator
     protocol: Protocol
     name: str
@@ -53,6 +55,7 @@ class Driver:
         self.bar.update(len(self.finished))
 
     def frame(self) -> pd.DataFrame:
+        """Every run that has finished, in the order of the design."""
         rows = [(r.x, r.y, r.stage, r.aimed_at) for _, r in sorted(self.finished.items())]
         values = np.array(rows, dtype=float).reshape(-1, 4).T
         columns = {self.name: values[0], "y": values[1], "stage": values[2].astype(np.int64)}
@@ -61,12 +64,14 @@ class Driver:
         return pd.DataFrame(columns)
 
     def failure(self, message: str, x: float | None = None) -> ExperimentError:
+        """An error that holds the finished runs, and says where they are."""
         saved = self.checkpoint is not None and self.unsaved is None
         kept = " and in the checkpoint; the same call resumes" if saved else ""
         message += f". The {len(self.finished)} finished runs are in this error's .data{kept}."
         return ExperimentError(message, self.frame(), x)
 
     def respond(self, stage: int, x: Array, aim: Array) -> tuple[Array, Array, Array]:
+        """Make one stage's runs, but for those that are stored. Give their x, y and targets."""
         targets = self.protocol.settings.targets
         aimed_at = targets[aim] if stage > 1 and len(targets) > 1 else np.full(len(x), np.nan)
         numbered = enumerate(zip(x.tolist(), aimed_at.tolist(), strict=True), self.planned + 1)
@@ -93,6 +98,7 @@ class Driver:
         return max((record.stage for record in self._stored), default=0)
 
     def show(self, estimates: list[Estimate]) -> None:
+        """Write the estimates so far beside the progress bar."""
         words = []
         for estimate in estimates[:MOST_BY_THE_BAR]:
             window = estimate.window(REFERENCE_ALPHA)
@@ -120,17 +126,19 @@ class Driver:
 
     def _as_stored(self, stage: int) -> list[Record]:
         """The stage as another call made it. A deleted line is made again beside its neighbour."""
-        own = [record for record in self._stored if record.stage == stage]
+        in_stage = [record for record in self._stored if record.stage == stage]
         later = [record for record in self._stored if record.stage > stage]
-        if not own:  # all its lines were deleted, so the next stage's first x stands in
-            own = [min(later, key=lambda record: record.run)]
+        if not in_stage:  # all its lines were deleted, so the next stage's first x stands in
+            in_stage = [min(later, key=lambda record: record.run)]
         following = min(later, key=lambda record: record.run, default=None)
-        last = max(record.run for record in own)
+        last = max(record.run for record in in_stage)
         if following is not None:  # leave a number for each stage between
             last = following.run - (following.stage - stage)
         return [
             self.finished.get(run)
-            or replace(min(own, key=lambda record: abs(record.run - run)), run=run, stage=stage)
+            or replace(
+                min(in_stage, key=lambda record: abs(record.run - run)), run=run, stage=stage
+            )
             for run in range(self.planned + 1, last + 1)
         ]
 
@@ -194,6 +202,7 @@ class Driver:
         return records[index], Fault(f"returned {y[index]:g}{why}".replace("nan", "NaN"))
 
     def _call_once(self, stage: int, records: list[Record]) -> None:
+        """Make a stage's runs by one call of a vectorized simulator."""
         x = np.array([record.x for record in records], dtype=int if self.whole_x else float)
         where = f"in stage {stage}, at {self.name} from {x.min():g} to {x.max():g},"
         _, outcome = call(self.simulator, x, self.seed, (STAGE_STREAM, stage), local=True)
@@ -204,6 +213,7 @@ class Driver:
             self._blame(*wrong)
 
     def _call_each(self, records: list[Record], stop: Signal) -> None:
+        """Make each run by a call of its own, and store it as soon as it finishes."""
         by_run = {record.run: record for record in records}
         faults: list[tuple[Record, Fault]] = []
 
@@ -237,6 +247,7 @@ class Driver:
             self._blame(*min(faults, key=lambda fault: fault[0].run))
 
     def _blame(self, record: Record, fault: Fault) -> None:
+        """Raise the error for a run that failed."""
         self._save([])
         error = self.failure(f"the simulator at {self.name}={record.x!r} {fault.message}", record.x)
         if fault.trace:

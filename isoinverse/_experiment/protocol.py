@@ -17,12 +17,15 @@ from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
 from .._data.scale import Transform
 from .._data.settings import SETTINGS, Goal, Settings
 from .._design import placement, stage_size
-from .._design.stopping import Ending, Rule
+from .._design.stopping import Ending, StoppingRule
 from .._estimators import methods
-from .._estimators.declaration import STOPPING_RULE
+from .._estimators import relative as relative_kinds
+from .._estimators import targets as target_values
+from .._estimators.declaration import ONE_STAGE, STOPPING_RULE, Method
 from .._estimators.estimate import Estimate
-from .._estimators.methods import METHODS
-from .._estimators.targets import checked_relative
+from .._estimators.one_stage import OSP
+from .._estimators.spline import SPLINE
+from .._estimators.two_stage import PBTSP
 from .._fitting import steps
 from .._fitting.runs import Runs
 from .._inference import default, pipeline
@@ -36,6 +39,7 @@ from . import calls
 DESIGN_OPTIONS = ("rule", "beta", "K", "gamma")
 FOR_THE_MODEL = ("direction", "family", "trials", "relative", "censored")
 OPTIONS = ("log", "levels", *FOR_THE_MODEL, *SETTINGS, *DESIGN_OPTIONS)
+BY_STAGES: dict[int | str, Method] = {1: OSP, 2: PBTSP}  # the paper's procedure for so many stages
 FEWEST_FIRST = 5  # runs: enough for a variance function
 
 # Given the stage, its x and the index of the target that each run is for, makes the runs. It gives
@@ -46,7 +50,9 @@ Watch = Callable[[list[Estimate]], None]
 
 @dataclass(frozen=True)
 class Protocol:
-    method: str
+    """Everything that decides which runs an experiment makes, checked before the first."""
+
+    method: Method
     automatic: bool  # the method only designs, and the default method fits
     settings: Settings
     bounds: tuple[float, float]
@@ -79,14 +85,14 @@ class Protocol:
     ) -> Protocol:
         """Every argument is checked here, before a run is spent."""
         family = options.family(given.get("family", "gaussian"))
-        relative = checked_relative(given.get("relative"))
-        targets = options.targets(target, family, relative)
+        relative = relative_kinds.checked(given.get("relative"))
+        targets = target_values.checked(target, family, relative)
         fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, relative=relative, **fit_options)
         limits = Limits.checked(given.get("censored"), family, None if relative else targets)
         settings = replace(settings, censored=limits)
         transform = Transform(log=bool(given.get("log", False)))
-        bounds, guess = _range(bounds, guess, transform.log, relative)
+        bounds, guess = _range(bounds, guess, transform.log, relative is not None)
         levels = options.levels(given.get("levels"))
         if relative is not None and levels is not None and levels[0] <= 0 < bounds[0]:
             raise bad_input(
@@ -102,52 +108,64 @@ class Protocol:
         stages = _stages(stages, adaptive)
         p = None if p is None else options.share(p)
 
-        def split(name: str) -> tuple[float, Array, tuple[int, ...] | None]:
-            share, size, later = _split(name, budget, stages, p, len(targets), family)
+        def split(method: Method) -> tuple[float, Array, tuple[int, ...] | None]:
+            share, size, later = _split(method, budget, stages, p, len(targets), family)
             return share, placement.even_runs(size, guess or bounds, transform, levels), later
 
-        method = options.folded(method)
-        automatic = method is None or method == "auto"
-        if not automatic:
-            _refuse(method, adaptive, settings)
+        named = None if method is None else methods.named(method)
+        if named is not None:
+            _refuse(named, adaptive, settings)
+            designer = named
         elif adaptive or relative is not None:
-            method = "spline"
+            designer = SPLINE
         elif method is None and stages == 2:  # on any kind of data, as stored checkpoints expect
-            method = "pbtsp"
+            designer = PBTSP
         else:
-            method = "osp" if stages == 1 else "pbtsp" if stages == 2 else "spline"
-            if not default.suits_the_paper(family, len(np.unique(split(method)[1]))):
-                method = "spline"
-        share, first, later = split(method)
+            designer = BY_STAGES.get(stages, SPLINE)
+            if not default.suits_the_paper(family, len(np.unique(split(designer)[1]))):
+                designer = SPLINE
+        share, first, later = split(designer)
         if len(np.unique(first)) < FEWEST_X:
             where = "bounds" if guess is None else "guess"
             raise bad_input(
                 f"levels needs at least {FEWEST_X} values within the {where}. Add some."
             )
         return cls(
-            method,
-            automatic,
-            settings,
-            bounds,
-            guess,
-            transform,
-            options.choice("direction", given.get("direction", "auto"), options.DIRECTIONS),
-            family,
-            None if trials is None else options.whole("trials", trials, 1),
-            first,
-            later,
-            methods.tuning(method, *(given.get(name) for name in DESIGN_OPTIONS)),
-            levels,
-            share,
-            budget if later is None else len(first) + len(targets) * sum(later),
-            goal,
+            method=designer,
+            automatic=named is None,
+            settings=settings,
+            bounds=bounds,
+            guess=guess,
+            transform=transform,
+            direction=options.choice(
+                "direction", given.get("direction", "auto"), options.DIRECTIONS
+            ),
+            family=family,
+            trials=None if trials is None else options.whole("trials", trials, 1),
+            first=first,
+            later=later,
+            tuning=methods.tuning(designer, *(given.get(name) for name in DESIGN_OPTIONS)),
+            levels=levels,
+            p=share,
+            budget=budget if later is None else len(first) + len(targets) * sum(later),
+            goal=goal,
         )
 
     @classmethod
     def of_layout(cls, target: Any, x: Array, method: Any, given: dict[str, Any]) -> Protocol:
         """One stage of runs at these sorted x, which may begin with controls on a log axis."""
         bounds = x[x > 0][0] if given.get("log") else x[0], x[-1]
-        plan = cls.checked(target, FEWEST_FIRST, bounds, method, 1, None, None, None, given)
+        plan = cls.checked(
+            target,
+            budget=FEWEST_FIRST,
+            bounds=bounds,
+            method=method,
+            stages=1,
+            p=None,
+            goal=None,
+            guess=None,
+            given=given,
+        )
         return replace(plan, first=x, bounds=(float(x[0]), float(x[-1])), budget=len(x))
 
     @property
@@ -156,16 +174,15 @@ class Protocol:
         return self.guess or self.bounds
 
     @property
-    def planned_by(self) -> str:
-        """The method that designs the later stages."""
-        return METHODS[self.method].planned_by or self.method
+    def named(self) -> Method | None:
+        """The method that fits the finished runs, or None for the default."""
+        return None if self.automatic else self.method
 
     @property
     def has_fixed_design(self) -> bool:
         """Whether stage two follows from stage one by the paper's formulas alone."""
-        papers = self.planned_by == "osp"
         plain_noise = not (self.settings.local or self.settings.robust or self.settings.censored)
-        return papers and not self.family.counts and plain_noise
+        return self.method.has_the_papers_design and not self.family.counts and plain_noise
 
     def searched(self, x: Array) -> tuple[float, float]:
         """The bounds of a fit to these runs. One that a search never came to is left out."""
@@ -192,6 +209,7 @@ class Protocol:
 
     @property
     def impossible(self) -> Callable[[Array], Array]:
+        """A function that marks the responses which a simulator cannot rightly have given."""
         return partial(calls.impossible, self.family, self.trials, self.settings.censored)
 
     def run(
@@ -203,14 +221,14 @@ class Protocol:
         """
         stage = np.ones(len(self.first), np.int16)
         x, y, aim = respond(1, self.first, np.full(len(stage), ANY_TARGET, np.int16))
-        rule = Rule(
-            self.method,
-            self.settings,
-            self.goal,
-            self.bounds,
-            self.levels,
-            self.tuning,
-            self.budget,
+        rule = StoppingRule(
+            method=self.method,
+            settings=self.settings,
+            goal=self.goal,
+            bounds=self.bounds,
+            levels=self.levels,
+            tuning=self.tuning,
+            budget=self.budget,
         )
         endings = [Ending.NOT_YET] * len(self.settings.targets)
         for number in count(2) if self.later is None else range(2, len(self.later) + 2):
@@ -232,6 +250,7 @@ class Protocol:
         return self._columns(x, y, stage, aim), endings
 
     def _columns(self, x: Array, y: Array, stage: Array, aim: Array) -> dict[str, Array]:
+        """The runs so far, as the columns that a Table would hold."""
         columns = {"x": x, "y": y, "stage": stage, "aim": aim}
         if self.trials is not None:
             columns |= {"y": y / self.trials, "weight": np.full(len(x), float(self.trials))}
@@ -248,16 +267,17 @@ class Protocol:
     def estimates(self, sample: Sample, seed: int) -> list[Estimate]:
         """What a fit of the finished runs reports."""
         runs = Runs(sample, replace(self.settings, seed=seed))
-        return pipeline.estimates("auto" if self.automatic else self.method, runs)
+        return pipeline.estimates(self.named, runs)
 
     def _planners(self, sample: Sample) -> list[Estimate]:
         """The estimates from which the next stage is designed."""
         runs = Runs(sample, self.settings)
-        if self.planned_by == "spline":
-            return pipeline.unchecked("spline", runs)
+        planner = self.method.planner
+        if planner.fits_a_spline:
+            return pipeline.unchecked(planner, runs)
         if self.settings.robust:
             runs = steps.spline_curve(runs).runs
-        return pipeline.planners(self.planned_by, runs)
+        return pipeline.planners(planner, runs)
 
     def _design(self, planner: Estimate, size: int) -> Array:
         region = methods.next_region(planner, self.tuning)
@@ -272,13 +292,14 @@ def adaptive_option(stages: Any, goal: Goal | None, guess: Any) -> str | None:
 
 
 def _range(
-    bounds: Any, guess: Any, log: bool, relative: str | None
+    bounds: Any, guess: Any, log: bool, is_relative: bool
 ) -> tuple[tuple[float, float], tuple[float, float] | None]:
+    """The bounds and the guess, checked against each other."""
     if guess is None:
         if bounds is None:
             raise bad_input("an experiment needs bounds=(lower, upper), or a guess to start from.")
         return options.bounds(bounds, log), None
-    if relative is not None:
+    if is_relative:
         raise bad_input(
             "relative measures from the response at the bounds, where a search from a guess may "
             "never run. Leave out guess and give finite bounds, or give the level itself."
@@ -291,14 +312,15 @@ def _range(
     return bounds, guess
 
 
-def _refuse(method: Any, adaptive: str | None, settings: Settings) -> None:
-    options.choice("method", method, ("auto", *METHODS))
+def _refuse(method: Method, adaptive: str | None, settings: Settings) -> None:
+    """Raise an error for an option that the named method does not support."""
     refusal = adaptive and methods.refusal(method, [STOPPING_RULE], adaptive)
     if refusal := refusal or methods.refusal(method, methods.asked_for(settings)):
         raise bad_input(f'{refusal} Use method="spline", or name no method.')
 
 
 def _stages(stages: Any, adaptive: str | None) -> int | str:
+    """The number of stages, or "auto". ``adaptive`` names an option that implies "auto"."""
     if stages is None:
         return "auto" if adaptive else 2
     if isinstance(stages, str):
@@ -314,10 +336,9 @@ def _stages(stages: Any, adaptive: str | None) -> int | str:
 
 
 def _split(
-    method: str, budget: int, stages: int | str, p: float | None, targets: int, family: Family
+    method: Method, budget: int, stages: int | str, p: float | None, targets: int, family: Family
 ) -> tuple[float, int, tuple[int, ...] | None]:
     """The share and size of stage one, and the size of each later stage for each target."""
-    entry = METHODS[method]
     if isinstance(stages, str):
         first = stage_size.FIRST_BINOMIAL if family.has_trials else stage_size.FIRST_STAGE
         first = first if p is None else first_size(budget, p, 1)
@@ -329,27 +350,27 @@ def _split(
                 "change p."
             )
         return first / budget, first, None
-    if method == "osp" and stages == 2:  # the default: OSP spends the whole budget at once
+    if method.stages == ONE_STAGE and stages == 2:  # the default; such a method spends all at once
         stages = 1
-    if stages not in entry.stages:
-        most = entry.stages[-1]
+    if stages not in method.stages:
+        most = method.stages[-1]
         raise bad_input(
-            f"stages={stages} does not suit method={method!r}, which takes "
+            f"stages={stages} does not suit method={method.name!r}, which takes "
             + (
                 f"at most {most}."
-                if len(entry.stages) > 1
+                if len(method.stages) > 1
                 else f'{most}. For more, use "spline" or "lr".'
             )
         )
     if stages == 1:
         return 1.0, budget, ()
-    share = entry.first_share if p is None else p
+    share = method.first_share if p is None else p
     first = first_size(budget, share, 2 * targets)
     each, extra = divmod((budget - first) // targets, stages - 1)
-    if first < FEWEST_FIRST or each < entry.fewest_runs:
+    if first < FEWEST_FIRST or each < method.fewest_runs:
         raise bad_input(
             f"budget={budget} with p={share:g} gives {first} runs to stage one and {each} to each "
-            f"later stage and target; {method!r} needs at least {FEWEST_FIRST} and "
-            f"{entry.fewest_runs}. Raise budget, or change p or stages."
+            f"later stage and target; {method.name!r} needs at least {FEWEST_FIRST} and "
+            f"{method.fewest_runs}. Raise budget, or change p or stages."
         )
     return share, first, tuple(each + (index < extra) for index in range(stages - 1))

@@ -24,7 +24,9 @@ from .protocol import Protocol
 VERSION = 1
 TAG = re.compile(r"v1-(?P<fingerprint>[0-9a-f]{12})-(?P<seed>[0-9a-f]{16})")
 RESERVED = ("run", "stage", "y", "aimed_at", "experiment")
-SAME_X = 1e-9  # of the range: a spreadsheet's 15 digits pass, and rounding for display does not
+X_TOLERANCE = (
+    1e-9  # of the range: a spreadsheet's 15 digits pass, and rounding for display does not
+)
 
 
 class Unreadable(Exception):
@@ -33,6 +35,8 @@ class Unreadable(Exception):
 
 @dataclass(frozen=True)
 class Record:
+    """One run as a line of the file holds it. ``run`` is its number in the design."""
+
     run: int
     stage: int
     x: float
@@ -47,7 +51,8 @@ class Layout:
     places: tuple[int, ...]
     width: int
 
-    def ours(self, row: list[str]) -> list[str]:
+    def our_cells(self, row: list[str]) -> list[str]:
+        """The cells of our columns, in our order. One that the row lacks is empty."""
         return [row[place].strip() if place < len(row) else "" for place in self.places]
 
     @property
@@ -56,7 +61,7 @@ class Layout:
         return self.places[-1] < max(self.places)
 
     def line(self, fields: list[object]) -> str:
-        """Such a number is quoted, so that a torn one cannot pass for whole."""
+        """One line of the file. A number that ends it is quoted, so that a torn one shows."""
         cells = [""] * self.width
         for place, value in zip(self.places, fields, strict=True):
             cells[place] = str(value)
@@ -86,12 +91,12 @@ def fingerprint(protocol: Protocol, vectorized: bool, bounds: tuple[float, float
     arrays = (settings.targets, settings.slopes, protocol.levels)
     facts: list[object] = [
         [None if array is None else array.tolist() for array in arrays],
-        [protocol.method, bounds, len(protocol.first), protocol.later],
+        [protocol.method.name, bounds, len(protocol.first), protocol.later],
         [protocol.transform.log, protocol.direction, protocol.family.name, protocol.trials],
         [bool(settings.local), settings.sigma, astuple(protocol.tuning), vectorized],
     ]
     if settings.relative is not None:
-        facts.append(settings.relative)
+        facts.append(settings.relative.name)
     if protocol.guess is not None:
         facts.append(protocol.guess)
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
@@ -111,8 +116,9 @@ def fingerprints(protocol: Protocol, vectorized: bool) -> list[str]:
 
 
 def same_x(protocol: Protocol, stored: float, planned: float) -> bool:
+    """Whether a stored x is the planned one, to within the digits that a spreadsheet keeps."""
     lower, upper = protocol.start
-    return abs(stored - planned) <= SAME_X * (upper - lower) + 1e-14 * abs(planned)
+    return abs(stored - planned) <= X_TOLERANCE * (upper - lower) + 1e-14 * abs(planned)
 
 
 class Format:
@@ -130,6 +136,7 @@ class Format:
         return ["run", "stage", name, "y", *aimed_at, "experiment"]
 
     def lines(self, records: Iterable[Record], seed: int, layout: Layout) -> str:
+        """The text to append for these runs."""
         tag = f"v{VERSION}-{self._fingerprint}-{seed:016x}"
         lines = []
         for record in records:
@@ -140,6 +147,7 @@ class Format:
         return "".join(lines)
 
     def read(self, content: bytes) -> Contents:
+        """Parse and check a whole file. A torn last line is left out, so that its run is redone."""
         content = content.rstrip(b"\0")  # a power cut can leave a tail of zeros
         if _line(self._header).encode().startswith(content):  # no further than the header
             return Contents(0, _line(self._header), self._layout(self._header))
@@ -153,44 +161,45 @@ class Format:
         except csv.Error as error:
             raise Unreadable(f"is not a CSV file ({error}). Choose another file.") from None
         layout = self._layout(header)
-        found = Contents(len(content), "", layout)
+        contents = Contents(len(content), "", layout)
         if not text.endswith(("\n", "\r")):
             if rows and self._is_torn(rows[-1], lines[-1], layout):
                 rows.pop()
-                found.sound -= len(lines[-1].encode())
+                contents.sound -= len(lines[-1].encode())
             else:
-                found.preamble = "\n"
+                contents.preamble = "\n"
         for number, row in enumerate(rows, 2):
-            if any(layout.ours(row)):
-                self._add(found, row, number)
-        self._check_order(found)
-        return found
+            if any(layout.our_cells(row)):
+                self._add(contents, row, number)
+        self._check_order(contents)
+        return contents
 
-    def _check_order(self, found: Contents) -> None:
+    def _check_order(self, contents: Contents) -> None:
         """Where the stages are not fixed beforehand, only the other lines show a wrong number."""
-        for (run, one), (later, other) in pairwise(sorted(found.records.items())):
+        for (run, one), (later, other) in pairwise(sorted(contents.records.items())):
             if not 0 <= other.stage - one.stage <= later - run:
                 raise Unreadable(
                     f"has run {run} in stage {one.stage} and run {later} in stage {other.stage}, "
                     "which cannot both be. Mend the line that was edited, or delete it to redo it."
                 )
-        if max(found.records, default=0) > self._protocol.budget:
+        if max(contents.records, default=0) > self._protocol.budget:
             raise Unreadable(
-                f"already holds run {max(found.records)}, which is past budget="
+                f"already holds run {max(contents.records)}, which is past budget="
                 f"{self._protocol.budget}. Raise budget."
             )
 
     def _is_torn(self, row: list[str], line: str, layout: Layout) -> bool:
         """Whether a last line with no ending stops short of the last of our columns."""
-        *numbers, tag = ours = layout.ours(row)
-        if not any(ours):  # a remark of the user's
+        *numbers, tag = cells = layout.our_cells(row)
+        if not any(cells):  # a remark of the user's
             return not any(row)
-        blank = not all(numbers[:4]) or (numbers[1] != "1" and not numbers[-1])
-        lacking = blank or len(row) <= max(layout.places)
-        unclosed = layout.ends_in_number and re.search(r',"[^",]*$', line) is not None
-        return lacking or unclosed or len(tag) < len(f"v{VERSION}--") + 12 + 16
+        has_a_blank = not all(numbers[:4]) or (numbers[1] != "1" and not numbers[-1])
+        is_short = has_a_blank or len(row) <= max(layout.places)
+        has_open_quote = layout.ends_in_number and re.search(r',"[^",]*$', line) is not None
+        return is_short or has_open_quote or len(tag) < len(f"v{VERSION}--") + 12 + 16
 
     def _layout(self, header: list[str]) -> Layout:
+        """Find our columns in a header, or say why the file is not this experiment's."""
         header = _stripped(header)
         # A spreadsheet drops the apostrophe that guards a name, and 0.1 wrote none.
         for names in (_stripped(self._header), _stripped(self._columns(self._name))):
@@ -209,12 +218,15 @@ class Format:
             "It is from another experiment or was edited: restore those, or choose another file."
         )
 
-    def _add(self, found: Contents, cells: list[str], number: int) -> None:
-        layout = found.layout
-        row = layout.ours(cells)
-        later = re.match(r"v(\d+)-", row[-1])
-        if later and int(later[1]) > VERSION:
-            raise Unreadable(f"is in format {later[1]}, from a later release. Upgrade isoinverse.")
+    def _add(self, contents: Contents, cells: list[str], number: int) -> None:
+        """Check the line of this ``number``, and add its run to the contents."""
+        layout = contents.layout
+        row = layout.our_cells(cells)
+        version = re.match(r"v(\d+)-", row[-1])
+        if version and int(version[1]) > VERSION:
+            raise Unreadable(
+                f"is in format {version[1]}, from a later release. Upgrade isoinverse."
+            )
         damaged = Unreadable(
             f"has a damaged line {number}, {','.join(cells)!r}. Mend it, or delete it to redo it."
         )
@@ -224,12 +236,12 @@ class Format:
         if tag is None or stray:
             raise damaged
         seed = int(tag["seed"], 16)
-        if tag["fingerprint"] not in self._fingerprints or found.seed not in (None, seed):
+        if tag["fingerprint"] not in self._fingerprints or contents.seed not in (None, seed):
             raise Unreadable(
                 "is from another experiment: the target, budget, bounds, guess, method or a design "
                 "option differs. Repeat the original call, or choose another file."
             )
-        found.seed, self._fingerprint = seed, tag["fingerprint"]
+        contents.seed, self._fingerprint = seed, tag["fingerprint"]
         if any("," in cell for cell in row):
             raise Unreadable(f"has decimal commas (line {number}). Save it with decimal points.")
         try:
@@ -238,12 +250,14 @@ class Format:
         except ValueError:
             raise damaged from None
         protocol = self._protocol
-        numbered = run.is_integer() and stage.is_integer() and protocol.allows(int(run), int(stage))
-        if numbered and np.isinf(y) and protocol.impossible(np.array([y]))[0]:
+        is_in_the_design = (
+            run.is_integer() and stage.is_integer() and protocol.allows(int(run), int(stage))
+        )
+        if is_in_the_design and np.isinf(y) and protocol.impossible(np.array([y]))[0]:
             raise Unreadable(
                 f"holds y={y} in line {number}, a run beyond a limit. Give that limit in censored=."
             )
-        if not numbered or protocol.impossible(np.array([y]))[0]:
+        if not is_in_the_design or protocol.impossible(np.array([y]))[0]:
             raise damaged
         if stage == 1 and not same_x(protocol, x, planned := float(protocol.first[int(run) - 1])):
             raise rounded(f"has run {run:g} at {self._name}={x!r}, where stage one has {planned!r}")
@@ -255,14 +269,15 @@ class Format:
             )
         if not same_x(protocol, x, nearest) or (stage > 1 and protocol.aim(aimed_at) is None):
             raise damaged
-        if int(run) in found.records:
+        if int(run) in contents.records:
             raise Unreadable(f"has run {run:g} twice (line {number}). Delete one of them.")
-        found.records[int(run)] = Record(int(run), int(stage), x, y, aimed_at)
+        contents.records[int(run)] = Record(int(run), int(stage), x, y, aimed_at)
 
 
-def rounded(sign: str) -> Unreadable:
+def rounded(symptom: str) -> Unreadable:
+    """The error for a file whose digits were rounded, which ``symptom`` gave away."""
     return Unreadable(
-        f"{sign}. Its digits were rounded, as by a spreadsheet, or it was edited. Restore the "
+        f"{symptom}. Its digits were rounded, as by a spreadsheet, or it was edited. Restore the "
         "original, or fit the file as it is with InverseRegression."
     )
 

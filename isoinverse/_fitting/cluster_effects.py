@@ -15,7 +15,7 @@ from .._spline.posterior import Posterior
 from .._typing import Array
 from .runs import Curve
 
-MOST_BINS = 64  # of x, within a cluster: finer than the knots
+MOST_CELLS = 64  # of x, within a cluster: finer than the knots
 BACKFITS = 4
 
 
@@ -26,21 +26,24 @@ def averaged(rows: Sample) -> Sample:
 
 
 def _cells(rows: Sample) -> Sample:
-    """Rows that are censored, or that differ in a covariate, stay apart."""
+    """The mean of each cluster at each x. Rows that are censored or differ otherwise stay apart."""
     x, first = rows.levels.x, int(rows.has_control)
-    if len(x) > MOST_BINS:  # edges by rank resolve the dense parts, and by width the sparse
-        by_rank = x[np.linspace(first, len(x), MOST_BINS // 2, endpoint=False).astype(int)]
-        by_width = np.linspace(x[first], x[-1], MOST_BINS // 2, endpoint=False)
+    if len(x) > MOST_CELLS:  # edges by rank resolve the dense parts, and by width the sparse
+        by_rank = x[np.linspace(first, len(x), MOST_CELLS // 2, endpoint=False).astype(int)]
+        by_width = np.linspace(x[first], x[-1], MOST_CELLS // 2, endpoint=False)
         x = np.union1d(np.r_[x[:first], by_rank], by_width)
     starts = np.unique(rows.x.searchsorted(x))
     bins = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
     keys = [rows.cluster, rows.group]
     if rows.covariates is not None:
-        keys.append(rows.covariates @ np.sqrt(np.arange(2, rows.covariates.shape[1] + 2) + np.pi))
+        # One number stands for a row's covariates. The multipliers are irrational and unrelated,
+        # so two rows have the same sum only if they have the same values.
+        multipliers = np.sqrt(np.arange(2, rows.covariates.shape[1] + 2) + np.pi)
+        keys.append(rows.covariates @ multipliers)
     cell = rows.cells(bins, *keys)
     if rows.censored is not None:
-        touched = np.bincount(cell, abs(rows.censored))[cell] > 0
-        cell = rows.cells(cell, touched * (np.arange(len(rows)) + 1))
+        has_censoring = np.bincount(cell, abs(rows.censored))[cell] > 0
+        cell = rows.cells(cell, np.where(has_censoring, np.arange(len(rows)) + 1, 0))
     return rows.merged(cell)
 
 
@@ -52,24 +55,24 @@ def roughly_adjusted(cells: Sample) -> Sample:
     """
     if cells.cluster is None or cells.family.counts:
         return cells
-    codes, weight, found = cells.cluster, cells.weight, cells
+    codes, weight, adjusted_cells = cells.cluster, cells.weight, cells
     total = np.bincount(codes, weight) + TINY
     present = np.count_nonzero(np.bincount(codes))
     if (df := len(cells) - present) == 0:
         return cells
     gain_effect, gain_df = np.zeros(len(cells)), 0.0
     for _ in range(BACKFITS):
-        levels = found.levels.binned_with_control
+        levels = adjusted_cells.levels.binned_with_control
         curve = rising_fit(levels.mean, levels.weight)[levels.nearest(cells.x)]
         residual = cells.y - gain_effect - curve
         means = np.bincount(codes, weight * residual) / total
         noise = weight @ (residual - means[codes]) ** 2 / max(df - gain_df, 1)
         between = max(total @ means**2 - present * noise, 0) / total.sum()
         shrunk = means * between / (between + noise / total + TINY)
-        found = replace(cells, y=cells.y - shrunk[codes] - gain_effect)
+        adjusted_cells = replace(cells, y=cells.y - shrunk[codes] - gain_effect)
         gains = Gains.of(codes, curve, cells.y - curve, weight / (noise + NO_NOISE))
         gain_effect, gain_df = gains.effect, gains.df
-    return found
+    return adjusted_cells
 
 
 def adjusted(sample: Sample, fit: Posterior) -> Sample:

@@ -16,7 +16,7 @@ from .._paper.isotonic import rising_fit
 from .._spline.observations import Observations
 from .._typing import Array
 
-TEST_ALPHA = 0.02  # of each of the two tests; a false alarm costs only some length
+DISPERSION_ALPHA = 0.02  # of each of the two tests; a false alarm costs only some length
 AMPLE = 5  # trials or events at a typical x, for its mean to be near enough normal
 FEWEST_INFORMATIVE = 4
 MOST_FOR_A_TURN = 24  # distinct x: more are merged before a turn is looked for
@@ -31,13 +31,14 @@ def dispersion(sample: Sample, warp: Warp) -> Noise:
     Repeated rows at one x are asked first, since their scatter owes nothing to the curve.
     """
     levels, family = sample.levels, sample.family
-    found = None if sample.all_or_none else within_levels(levels, family)  # 0 and 1 cannot disperse
-    return (
-        found or _between_levels(levels.finite, warp, family) or Noise(1.0, np.inf, Source.FAMILY)
-    )
+    # Rows of 0 and 1 cannot be overdispersed.
+    in_replicates = None if sample.all_or_none else within_levels(levels, family)
+    significant = in_replicates or _between_levels(levels.finite, warp, family)
+    return significant or Noise(1.0, np.inf, Source.FAMILY)
 
 
 def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
+    """The dispersion that the means at the distinct x show, if it is significant."""
     # The ends where none or all respond have no scatter to show, only a sharp bend.
     fit = rising_fit(levels.mean, levels.weight)
     informative = family.variance(fit) > RELATIVE_ERROR
@@ -52,12 +53,17 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
 
 
 def are_ample(levels: Levels, family: Family) -> bool:
+    """Whether a typical x has enough trials or events for its mean to be near normal."""
     size = levels.weight if family.has_trials else levels.weight * abs(levels.mean)
     return bool(np.median(size) >= AMPLE)
 
 
 def _pearson(squares: float, df: float, df_each: float = 1.0) -> Noise | None:
-    if df > 0 and chdtrc(df_each * df, df_each * squares) < TEST_ALPHA:
+    """The dispersion ``squares / df`` if Pearson's test finds it significant, and else None.
+
+    Each of the squares is worth ``df_each`` degrees of freedom.
+    """
+    if df > 0 and chdtrc(df_each * df, df_each * squares) < DISPERSION_ALPHA:
         return Noise(squares / df, max(df_each * df, 1.0), Source.OVERDISPERSED)
     return None
 
@@ -96,12 +102,14 @@ def _turns_once(levels: Levels, family: Family) -> bool:
 
 
 def within_levels(levels: Levels, family: Family) -> Noise | None:
+    """The dispersion that the replicates at each x show, if it is significant."""
     variance = family.variance(levels.mean)
     use = variance > 0
     return _pearson(np.sum(levels.scatter[use] / variance[use]), np.sum(levels.count[use] - 1))
 
 
 def _between_neighbours(levels: Levels, family: Family) -> Noise | None:
+    """The dispersion that Gasser and Sroka's pseudo-residuals show, if it is significant."""
     three = np.ones(3)
     total = np.convolve(levels.weight, three, "valid")
     variance = family.variance(np.convolve(levels.mean * levels.weight, three, "valid") / total)
@@ -117,7 +125,7 @@ def _about_the_spline(levels: Levels, warp: Warp, family: Family) -> Noise | Non
     smoother, _ = smooth(levels, warp, family, COUNTS, 1.0)
     evidence = logsumexp(smoother.log_posterior(DISPERSIONS[:, None], COUNTS.edf_power), axis=1)
     best = int(evidence.argmax())
-    if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= TEST_ALPHA:
+    if ndtr(-np.sqrt(2 * (evidence[best] - evidence[0]))) >= DISPERSION_ALPHA:
         return None
     df = len(levels) - smoother.average(DISPERSIONS[best], COUNTS.edf_power).edf
     return Noise(float(DISPERSIONS[best]), max(df, 1.0), Source.OVERDISPERSED)

@@ -31,8 +31,8 @@ TO_SET_ASIDE = (0.03, 3.5)
 SUSPECT = 3.0  # robust standard deviations from the isotonic fit
 MASKING = 0.7  # a row draws a small sample's fit toward it, and shows this share of its distance
 LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
-NEARBY = 8  # residuals whose scatter a row must also stand out from
-FEWEST_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their error
+NEIGHBOURS = 8  # residuals whose scatter a row must also stand out from
+FEWEST_CUT_OFF_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their error
 MOST_TURNS = 12
 MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
 MOST_DROPS = 5
@@ -43,7 +43,11 @@ Variance = Callable[[Array], Array]  # of a run of unit weight at each x
 
 
 def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Array, Array, Array]:
-    """The position of each one's x among the levels, its value, and its degrees of freedom."""
+    """Residuals that need no curve: those of replicates, and pseudo-residuals of the means.
+
+    It gives the position of each one's x among the levels, its value, and its degrees of freedom.
+    Pseudo-residuals that show the curve and not the noise are left out, unless ``smooth_too``.
+    """
     sample = sample.expanded(MOST_A_ROW)
     levels = sample.levels
     parts: list[tuple[Array, Array, Array]] = [(np.empty(0), np.empty(0), np.empty(0))]
@@ -81,14 +85,13 @@ def find(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
         exact = replace(runs.sample[censored == 0], censored=None)
         if len(np.unique(exact.x[exact.x > -np.inf])) < FEWEST_X:
             return np.empty(0, int)
-        return np.flatnonzero(censored == 0)[
-            find(Runs(exact, runs.settings), strictness, by_spline)
-        ]
+        among_exact = find(Runs(exact, runs.settings), strictness, by_spline)
+        return np.flatnonzero(censored == 0)[among_exact]
     sample, settings, fit = runs.sample, runs.settings, runs.isotonic.fit
-    known = runs.known_variance is not None
-    suspects = _out_of_order(sample, fit, strictness, runs.noise.at if known else None)
-    follows = settings.variance != "constant" if by_spline else settings.local
-    if known or not (len(suspects) and follows) or sample.family.counts:
+    variance_is_known = runs.known_variance is not None
+    suspects = _out_of_order(sample, fit, strictness, runs.noise.at if variance_is_known else None)
+    noise_may_change = settings.variance != "constant" if by_spline else settings.local
+    if variance_is_known or not (len(suspects) and noise_may_change) or sample.family.counts:
         return suspects
     others = Runs(sample.without(suspects), settings)
     with suppress(Unfit):  # the others are too few to show it
@@ -114,50 +117,53 @@ def sound(runs: Runs) -> Array:
 
 
 def _cut_off(strictness: tuple[float, float], rows: int, df: float) -> float:
-    return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_DF)), strictness[1])
+    """The standard errors at which one of so many rows is an outlier (Bonferroni's rule)."""
+    return max(t_quantile(strictness[0] / (2 * rows), max(df, FEWEST_CUT_OFF_DF)), strictness[1])
 
 
 def _out_of_order(
     sample: Sample, fit: Array, strictness: tuple[float, float], noise: Variance | None
 ) -> Array:
-    """This assumes no smoothness: ``fit`` is the isotonic one.
+    """The positions of the rows that lie far from ``fit``, an isotonic fit to the means.
 
-    All suspects are taken out, so that they cannot hide one another, and then let back in, the
-    nearest first.
+    This assumes no smoothness. All suspects are taken out, so that they cannot hide one another,
+    and then let back in, the nearest first.
     """
-    none, least = np.empty(0, int), NEGLIGIBLE
+    no_rows, least_sd = np.empty(0, int), NEGLIGIBLE
     if sample.family.counts:
-        y, least = sample.family.stabilised(sample.y), 1.0
+        y, least_sd = sample.family.stabilised(sample.y), 1.0
         if np.ptp(y) ** 2 * sample.weight.max() < strictness[1] ** 2:
-            return none
+            return no_rows
         sample = replace(sample, y=y, family=Family())
         fit = rising_fit(sample.levels.mean, sample.levels.weight)
     distance = sample.y - (fit if len(fit) == len(sample) else np.repeat(fit, sample.levels.count))
     distance *= distance
     distance *= sample.weight
     sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True)[1]))
-    spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least)
-    shown = MASKING if len(sample) <= MOST_BINS else 1.0
-    if distance.max() < (shown * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
-        return none
+    spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least_sd)
+    visible_share = MASKING if len(sample) <= MOST_BINS else 1.0
+    if distance.max() < (visible_share * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
+        return no_rows
     kept = distance <= (SUSPECT * spread) ** 2
     for turn in range(MOST_TURNS):
         others, suspects = sample[kept], np.flatnonzero(~kept)
         if len(suspects) == 0 or len(others) < FEWEST_X or len(others.levels.finite) < FEWEST_X:
-            return none
-        outside, away, df = _scores(sample[~kept], others, noise, least)
+            return no_rows
+        outside, away, df = _scores(sample[~kept], others, noise, least_sd)
         cut_off = _cut_off(strictness, len(sample), df)
-        sound = outside < cut_off
-        if not sound.any():
+        is_sound = outside < cut_off
+        if not is_sound.any():
             break
         if turn < MOST_TURNS - 1:
-            sound &= away <= max(away[sound].min(), cut_off)
-        kept[suspects[sound]] = True
+            is_sound &= away <= max(away[is_sound].min(), cut_off)
+        kept[suspects[is_sound]] = True
     # Where most replicates are far from one another, that x is noisy and no row is to blame.
     count = sample.levels.count
-    lost = np.add.reduceat(~kept, np.cumsum(count) - count, dtype=int)
-    found = np.flatnonzero(~kept & np.repeat((lost == 1) | (2 * lost < count), count))
-    return found if len(found) <= MOST_SHARE * len(sample) else none
+    suspects_at_x = np.add.reduceat(~kept, np.cumsum(count) - count, dtype=int)
+    outliers = np.flatnonzero(
+        ~kept & np.repeat((suspects_at_x == 1) | (2 * suspects_at_x < count), count)
+    )
+    return outliers if len(outliers) <= MOST_SHARE * len(sample) else no_rows
 
 
 def _scores(
@@ -178,11 +184,12 @@ def _scores(
 
 
 def _nearby_variance(sample: Sample, at_level: Array) -> Array:
+    """The mean squared residual at each of these levels, and at their neighbours if need be."""
     level, residual, _ = curve_free_residuals(sample, smooth_too=True)
     order = np.lexsort((abs(residual), level))
     level, total = level[order], np.r_[0, np.cumsum(residual[order] ** 2)]
     first, last = level.searchsorted(at_level), level.searchsorted(at_level, "right")
-    reach = np.maximum(NEARBY - (last - first), 0) // 2
+    reach = np.maximum(NEIGHBOURS - (last - first), 0) // 2
     first, last = np.maximum(first - reach, 0), np.minimum(last + reach, len(level))
     return (total[last] - total[first]) / np.maximum(last - first, 1)
 
@@ -192,20 +199,23 @@ def _off_the_curve(runs: Runs, kept: Array) -> Array:
 
     def standardised(rows: Sample, spline: Posterior, sign: int) -> Array:
         """``sign`` is -1 for rows that the spline was fitted to, and 1 for others."""
-        curve, own = Pivot.of(spline, spline.curve(rows.x)), spline.noise(rows.x) / rows.weight
-        variance = np.maximum(own + sign * curve.error**2, LEAST_LEFT * own)
+        curve, run_variance = (
+            Pivot.of(spline, spline.curve(rows.x)),
+            spline.noise(rows.x) / rows.weight,
+        )
+        variance = np.maximum(run_variance + sign * curve.error**2, LEAST_LEFT * run_variance)
         return abs(rows.y - curve.mean) / np.sqrt(variance)
 
     sample = runs.sample
     fitted = Runs(rows := sample[kept], runs.settings).spline
     for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_DROPS)):
         count, x = np.repeat(rows.levels.count, rows.levels.count), rows.levels.finite.x
-        judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
+        is_judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
         if rows.censored is not None:
-            judged &= rows.censored == 0
+            is_judged &= rows.censored == 0
         if len(x) <= FEWEST_X + 2 and count.min() == 1:
             break
-        worst = np.flatnonzero(kept)[(standardised(rows, fitted, -1) * judged).argmax()]
+        worst = np.flatnonzero(kept)[(standardised(rows, fitted, -1) * is_judged).argmax()]
         alone = np.arange(len(sample)) == worst
         fitted = Runs(rows := sample[kept & ~alone], runs.settings).spline
         cut_off = _cut_off(TO_SET_ASIDE, len(sample), float(fitted.noise_df(sample.x[alone])[0]))

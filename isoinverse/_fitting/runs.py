@@ -24,6 +24,12 @@ from . import dispersion, spline_input
 
 @dataclass(frozen=True, eq=False)
 class Runs:
+    """A Sample with the Settings of one fit, and the simple fits that methods share.
+
+    It holds no further data. The isotonic regression, the variance and the spline are each computed
+    once, when a method or a check first asks for them.
+    """
+
     sample: Sample
     settings: Settings
     assumed: Noise | None = None  # in place of an estimate
@@ -39,6 +45,7 @@ class Runs:
 
     @property
     def known_variance(self) -> float | None:
+        """The variance that ``sigma`` gives a run of unit weight, on the unit scale."""
         return self.settings.known_variance(self.sample.scale.y_unit)
 
     @cached_property
@@ -59,6 +66,7 @@ class Runs:
         return constant_noise(self.levels)
 
     def likelihood_ratio(self, level: float) -> LikelihoodRatio:
+        """The likelihood-ratio interval for where the isotonic fit reaches this level."""
         at = self.sample.within_runs(self.isotonic.inverse(level))
         return LikelihoodRatio(self.isotonic, level, self.family, float(self.noise.at(at)))
 
@@ -114,6 +122,11 @@ class Runs:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """One group's fitted curve, with the runs behind it. Every question is put to this.
+
+    It is the spline if it has a ``posterior``, and otherwise the isotonic fit to its ``runs``.
+    """
+
     runs: Runs  # as they were fitted: averaged within clusters, and less all fitted effects
     rows: Sample  # the group's own rows that were kept, less the covariates' effects
     reweighted: Runs  # the runs as the checks see them; for the spline, weighted to an even noise
@@ -141,6 +154,7 @@ class Curve:
 
     @property
     def spline(self) -> Posterior:
+        """The spline of the method, or else one that is fitted now to the same runs."""
         return self.posterior or self.runs.spline
 
     @property

@@ -21,6 +21,8 @@ UNPLACED = 0.2  # of the range: a shift with a larger standard error is not told
 
 @dataclass(frozen=True, eq=False)
 class Shifts:
+    """The spline that all groups share, with each group's shift along x."""
+
     aligner: Aligner
     curve: Curve  # through the rows of all groups
     aligned: Array  # the shifts that those rows were moved by, on the formula's scale
@@ -34,11 +36,12 @@ class Shifts:
 
     @classmethod
     def _about(cls, aligner: Aligner, aligned: Array, settings: Settings) -> Shifts:
+        """Fit the common curve to the rows as these shifts align them."""
         return cls(aligner, steps.spline_curve(Runs(aligner.sample(aligned), settings)), aligned)
 
     @cached_property
     def shifts(self) -> Array:
-        """On the formula's scale."""
+        """The estimated shift of each group, on the formula's scale."""
         return self.aligned + self.curve.spline.shifts * self.curve.scale.span
 
     @cached_property
@@ -53,58 +56,54 @@ class Shifts:
         sample = self.curve.runs.sample
         if sample.cluster is None or sample.group is None:
             return None
-        present, own = (
-            np.zeros((len(self.aligned), sample.cluster.max() + 1), bool),
-            sample.group >= 0,
-        )
-        present[sample.group[own], sample.cluster[own]] = True
+        present = np.zeros((len(self.aligned), sample.cluster.max() + 1), bool)
+        is_in_a_group = sample.group >= 0  # and not a shared control
+        present[sample.group[is_in_a_group], sample.cluster[is_in_a_group]] = True
         return present
 
     def differences(self, one: Array, other: Array) -> Pivot:
-        """Of the shifts of pairs of groups, on the unit scale."""
+        """The pivot for the difference of the shifts in each pair of groups, on the unit scale."""
         fit, df = self.curve.spline, None
         function = fit.differences(one, other)
         aligned = (self.aligned[one] - self.aligned[other]) / self.curve.scale.span
         if (present := self.in_cluster) is not None:
-            apart = ~(present[one] & present[other]).any(axis=1)
-            df = np.maximum((present[one] | present[other]).sum(axis=1) - 1.0 - apart, 1)
+            share_no_cluster = ~(present[one] & present[other]).any(axis=1)
+            df = np.maximum((present[one] | present[other]).sum(axis=1) - 1.0 - share_no_cluster, 1)
         return Pivot.of(fit, function._replace(value=function.value + aligned), cluster_df=df)
 
     def groups(self) -> Iterator[tuple[Sample, Curve]]:
         """For each group its rows, and the common curve seen on its own axis."""
         common, aligner = self.curve, self.aligner
         members, size = list(aligner.table.members.values()), len(aligner.table.frame)
-        whole, left = aligner.sample(self.aligned), common.spline.shifts
-        set_aside = common.set_aside or whole.take(np.empty(0, int))
-        parts = [_by_row(part, size) for part in (whole, common.rows, set_aside)]
+        all_rows, remaining = aligner.sample(self.aligned), common.spline.shifts
+        set_aside = common.set_aside or all_rows.take(np.empty(0, int))
+        parts = [_by_row(part, size) for part in (all_rows, common.rows, set_aside)]
         for group, position in enumerate(aligner.fitted):
             rows, df = members[position], None
             assert rows is not None
             given, kept, aside = (
-                _moved(part(rows), left[group], aligner, self.shifts[group], common, rows)
+                _moved(part(rows), remaining[group], aligner, self.shifts[group], common, rows)
                 for part in parts
             )
             if self.in_cluster is not None:
                 df = max(self.in_cluster[group].sum() - 1.0, 1)
-            yield (
-                given,
-                replace(
-                    common,
-                    rows=kept,
-                    nobs=given.size - len(aside),
-                    posterior=replace(common.spline, group=group),
-                    set_aside=aside if len(aside) else None,
-                    cluster_df=df,
-                ),
+            curve = replace(
+                common,
+                rows=kept,
+                nobs=given.size - len(aside),
+                posterior=replace(common.spline, group=group),
+                set_aside=aside if len(aside) else None,
+                cluster_df=df,
             )
+            yield given, curve
 
 
 def _moved(
-    sample: Sample, left: float, aligner: Aligner, shift: float, common: Curve, rows: Array
+    sample: Sample, remaining: float, aligner: Aligner, shift: float, common: Curve, rows: Array
 ) -> Sample:
-    """A group's part of the common sample, moved by what is ``left`` of its shift."""
+    """A group's part of the common sample, moved by the ``remaining`` part of its shift."""
     scale = replace(sample.scale, start=common.scale.start, span=common.scale.span)
-    return replace(sample, x=sample.x - left, scale=aligner.scale(scale, shift, rows))
+    return replace(sample, x=sample.x - remaining, scale=aligner.scale(scale, shift, rows))
 
 
 def _by_row(sample: Sample, size: int) -> Callable[[Array], Sample]:

@@ -40,7 +40,10 @@ def warp(sample: Sample, for_spline: bool = False) -> Warp:
 def posterior(
     sample: Sample, settings: Settings, levels: Levels | None = None, start: Array | None = None
 ) -> Posterior:
-    """With covariates, ``levels`` are the means less a ``start`` for their coefficients."""
+    """Fit the spline to a Sample.
+
+    With covariates, ``levels`` are the means less a ``start`` for their coefficients.
+    """
     levels = (sample.levels if levels is None else levels).binned_with_control
     if settings.variance == "local":
         local_squares(sample.levels)  # which refuses runs too few to show it
@@ -54,26 +57,26 @@ def posterior(
         if not dispersed:
             data = replace(data, count=np.ones(len(data.x)), scatter=np.zeros(len(data.x)))
     else:
-        y_unit, lent = sample.scale.y_unit, settings.borrowed
+        y_unit, borrowed = sample.scale.y_unit, settings.borrowed
         exact = sample.y if sample.censored is None else sample.y[sample.censored == 0]
         known = Known(
-            settings.variance,
-            settings.known_variance(y_unit),
-            0.0 if sample.summarised else variance.rounding_step(exact),
-            pseudo_residuals(levels.finite) if levels.count.min() == 1 else None,
-            lent and lent._replace(variance=lent.variance / y_unit**2),
+            variance=settings.variance,
+            sigma2=settings.known_variance(y_unit),
+            step=0.0 if sample.summarised else variance.rounding_step(exact),
+            pseudo_residuals=pseudo_residuals(levels.finite) if levels.count.min() == 1 else None,
+            borrowed=borrowed and borrowed._replace(variance=borrowed.variance / y_unit**2),
         )
     if data.group is not None:
         known = replace(known, straight=_most_doses(data.group, data.x) <= 2)
     # Shifts are along x itself, so its axis is not warped.
     axis = warp(sample, True) if sample.group is None else Warp(*levels.finite.x[[0, -1]])
     known = replace(known, decay=sample.scale.decay)
-    found = fit(data, levels, axis, sample.family, known, start)
+    fitted = fit(data, levels, axis, sample.family, known, start)
     if effects is not None:  # the dispersion is reported against the family's own variance
-        along = np.interp(np.append(-1, found.x), data.x.clip(-1), effects)
-        table = found.noise_table._replace(variance=found.noise_table.variance * along)
-        found = replace(found, noise_table=table)
-    return replace(found, widening=widening(sample))
+        along = np.interp(np.append(-1, fitted.x), data.x.clip(-1), effects)
+        table = fitted.noise_table._replace(variance=fitted.noise_table.variance * along)
+        fitted = replace(fitted, noise_table=table)
+    return replace(fitted, widening=widening(sample))
 
 
 def _design_effects(sample: Sample, data: Observations, levels: Levels) -> Array | None:
@@ -106,17 +109,18 @@ def _pooled(sample: Sample, levels: Levels) -> Observations:
 
 
 def observations(sample: Sample) -> Observations:
-    size = len(sample)
+    """The rows of a Sample as the spline takes them, with no pooling."""
+    has_censoring = sample.censored is not None and sample.censored.any()
     return Observations(
-        sample.x,
-        sample.y,
-        sample.weight,
-        np.ones(size) if sample.count is None else sample.count,
-        np.zeros(size) if sample.scatter is None else sample.scatter,
-        sample.censored if sample.censored is not None and sample.censored.any() else None,
-        sample.covariates,
-        sample.group,
-        sample.cluster,
+        x=sample.x,
+        y=sample.y,
+        weight=sample.weight,
+        count=np.ones(len(sample)) if sample.count is None else sample.count,
+        scatter=np.zeros(len(sample)) if sample.scatter is None else sample.scatter,
+        censored=sample.censored if has_censoring else None,
+        covariates=sample.covariates,
+        group=sample.group,
+        cluster=sample.cluster,
     )
 
 

@@ -20,14 +20,15 @@ from .._typing import Array
 from . import cluster_effects, outliers, spline_input
 from .runs import Curve, Runs
 
-PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
+FLAT_PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
 
 
 def spline_curve(runs: Runs) -> Curve:
+    """Fit the spline to one group's runs, after a robust fit has set any outliers aside."""
     given, settings = runs.sample, runs.settings
     pooled, cell = given.trials_pooled()
     if pooled is given and runs.sample.is_plain and not settings.robust:
-        return Curve(runs, given, _reweighted(runs, runs.spline), given.size, runs.spline, given)
+        return _curve(runs, rows=given, posterior=runs.spline, given=given)
     pooled = oriented(pooled)
     if not settings.robust:
         return replace(_fitted(pooled, settings), nobs=given.size)
@@ -48,11 +49,12 @@ def mirrored(curve: Curve) -> Curve:
     """The same runs, taken to move the other way."""
     if curve.given is None:
         return Curve.of(Runs(curve.runs.sample.mirrored(), curve.runs.settings))
-    found = _fitted(curve.given.mirrored(), curve.runs.settings)
-    return replace(found, nobs=curve.nobs, set_aside=curve.set_aside)
+    refitted = _fitted(curve.given.mirrored(), curve.runs.settings)
+    return replace(refitted, nobs=curve.nobs, set_aside=curve.set_aside)
 
 
 def _fitted(given: Sample, settings: Settings) -> Curve:
+    """Fit the spline to these rows, and take the covariates' and clusters' effects out of them."""
     cells = given if given.cluster is None else cluster_effects.averaged(given)
     rough, start = roughly_adjusted_for_covariates(cells)
     posterior = spline_input.posterior(
@@ -61,8 +63,12 @@ def _fitted(given: Sample, settings: Settings) -> Curve:
     fitted = rows = adjusted_for_covariates(given, posterior)
     if cells is not given:
         fitted = cluster_effects.adjusted(adjusted_for_covariates(cells, posterior), posterior)
-    runs = Runs(fitted, settings)
-    return Curve(runs, rows, _reweighted(runs, posterior), given.size, posterior, given)
+    return _curve(Runs(fitted, settings), rows=rows, posterior=posterior, given=given)
+
+
+def _curve(runs: Runs, rows: Sample, posterior: Posterior, given: Sample) -> Curve:
+    reweighted = _reweighted(runs, posterior)
+    return Curve(runs, rows, reweighted, nobs=given.size, posterior=posterior, given=given)
 
 
 def _reweighted(runs: Runs, fit: Posterior) -> Runs:
@@ -92,7 +98,7 @@ def _rough_coefficients(sample: Sample, y: Array) -> Array:
     """Regress ``y`` on the covariates, within narrow parts of the range."""
     assert sample.covariates is not None
     columns, level = sample.covariates, sample.x_index
-    parts = min(PARTS, max(len(sample) // 4, 2))
+    parts = min(FLAT_PARTS, max(len(sample) // 4, 2))
     part = level if sample.levels.replicated else level * parts // (level[-1] + 1)
     size, spread = np.maximum(np.bincount(part), 1), np.ptp(columns, axis=0)
     spread[spread == 0] = 1

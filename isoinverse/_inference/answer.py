@@ -13,7 +13,8 @@ from .._data.columns import row_labels
 from .._data.sample import Sample
 from .._data.table import Table
 from .._diagnostics import data_range
-from .._estimators import targets
+from .._estimators import relative, targets
+from .._estimators.declaration import Method
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING
@@ -27,41 +28,50 @@ CUTS = np.array(["", "lower", "upper", "both"], dtype=object)
 
 
 def cut_words(lower: Any, upper: Any) -> Any:
-    """The column ``cut``, from whether each limit is not the data's own."""
+    """The column ``cut``, from whether the lower and the upper limit are cut or open."""
     return CUTS[lower + 2 * np.asarray(upper, int)]
 
 
 class Interval(NamedTuple):
-    """The confidence limits at one level."""
+    """The confidence limits at one level, in the user's units."""
 
     lower: float = np.nan
     upper: float = np.nan
     status: str = "failed"
-    cut: tuple[bool, bool] = (False, False)  # whether each stops where the range ends
-    not_own: str = ""  # the column ``cut``: which limits are cut or open
+    is_truncated: tuple[bool, bool] = (False, False)  # each limit stops where the range ends
+    cut: str = ""  # the column of that name: which limits are truncated, or open
 
     @classmethod
     def of(cls, estimate: Estimate, alpha: float) -> Interval:
-        (*unit, status), scale, cut = (
-            estimate.limits(alpha),
-            estimate.curve.scale,
-            estimate.cut(alpha),
-        )
-        limits = scale.to_user(unit)
-        if estimate.curve.floor and cut[0]:
+        """Convert the estimate's limits from the unit scale, which may run the other way."""
+        scale, floor = estimate.curve.scale, estimate.curve.floor
+        unit_lower, unit_upper, status = estimate.limits(alpha)
+        is_truncated = estimate.cut(alpha)
+        limits = scale.to_user([unit_lower, unit_upper])
+        if floor and is_truncated[0]:  # the curve reaches down to the controls
             limits[0] = scale.control_x
         lower, upper = scale.ordered(limits).tolist()
-        not_own = cut
+        is_cut = is_truncated
         if estimate.beyond:  # its one limit may have run to the other end
-            not_own = unit[0] <= estimate.curve.floor + ROUNDING, unit[1] >= 1 - ROUNDING
-        words = cut_words(*scale.ordered(not_own))
-        return cls(lower, upper, scale.status(status), scale.ordered(cut), words)
+            is_cut = unit_lower <= floor + ROUNDING, unit_upper >= 1 - ROUNDING
+        return cls(
+            lower=lower,
+            upper=upper,
+            status=scale.status(status),
+            is_truncated=scale.ordered(is_truncated),
+            cut=cut_words(*scale.ordered(is_cut)),
+        )
 
 
 class FitRecord(NamedTuple):
-    """What happened. Reports read this, and infer nothing. The defaults are those of a failure."""
+    """The facts of one estimate that several reports state, in the user's units.
 
-    method: str  # that was named, or that the default chose
+    They are worked out once, so that the frame, the summary and the paragraph agree. A report reads
+    anything else, such as the curve to draw, from the Answer's estimate. The defaults are those of
+    a group that could not be fitted.
+    """
+
+    method: Method  # that was named, or that the default chose
     nobs: int  # the rows that the estimate rests on
     effect: str  # what the target means, such as "80% reduction"
     point: float = np.nan
@@ -78,6 +88,7 @@ class FitRecord(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Estimate) -> FitRecord:
+        """Read the facts off an estimate."""
         curve, scale, target = estimate.curve, estimate.curve.scale, estimate.target
         settings, point, std_err = curve.runs.settings, np.nan, np.nan
         if not estimate.beyond:
@@ -87,22 +98,26 @@ class FitRecord(NamedTuple):
         if estimate.beyond != "no_trend":
             rising = bool(scale.y_unit > 0)
             direction = "increasing" if scale.y_unit * scale.x_direction > 0 else "decreasing"
-        asked = float(settings.targets[target.index])
+        target_value = float(settings.targets[target.index])
         return cls(
-            estimate.method,
-            curve.nobs,
-            digits.effect(asked, settings.relative, rising, curve.runs.family.has_trials),
-            point,
-            std_err,
-            float(scale.y_to_user(target.level)) if target.is_relative else asked,
-            direction,
-            Interval.of(estimate, REFERENCE_ALPHA),
-            estimate.estimator or estimate.method,
-            estimate.kind,
-            estimate.is_widened,
-            curve.runs.sample.last_stage,
-            estimate.nuisance.source,
-            estimate.has("variance_function") if curve.by_spline else settings.local,
+            method=estimate.method,
+            nobs=curve.nobs,
+            effect=targets.words(
+                target_value, settings.relative, rising, curve.runs.family.has_trials
+            ),
+            point=point,
+            std_err=std_err,
+            level=float(scale.y_to_user(target.level)) if target.is_relative else target_value,
+            direction=direction,
+            interval=Interval.of(estimate, REFERENCE_ALPHA),
+            estimator=estimate.estimator or estimate.method.name,
+            interval_kind=estimate.kind,
+            is_widened=estimate.is_widened,
+            stages=curve.runs.sample.last_stage,
+            variance=estimate.nuisance.source,
+            variance_changes=estimate.has("variance_function")
+            if curve.by_spline
+            else settings.local,
         )
 
 
@@ -116,7 +131,10 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Answer:
-    """A group that could not be fitted has an Answer too, whose ``outcome`` is the reason."""
+    """One row of the results: a group's Estimate for one target, seen in the user's units.
+
+    A group that could not be fitted has an Answer too, whose ``outcome`` is the reason.
+    """
 
     label: str
     group: Any
@@ -170,7 +188,7 @@ class Answer:
 
     @property
     def second_stage(self) -> list[float]:
-        """L and U."""
+        """The two points of the second stage, L and U."""
         assert self.estimate.line is not None
         return sorted(self.curve.scale.to_user(self.estimate.line.x[[0, -1]]).tolist())
 
@@ -181,7 +199,7 @@ class Answer:
         fitted = fit(unit)
         if curve.runs.sample.has_control:
             by_spline = by_spline or curve.by_spline
-            at_controls = targets.ends(curve)[0] if by_spline else curve.runs.isotonic.fit[0]
+            at_controls = relative.ends(curve)[0] if by_spline else curve.runs.isotonic.fit[0]
             fitted = np.where(unit == -np.inf, at_controls, fitted)
         if covariates is not None:
             with np.errstate(divide="ignore"):
@@ -194,27 +212,31 @@ class Answer:
         return self.findings_at(REFERENCE_ALPHA)
 
     def findings_at(self, alpha: float) -> list[Finding]:
+        """All the findings on this answer, in words. Those on cut limits depend on the level."""
         if isinstance(reason := self.outcome, Unfit):
             failure = caution("not_fitted", reason=reason)
             return [self.worded(replace(failure, variant=reason.cause))]
-        estimate, found = self.estimate, [*self.estimate.preamble]
+        estimate, findings = self.estimate, [*self.estimate.preamble]
         if not np.isnan(self.target):  # for a curve alone, the level was only a stand-in
             beyond = data_range.of_the_estimate(estimate, self.table, self.target, alpha)
-            found = [*beyond, *found, *estimate.notes]
-        found += estimate.findings
-        found += data_range.of_the_baseline(
+            findings = [*beyond, *findings, *estimate.notes]
+        findings += estimate.findings
+        findings += data_range.of_the_baseline(
             estimate, self.table, self.target, self.sample.has_control
         )
-        return [*map(self.worded, found)]
+        return [*map(self.worded, findings)]
 
     def worded(self, finding: Finding) -> Finding:
+        """The finding with its text, in this answer's units and names."""
         return wording.worded(finding, self._context)
 
     def _context(self, finding: Finding) -> tuple[list[str], dict[str, Any]]:
+        """The words for the x that a finding concerns, and the names that its text may use."""
         places, names = [], {"x": self.table.names.x, "y": self.table.names.y}
         if finding.at:
-            at, bounds = self.curve.scale.to_dose(finding.at), self.curve.scale.bounds
-            places = digits.resolving(at, np.ptp(at if np.isfinite(at).sum() > 1 else bounds), True)
+            x = self.curve.scale.to_dose(finding.at)
+            extent = np.ptp(x if np.isfinite(x).sum() > 1 else self.curve.scale.bounds)
+            places = digits.resolving(x, extent, trim=True)
         if finding.rows:
             names["rows"] = row_labels(self.table.frame.index, finding.rows)
         return places, names
@@ -226,8 +248,9 @@ class Answer:
 
     def limit_marks(self, alpha: float) -> tuple[str, str]:
         """A sign for each limit that may lie beyond its figure. Nothing lies below the controls."""
-        lower, _, _, (below, above), _ = self.limits(alpha)
-        if lower == 0 and (self.sample.has_control or self.estimate.target.is_relative):
+        interval = self.limits(alpha)
+        below, above = interval.is_truncated
+        if interval.lower == 0 and (self.sample.has_control or self.estimate.target.is_relative):
             below = False
         return "<" * bool(below), ">" * bool(above)
 

@@ -23,13 +23,14 @@ from .._typing import Array
 from ..exceptions import AssumptionWarning, bad_input
 from . import prediction_limits
 from .answer import cut_words
+from .prediction_limits import ReadingLimits
 from .study import Study
 
 STATUSES = np.array(
     ["ok", "at_bound", "above_range", "below_range", "no_trend", "missing", "failed", "discordant"],
     dtype=object,
 )
-OK, AT_BOUND, ABOVE, BELOW, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
+OK, AT_BOUND, ABOVE_RANGE, BELOW_RANGE, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
 ALLOW = {
     "trials": options.allow_trials,
     "exposure": options.allow_exposure,
@@ -39,6 +40,8 @@ DISCORD_ALPHA = 5e-4  # the chance that sound replicates are called discordant
 
 
 class Readings(NamedTuple):
+    """The readings of unknown samples, checked, with the sample that each belongs to."""
+
     y: Array  # for counts, proportions or rates
     size: Array  # the trials or the exposure of each, one for a measurement, and zero if missing
     sample: Array  # the position of each in ``index``
@@ -49,14 +52,17 @@ class Readings(NamedTuple):
 
 
 def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]) -> Readings:
-    """``sizes`` holds the ``trials``, the ``exposure`` and the ``weights``, or None for each."""
+    """Check the arguments of ``calibrate``, and number the samples.
+
+    ``sizes`` holds the ``trials``, the ``exposure`` and the ``weights``, or None for each.
+    """
     table, family, limits = study.table, study.family, study.limits
     series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
     index, by_label = series.index, isinstance(readings, pd.Series)
     if limits is None:
-        y, side = columns.numbers(series, "readings"), np.zeros(len(series), np.int8)
+        y, censored = columns.numbers(series, "readings"), np.zeros(len(series), np.int8)
     else:
-        y, side = censoring.read(series, "readings", limits)
+        y, censored = censoring.read(series, "readings", limits)
         series = pd.Series(y, index)
     if np.isinf(y).any():
         row = columns.row_label(series, int(np.isinf(y).argmax()))
@@ -79,18 +85,27 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
     y, size = Values(given, values, None).response(family)
     size = np.where(np.isnan(y), 0.0, 1.0 if size is None else size)
 
-    group, key = _groups(table, groups, index, by_label), np.arange(len(y))
+    group, sample = _groups(table, groups, index, by_label), np.arange(len(y))
     if samples is not None:
         names = _per_reading(samples, index, "samples", by_label)
-        key = pd.factorize(names)[0]
+        sample = pd.factorize(names)[0]
         if group is not None:  # one label on two curves is two samples
-            key = pd.factorize(key + len(key) * pd.factorize(group)[0])[0]
-        first = np.unique(key, return_index=True)[1]
+            sample = pd.factorize(sample + len(sample) * pd.factorize(group)[0])[0]
+        first = np.unique(sample, return_index=True)[1]
         index, group = pd.Index(names.iloc[first]), None if group is None else group.iloc[first]
-    return Readings(y, size, key, index, group, side, "weights" in values)
+    return Readings(
+        y=y,
+        size=size,
+        sample=sample,
+        index=index,
+        group=group,
+        censored=censored,
+        weighted="weights" in values,
+    )
 
 
 def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
+    """A label or a size for each reading: by its index if ``by_label``, and else by position."""
     if np.ndim(values) == 0:
         raise bad_input(f"{name}={values!r} is one value. Give a label for each reading.")
     if not by_label and isinstance(values, pd.Series):  # the readings have no index to match
@@ -103,6 +118,7 @@ def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.
 
 
 def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Series | None:
+    """The label of the curve that each reading is read off, or None if there is one curve."""
     if table.groups is None:
         if groups is not None:
             raise bad_input("groups is given, but the fit has one curve. Leave it out.")
@@ -137,40 +153,58 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
     )
 
 
+class Inverted(NamedTuple):
+    """Estimates of x with their limits, in the user's units. Each array has a row for each."""
+
+    estimate: Array
+    lower: Array
+    upper: Array
+    lower_is_cut: Array
+    upper_is_cut: Array
+    status: Array  # positions in STATUSES
+
+    @classmethod
+    def blank(cls, size: int) -> Inverted:
+        estimate, lower, upper = np.full((3, size), np.nan)
+        lower_is_cut, upper_is_cut = np.zeros((2, size), bool)
+        return cls(estimate, lower, upper, lower_is_cut, upper_is_cut, np.full(size, FAILED))
+
+    def put(self, rows: Array, part: Inverted) -> None:
+        """Write a ``part`` into these rows."""
+        for column, values in zip(self, part, strict=True):
+            column[rows] = values
+
+
 def calibrate(
     curves: Mapping[Any, Curve], table: Table, readings: Readings, alpha: float
 ) -> pd.DataFrame:
-    each, sizes, key, index, group, side, weighted = readings
-    size, count = np.bincount(key, sizes), np.bincount(key, sizes > 0).astype(int)
-    y = np.bincount(key, np.where(sizes > 0, each * sizes, 0)) / np.where(size, size, np.nan)
-    figures, status = np.full((5, len(y)), np.nan), np.where(count, FAILED, MISSING)
-    members = {None: np.arange(len(y))}
+    """The frame of ``calibrate``: each sample's mean reading, read off its group's curve."""
+    sample, group, is_present = readings.sample, readings.group, readings.size > 0
+    size = np.bincount(sample, readings.size)
+    count = np.bincount(sample, is_present).astype(int)
+    total = np.bincount(sample, np.where(is_present, readings.y * readings.size, 0))
+    mean = total / np.where(size, size, np.nan)
+    inverted = Inverted.blank(len(mean))
+    inverted.status[count == 0] = MISSING
+
+    members = {None: np.arange(len(mean))}
     if group is not None:
         members = labels.positions(group, table.members, "groups")
-    for label, own in members.items():
+    for label, samples in members.items():
         if (curve := curves.get(label)) is None:
             continue
-        own = own[count[own] > 0]
-        unit = 1.0 if weighted else prediction_limits.reading_weight(curve)
-        limits = prediction_limits.ReadingLimits(curve, alpha)
-        figures[:, own], status[own] = _read_off(curve, y[own], size[own], unit, limits)
-        if count[own].max(initial=0) > 1:
-            rows = np.flatnonzero(np.isin(key, own) & (sizes > 0))
-            rows = rows[_discordant(curve, each[rows], sizes[rows], unit, key[rows], y)[key[rows]]]
-            alone, _ = _read_off(curve, each[rows], sizes[rows], unit, limits)
-            np.minimum.at(figures[1], key[rows], alone[1])
-            np.maximum.at(figures[2:].T, key[rows], alone[2:].T)
-            status[key[rows]] = DISCORDANT
-        # A mean with a limit in place of a reading bounds the true mean on one side alone.
-        rising = curve.scale.y_unit * curve.scale.x_direction > 0
-        for mark in np.unique(side[side != 0]).tolist():
-            bounded = np.intersect1d(key[side == mark], own)
-            figures[0, bounded] = np.nan
-            if (mark > 0) == rising:
-                figures[2, bounded], status[bounded] = np.inf, ABOVE
-            else:
-                figures[1, bounded], status[bounded] = -np.inf, BELOW
-    if discordant := index[status == DISCORDANT].tolist():
+        samples, limits = samples[count[samples] > 0], ReadingLimits(curve, alpha)
+        unit = 1.0 if readings.weighted else prediction_limits.reading_weight(curve)
+        inverted.put(samples, _read_off(curve, mean[samples], size[samples], unit, limits))
+        if count[samples].max(initial=0) > 1:
+            rows = np.flatnonzero(np.isin(sample, samples) & is_present)
+            y, weight = readings.y[rows], readings.size[rows]
+            is_wild = _discordant(curve, y, weight, unit, sample[rows], mean)[sample[rows]]
+            alone = _read_off(curve, y[is_wild], weight[is_wild], unit, limits)
+            _hold_each_reading(inverted, sample[rows][is_wild], alone)
+        _leave_censored_open(inverted, curve, readings, samples)
+
+    if discordant := readings.index[inverted.status == DISCORDANT].tolist():
         warnings.warn(
             f"The replicates of {some_of([*map(repr, discordant)])} differ by far more "
             "than the noise allows, so the interval holds what each would give alone. Measure "
@@ -178,23 +212,59 @@ def calibrate(
             AssumptionWarning,
             stacklevel=3,
         )
-
-    found = {"reading": y, "nobs": count}
-    found |= dict(zip(("estimate", "ci_lower", "ci_upper"), figures[:3], strict=True))
-    frame = pd.DataFrame(
-        found | {"status": pd.Series(STATUSES).infer_objects().array.take(status)}, index
-    )
-    frame["cut"] = cut_words(*((figures[3:] == 1) | np.isinf(figures[1:3])))
-    if group is not None and not table.names.listed:
-        frame.insert(0, "group", group.array)
-    elif group is not None:
-        named = table.names.group_columns(group.tolist(), frame.columns)
-        frame = pd.DataFrame(named | dict(frame.items()), index)
-    return frame
+    return _frame(table, readings, mean, count, inverted)
 
 
-def _discordant(curve: Curve, y: Array, size: Array, unit: Any, key: Array, means: Array) -> Array:
-    """For each sample, whether its readings scatter too much about their mean."""
+def _hold_each_reading(inverted: Inverted, sample: Array, alone: Inverted) -> None:
+    """Widen each discordant sample's interval to hold what its readings would give ``alone``."""
+    np.minimum.at(inverted.lower, sample, alone.lower)
+    np.maximum.at(inverted.upper, sample, alone.upper)
+    np.logical_or.at(inverted.lower_is_cut, sample, alone.lower_is_cut)
+    np.logical_or.at(inverted.upper_is_cut, sample, alone.upper_is_cut)
+    inverted.status[sample] = DISCORDANT
+
+
+def _leave_censored_open(
+    inverted: Inverted, curve: Curve, readings: Readings, samples: Array
+) -> None:
+    """A mean with a limit in place of a reading bounds the true mean on one side alone."""
+    is_increasing = curve.scale.y_unit * curve.scale.x_direction > 0
+    for side in np.unique(readings.censored[readings.censored != 0]).tolist():
+        bounded = np.intersect1d(readings.sample[readings.censored == side], samples)
+        inverted.estimate[bounded] = np.nan
+        if (side > 0) == is_increasing:
+            inverted.upper[bounded], inverted.status[bounded] = np.inf, ABOVE_RANGE
+        else:
+            inverted.lower[bounded], inverted.status[bounded] = -np.inf, BELOW_RANGE
+
+
+def _frame(
+    table: Table, readings: Readings, mean: Array, count: Array, inverted: Inverted
+) -> pd.DataFrame:
+    """A row for each sample, headed by its group if there are any."""
+    lower_is_cut = inverted.lower_is_cut | np.isinf(inverted.lower)
+    upper_is_cut = inverted.upper_is_cut | np.isinf(inverted.upper)
+    columns = {
+        "reading": mean,
+        "nobs": count,
+        "estimate": inverted.estimate,
+        "ci_lower": inverted.lower,
+        "ci_upper": inverted.upper,
+        "status": pd.Series(STATUSES).infer_objects().array.take(inverted.status),
+        "cut": cut_words(lower_is_cut, upper_is_cut),
+    }
+    if readings.group is None:
+        return pd.DataFrame(columns, readings.index)
+    groups = {"group": readings.group.array}
+    if table.names.listed:
+        groups = table.names.group_columns(readings.group.tolist(), columns)
+    return pd.DataFrame(groups | columns, readings.index)
+
+
+def _discordant(
+    curve: Curve, y: Array, size: Array, unit: Any, sample: Array, means: Array
+) -> Array:
+    """For each sample, whether an F test finds that its readings scatter too much."""
     spline, family = curve.spline, curve.runs.family
     y, means, heights = curve.scale.y_to_unit(y), curve.scale.y_to_unit(means), spline(spline.x)
     noise = (
@@ -202,56 +272,44 @@ def _discordant(curve: Curve, y: Array, size: Array, unit: Any, key: Array, mean
         if curve.runs.sample.cluster is None
         else cluster_effects.within(curve)[0]
     )
-    variance = np.interp(y, heights, noise / unit) * family.variance(means[key])
-    count = np.maximum(np.bincount(key, minlength=len(means)), 1)
-    pooled = np.bincount(key, variance, len(means)) / count
-    squares = np.bincount(key, size * (y - means[key]) ** 2, len(means)) / (pooled + TINY)
+    variance = np.interp(y, heights, noise / unit) * family.variance(means[sample])
+    count = np.maximum(np.bincount(sample, minlength=len(means)), 1)
+    pooled = np.bincount(sample, variance, len(means)) / count
+    squares = np.bincount(sample, size * (y - means[sample]) ** 2, len(means)) / (pooled + TINY)
     df = np.interp(np.nan_to_num(means), heights, np.minimum(spline.noise_df(spline.x), 1e6))
-    within = np.maximum(count - 1, 1)
-    return (count > 1) & (fdtrc(within, df, squares / within) < DISCORD_ALPHA)
+    within_df = np.maximum(count - 1, 1)
+    return (count > 1) & (fdtrc(within_df, df, squares / within_df) < DISCORD_ALPHA)
 
 
-def _read_off(
-    curve: Curve, y: Array, size: Array, unit: Any, limits: prediction_limits.ReadingLimits
-) -> tuple[Array, Array]:
-    """Rows of the estimates, the two limits and whether each of those is cut; and the statuses.
-
-    A reading weighs its ``size`` times the ``unit``, which may change along the grid.
-    """
-    figures, status = np.empty((5, len(y))), np.empty(len(y), int)
-    for each in np.unique(size).tolist():
-        alike = size == each
-        figures[:, alike], status[alike] = _invert(curve, y[alike], each * unit, limits)
-    return figures, status
+def _read_off(curve: Curve, y: Array, size: Array, unit: Any, limits: ReadingLimits) -> Inverted:
+    """Invert readings of any ``size``. Each weighs its size times the ``unit`` along the grid."""
+    inverted = Inverted.blank(len(y))
+    for one_size in np.unique(size).tolist():
+        rows = np.flatnonzero(size == one_size)
+        rows = rows[np.argsort(y[rows])]  # each search then runs straight through its table
+        inverted.put(rows, _invert(curve, y[rows], one_size * unit, limits))
+    return inverted
 
 
-def _invert(
-    curve: Curve, readings: Array, weight: Any, limits: prediction_limits.ReadingLimits
-) -> tuple[Array, Array]:
-    order = np.argsort(readings)  # each later search then runs straight through its table
-    spline, level = curve.spline, curve.scale.y_to_unit(readings[order])
+def _invert(curve: Curve, readings: Array, weight: Any, limits: ReadingLimits) -> Inverted:
+    """Invert readings of one weight, and cut the limits at the ends of the range."""
+    spline, scale, floor = curve.spline, curve.scale, curve.floor
+    level = scale.y_to_unit(readings)
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
-    lower, upper = limits(level, weight)
+    near, far = limits(level, weight)  # to the untreated end, and from it
 
-    above, below = point > 1 + ROUNDING, point < curve.floor - ROUNDING
-    cuts = lower < curve.floor - ROUNDING, upper > 1 + ROUNDING
-    status = np.where(cuts[0] | cuts[1], AT_BOUND, OK)
-    status[below], status[above] = curve.scale.ordered((BELOW, ABOVE))
-    point, lower, upper = (
-        curve.scale.to_user_roughly(unit.clip(curve.floor, 1)) for unit in (point, lower, upper)
-    )
-    if curve.floor:
-        lower[cuts[0]] = curve.scale.control_x
-    point[above | below], x_direction = np.nan, curve.scale.x_direction
-    upper[above], lower[below] = x_direction * np.inf, -x_direction * np.inf
-    if (above | below).any() and not (
-        curve.runs.sample.directed or monotone.is_clear(curve.reweighted)
-    ):
-        status[above | below], upper[below], lower[above] = (
-            NO_TREND,
-            x_direction * np.inf,
-            -x_direction * np.inf,
-        )
-    back, ordered = np.empty_like(order), curve.scale.ordered
-    back[order] = np.arange(len(order))
-    return np.array([point, *ordered((lower, upper)), *ordered(cuts)])[:, back], status[back]
+    is_before, is_beyond = point < floor - ROUNDING, point > 1 + ROUNDING
+    near_is_cut, far_is_cut = near < floor - ROUNDING, far > 1 + ROUNDING
+    status = np.where(near_is_cut | far_is_cut, AT_BOUND, OK)
+    status[is_before], status[is_beyond] = scale.ordered((BELOW_RANGE, ABOVE_RANGE))
+
+    point, near, far = (scale.to_user_roughly(x.clip(floor, 1)) for x in (point, near, far))
+    if floor:
+        near[near_is_cut] = scale.control_x
+    is_outside, infinity = is_before | is_beyond, scale.x_direction * np.inf
+    point[is_outside], near[is_before], far[is_beyond] = np.nan, -infinity, infinity
+    if is_outside.any() and not (curve.runs.sample.directed or monotone.is_clear(curve.reweighted)):
+        status[is_outside], near[is_outside], far[is_outside] = NO_TREND, -infinity, infinity
+    lower, upper = scale.ordered((near, far))
+    lower_is_cut, upper_is_cut = scale.ordered((near_is_cut, far_is_cut))
+    return Inverted(point, lower, upper, lower_is_cut, upper_is_cut, status)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from .._data.table import Table
-from .._numerics.guards import MOST_DF, NEGLIGIBLE, TINY, t_quantile
+from .._numerics.guards import INFINITE_DF, NEGLIGIBLE, TINY, t_quantile
 from .._spline.function import Function
 from .._spline.pivot import Pivot, cluster_influence
 from .._typing import Array
@@ -28,26 +28,26 @@ def mover(first: Array, second: Array) -> Array:
     return np.hypot(np.maximum(first, 0), np.maximum(second, 0))
 
 
-def propagated(ours: Array, theirs: Array, scores: Array, correlation: Array, df: Array) -> Array:
+def propagated(first: Array, second: Array, scores: Array, correlation: Array, df: Array) -> Array:
     """Upper limits on a sum of two errors, by Newcombe's propagation of imprecision.
 
     A limit is the largest sum that is reached while the two errors' scores lie on an ellipse. That
     is right for an interval that is a gap between doses, as MOVER is not, and its levels nest.
-    ``ours`` and ``theirs`` have a row for each pair, of the error at minus each score in reverse
+    ``first`` and ``second`` have a row for each pair, of the error at minus each score in reverse
     and then at each score. Where one variance on ``df`` serves both, the ellipse is drawn in t.
     """
-    signed, found = np.r_[-scores[::-1], scores], np.empty((len(ours), len(scores)))
-    for start in range(0, len(ours), PAIRS_AT_ONCE):
+    signed_scores, limits = np.r_[-scores[::-1], scores], np.empty((len(first), len(scores)))
+    for start in range(0, len(first), PAIRS_AT_ONCE):
         part = slice(start, start + PAIRS_AT_ONCE)
-        own_df, half = df[part, None, None], np.arccos(correlation[part, None, None]) / 2
-        radius, total = t_quantile(ndtr(-scores)[:, None], own_df), np.zeros(1)
-        for errors, angles in (ours[part], ANGLES - half), (theirs[part], ANGLES + half):
+        pair_df, half = df[part, None, None], np.arccos(correlation[part, None, None]) / 2
+        radius, total = t_quantile(ndtr(-scores)[:, None], pair_df), np.zeros(1)
+        for errors, angles in (first[part], ANGLES - half), (second[part], ANGLES + half):
             z = radius * np.cos(angles)
-            if own_df.min() < 1e6:
-                z = -np.sign(z) * ndtri(stdtr(own_df, -abs(z)) + TINY)
-            total = total + _interpolated(z, signed, errors)
-        found[part] = np.max(np.where(np.isnan(total), np.inf, total), axis=2)
-    return np.maximum.accumulate(np.maximum(found, 0), axis=1)
+            if pair_df.min() < 1e6:
+                z = -np.sign(z) * ndtri(stdtr(pair_df, -abs(z)) + TINY)
+            total = total + _interpolated(z, signed_scores, errors)
+        limits[part] = np.max(np.where(np.isnan(total), np.inf, total), axis=2)
+    return np.maximum.accumulate(np.maximum(limits, 0), axis=1)
 
 
 def _interpolated(at: Array, scores: Array, table: Array) -> Array:
@@ -86,9 +86,9 @@ def correlations(
 
     Where they lie in the same clusters, one variance serves both, on the degrees of freedom given.
     """
-    found, df = np.zeros(len(one)), np.full(len(one), MOST_DF)
+    correlation, df = np.zeros(len(one)), np.full(len(one), INFINITE_DF)
     if "cluster" not in table.columns and table.control_group is None:
-        return found, df
+        return correlation, df
 
     @cache
     def parts(index: int) -> tuple[Array, Array]:
@@ -98,12 +98,12 @@ def correlations(
         return _by_cluster(answer) if "cluster" in table.columns else _by_controls(answer, table)
 
     for row, pair in enumerate(zip(one.tolist(), other.tolist(), strict=True)):
-        (codes, ours), (others, theirs) = map(parts, pair)
-        _, here, there = np.intersect1d(codes, others, assume_unique=True, return_indices=True)
-        found[row] = ours[here] @ theirs[there]
+        (codes, influences), (other_codes, other_influences) = map(parts, pair)
+        _, here, there = np.intersect1d(codes, other_codes, assume_unique=True, return_indices=True)
+        correlation[row] = influences[here] @ other_influences[there]
         if len(here) > 1:
             df[row] = len(here) - 1
-    return found.clip(-MOST_CORRELATION, MOST_CORRELATION), df
+    return correlation.clip(-MOST_CORRELATION, MOST_CORRELATION), df
 
 
 def _by_cluster(answer: Answer) -> tuple[Array, Array]:
@@ -122,9 +122,8 @@ def _by_controls(answer: Answer, table: Table) -> tuple[Array, Array]:
     shared = np.isin(codes, list(table.control_codes))
     first = rows.data.x == rows.data.x[0]
     precision = rows.precision * fit.family.variance(fit.family.mean(rows.predictor)) * rows.copies
-    loading = fit.weight @ (fit.covariances(crossing.pivot.function)[:, 0] * precision)[
-        :, first
-    ].sum(1)
+    by_row = fit.covariances(crossing.pivot.function)[:, 0] * precision
+    loading = fit.weight @ by_row[:, first].sum(1)  # how the estimate moves with the controls' mean
     at_start = answer.curve.rows.weight * (answer.curve.rows.x == answer.curve.rows.x[0])
     variance = at_start[shared].sum() / at_start.sum() / (fit.weight @ precision[:, first].sum(1))
     correlation = loading * np.sqrt(variance) / crossing.pivot.error
@@ -136,7 +135,7 @@ def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tupl
 
     Two errors of unit variance differ by a variance of 2 - 2 rho.
     """
-    found, df = np.zeros(len(one)), np.full(len(one), MOST_DF)
+    correlation, df = np.zeros(len(one)), np.full(len(one), INFINITE_DF)
     for row, pair in enumerate(zip(one.tolist(), other.tolist(), strict=True)):
         first, second = (answers[index].estimate for index in pair)
         if first.curve is not second.curve or not (first.crossing and second.crossing):
@@ -144,10 +143,14 @@ def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tupl
         pivots, fit = (first.crossing.pivot, second.crossing.pivot), first.curve.spline
         weights = np.array([1 / pivots[0].error, -1 / pivots[1].error])[..., None]
         function = Function.composed(partial(_weighted, weights), [p.function for p in pivots])
-        apart = Pivot.of(fit, function, cluster_df=first.curve.cluster_df)
-        found[row], df[row] = 1 - apart.error[0] ** 2 / 2, fit.weight @ apart.df.min(axis=0)[:, 0]
-    return found.clip(-MOST_CORRELATION, MOST_CORRELATION), df
+        difference = Pivot.of(fit, function, cluster_df=first.curve.cluster_df)
+        correlation[row], df[row] = (
+            1 - difference.error[0] ** 2 / 2,
+            fit.weight @ difference.df.min(axis=0)[:, 0],
+        )
+    return correlation.clip(-MOST_CORRELATION, MOST_CORRELATION), df
 
 
 def _weighted(weights: Array, values: Array) -> tuple[Array, Array]:
+    """A weighted sum of some functions' values, and its derivatives."""
     return (weights * values).sum(axis=0), np.broadcast_to(weights, values.shape)

@@ -20,11 +20,13 @@ from . import pipeline
 from .answer import FitRecord, Solution
 from .parallelism import Departures, Slopes
 
-PAIRS_AT_ONCE = 5000
+CONTRASTS_AT_ONCE = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class CommonShape:
+    """The fit of ``common="shape"``: the groups' shifts, and what follows from them."""
+
     shifts: Shifts
 
     @classmethod
@@ -33,10 +35,12 @@ class CommonShape:
 
     @cached_property
     def departures(self) -> Departures:
+        """The score test of each group's departure from the common shape."""
         return Departures.of(self.shifts)
 
     @cached_property
     def slopes(self) -> Slopes:
+        """The ratios of the groups' slopes. They need further fits, so they are put off."""
         return Slopes.fitted(self.shifts)
 
     @cached_property
@@ -46,27 +50,26 @@ class CommonShape:
         return self.shifts.unplaced | (False if present is None else present.sum(axis=1) < 2)
 
     def solutions(self) -> dict[int, list[Solution]]:
-        """Those of each group, by its position among the table's curves."""
-        shared, cautions = self.shifts.curve, self._cautions()
-        common = pipeline.estimates("spline", shared.runs, shared)
-        found = {}
-        for group, (given, curve) in enumerate(self.shifts.groups()):
-            own = [replace(_on(curve, one), preamble=tuple(cautions[group])) for one in common]
+        """Each group's solution for each target, by its position among the table's curves."""
+        common_curve, cautions = self.shifts.curve, self._cautions()
+        common_estimates = pipeline.estimates(spline.SPLINE, common_curve.runs, common_curve)
+        solutions = {}
+        for group, (sample, curve) in enumerate(self.shifts.groups()):
+            estimates = [_for_a_group(curve, common) for common in common_estimates]
+            estimates = [replace(one, preamble=tuple(cautions[group])) for one in estimates]
             if self.shifts.unplaced[group]:
-                own = [one.holding(-np.inf, np.inf) for one in own]
-            found[self.shifts.aligner.fitted[group]] = [
-                Solution(given, e, FitRecord.of(e)) for e in own
-            ]
-        return found
+                estimates = [one.holding(-np.inf, np.inf) for one in estimates]
+            position = self.shifts.aligner.fitted[group]
+            solutions[position] = [Solution(sample, one, FitRecord.of(one)) for one in estimates]
+        return solutions
 
     def _cautions(self) -> list[list[Finding]]:
-        sample, found = (
-            self.shifts.curve.runs.sample,
-            [list[Finding]() for _ in self.shifts.aligned],
-        )
+        """For each group, the warnings about its shift."""
+        sample = self.shifts.curve.runs.sample
+        by_group: list[list[Finding]] = [[] for _ in self.shifts.aligned]
         assert sample.group is not None
         dosed = np.isfinite(sample.x)
-        first, last = np.full(len(found), np.inf), np.full(len(found), -np.inf)
+        first, last = np.full(len(by_group), np.inf), np.full(len(by_group), -np.inf)
         np.minimum.at(first, sample.group[dosed], sample.x[dosed])
         np.maximum.at(last, sample.group[dosed], sample.x[dosed])
         overlaps = ((first[:, None] <= last) & (last[:, None] >= first)).sum(axis=1) > 1
@@ -76,8 +79,8 @@ class CommonShape:
             ("one_cluster", np.flatnonzero(self._unmeasured & ~self.shifts.unplaced)),
         ):
             for group in groups:
-                found[group].append(caution(code))
-        return found
+                by_group[group].append(caution(code))
+        return by_group
 
     def among_fitted(self, one: Array, other: Array) -> tuple[Array, Array]:
         """Which of these pairs of the table's groups were both fitted, and their positions then."""
@@ -90,25 +93,28 @@ class CommonShape:
 
         The groups are positions among those fitted, and the scale is the column's or its log's.
         """
-        found = np.empty((4, len(one)))
-        for start in range(0, len(one), PAIRS_AT_ONCE):
-            part = slice(start, start + PAIRS_AT_ONCE)
+        figures = np.empty((4, len(one)))
+        for start in range(0, len(one), CONTRASTS_AT_ONCE):
+            part = slice(start, start + CONTRASTS_AT_ONCE)
             pivot = self.shifts.differences(one[part], other[part])
-            found[:, part] = pivot.mean, *pivot.limits(alpha), 2 * ndtr(-abs(pivot.score()))
-        found[1:, self._unmeasured[one] | self._unmeasured[other]] = np.c_[[-np.inf, np.inf, 1]]
-        found[:3] *= self.shifts.curve.scale.span / abs(self.shifts.aligner.table.transform.factor)
-        found[1:3].sort(axis=0)
-        return found
+            figures[:, part] = pivot.mean, *pivot.limits(alpha), 2 * ndtr(-abs(pivot.score()))
+        figures[1:, self._unmeasured[one] | self._unmeasured[other]] = np.c_[[-np.inf, np.inf, 1]]
+        figures[:3] *= self.shifts.curve.scale.span / abs(
+            self.shifts.aligner.table.transform.factor
+        )
+        figures[1:3].sort(axis=0)
+        return figures
 
 
-def _on(curve: Curve, common: Estimate) -> Estimate:
+def _for_a_group(curve: Curve, common: Estimate) -> Estimate:
     """The common curve's estimate, with the error of one group's shift in its interval."""
-    own = spline.fit(curve, common.target)
-    found = replace(common, curve=curve, interval=own.interval, crossing=own.crossing)
-    if common.kind != "spline":  # an override took the spline's place
-        found = found.holding(*common.uncut(REFERENCE_ALPHA))
-    found = replace(found, std_err=own.std_err if np.isfinite(common.std_err) else np.nan)
+    shifted = spline.fit(curve, common.target)
+    estimate = replace(common, curve=curve, interval=shifted.interval, crossing=shifted.crossing)
+    if common.kind != common.method.interval:  # an override took the spline's place
+        estimate = estimate.holding(*common.uncut(REFERENCE_ALPHA))
+    estimate = replace(estimate, std_err=shifted.std_err if np.isfinite(common.std_err) else np.nan)
     x = curve.rows.levels.finite.x
-    if found.beyond or np.isnan(curve.runs.settings.targets[0]) or x[0] <= found.point <= x[-1]:
-        return found
-    return found.noted(note("beyond_own_x"))
+    has_estimate = not (estimate.beyond or np.isnan(curve.runs.settings.targets[0]))
+    if has_estimate and not x[0] <= estimate.point <= x[-1]:
+        return estimate.noted(note("beyond_own_x"))
+    return estimate

@@ -9,16 +9,19 @@ import numpy as np
 from .._data.sample import ANY_TARGET
 from .._diagnostics import interval_checks, variance_checks
 from .._estimators import methods, two_stage
+from .._estimators.declaration import Method
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._estimators.one_stage import OSP
+from .._estimators.spline import SPLINE
+from .._estimators.two_stage import PBTSP
 from .._fitting.runs import Curve, Runs
 from .._numerics.family import Family
 from .._numerics.levels import FINE_GRID
 from .._paper.variance_function import squared_residuals
 from .._text.findings import Finding, note
 
-MOST_VARIANCE_RATIO = (
-    9.0  # the Wald interval's variance over the spline's, where that interval is of no use
-)
+# The Wald interval is of no use if its variance is this many times the spline's at the estimate.
+MOST_VARIANCE_RATIO = 9.0
 
 
 def suits_the_paper(family: Family, first_size: int) -> bool:
@@ -26,28 +29,28 @@ def suits_the_paper(family: Family, first_size: int) -> bool:
     return not family.counts and first_size >= FINE_GRID
 
 
-def by_design(runs: Runs) -> str:
+def by_design(runs: Runs) -> Method:
     """The paper's procedure on the paper's kind of data, and else the spline."""
-    sample, count = runs.sample, len(runs.settings.targets)
-    if methods.asked_for(runs.settings, sample) or not suits_the_paper(
-        runs.family, runs.first_size
-    ):
-        return "spline"
+    sample, target_count = runs.sample, len(runs.settings.targets)
+    has_spline_options = bool(methods.asked_for(runs.settings, sample))
+    if has_spline_options or not suits_the_paper(runs.family, runs.first_size):
+        return SPLINE
     if sample.last_stage == 1:
-        return "osp"
-    if sample.last_stage > 2 or (count > 1 and np.all(sample.aim == ANY_TARGET)):
-        return "spline"
-    for later in map(runs.later, range(count)):
-        two_points = len(later) > 0 and len(later.levels) == 2
-        if not two_points or two_stage.runs_at_ends(later) < two_stage.FEWEST_RUNS:
-            return "spline"
-    return "pbtsp"
+        return OSP
+    runs_are_unassigned = target_count > 1 and np.all(sample.aim == ANY_TARGET)
+    if sample.last_stage > 2 or runs_are_unassigned:
+        return SPLINE
+    for later in map(runs.later, range(target_count)):
+        has_two_points = len(later) > 0 and len(later.levels) == 2
+        if not has_two_points or two_stage.runs_at_ends(later) < two_stage.FEWEST_RUNS:
+            return SPLINE
+    return PBTSP
 
 
-def first_choice(runs: Runs) -> tuple[str, Runs, list[Finding]]:
+def first_choice(runs: Runs) -> tuple[Method, Runs, list[Finding]]:
     """The method to try, the runs with the variance that it should take, and the reasons."""
     method = by_design(runs)
-    if method == "spline" or not _has_local_variance(runs):
+    if method.fits_a_spline or not _has_local_variance(runs):
         return method, runs, []
     return method, Runs(runs.sample, replace(runs.settings, local=True)), [note("local_variance")]
 
@@ -67,19 +70,21 @@ def _has_local_variance(runs: Runs) -> bool:
     )
 
 
-def _objection(found: Estimate) -> Finding | None:
+def _objection(estimate: Estimate) -> Finding | None:
     """Why the paper's estimate should not be the default's."""
-    if found.warned:
-        return next(one for one in found.notes if one.warning)
-    sample = found.curve.runs.sample
-    if sample.has_control and sample.scale.decay and found.open_limits(REFERENCE_ALPHA)[0] < 0:
+    if estimate.warned:
+        return next(one for one in estimate.notes if one.warning)
+    sample = estimate.curve.runs.sample
+    if sample.has_control and sample.scale.decay and estimate.open_limits(REFERENCE_ALPHA)[0] < 0:
         return note("below_the_paper")
-    if found.beyond:
+    if estimate.beyond:
         return None
-    if found.is_widened or found.kind not in ("wald", "bootstrap"):
+    if estimate.is_widened or estimate.kind not in ("wald", "bootstrap"):
         return note("runs_far_apart")
-    if found.kind == "bootstrap":
-        return next(iter(interval_checks.against_the_spline(found)), None)
-    if found.nuisance.variance > MOST_VARIANCE_RATIO * found.curve.spline.noise(found.point):
+    if estimate.kind == "bootstrap":
+        return next(iter(interval_checks.against_the_spline(estimate)), None)
+    if estimate.nuisance.variance > MOST_VARIANCE_RATIO * estimate.curve.spline.noise(
+        estimate.point
+    ):
         return note("noisier_elsewhere")
     return None

@@ -16,15 +16,14 @@ from .._data.aligning import Aligner
 from .._data.settings import Settings
 from .._data.table import Table
 from .._diagnostics.goodness_of_fit import Test, lack_of_fit
-from .._estimators import methods
-from .._estimators.declaration import UNASSIGNED
+from .._estimators import methods, targets
+from .._estimators.declaration import UNASSIGNED, Method
 from .._estimators.estimate import REFERENCE_ALPHA
-from .._estimators.methods import METHODS
+from .._estimators.spline import SPLINE
 from .._fitting import steps
 from .._fitting.runs import Runs
 from .._machine.workers import for_each_group
 from .._spline import borrowing
-from .._text import digits
 from .._text.findings import Finding, caution, note
 from .._text.wording import worded
 from ..exceptions import Unfit
@@ -48,12 +47,15 @@ INTERVAL_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class FittedStudy:
-    """The results and every report read this."""
+    """A Study once it is fitted: an Answer for each group and target, and their findings.
+
+    The results object and every report read this.
+    """
 
     study: Study
     settings: Settings
     answers: list[Answer]  # a curve with no target has one for a stand-in, which no table shows
-    designer: str  # the method whose design the next stage follows
+    designer: Method  # the method whose design the next stage follows
     automatic: bool  # no method was named
     common: str | None
     shape: CommonShape | None
@@ -64,40 +66,53 @@ class FittedStudy:
     def of(
         cls,
         study: Study,
-        method: str,
+        named: Method | None,
         settings: Settings,
         groups: list[Runs | Unfit] | None = None,
+        *,
         n_jobs: int = 1,
         progress: bool = False,
         common: Any = None,
         reference: Any = None,
     ) -> FittedStudy:
-        """Several methods may be given the same ``groups``, so that they share its fits."""
-        method = options.choice("method", options.folded(method), ("auto", *METHODS))
-        groups, shape, table = groups or study.runs(settings), None, study.table
+        """Fit every group by the ``named`` method, or by the default if that is None.
+
+        Several methods may be given the same ``groups``, so that they share its fits.
+        """
+        groups, table = groups or study.runs(settings), study.table
         usable = {key: runs for key, runs in enumerate(groups) if not isinstance(runs, Unfit)}
-        _refuse(table, method, settings, usable, common)
+        _refuse(table, named, settings, usable, common)
         if reference is not None and common != "shape":
             raise Unfit(
                 'reference names the standard of a potency, which needs common="shape". For '
                 "separate curves, give it to compare_groups instead."
             )
-        chosen = {*map(default.by_design, usable.values())} if method == "auto" else {method}
-        designer = chosen.pop() if len(chosen) == 1 and common is None else "spline"
+        choices = {named} if named else {default.by_design(runs) for runs in usable.values()}
+        designer = choices.pop() if len(choices) == 1 and common is None else SPLINE
+
+        shape = None
         outcomes: Outcomes
         if common == "shape":
             aligner = Aligner.of(table, study.family, study.direction, study.x_direction)
             shape = CommonShape.fitted(aligner, settings)
-            reason = Unfit(f"a shift needs at least 2 distinct {table.names.x}. Add runs.")
-            groups, outcomes = [reason] * len(groups), shape.solutions()
+            outcomes = shape.solutions()
+            too_few = Unfit(f"a shift needs at least 2 distinct {table.names.x}. Add runs.")
+            groups = [too_few] * len(groups)  # the reason, for any group that has no solution
         else:
             if common == "noise":
                 usable = _with_borrowed_noise(usable, settings, n_jobs, progress)
-            work = partial(_solutions, method if common is None else "spline")
+            work = partial(_solutions, named if common is None else SPLINE)
             outcomes = for_each_group(work, usable, n_jobs, progress)
-        answers = _answers(study, groups, outcomes, designer)
-        potencies = None if shape is None else Potencies.of(shape, table, reference)
-        return cls(study, settings, answers, designer, method == "auto", common, shape, potencies)
+        return cls(
+            study=study,
+            settings=settings,
+            answers=_answers(study, groups, outcomes, designer),
+            designer=designer,
+            automatic=named is None,
+            common=common,
+            shape=shape,
+            potencies=None if shape is None else Potencies.of(shape, table, reference),
+        )
 
     @property
     def reference(self) -> Any:
@@ -110,20 +125,24 @@ class FittedStudy:
         return [answer for answer in self.answers if not np.isnan(answer.target)]
 
     @cached_property
-    def methods(self) -> list[str]:
-        return sorted({answer.record.method for answer in fitted_only(self.answers)})
+    def methods(self) -> list[Method]:
+        """The methods that were used, in the order of their names. Only the default mixes them."""
+        by_name = {a.record.method.name: a.record.method for a in fitted_only(self.answers)}
+        return [by_name[name] for name in sorted(by_name)]
 
     @cached_property
     def by_group(self) -> dict[Any, list[Answer]]:
-        return {group: list(own) for group, own in groupby(self.answers, lambda a: a.group)}
+        return {group: list(answers) for group, answers in groupby(self.answers, lambda a: a.group)}
 
     @cached_property
     def lack_of_fit(self) -> dict[Any, Test]:
-        """A group's curve is that of its first target."""
-        fitted = ((group, fitted_only(own)) for group, own in self.by_group.items())
+        """The test of fit of each group, whose curve is that of its first target."""
+        fitted = ((group, fitted_only(answers)) for group, answers in self.by_group.items())
         return {
-            group: lack_of_fit(own[0].curve) if own else Test("none: no curve could be fitted")
-            for group, own in fitted
+            group: lack_of_fit(answers[0].curve)
+            if answers
+            else Test("none: no curve could be fitted")
+            for group, answers in fitted
         }
 
     @cached_property
@@ -144,7 +163,7 @@ class FittedStudy:
 
     @cached_property
     def own_findings(self) -> list[list[Finding]]:
-        """Those that concern each answer."""
+        """For each answer, all the findings that concern it."""
         endings = self.endings or [[]] * len(self.answers)
         return [
             [*self._on_the_input, *answer.findings, *disagreement, *ending]
@@ -161,10 +180,9 @@ class FittedStudy:
     def _disagreement(self) -> list[list[Finding]]:
         return disagreement(self.answers)
 
-    def _title(self, name: str) -> str:
+    def _title(self, method: Method) -> str:
         """What the first note says of a method, which names the interval that was really used."""
-        method = METHODS[name]
-        records = [a.record for a in fitted_only(self.answers) if a.record.method == name]
+        records = [a.record for a in fitted_only(self.answers) if a.record.method == method]
         kinds = Counter(record.interval_kind for record in records)
         if method.interval is None or set(kinds) == {method.interval}:
             return method.title
@@ -174,21 +192,23 @@ class FittedStudy:
         return f"{method.estimator} with {' and '.join(uses)} of the {len(records)} estimates"
 
     def _preamble(self) -> list[Finding]:
+        """The first notes of a summary: the method, the rows used, and what the groups share."""
         table, code = self.study.table, "default_method" if self.automatic else "method"
-        found = [note(code, name=name, title=self._title(name)) for name in self.methods]
-        found += [note("input", message=text) for text in (*table.notes, *table.held)]
+        notes = [note(code, name=method.name, title=self._title(method)) for method in self.methods]
+        notes += [note("input", message=text) for text in (*table.notes, *table.held)]
         if self.common is not None:
-            found.append(note(f"common_{self.common}", axis=table.names.right_side))
+            notes.append(note(f"common_{self.common}", axis=table.names.right_side))
         if self.shape is not None and table.transform.log:
-            found.append(note("ratio_of_dilutions" if is_dilution(table) else "ratio_of_doses"))
+            notes.append(note("ratio_of_dilutions" if is_dilution(table) else "ratio_of_doses"))
         if self.shape is not None and not self.asked:
-            found.append(note("any_reference"))
-        return found
+            notes.append(note("any_reference"))
+        return notes
 
 
 def _refuse(
-    table: Table, method: str, settings: Settings, usable: dict[int, Runs], common: Any
+    table: Table, method: Method | None, settings: Settings, usable: dict[int, Runs], common: Any
 ) -> None:
+    """Raise an error for options that do not go with one another, or with the named method."""
     asked = methods.asked_for(settings, next(iter(usable.values())).sample) if usable else []
     if common is not None:
         options.choice("common", common, ("noise", "shape"))
@@ -197,31 +217,33 @@ def _refuse(
             raise Unfit(f"common={common!r} needs two groups or more. Give the model groups=.")
         if common == "noise" and settings.sigma is not None:
             raise Unfit('sigma is known, which leaves common="noise" nothing to do. Give one.')
-    if method == "auto":
+    if method is None:  # the default finds a method that supports them
         return
     if refusal := methods.refusal(method, asked):
         raise Unfit(f'{refusal} Use fit("spline"), or name no method.')
     staged = "stage" in table.columns and table.columns["stage"].max() > 1
     unassigned = staged and len(settings.targets) > 1 and "aim" not in table.columns
-    if unassigned and UNASSIGNED not in METHODS[method].options:
+    if unassigned and not method.supports(UNASSIGNED):
         raise Unfit(
-            f"with several targets, {method!r} must know which target each second-stage run "
+            f"with several targets, {method.name!r} must know which target each second-stage run "
             'was placed for. Pass aimed_at=, or use fit("spline").'
         )
 
 
-def _solutions(method: str, runs: Runs) -> list[Solution | Unfit]:
-    """One group's work, which a worker may do."""
-    failures, indices = dict[int, Unfit](), range(len(runs.settings.targets))
+def _solutions(named: Method | None, runs: Runs) -> list[Solution | Unfit]:
+    """One group's solution for each target, or why it has none. A worker may do this."""
+    failures: dict[int, Unfit] = {}
+    indices = range(len(runs.settings.targets))
     try:
-        found = pipeline.estimates(method, runs, failures=None if method == "auto" else failures)
+        estimates = pipeline.estimates(named, runs, failures=failures if named else None)
     except Unfit as reason:
         return [reason.with_traceback(None)] * len(indices)
-    solved = {one.target.index: Solution(runs.sample, one, FitRecord.of(one)) for one in found}
+    solved = {one.target.index: Solution(runs.sample, one, FitRecord.of(one)) for one in estimates}
     return [solved.get(index) or failures[index] for index in indices]
 
 
 def _own_noise(runs: Runs) -> borrowing.OwnNoise | None:
+    """The noise that one group shows when it is fitted alone, or None if it cannot be."""
     try:
         curve = steps.spline_curve(runs)
     except Unfit:  # it is reported when the group is fitted in earnest
@@ -232,6 +254,7 @@ def _own_noise(runs: Runs) -> borrowing.OwnNoise | None:
 def _with_borrowed_noise(
     groups: dict[int, Runs], settings: Settings, n_jobs: int, progress: bool
 ) -> dict[int, Runs]:
+    """Fit each group alone, and give it a prior for its noise from all of those fits."""
     noises = for_each_group(_own_noise, groups, n_jobs, progress)
     lenders = {key: one for key, one in noises.items() if one is not None}
     if len(lenders) < 2:
@@ -243,24 +266,24 @@ def _with_borrowed_noise(
 
 
 def _answers(
-    study: Study, groups: Sequence[Runs | Unfit], outcomes: Outcomes, method: str
+    study: Study, groups: Sequence[Runs | Unfit], outcomes: Outcomes, method: Method
 ) -> list[Answer]:
-    table, names, found = study.table, study.table.names, list[Answer]()
+    """An Answer for each group and target. It raises an error if none could be fitted."""
+    table, names = study.table, study.table.names
+    answers = []
     for key, (group, rows) in enumerate(table.members.items()):
         for index, target in enumerate(study.targets.tolist()):
-            runs = groups[key]
-            outcome = (
-                runs if isinstance(runs, Unfit) and key not in outcomes else outcomes[key][index]
-            )
+            outcome = outcomes[key][index] if key in outcomes else groups[key]
+            assert not isinstance(outcome, Runs)  # a group that had runs has an outcome
             if isinstance(outcome, Unfit):
-                effect = digits.effect(target, study.relative, None, False)
+                effect = targets.words(target, study.relative)
                 if names.group is None:
-                    raise Unfit(f"{names.title(effect, group)} by {method}: {outcome}")
+                    raise Unfit(f"{names.title(effect, group)} by {method.name}: {outcome}")
                 record = FitRecord(method, len(table.frame if rows is None else rows), effect)
             else:
                 record = outcome.record
-            label = names.title(digits.asked(target, study.relative), group)
-            found.append(Answer(label, group, target, table, record, outcome))
-    if not fitted_only(found):
-        raise Unfit(f"no group can be fitted. {found[0].title}: {found[0].outcome}")
-    return found
+            label = names.title(targets.label(target, study.relative), group)
+            answers.append(Answer(label, group, target, table, record, outcome))
+    if not fitted_only(answers):
+        raise Unfit(f"no group can be fitted. {answers[0].title}: {answers[0].outcome}")
+    return answers

@@ -18,12 +18,12 @@ from .answer import Answer
 
 
 def by_group(answers: Sequence[Answer]) -> dict[Any, Answer]:
-    """A group's curve is that of its first target."""
-    found: dict[Any, Answer] = {}
+    """The first answer of each group that was fitted, whose curve is the group's."""
+    firsts: dict[Any, Answer] = {}
     for answer in answers:
         if not answer.failed:
-            found.setdefault(answer.group, answer)
-    return found
+            firsts.setdefault(answer.group, answer)
+    return firsts
 
 
 class Places(NamedTuple):
@@ -44,17 +44,20 @@ def of_fit(answers: Sequence[Answer], table: Table) -> list[Places]:
 
 
 def values(places: Sequence[Places], size: int) -> Array:
-    found = np.full(size, np.nan)
+    """The fitted values of so many rows. A row that no curve predicts is NaN."""
+    predicted = np.full(size, np.nan)
     for at in places:
-        found[at.rows] = at.answer.predict(at.x, at.covariates)
-    return found
+        predicted[at.rows] = at.answer.predict(at.x, at.covariates)
+    return predicted
 
 
 def is_labelled(exog: Any) -> bool:
+    """Whether ``exog`` is a frame or a dict, whose columns have names."""
     return isinstance(exog, pd.DataFrame | Mapping) or hasattr(exog, "get_columns")
 
 
 def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Places], pd.Index]:
+    """Match the rows of ``exog`` to their curves, and warn of any x beyond the data."""
     names = table.names
     labelled = is_labelled(exog)
     if labelled:
@@ -89,8 +92,8 @@ def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Pla
             at = x[members[group]]
             if group in controls:  # its rows need no x
                 at = np.full(len(at), answer.curve.scale.control_x)
-            own = None if terms is None else terms[members[group]]
-            places.append(Places(answer, members[group], at, own))
+            covariates = None if terms is None else terms[members[group]]
+            places.append(Places(answer, members[group], at, covariates))
     if outside := sum(_count_outside(at.answer, at.x) for at in places):
         warnings.warn(
             f"{outside} value(s) of {names.x} lie beyond the data and the bounds. The curve is not "
@@ -102,11 +105,12 @@ def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Pla
 
 
 def _count_outside(answer: Answer, x: Array) -> int:
-    run, (lower, upper) = answer.curve.scale.user_x, answer.curve.scale.bounds
+    """How many of these x lie where the curve is only held at its last value."""
+    run_x, (lower, upper) = answer.curve.scale.user_x, answer.curve.scale.bounds
     slack = NEGLIGIBLE * (upper - lower)
     control = answer.curve.scale.control_x if answer.sample.has_control else np.nan
-    run = run[run != control]
-    beyond = (x < min(lower, run[0]) - slack) | (x > max(upper, run[-1]) + slack)
+    run_x = run_x[run_x != control]
+    beyond = (x < min(lower, run_x[0]) - slack) | (x > max(upper, run_x[-1]) + slack)
     if answer.curve.posterior is not None and answer.curve.posterior.decay:
         beyond &= ~(answer.curve.scale.to_unit(x) < 0)  # the curve reaches down to the controls
     return int(np.count_nonzero(beyond & (x != control)))

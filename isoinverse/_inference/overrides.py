@@ -21,6 +21,7 @@ from .._estimators.estimate import (
     Target,
     within_bounds,
 )
+from .._estimators.lr import LR
 from .._fitting.runs import Runs
 from .._numerics.guards import ROUNDING, t_quantile
 from .._text.findings import caution, note
@@ -40,9 +41,9 @@ ROUGH_ALPHA = 1e-4  # strict, since the test rejects too often on pooled stages
 
 def at_the_target(estimate: Estimate) -> Estimate:
     """Allow for a shape at the target that the method's theory does not cover."""
-    if estimate.method == "spline":
+    if estimate.method.fits_a_spline:
         estimate = _spline_jump(estimate)
-    elif estimate.method != "lr":  # which needs no smoothness
+    elif estimate.method.assumes_smoothness:
         estimate = _jump(estimate)
     return _plateau(estimate)
 
@@ -66,42 +67,44 @@ def _jump(estimate: Estimate) -> Estimate:
 
 
 def _jump_gap(runs: Runs, target: Target) -> tuple[float, float] | None:
+    """The two x between which the isotonic fit jumps across the target, if it does."""
     isotonic = runs.isotonic
-    fit, weight = isotonic.fit, runs.levels.weight
+    fit, weight, x = isotonic.fit, runs.levels.weight, runs.levels.x
     index = isotonic.crossing(target.level)
     left, right = isotonic.gap(index)
     if np.isinf(left) or np.isinf(right):
         return None
-    rise, x = fit[index] - fit[index - 1], runs.levels.x
+    rise = fit[index] - fit[index - 1]
     variance = runs.noise.at(right) * runs.family.variance((fit[index] + fit[index - 1]) / 2)
 
     def dominates(reach: int) -> bool:
+        """Whether the gap holds most of the rise over so many gaps on each side, and steeply."""
         first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
         total, span = fit[last] - fit[first], x[last] - runs.sample.within_runs(x[first])
         steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
         return bool(steep and rise >= JUMP_SHARE * total)
 
-    def is_clear(below: float, above: float) -> bool:
-        return bool(rise * rise > JUMP_Z**2 * variance * (1 / below + 1 / above))
+    def is_clear(weight_below: float, weight_above: float) -> bool:
+        return bool(rise * rise > JUMP_Z**2 * variance * (1 / weight_below + 1 / weight_above))
 
-    found = runs.family.has_trials and rise > 1 - ROUNDING  # perfect separation
-    if dominates(len(x)):
-        found |= is_clear(weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum())
+    is_separated = runs.family.has_trials and rise > 1 - ROUNDING
+    dominates_the_range = dominates(len(x)) and is_clear(
+        weight[fit == fit[index - 1]].sum(), weight[fit == fit[index]].sum()
+    )
     # Any step of a noisy isotonic fit dominates its neighbours, so here its own two x must show it.
-    found = found or (is_clear(weight[index - 1], weight[index]) and dominates(NEIGHBOURS))
-    return (float(left), float(right)) if found else None
+    dominates_nearby = is_clear(weight[index - 1], weight[index]) and dominates(NEIGHBOURS)
+    is_a_jump = is_separated or dominates_the_range or dominates_nearby
+    return (float(left), float(right)) if is_a_jump else None
 
 
 def _spline_jump(estimate: Estimate) -> Estimate:
     """The spline spans a jump itself. Elsewhere, test its estimate with no smoothness assumed."""
     assert estimate.crossing is not None
     curve, level, gap = estimate.curve, estimate.target.level, estimate.crossing.jump
-    if (
-        spline.separation(estimate) is not None
-    ):  # the slope has no estimate, so the pivot is too sure
-        estimate = estimate.holding(
-            *curve.reweighted.likelihood_ratio(level).limits(REFERENCE_ALPHA)
-        )
+    if spline.separation(estimate) is not None:
+        # The slope has no estimate, so the pivot is too sure.
+        lower, upper = curve.reweighted.likelihood_ratio(level).limits(REFERENCE_ALPHA)
+        estimate = estimate.holding(lower, upper)
     if gap:
         return estimate.noted(note("spline_jump", *gap))
     limits = curve.runs.settings.censored
@@ -113,11 +116,13 @@ def _spline_jump(estimate: Estimate) -> Estimate:
     point, notes = ratio.isotonic.inverse(level), (caution("too_rough"),)
     if estimate.target.is_relative and point == -np.inf:  # it cannot lie before its own baseline
         point = curve.runs.levels.finite.x[0]
-    found = replace(estimate, point=point, std_err=np.nan, notes=notes, estimator="lr")
+    isotonic_estimate = replace(
+        estimate, point=point, std_err=np.nan, notes=notes, estimator=LR.name
+    )
     if curve.runs.sample.is_plain and not estimate.target.is_relative:
-        return replace(found, interval=ratio)
+        return replace(isotonic_estimate, interval=ratio)
     # That interval knows nothing of clusters, covariates or a relative level, so both are held.
-    return found.holding(*ratio.limits(REFERENCE_ALPHA))
+    return isotonic_estimate.holding(*ratio.limits(REFERENCE_ALPHA))
 
 
 def plateau(estimate: Estimate) -> tuple[float, float] | None:
@@ -138,9 +143,9 @@ def _plateau(estimate: Estimate) -> Estimate:
         return estimate
     first, last = ends
     lower, upper = estimate.uncut(REFERENCE_ALPHA)
-    held = lower <= first and last <= upper
-    estimate = estimate.noted(note("plateau", *ends) if held else caution("long_plateau", *ends))
-    if estimate.method == "spline":  # the plateau may reach as far as the runs beside it
+    is_held = lower <= first and last <= upper
+    estimate = estimate.noted(note("plateau", *ends) if is_held else caution("long_plateau", *ends))
+    if estimate.method.fits_a_spline:  # the plateau may reach as far as the runs beside it
         x = estimate.curve.runs.levels.finite.x
         first, last = x[(x.searchsorted(ends) + np.array([-1, 1])).clip(0, len(x) - 1)]
     return estimate.holding(first, last)
@@ -159,14 +164,16 @@ def turn(estimate: Estimate) -> Estimate:
         parts = doses  # an outlier may be lost in the mean of its part
     variance = monotone.mean_variance(parts, runs.noise) * runs.family.variance(level)
     margin = t_quantile(CROSSING_ALPHA / len(parts), runs.noise.df) * np.sqrt(variance)
-    single = not (runs.family.counts or doses.replicated)
-    if single and (monotone.turn(estimate) or residual_checks.outliers(estimate)):
+    is_unreplicated = not (runs.family.counts or doses.replicated)
+    if is_unreplicated and (monotone.turn(estimate) or residual_checks.outliers(estimate)):
         margin = 0 * margin  # the turn itself has inflated the noise
     distance = parts.mean - level
     if not ((distance > margin).any() and (distance < -margin).any()):
         return estimate
     gaps = np.flatnonzero(np.diff(distance > 0))
-    (left, right), (before, after) = parts.x[gaps[0] :][:2], distance[gaps[0] :][:2]
+    first_gap = slice(gaps[0], gaps[0] + 2)
+    left, right = parts.x[first_gap]
+    before, after = distance[first_gap]
     return replace(
         estimate.holding(left, parts.x[gaps[-1] + 1]).noted(caution("first_crossing", left, right)),
         estimator="first crossing",
@@ -203,7 +210,7 @@ def doubtful_trend(estimate: Estimate) -> Estimate:
         return estimate if staged else replace(estimate, point=np.nan, notes=())
     if runs.sample.runs < FEWEST_FOR_TREND or estimate.has("first_crossing"):
         return estimate
-    by_spline = estimate.method == "spline"
+    by_spline = estimate.method.fits_a_spline
     alpha = CROSSING_TREND_ALPHA if by_spline else WARNED_TREND_ALPHA
     if monotone.is_clear(estimate.curve.reweighted, True, alpha) or monotone.turn(estimate):
         return estimate

@@ -15,14 +15,14 @@ from .._spline.observations import expand
 from .._spline.posterior import Posterior
 from .._typing import Array
 
-WARNING_ALPHA = 0.01  # in all
+PARALLELISM_ALPHA = 0.01  # in all
 # The residuals' variance is taken this share of the way from what the prior foresees to their
 # sampling variance. The rest allows for some bias.
 SAMPLING_SHARE = 0.9
 MOST_STRETCHES = 8
 LONGEST_STRETCH = 0.15  # of a log slope, in one step
 AGREED = 0.3  # standard errors: the stretching ends when no step is longer
-LEFT = 0.005  # the curve is never taken to absorb a departure entirely
+LEAST_SHARE_LEFT = 0.005  # the curve is never taken to absorb a departure entirely
 
 
 @dataclass(frozen=True)
@@ -58,112 +58,151 @@ class Departures:
         curve, size = common.curve, len(common.shifts)
         sample, fit, family = curve.runs.sample, curve.spline, curve.runs.family
         assert sample.group is not None
-        group, dosed, best = sample.group.clip(0), sample.x > -np.inf, int(fit.weight.argmax())
+        group, dosed = sample.group.clip(0), sample.x > -np.inf
+
         # The likeliest prior stands for all, so that its curve and its covariance agree.
+        best = int(fit.weight.argmax())
         shift, coef = fit.offsets.mean[[best]][:, group], fit.coef[[best]]
         matrix = fit.predictor.matrix(sample.x, None, shift)[0]
         linear, slope = matrix @ coef[0], -fit.predictor.by_shift(sample.x, shift, coef)[0]
         precision = sample.weight * dosed / _variances(fit, best, sample.x - shift[0])
-        data = observations(sample)
-        _, residual, variance = expand(family, data, linear, precision + TINY)
-        residual, variance = residual / (precision + TINY), variance / (precision + TINY) + TINY
+        terms = expand(family, observations(sample), linear, precision + TINY)
+        residual = terms.score / (precision + TINY)
+        variance = terms.information / (precision + TINY) + TINY
         weight = precision * variance
-        doses = np.unique(np.c_[group, sample.x][dosed], axis=0)[:, 0].astype(int)
-        directions = (np.bincount(doses, minlength=size) - 1).clip(1, 3)
+
+        group_of_dose = np.unique(np.c_[group, sample.x][dosed], axis=0)[:, 0].astype(int)
+        directions = (np.bincount(group_of_dose, minlength=size) - 1).clip(1, 3)
         # Residuals vary less than the prior foresees, as it allows for bends that few curves have.
         gain = fit.cov[best] + share * fit.prior_cov[best]
         if directions.max() == 1:
             working = linear + residual / variance
             linear, slope = _parallel_lines(np.maximum(sample.x, 0), working, weight, group)
             residual, gain = variance * (working - linear), 0 * gain
+
         columns = np.c_[slope * np.maximum(sample.x, 0), linear, np.ones(len(sample))]
         by_shift = sums(group, (weight * slope)[:, None] * columns, size)
         by_shift /= np.bincount(group, weight * slope**2, size)[:, None] + TINY
         columns -= slope[:, None] * by_shift[group]
-        products = (columns[:, :, None] * columns[:, None, :]).reshape(-1, 9)
-        information = sums(group, weight[:, None] * products, size).reshape(-1, 3, 3)
-        parts = (precision * residual)[:, None] * columns
+        row_information = weight[:, None] * (columns[:, :, None] * columns[:, None, :]).reshape(
+            -1, 9
+        )
+        row_scores = (precision * residual)[:, None] * columns
         basis = weight[:, None] * matrix
-        across = np.stack([sums(group, c[:, None] * basis, size) for c in columns.T], axis=1)
+
         df, in_noise = float(fit.df[best]), False
         if fit.variance_weights is not None and sample.cluster is None:
             df = max(sample.size - fit.edf, 1)
             in_noise = bool(directions.max() > 1)
-        score = sums(group, parts, size)
-        found = cls(score, information, across, gain, directions, 1.0, df, in_noise)
+        departures = cls(
+            score=sums(group, row_scores, size),
+            information=sums(group, row_information, size).reshape(-1, 3, 3),
+            across=np.stack([sums(group, c[:, None] * basis, size) for c in columns.T], axis=1),
+            gain=gain,
+            directions=directions,
+            dispersion=1.0,
+            df=df,
+            in_noise=in_noise,
+        )
         if sample.cluster is None:
-            return found
+            return departures
+        keys = np.c_[group, sample.cluster][dosed]
+        return departures._with_clusters(keys, row_scores[dosed], row_information[dosed])
 
-        cells, cell = np.unique(np.c_[group, sample.cluster][dosed], axis=0, return_inverse=True)
-        cell, owner, count = cell.ravel(), cells[:, 0], int(directions.min())
-        held = sums(cell, (weight[:, None] * products)[dosed], len(cells)).reshape(-1, 3, 3)
-        inverse = np.linalg.pinv(information[:, :count, :count], ROUNDING, True)[owner]
-        left = sums(cell, parts[dosed], len(cells))[:, :count, None]
-        left -= held[:, :count, :count] @ inverse @ found.score[owner, :count, None]
-        clusters = np.bincount(owner, minlength=size)
-        squares = (left.transpose(0, 2, 1) @ inverse @ left).ravel() @ clusters[owner]
-        df = max(count * (len(cells) - size), 1)
+    def _with_clusters(self, keys: Array, row_scores: Array, row_information: Array) -> Departures:
+        """Raise the dispersion if a group's clusters differ in their departures beyond the noise.
+
+        ``keys`` has the group and the cluster of each row.
+        """
+        cells, cell = np.unique(keys, axis=0, return_inverse=True)
+        cell, group = cell.ravel(), cells[:, 0]
+        group_count, count = len(self.score), int(self.directions.min())
+        cell_information = sums(cell, row_information, len(cells)).reshape(-1, 3, 3)
+        inverse = np.linalg.pinv(self.information[:, :count, :count], ROUNDING, True)[group]
+        # Each cell's score, less what its group's departure accounts for.
+        scatter = sums(cell, row_scores, len(cells))[:, :count, None]
+        scatter -= cell_information[:, :count, :count] @ inverse @ self.score[group, :count, None]
+        clusters = np.bincount(group, minlength=group_count)
+        squares = (scatter.transpose(0, 2, 1) @ inverse @ scatter).ravel() @ clusters[group]
+        df = max(count * (len(cells) - group_count), 1)
         if squares <= df:
-            return found
-        return replace(found, dispersion=squares / df, df=min(df, found.df))
+            return self
+        return replace(self, dispersion=squares / df, df=min(df, self.df))
 
     def _contrast(self, one: Array, other: Array | None, count: int) -> tuple[Array, Array, Array]:
-        """The first so many departures of each group less those of its reference, or of all the
-        rest: as the residuals show them, their variance, and that with the curve held fixed."""
-        parts = (
+        """The first ``count`` departures of each group, less those of its reference or the rest.
+
+        It gives that difference, its variance, and its variance were the curve held fixed.
+        """
+        terms = (
             self.score[:, :count, None],
             self.information[:, :count, :count],
             self.across[:, :count],
         )
-        ours = [part[one] for part in parts]
-        theirs = [p.sum(axis=0) - p[one] if other is None else p[other] for p in parts]
-        first, second = _inverse(ours[1]), _inverse(theirs[1])
-        apart, taken = (first @ ours[i] - second @ theirs[i] for i in (0, 2))
-        held = first + second
-        return apart[..., 0], (1 + LEFT) * held - taken @ self.gain @ taken.swapaxes(1, 2), held
+        score, information, across = (term[one] for term in terms)
+        other_score, other_information, other_across = (
+            term.sum(axis=0) - term[one] if other is None else term[other] for term in terms
+        )
+        inverse, other_inverse = _inverse(information), _inverse(other_information)
+        difference = inverse @ score - other_inverse @ other_score
+        absorbed = inverse @ across - other_inverse @ other_across
+        if_fixed = inverse + other_inverse
+        variance = (1 + LEAST_SHARE_LEFT) * if_fixed - absorbed @ self.gain @ absorbed.swapaxes(
+            1, 2
+        )
+        return difference[..., 0], variance, if_fixed
 
     def _noise(self, squares: Array, count: int) -> tuple[Array | float, float]:
         """The variance that is left once departures explain these squares, and its df."""
         if not self.in_noise:
             return self.dispersion, self.df
         df = max(self.df - count, 0.5)
-        return np.maximum(self.df - squares, df * LEFT) / df, df
+        return np.maximum(self.df - squares, df * LEAST_SHARE_LEFT) / df, df
 
     def pvalues(self, one: Array, other: Array | None) -> Array:
-        """Of no departure of each group from its reference, or else from all the rest."""
+        """The p-value that each group has the shape of its reference, or of the rest."""
         most = np.sort(self.directions)[-2] if other is None else self.directions[other]
-        directions, found = np.minimum(self.directions[one], most), np.ones(len(one))
+        directions, pvalues = np.minimum(self.directions[one], most), np.ones(len(one))
         for count in np.unique(directions).tolist():
-            apart, variance, _ = self._contrast(one, other, count)
-            squares = np.einsum("ij,ijk,ik->i", apart, _inverse(variance), apart)
+            difference, variance, _ = self._contrast(one, other, count)
+            squares = np.einsum("ij,ijk,ik->i", difference, _inverse(variance), difference)
             noise, df = self._noise(squares, count)
             tail = fdtrc(count, min(df, 1e7), np.maximum(squares, 0) / noise / count)
-            found = np.where(directions == count, tail, found)
-        return found
+            pvalues = np.where(directions == count, tail, pvalues)
+        return pvalues
 
     def stretches(self) -> tuple[Array, Array]:
         """By what share each group is steeper than all together, and the standard error of that."""
         size = len(self.score)
-        apart, variance, held = (part.ravel() for part in self._contrast(np.arange(size), None, 1))
-        shown = np.maximum(variance / held, LEFT)
-        return apart / shown * (1 - 1 / size), np.sqrt(held / shown) * (1 - 1 / size)
+        difference, variance, if_fixed = (
+            part.ravel() for part in self._contrast(np.arange(size), None, 1)
+        )
+        share_left = np.maximum(variance / if_fixed, LEAST_SHARE_LEFT)
+        return difference / share_left * (1 - 1 / size), np.sqrt(if_fixed / share_left) * (
+            1 - 1 / size
+        )
 
     def slope_ratios(self, one: Array, other: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """With Fieller's limits, which are open if the reference's slope could be zero."""
-        apart, variance, held = (part.ravel() for part in self._contrast(one, other, 1))
+        """The ratio of each group's slope to its reference's, with Fieller's limits.
+
+        The limits are open if the reference's slope could be zero.
+        """
+        difference, variance, if_fixed = (part.ravel() for part in self._contrast(one, other, 1))
         information, pair = self.information[:, 0, 0] + TINY, np.array([one, other])
-        shown = np.maximum(variance / held, LEFT)  # the share of a departure left in the residuals
+        share_left = np.maximum(variance / if_fixed, LEAST_SHARE_LEFT)
         mean = 1 + self.score[pair, 0].sum(axis=0) / information[pair].sum(axis=0)
-        own = 1 / information[pair] / shown
-        top, base = mean + [[1], [-1]] * own * apart / held
-        noise, df = self._noise(apart**2 / held / shown, 1)
-        squared = t_quantile(alpha / 2, df) ** 2 * noise * own
-        denominator = base**2 - squared[1]
+        slope_variance = 1 / information[pair] / share_left
+        slope, reference_slope = mean + [[1], [-1]] * slope_variance * difference / if_fixed
+        noise, df = self._noise(difference**2 / if_fixed / share_left, 1)
+        squared = t_quantile(alpha / 2, df) ** 2 * noise * slope_variance
+        denominator = reference_slope**2 - squared[1]
         with np.errstate(all="ignore"):
-            half = np.sqrt(squared[0] * denominator + squared[1] * top**2)
-            lower, upper = ((top * base + side * half) / denominator for side in (-1, 1))
+            half = np.sqrt(squared[0] * denominator + squared[1] * slope**2)
+            lower, upper = (
+                (slope * reference_slope + side * half) / denominator for side in (-1, 1)
+            )
             return (
-                top / base,
+                slope / reference_slope,
                 np.where(denominator > 0, lower, -np.inf),
                 np.where(denominator > 0, upper, np.inf),
             )
@@ -172,32 +211,43 @@ class Departures:
         """The groups that depart from the rest."""
         size = len(self.score)
         tests = size if size > 2 else 1
-        return np.flatnonzero(self.pvalues(np.arange(size), None) < WARNING_ALPHA / tests)
+        return np.flatnonzero(self.pvalues(np.arange(size), None) < PARALLELISM_ALPHA / tests)
 
 
 @dataclass(frozen=True)
 class Slopes:
-    """A curve fitted to groups of unlike slope bends to hide that. So each group's x is stretched
-    until they agree, and only what is then left is read from the residuals."""
+    """The ratios of the groups' slopes, by stretching each group's x until the slopes agree.
+
+    A curve that is fitted to groups of unlike slope bends to hide the difference. So only what is
+    left after the stretching is read from the residuals.
+    """
 
     logs: Array  # of each group's stretch
-    left: Departures
+    remaining: Departures
 
     @classmethod
     def fitted(cls, common: Shifts) -> Slopes:
-        aligner, logs, left = common.aligner, np.zeros(len(common.shifts)), Departures.of(common, 0)
+        """Stretch and refit, until no group's slope differs from the others' by much."""
+        aligner, logs, remaining = (
+            common.aligner,
+            np.zeros(len(common.shifts)),
+            Departures.of(common, 0),
+        )
         for _ in range(MOST_STRETCHES):
-            step, error = left.stretches()
+            step, error = remaining.stretches()
             if np.all(abs(step) < AGREED * error):
                 break
             logs = logs + step.clip(-LONGEST_STRETCH, LONGEST_STRETCH)
             stretched = aligner.stretched(np.exp(logs - logs.mean()), common.shifts)
             common = Shifts.fitted(stretched, common.curve.runs.settings)
-            left = Departures.of(common, 0)
-        return cls(logs, left)
+            remaining = Departures.of(common, 0)
+        return cls(logs, remaining)
 
     def ratios(self, one: Array, other: Array, alpha: float) -> Array:
-        return np.exp(self.logs[one] - self.logs[other]) * self.left.slope_ratios(one, other, alpha)
+        """The ratio of each group's slope to its reference's, and its two limits, as rows."""
+        return np.exp(self.logs[one] - self.logs[other]) * self.remaining.slope_ratios(
+            one, other, alpha
+        )
 
 
 def _variances(fit: Posterior, prior: int, x: Array) -> Array:
@@ -206,6 +256,7 @@ def _variances(fit: Posterior, prior: int, x: Array) -> Array:
 
 
 def _inverse(matrices: Array) -> Array:
+    """The pseudo-inverse of each matrix, scaled first so that its units do not matter."""
     size = np.sqrt(abs(np.einsum("ijj->ij", matrices))) + TINY
     sizes = size[:, :, None] * size[:, None, :]
     return np.linalg.pinv(matrices / sizes, ROUNDING, True) / sizes

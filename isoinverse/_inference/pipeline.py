@@ -7,109 +7,130 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics import checks, monotone
-from .._estimators import targets
+from .._estimators import relative, targets
+from .._estimators.declaration import Method
 from .._estimators.estimate import Estimate
-from .._estimators.methods import METHODS
+from .._estimators.spline import SPLINE
 from .._fitting import steps
 from .._fitting.runs import Curve, Runs
-from .._text.findings import note
+from .._text.findings import Finding, note
 from ..exceptions import Unfit
 from . import default, overrides
 
 
 def estimates(
-    name: str, runs: Runs, curve: Curve | None = None, failures: dict[int, Unfit] | None = None
+    named: Method | None,
+    runs: Runs,
+    curve: Curve | None = None,
+    failures: dict[int, Unfit] | None = None,
 ) -> list[Estimate]:
-    """Each target's estimate by the method of this name, with the findings of every check.
+    """Each target's estimate by the ``named`` method or the default, with every check's findings.
 
     The ``curve`` may be fitted already. If ``failures`` is given, a target that cannot be answered
     goes there and the others go on.
     """
     # 1. Choose the method, unless it is named. The sample's direction is settled already.
-    method, chosen, why = default.first_choice(runs) if name == "auto" else (name, runs, [])
+    reasons: list[Finding] = []
+    if named is None:
+        method, to_fit, reasons = default.first_choice(runs)
+    else:
+        method, to_fit = named, runs
     # 2. Fit the curve.
-    curve = curve or METHODS[method].curve(chosen)
+    curve = curve or method.curve(to_fit)
     # 3. For each target: estimate, apply the overrides, and check the interval.
-    found = _checked(method, curve, failures)
+    by_target = _checked(method, curve, failures)
     # 4. The default gives up the paper's method for the spline if a check objects.
-    if name == "auto" and method != "spline" and (objection := default.objection(found)):
-        why.append(note("spline_in_place", method=method, because=objection))
-        found = _checked("spline", METHODS["spline"].curve(chosen), failures)
-    if why and method == "osp":  # the second stage is still the paper's
-        pairs = zip(found, planners(method, runs), strict=True)
-        found = [replace(one, planner=planner) for one, planner in pairs]
+    may_give_way = named is None and not method.fits_a_spline
+    if may_give_way and (objection := default.objection(by_target)):
+        reasons.append(note("spline_in_place", method=method.name, because=objection))
+        by_target = _checked(SPLINE, SPLINE.curve(to_fit), failures)
+    if reasons and runs.sample.last_stage == 1:  # the second stage is still the paper's
+        pairs = zip(by_target, planners(method, runs), strict=True)
+        by_target = [replace(one, planner=planner) for one, planner in pairs]
+    if reasons:
+        by_target = [replace(one, preamble=tuple(reasons)) for one in by_target]
     # 5. Check the curve.
-    return checks.of_curves([replace(one, preamble=tuple(why)) for one in found] if why else found)
+    return checks.of_curves(by_target)
 
 
-def unchecked(method: str, runs: Runs) -> list[Estimate]:
+def unchecked(method: Method, runs: Runs) -> list[Estimate]:
     """The same estimates without the checks, for an experiment that is still under way."""
-    curve = METHODS[method].curve(runs)
+    curve = method.curve(runs)
     return [estimate(method, curve, index) for index in range(len(runs.settings.targets))]
 
 
-def planners(method: str, runs: Runs) -> list[Estimate]:
+def planners(method: Method, runs: Runs) -> list[Estimate]:
     """Estimates to plan the paper's next stage from, with the direction taken as it stands."""
     curve = Curve.of(runs)
     return [_as_directed(method, curve, index) for index in range(len(runs.settings.targets))]
 
 
-def _checked(method: str, curve: Curve, failures: dict[int, Unfit] | None) -> list[Estimate]:
-    found = []
+def _checked(method: Method, curve: Curve, failures: dict[int, Unfit] | None) -> list[Estimate]:
+    """Each target's estimate, with the findings on its own interval."""
+    by_target = []
     for index in range(len(curve.runs.settings.targets)):
         try:
-            own = overrides.doubtful_trend(estimate(method, curve, index))
-            found.append(checks.of_target(own))
+            unchecked_estimate = overrides.doubtful_trend(estimate(method, curve, index))
+            by_target.append(checks.of_target(unchecked_estimate))
         except Unfit as reason:
             if failures is None:
                 raise
             failures[index] = reason.with_traceback(None)
-    return found
+    return by_target
 
 
-def _as_directed(method: str, curve: Curve, index: int) -> Estimate:
-    target = targets.target(curve, index)
-    if curve.runs.settings.relative == "span":
-        start, top = targets.ends(curve)
-        target = replace(
-            target, no_span=top <= start or not monotone.is_clear(curve.reweighted, True)
-        )
-    found = METHODS[method].fit(curve, target)
-    return overrides.at_the_target(replace(found, method=method))
+def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
+    """One target's estimate, with the curve taken to move in the direction that it has."""
+    target, kind = targets.target(curve, index), curve.runs.settings.relative
+    if kind is not None and kind.needs_a_span:
+        baseline, top = relative.ends(curve)
+        has_span = top > baseline and monotone.is_clear(curve.reweighted, from_controls=True)
+        target = replace(target, no_span=not has_span)
+    return overrides.at_the_target(replace(method.fit(curve, target), chosen=method))
 
 
-def estimate(method: str, curve: Curve, index: int) -> Estimate:
+def estimate(method: Method, curve: Curve, index: int) -> Estimate:
     """One target's estimate. It lies beyond the runs on one side only if the data show which."""
-    found = overrides.turn(_as_directed(method, curve, index))
-    if curve.runs.settings.relative is not None:
-        return _from_the_baseline(found)
-    if (
-        curve.runs.sample.directed
-        or curve.runs.settings.slopes is not None
-        or np.isfinite(found.point)
-    ):
-        return found
-    if not curve.runs.sample.has_control:
-        return overrides.no_trend(found)
+    as_directed = overrides.turn(_as_directed(method, curve, index))
+    sample, settings = curve.runs.sample, curve.runs.settings
+    if settings.relative is not None:
+        return _from_the_baseline(as_directed)
+    direction_is_given = sample.directed or settings.slopes is not None
+    if direction_is_given or np.isfinite(as_directed.point):
+        return as_directed
+    if not sample.has_control:
+        return overrides.no_trend(as_directed)
+
     # A response that starts at the controls can only reach the target by moving toward it.
-    levels, level = curve.runs.levels, found.target.level
-    doses_past = np.average(levels.finite.mean, weights=levels.finite.weight) < level
-    doses_past |= monotone.in_parts(levels).mean[-1] < level
-    if levels.mean[0] > level and (doses_past or not monotone.is_clear(found.curve.reweighted)):
+    levels, level = curve.runs.levels, as_directed.target.level
+    mean_of_doses = np.average(levels.finite.mean, weights=levels.finite.weight)
+    doses_fall_below = min(mean_of_doses, monotone.in_parts(levels).mean[-1]) < level
+    starts_above = levels.mean[0] > level
+    if starts_above and (doses_fall_below or not monotone.is_clear(as_directed.curve.reweighted)):
         return overrides.turn(_as_directed(method, steps.mirrored(curve), index))
-    return found
+    return as_directed
 
 
-def _from_the_baseline(found: Estimate) -> Estimate:
-    """Take a direction in which a relative target is reached; else that from baseline to end."""
-    curve, means = found.curve, monotone.in_parts(found.curve.runs.levels).mean
-    change, falls = found.target.level - targets.ends(curve)[0], means[-1] < means[0]
-    # A monotone fit in the wrong direction is flat, and would hide a target that the data pass.
-    if not curve.runs.sample.directed and (
-        falls or (found.beyond and means.min() < means[0] - change)
-    ):
-        other = overrides.turn(_as_directed("spline", steps.mirrored(curve), found.target.index))
-        ours, theirs = ((not one.beyond, not one.target.no_span) for one in (found, other))
-        if theirs > ours or (theirs == ours and falls):
-            found = other
-    return overrides.no_span(found)
+def _from_the_baseline(rising: Estimate) -> Estimate:
+    """Take a direction in which a relative target is reached; else that from baseline to end.
+
+    A monotone fit in the wrong direction is flat, and would hide a target that the data pass.
+    """
+    curve, best = rising.curve, rising
+    means = monotone.in_parts(curve.runs.levels).mean
+    change = rising.target.level - relative.ends(curve)[0]
+    ends_lower = means[-1] < means[0]
+    reached_only_downward = rising.beyond and means.min() < means[0] - change
+    if not curve.runs.sample.directed and (ends_lower or reached_only_downward):
+        mirrored = _as_directed(rising.method, steps.mirrored(curve), rising.target.index)
+        falling = overrides.turn(mirrored)
+        is_a_tie = _merit(falling) == _merit(rising)
+        if _merit(falling) > _merit(rising) or (is_a_tie and ends_lower):
+            best = falling
+    return overrides.no_span(best)
+
+
+def _merit(estimate: Estimate) -> int:
+    """Rank a direction: first by whether it reaches the target, then by whether it has a span."""
+    reaches_the_target, has_span = not estimate.beyond, not estimate.target.no_span
+    return 2 * reaches_the_target + has_span

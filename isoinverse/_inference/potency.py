@@ -46,7 +46,11 @@ class Potencies:
                 "Add runs, or choose another reference."
             )
         pairs = ((group, names.relabelled(group, reference)) for group in fitted)
-        standard_of = {group: own for group, own in pairs if own in standards and own != group}
+        standard_of = {
+            group: standard
+            for group, standard in pairs
+            if standard in standards and standard != group
+        }
         return cls(shape, table, reference, standard_of, standards)
 
     @property
@@ -66,7 +70,9 @@ class Potencies:
         if not self.standard_of:
             return {}
         position = {group: index for index, group in enumerate(self.table.members)}
-        pairs = np.array([(position[one], position[own]) for one, own in self.standard_of.items()])
+        pairs = np.array(
+            [(position[one], position[other]) for one, other in self.standard_of.items()]
+        )
         one, other = self.shape.among_fitted(*pairs.T)[1]
         contrast = potency = self.shape.contrasts(one, other, alpha)[:3]
         if self.table.transform.log:
@@ -75,7 +81,7 @@ class Potencies:
             with np.errstate(over="ignore"):
                 contrast, potency = np.exp(contrast), np.exp(log_potency)
         rows = zip(contrast.T, potency.T, self.shape.departures.pvalues(one, other), strict=True)
-        figures = (Potency(tuple(ratio), tuple(own), pvalue) for ratio, own, pvalue in rows)
+        figures = (Potency(tuple(ratio), tuple(strength), p) for ratio, strength, p in rows)
         return dict(zip(self.standard_of, figures, strict=True))
 
 

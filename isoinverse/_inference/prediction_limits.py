@@ -14,7 +14,7 @@ from .._spline.pivot import Pivot
 from .._typing import Array
 from .fitted_values import Places
 
-ROWS_AT_ONCE = 1000
+PREDICTIONS_AT_ONCE = 1000
 
 
 def reading_weight(curve: Curve) -> Array:
@@ -168,8 +168,8 @@ def _row_by_row(
     if fit.needs_refits:
         refits = RefittedLimits(fit, alpha, curve.cluster_df)
         refits.refit_beside(*sources)
-    for start in range(0, len(x), ROWS_AT_ONCE):
-        rows = slice(start, start + ROWS_AT_ONCE)
+    for start in range(0, len(x), PREDICTIONS_AT_ONCE):
+        rows = slice(start, start + PREDICTIONS_AT_ONCE)
         for edge, source in enumerate(sources):
             function = fit.curve(source[rows], None if covariates is None else covariates[rows])
             variance = 0.0 if added is None else fit.along(added, source[rows])

@@ -13,29 +13,31 @@ from .._text.findings import Finding, caution, some_of
 from ..exceptions import AssumptionWarning
 from .answer import Answer
 
-MOST_NAMED = 3  # rows or groups in a heading; with more, one finding stands for all of its kind
+MOST_IN_HEADING = (
+    3  # rows or groups in a heading; with more, one finding stands for all of its kind
+)
 MOST_WARNINGS = 10  # of each kind in one call
 
 
-def gathered(answers: Sequence[Answer], each: Iterable[list[Finding]]) -> list[Finding]:
+def gathered(answers: Sequence[Answer], by_answer: Iterable[list[Finding]]) -> list[Finding]:
     """Each finding once, headed by the rows it concerns unless it concerns them all."""
     kinds: dict[Hashable, tuple[Finding, dict[str, list[Answer]]]] = {}
-    for answer, own in zip(answers, each, strict=True):
-        for finding in distinct(own):
+    for answer, findings in zip(answers, by_answer, strict=True):
+        for finding in distinct(findings):
             _, alike = kinds.setdefault(finding.kind, (finding, {}))
             alike.setdefault(finding.text, []).append(answer)
-    found = []
+    merged = []
     for first, alike in kinds.values():
         groups = {answer.group for answer in chain(*alike.values())}
-        if len(alike) > 1 and max(len(alike), len(groups)) > MOST_NAMED:
+        if len(alike) > 1 and max(len(alike), len(groups)) > MOST_IN_HEADING:
             rest = "the others differ"
             if first.warning is AssumptionWarning:
                 rest = "summary_frame() has each warning"
             text = f"{first.text} (The figures are for {alike[first.text][0].title}; {rest}.)"
             alike = {text: [*chain(*alike.values())]}
         for text, concerned in alike.items():
-            found.append(replace(first, text=_heading(concerned, answers) + text))
-    return found
+            merged.append(replace(first, text=_heading(concerned, answers) + text))
+    return merged
 
 
 def _heading(concerned: list[Answer], everyone: Sequence[Answer]) -> str:
@@ -48,9 +50,11 @@ def _heading(concerned: list[Answer], everyone: Sequence[Answer]) -> str:
     if len(groups) < len(concerned) == len(groups) * targets:
         what, total = "groups", total // targets
         titles = [f"[{names.of_group(group)}]" for group in groups]
-    if len(titles) <= MOST_NAMED:
+    if len(titles) <= MOST_IN_HEADING:
         return f"{', '.join(titles)}: "
-    return f"{len(titles):,} of the {total:,} {what}, such as {', '.join(titles[:MOST_NAMED])}: "
+    return (
+        f"{len(titles):,} of the {total:,} {what}, such as {', '.join(titles[:MOST_IN_HEADING])}: "
+    )
 
 
 def distinct(findings: Iterable[Finding]) -> list[Finding]:
@@ -68,10 +72,14 @@ def disagreement(answers: Sequence[Answer]) -> list[list[Finding]]:
 
     directions = [*map(direction, answers)]
     fewer, more = sorted(("increasing", "decreasing"), key=directions.count)
-    odd = [answer for answer, own in zip(answers, directions, strict=True) if own == fewer]
-    groups = some_of(list(dict.fromkeys(a.table.names.of_group(a.group) for a in odd)), "; ")
+    minority = [
+        answer
+        for answer, its_direction in zip(answers, directions, strict=True)
+        if its_direction == fewer
+    ]
+    groups = some_of(list(dict.fromkeys(a.table.names.of_group(a.group) for a in minority)), "; ")
     finding = wording.worded(caution("directions_disagree", fewer=fewer, more=more, groups=groups))
-    return [[finding] if own == fewer else [] for own in directions]
+    return [[finding] if its_direction == fewer else [] for its_direction in directions]
 
 
 def cautions(findings: Iterable[Finding]) -> list[Finding]:

@@ -12,7 +12,9 @@ from .._data import gather, groups, options, table
 from .._data.censoring import Limits
 from .._data.sample import Sample
 from .._data.settings import Settings
-from .._estimators.targets import checked_relative
+from .._estimators import relative as relative_kinds
+from .._estimators import targets as target_values
+from .._estimators.relative import RelativeKind
 from .._fitting.runs import Runs
 from .._numerics.family import Family
 from .._typing import Array, Seed
@@ -23,10 +25,12 @@ TIME = r"(?i)(^|[^a-z])(t|time|age|sec(ond)?|min(ute)?|h(ou)?r|day|week|month|ye
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """What a model holds: the checked Table, a Sample for each curve, and the targets."""
+
     table: table.Table
     samples: list[Sample | Unfit]  # for each group its sample, or the reason that it has none
     targets: Array  # one NaN for a curve alone
-    relative: str | None
+    relative: RelativeKind | None
     family: Family
     limits: Limits | None  # of measurement
     direction: str
@@ -37,6 +41,7 @@ class Study:
         cls,
         columns: gather.Gathered,
         target: Any,
+        *,
         bounds: Any = None,
         direction: str = "auto",
         family: Any = "gaussian",
@@ -47,13 +52,14 @@ class Study:
         start: Any = None,
         censored: Any = None,
     ) -> Study:
+        """Check the gathered columns and the options of the model, which has their meanings."""
         family = options.family(family)
-        relative = checked_relative(relative)
-        if target is None and relative is not None:
+        kind = relative_kinds.checked(relative)
+        if target is None and kind is not None:
             raise bad_input(f"relative={relative!r} needs a target, such as target=0.5.")
-        targets = (
-            np.full(1, np.nan) if target is None else options.targets(target, family, relative)
-        )
+        targets = np.full(1, np.nan)
+        if target is not None:
+            targets = target_values.checked(target, family, kind)
         bounds = None if bounds is None else options.bounds(bounds, open_ended=True)
         options.choice("direction", direction, options.DIRECTIONS)
         options.choice("missing", missing, ("drop", "raise"))
@@ -61,18 +67,27 @@ class Study:
         limits = Limits.checked(censored, family, None if relative else targets)
         rows = table.check(
             *columns,
-            targets,
-            family,
-            bounds,
-            missing,
-            control_group,
-            at,
-            start,
-            limits,
+            targets=targets,
+            family=family,
+            bounds=bounds,
+            missing=missing,
+            control_group=control_group,
+            at=at,
+            start=start,
+            limits=limits,
         )
-        x_direction = groups.x_direction_of(rows, relative)
+        x_direction = groups.x_direction_of(rows, is_relative=kind is not None)
         samples = groups.samples(rows, direction, family, x_direction)
-        return cls(rows, samples, targets, relative, family, limits, direction, x_direction)
+        return cls(
+            table=rows,
+            samples=samples,
+            targets=targets,
+            relative=kind,
+            family=family,
+            limits=limits,
+            direction=direction,
+            x_direction=x_direction,
+        )
 
     def settings(
         self,
@@ -83,8 +98,16 @@ class Study:
         rng: Seed = None,
         robust: bool = False,
     ) -> Settings:
+        """Check the options of a fit, and add what the checks need to know of the columns."""
         settings = Settings.checked(
-            self.targets, self.family, variance, sigma, slope, n_boot, robust, self.relative
+            self.targets,
+            self.family,
+            variance=variance,
+            sigma=sigma,
+            slope=slope,
+            n_boot=n_boot,
+            robust=robust,
+            relative=self.relative,
         )
         if settings.robust and "sd" in self.table.columns:
             raise bad_input(
@@ -97,10 +120,12 @@ class Study:
         return replace(settings, logged=logged, timed=timed, terms=self._terms())
 
     def _terms(self) -> tuple[str, ...]:
+        """The name of the column behind each coefficient of the covariates."""
         if (covariates := self.table.covariates) is None:
             return ()
         columns = sorted(map(str, covariates.data), key=len, reverse=True)
         return tuple(next((c for c in columns if c in name), name) for name in covariates.names)
 
     def runs(self, settings: Settings) -> list[Runs | Unfit]:
+        """For each curve its Runs under these settings, or the reason that it has none."""
         return [s if isinstance(s, Unfit) else Runs(s, settings) for s in self.samples]

@@ -31,7 +31,7 @@ def _container_caps() -> list[int]:
     with suppress(OSError):
         lines = MEMBERSHIP.read_text().splitlines()
         groups += [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines]
-    for group in {parent for own in groups for parent in (own, *own.parents)}:
+    for group in {parent for member in groups for parent in (member, *member.parents)}:
         for file in (group / "memory.max", "memory" / group / "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
                 caps.append(int((CGROUPS / file).read_text()))

@@ -8,6 +8,8 @@ from typing import Any
 
 
 class OtherRelease(pickle.UnpicklingError, ValueError):
+    """The error for a pickle that another release made."""
+
     def __init__(self, made_by: str | None = None) -> None:
         maker = "an earlier release" if made_by is None else f"isoinverse {made_by}"
         super().__init__(
@@ -28,6 +30,8 @@ def restored(kind: type, made_by: str) -> Any:
 
 
 class OfOneRelease:
+    """A base class whose pickles name the release that made them."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         return restored, (type(self), release()), (vars(self),)
 

@@ -65,7 +65,8 @@ class _Bar(tqdm):
 _Bar.set_lock(threading.RLock())
 
 
-def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
+def progress_bar(total: int, unit: str, is_wanted: bool) -> tqdm:
+    """A bar on standard error, which appears only if the work takes a while."""
     try:
         return _Bar(
             total=total,
@@ -73,7 +74,7 @@ def progress_bar(total: int, unit: str, shown: bool) -> tqdm:
             delay=QUIET_SECONDS,
             miniters=1,
             file=_Terminal(),
-            **({} if shown else {"disable": True}),  # left out, it is read from TQDM_DISABLE
+            **({} if is_wanted else {"disable": True}),  # left out, it is read from TQDM_DISABLE
         )
     except (OSError, ValueError):  # tqdm flushes the real streams as it starts
         return _Bar(total=total, disable=True, file=_Terminal())
@@ -99,6 +100,7 @@ class Signal:
 
 @contextmanager
 def signal(n_jobs: int) -> Iterator[Signal]:
+    """A Signal for one stage's workers, in a temporary folder."""
     with ExitStack() as stack:
         folder = None
         if n_jobs != 1:
@@ -139,19 +141,20 @@ def as_finished(
 def for_each_group(
     work: Callable[[G], T], groups: dict[int, G], n_jobs: int, progress: bool
 ) -> dict[int, T]:
+    """Apply ``work`` to each group, in blocks that workers may take. The keys stay in order."""
     if len(groups) < 2:
         return _block(work, groups)
     size, items = min(GROUPS_A_TASK, len(groups) // 8 + 1), list(groups.items())
     parts = (dict(items[i : i + size]) for i in range(0, len(items), size))
-    found: dict[int, T] = {}
+    outcomes: dict[int, T] = {}
     with (
         progress_bar(len(items), "group", progress) as bar,
         closing(_blocks(work, parts, n_jobs)) as blocks,
     ):
         for block in blocks:
-            found |= block
+            outcomes |= block
             bar.update(len(block))
-    return dict(sorted(found.items()))
+    return dict(sorted(outcomes.items()))
 
 
 def _block(work: Callable[[G], T], groups: dict[int, G]) -> dict[int, T]:
@@ -166,6 +169,7 @@ def _packed_block(work: Callable[[G], T], packed: bytes) -> bytes:
 def _blocks(
     work: Callable[[G], T], parts: Iterable[dict[int, G]], n_jobs: int
 ) -> Generator[dict[int, T], None, None]:
+    """The outcomes of each block of groups, as they finish."""
     if n_jobs == 1:
         yield from (_block(work, part) for part in parts)
         return

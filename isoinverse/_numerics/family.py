@@ -2,6 +2,11 @@
 
 A falling curve is fitted as a rising one, by multiplying the response by ``sign``. So a mean count
 may be negative here, and ``sign * mean`` is the real one.
+
+A family that the user can name must have its **canonical link**, for which the derivative of the
+mean in the linear predictor equals the variance. The spline's score, weight * (y - mean), and its
+information, weight * variance, are right for no other link. The negative binomial with a log link
+is not canonical, for example, and ``options.family`` refuses it.
 """
 
 from __future__ import annotations
@@ -49,13 +54,21 @@ class Family:
         return linear
 
     def variance(self, mean: Any) -> Any:
+        """The variance function V(mean): that of a run of unit weight, at a dispersion of one."""
         return mean**0
 
     def derivative(self, mean: Any) -> Any:
-        """Of the mean in the linear predictor. Under a canonical link it is the variance."""
+        """The derivative of the mean in the linear predictor, which a canonical link makes V."""
         return self.variance(mean)
 
+    def has_canonical_link(self) -> bool:
+        """Whether the slope of ``mean`` equals ``variance``, at a few values of the predictor."""
+        linear, step = np.array([-2.0, -1.0, -0.5]), 1e-5
+        slope = (self.mean(linear + step) - self.mean(linear - step)) / (2 * step)
+        return bool(np.all(abs(slope / self.variance(self.mean(linear)) - 1) < 1e-6))
+
     def deviance(self, y: Array, mean: Array) -> Array:
+        """The unit deviance: twice the log likelihood that ``mean`` loses against ``y`` itself."""
         return (y - mean) ** 2
 
     def deviance_at(self, y: Array, linear: Array) -> Array:
@@ -67,15 +80,15 @@ class Family:
         return mean
 
     def clipped(self, y: Any, margin: float = 0.0) -> Any:
-        """Kept within the support, and this far from its ends."""
+        """The response, kept within the support and at least ``margin`` from its ends."""
         return y
 
     def possible(self, mean: Any) -> Any:
-        """Kept off the ends of the support, where the link is infinite."""
+        """The mean, kept off the ends of the support, where the link is infinite."""
         return self.clipped(mean, NEGLIGIBLE)
 
     def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
-        """With one made-up run spread over all the levels, if the link could be infinite."""
+        """Add one made-up run, spread over all the levels, if the link could be infinite."""
         return levels
 
     def starting_mean(self, levels: Levels) -> Array:
@@ -185,10 +198,10 @@ class Binomial(Counts):
     def without_effect(
         self, y: Array, weight: Array, effect: Array, linear: Array
     ) -> tuple[Array, Array]:
-        held, own = (
-            abs(self.mean(at.clip(-FARTHEST, FARTHEST))) for at in (linear, linear + effect)
-        )
-        successes, failures = abs(y) * (1 - own) / (1 - held), (1 - abs(y)) * own / held
+        chance_without = abs(self.mean(linear.clip(-FARTHEST, FARTHEST)))
+        chance_with = abs(self.mean((linear + effect).clip(-FARTHEST, FARTHEST)))
+        successes = abs(y) * (1 - chance_with) / (1 - chance_without)
+        failures = (1 - abs(y)) * chance_with / chance_without
         total = successes + failures
         return self.sign * successes / total, weight * total
 

@@ -15,9 +15,9 @@ NEGLIGIBLE = 1e-9
 RELATIVE_ERROR = 1e-12
 # Added to a denominator that may be zero, or to the argument of a logarithm.
 TINY = 1e-100
-MOST_DF = 1e9  # stands for the infinite degrees of freedom of a known variance
+INFINITE_DF = 1e9  # stands for the infinite degrees of freedom of a known variance
 
 
 def t_quantile(tail: Any, df: Any) -> Any:
     """The upper ``tail`` quantile of t."""
-    return -stdtrit(np.minimum(df, MOST_DF), tail)
+    return -stdtrit(np.minimum(df, INFINITE_DF), tail)

@@ -17,7 +17,11 @@ MOST_BINS = 2048
 
 @dataclass(frozen=True)
 class Levels:
-    """The distinct x in rising order. A first x of minus infinity is a zero dose under a log."""
+    """The rows of a Sample pooled by distinct x, in rising order: a mean for each.
+
+    Stages, clusters and covariates are left behind. A first x of minus infinity is a dose of zero
+    under a log.
+    """
 
     x: Array
     mean: Array
@@ -52,6 +56,7 @@ class Levels:
 
     @property
     def binned_with_control(self) -> Levels:
+        """The same bins, after the controls if there are any."""
         if len(self.finite) == len(self) or len(self) <= MOST_BINS:
             return self.binned if len(self) > MOST_BINS else self
         pairs = zip(astuple(self[:1]), astuple(self.binned), strict=True)
@@ -99,10 +104,12 @@ def pool(x: Array, y: Array, weight: Array, count: Array | None, scatter: Array 
 
 
 def _sizes(starts: Array, length: int) -> Array:
+    """The length of each part that begins at an index in ``starts``."""
     return np.concatenate((starts[1:], [length])) - starts
 
 
 def _pooled(y: Array, weight: Array, starts: Array) -> tuple[Array, Array, Array]:
+    """The total weight, the weighted mean and the sum of squares about it, for each part."""
     total = np.add.reduceat(weight, starts)
     mean = np.add.reduceat(weight * y, starts) / total
     squares = np.repeat(mean, _sizes(starts, len(y)))

@@ -19,7 +19,7 @@ LAMBDA = np.exp(np.arange(-27.0, 6.0, 0.7))
 
 
 def basis(u: Array, segments: int) -> Array:
-    """A row for each u."""
+    """The cubic B-splines on so many equal segments of [0, 1], with a row for each u."""
     knots = np.arange(-3, segments + 4) / segments
     return BSpline.construct_fast(knots, np.eye(segments + 3), 3)(np.maximum(u, 0))
 
@@ -32,12 +32,13 @@ def centres(segments: int) -> Array:
 
 @cache
 def grid(segments: int) -> tuple[Array, Array]:
+    """The points at which a curve is tabulated, and the basis there."""
     u = np.linspace(0, 1, segments * POINTS_PER_SEGMENT + 1)
     return u, basis(u, segments)
 
 
 @dataclass(frozen=True)
-class Equations:
+class NormalEquations:
     """All that a least-squares fit needs of the data: X'WX, X'Wy, y'Wy and the number of rows."""
 
     gram: Array
@@ -48,7 +49,7 @@ class Equations:
     @classmethod
     def of(
         cls, matrix: Array, y: Array, weight: Array, scatter: float = 0.0, scatter_df: float = 0.0
-    ) -> Equations:
+    ) -> NormalEquations:
         """``scatter`` is the sum of squares within levels, on ``scatter_df`` degrees of freedom."""
         weighted = matrix.T * weight
         return cls(weighted @ matrix, weighted @ y, weight @ (y * y) + scatter, len(y) + scatter_df)
@@ -65,6 +66,8 @@ class Shape:
 
 @dataclass(frozen=True)
 class Average:
+    """The coefficients and their covariance, averaged over the smoothing parameter."""
+
     coef: Array
     cov: Array
     edf: float  # effective number of parameters
@@ -76,7 +79,7 @@ class Average:
 class Smoother:
     """The fits for every smoothing parameter, from one eigendecomposition."""
 
-    def __init__(self, data: Equations, shape: Shape) -> None:
+    def __init__(self, data: NormalEquations, shape: Shape) -> None:
         self._rows = data.rows
         moment = data.moment - data.gram @ shape.centre
         across = shape.free.T @ data.gram
@@ -100,9 +103,9 @@ class Smoother:
         self._inverse = 1 / (values + self.penalty[:, None])
         self._kept = values * self._inverse
         self.coefs = projection * self._inverse
-        left = data.total - shape.centre @ (data.moment + moment) - explained @ explained
+        unexplained = data.total - shape.centre @ (data.moment + moment) - explained @ explained
         # The floor is the rounding error of the subtraction, met only by noise-free data.
-        self.rss = np.maximum(left - self.coefs @ projection, 1e-14 * data.total + TINY)
+        self.rss = np.maximum(unexplained - self.coefs @ projection, 1e-14 * data.total + TINY)
         self.df = max(data.rows - len(across), 0.5)
         self.edf = self._kept.sum(axis=1) + len(across)
         # The part of the log marginal likelihood that is free of the scale.
@@ -114,7 +117,10 @@ class Smoother:
         return np.maximum(1 - self.edf / self._rows, TINY) ** 2
 
     def log_posterior(self, scale: Array | float | None, edf_power: float = 0.0) -> Array:
-        """Of each smoothing parameter (last axis). The prior grows as edf ** ``edf_power``."""
+        """The log posterior of each smoothing parameter, along the last axis.
+
+        The prior grows as the effective degrees of freedom to the power ``edf_power``.
+        """
         if scale is None:
             fit = math.lgamma(self.df / 2) - self.df / 2 * np.log(self.rss / 2)
         else:

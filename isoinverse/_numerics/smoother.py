@@ -16,18 +16,20 @@ from .._typing import Array
 from .family import FARTHEST, Family
 from .guards import RELATIVE_ERROR, TINY
 from .levels import FINE_GRID, Levels
-from .penalised import Average, Equations, Shape, Smoother, basis, centres, grid
+from .penalised import Average, NormalEquations, Shape, Smoother, basis, centres, grid
 from .warp import Warp
 
 SLOPE_FLOOR = 0.3  # in mean slopes: how much a flat part may still bend
 MOST_SCORINGS = 25
 SCORED = 0.05  # scoring stops when no fitted value moves by this many standard errors
 FULL_STEPS = 8  # later ones are halved, which ends any cycling
-LONGEST_RESIDUAL = 10.0  # of a working residual, on the link scale
+LONGEST_WORKING_RESIDUAL = 10.0  # of a working residual, on the link scale
 
 
 @dataclass(frozen=True)
 class Penalty:
+    """How flexible a smoother is: its number of segments, and its prior for roughness."""
+
     segments: int
     edf_power: float  # the prior grows as this power of the effective df
     bend_length: float  # the share of the range over which curvature changes, on a fine grid
@@ -49,6 +51,7 @@ class Smooth:
 
 
 def rising_smooth(levels: Levels, warp: Warp, family: Family, scale: float | None) -> Smooth:
+    """Smooth the levels, with more segments until they suffice, and make the result rise."""
     penalty = Penalty(12, edf_power=0, bend_length=0.15)
     while True:
         _, posterior = smooth(levels, warp, family, penalty, scale)
@@ -86,6 +89,10 @@ def _straight(stiffness: Array, bend_length: float) -> Shape:
 def smooth(
     levels: Levels, warp: Warp, family: Family, penalty: Penalty, scale: float | None
 ) -> tuple[Smoother, Average]:
+    """A penalised spline through the levels: its fits, and their average.
+
+    ``scale`` is the dispersion, or None if it is to be estimated.
+    """
     levels = family.off_the_edge(levels, scale or 1.0)
     matrix, segments = basis(warp(levels.x), penalty.segments), penalty.segments
     bend_length = penalty.bend_length if len(levels) >= FINE_GRID else 0.0
@@ -95,7 +102,9 @@ def smooth(
         if not family.is_linear:
             return _scored(matrix, levels, family, scale, shape, penalty.edf_power, start)
         scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
-        smoother = Smoother(Equations.of(matrix, levels.mean, levels.weight, scatter, df), shape)
+        smoother = Smoother(
+            NormalEquations.of(matrix, levels.mean, levels.weight, scatter, df), shape
+        )
         return smoother, smoother.average(scale, penalty.edf_power)
 
     smoother, posterior = fitted(np.ones(segments + 1), None)
@@ -123,9 +132,9 @@ def _scored(
         # A fit far out in a tail would ask for a huge step at next to no weight. Trading the one
         # for the other leaves the score, and so the solution, as it is.
         working = (levels.mean - mean) / gradient
-        excess = np.maximum(abs(working) / LONGEST_RESIDUAL, 1.0)
+        excess = np.maximum(abs(working) / LONGEST_WORKING_RESIDUAL, 1.0)
         weight = levels.weight * gradient**2 / spread * excess
-        smoother = Smoother(Equations.of(matrix, linear + working / excess, weight), shape)
+        smoother = Smoother(NormalEquations.of(matrix, linear + working / excess, weight), shape)
         posterior = smoother.average(scale, edf_power)
         step = matrix @ posterior.coef - linear
         if np.all(step * step < SCORED**2 * posterior.variance(matrix)):

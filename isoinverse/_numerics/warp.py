@@ -40,8 +40,8 @@ class Warp:
         """The log of dx / du, less its mean."""
         if self.width == np.inf:
             return np.zeros(len(u))
-        found = np.log(np.hypot(self.inverse(u) - self.centre, self.width))
-        return found - found.mean()
+        logs = np.log(np.hypot(self.inverse(u) - self.centre, self.width))
+        return logs - logs.mean()
 
     def _bent(self, x: Any) -> Any:
         return x if self.width == np.inf else np.arcsinh((x - self.centre) / self.width)

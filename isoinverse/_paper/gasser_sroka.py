@@ -48,6 +48,7 @@ class Noise:
     local: Callable[[Any], Any] | None = None  # the variance function, if it is not constant
 
     def at(self, x: Any) -> Any:
+        """The variance of a run of unit weight at this x."""
         return self.variance if self.local is None else self.local(x)
 
     def precision(self, x: Any) -> Any:

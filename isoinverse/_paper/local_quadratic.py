@@ -22,6 +22,8 @@ WIDEST = 20.0  # in ranges of x: by then the kernel is flat and the quadratic gl
 
 @dataclass(frozen=True)
 class Slope:
+    """An estimate of f'(d0), with the bandwidth that gave it."""
+
     value: float  # zero when the data show no rise at all
     bandwidth: float = np.nan
     widened: bool = False

@@ -58,11 +58,11 @@ def resampled_errors(
     stops = np.cumsum(levels.count)
     for stop, count, total in zip(stops, levels.count, levels.weight, strict=True):
         rows = slice(stop - count, stop)
-        own = residuals[rows]
+        pool = residuals[rows]
         if count == 1:  # a lone run has no scatter of its own, and borrows that of the others
-            own = residuals[np.repeat(levels.count > 1, levels.count)]
+            pool = residuals[np.repeat(levels.count > 1, levels.count)]
         # Sorted, so that a seed gives the same interval for any order of the rows.
-        yield resampled_sums(np.sort(own - own.mean()), np.sort(root[rows]) / total, n_boot, rng)
+        yield resampled_sums(np.sort(pool - pool.mean()), np.sort(root[rows]) / total, n_boot, rng)
 
 
 def count_errors(
@@ -88,6 +88,7 @@ def resampled_sums(values: Array, coef: Array, n_boot: int, rng: np.random.Gener
 
 
 def _sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> Array:
+    """``n_boot`` draws of ``coef @ rng.choice(values, len(coef))``, a chunk at a time."""
     sums = np.zeros(n_boot)
     for first in range(0, len(coef), CHUNK):
         part = coef[first : first + CHUNK]
@@ -99,6 +100,7 @@ def _sums(values: Array, coef: Array, n_boot: int, rng: np.random.Generator) -> 
 
 
 def _indices(size: int, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Random whole numbers from 0 up to ``size``."""
     if size > MOST_PAIRED**2:
         return rng.integers(size, size=shape)
     # Scaling raw 32-bit words is twice as fast, and at this size even to 4 parts in a million.

@@ -1,7 +1,7 @@
 """The variance as a function of x, for unequal variances (Section 5).
 
-The paper smooths the squared pseudo-residuals with a kernel. We use a penalised spline for their
-logarithm, which keeps the variance positive.
+The paper smooths squared first differences with a kernel. We smooth squared pseudo-residuals, by a
+penalised spline for the logarithm of the variance, which keeps it positive.
 """
 
 from __future__ import annotations
@@ -57,6 +57,7 @@ def squared_residuals(levels: Levels) -> Levels:
 
 
 def local_squares(levels: Levels) -> Levels:
+    """The squared residuals, if there are enough of them to show a variance function."""
     squares = squared_residuals(levels)
     if len(squares) < 3:
         raise Unfit(

@@ -29,7 +29,7 @@ STAGES = ((BLUE, "o"), (ORANGE, "^"), (GREEN, "s"), (PURPLE, "v"))
 # Beyond these a figure cannot be read, and takes minutes to lay out.
 MOST_GROUPS = 64
 MOST_LINES = 30
-MOST_ROWS = 200  # estimates, or panels of diagnostics, in one figure
+MOST_ESTIMATES = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
 STROKES = np.array([(-0.8, -1), (0, 1), (0, -1), (0.8, 1)])  # the ends of the two at a break
 DIGIT = 0.085  # inches, in the label of a tick
@@ -47,36 +47,46 @@ def panels(
     answers: Sequence[Answer], groups: Any, most: int = MOST_GROUPS
 ) -> dict[Any, list[Answer]]:
     """The estimates of each group that is to be drawn."""
-    found: dict[Any, list[Answer]] = {}
+    by_group: dict[Any, list[Answer]] = {}
     for answer in answers:
-        found.setdefault(answer.group, []).append(answer)
+        by_group.setdefault(answer.group, []).append(answer)
     if groups is not None:
-        one = (
+        is_one_label = (
             isinstance(groups, str)
             or not np.iterable(groups)
-            or (isinstance(groups, tuple) and groups in found)
+            or (isinstance(groups, tuple) and groups in by_group)
         )
-        wanted = [groups] if one else list(groups)
+        wanted = [groups] if is_one_label else list(groups)
         if not wanted:
             raise bad_input("groups is empty. Give labels of the fit's groups, or leave it out.")
     refuse_many(
-        len(found if groups is None else wanted), most, "groups", "Choose some with groups=[...]."
+        len(by_group if groups is None else wanted),
+        most,
+        "groups",
+        "Choose some with groups=[...].",
     )
     if groups is not None:
-        found = {g: found[g] for g in (labels.find(group, found, "groups") for group in wanted)}
-    targets = len(next(iter(found.values())))
-    most_targets = MOST_ROWS if most == MOST_ROWS else MOST_LINES
+        by_group = {
+            g: by_group[g] for g in (labels.find(group, by_group, "groups") for group in wanted)
+        }
+    targets = len(next(iter(by_group.values())))
+    most_targets = MOST_ESTIMATES if most == MOST_ESTIMATES else MOST_LINES
     refuse_many(targets, most_targets, "targets", "Fit fewer at a time.")
-    refuse_many(targets * len(found), MOST_ROWS, "estimates", "Choose some with groups=[...].")
-    return found
+    refuse_many(
+        targets * len(by_group), MOST_ESTIMATES, "estimates", "Choose some with groups=[...]."
+    )
+    return by_group
 
 
-def refuse_many(count: int, most: int, what: str, cure: str) -> None:
+def refuse_many(count: int, most: int, what: str, advice: str) -> None:
     if count > most:
-        raise bad_input(f"{count} {what} are too many for one figure: the limit is {most}. {cure}")
+        raise bad_input(
+            f"{count} {what} are too many for one figure: the limit is {most}. {advice}"
+        )
 
 
 def given_axes(ax: Any, needed: int) -> list[Any]:
+    """The user's ``ax`` as a list of at least so many Axes."""
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if not all(isinstance(one, pyplot.Axes) for one in axes):
         raise bad_input(
@@ -153,8 +163,8 @@ def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:
     """Where on the axis a point of the unit scale is drawn."""
     unit = np.asarray(unit, dtype=float)
     x = answer.curve.scale.to_dose(unit)
-    if (unit == -np.inf).any() and (own := zero_of([answer])) is not None:
-        return np.where(unit == -np.inf, own if zero is None else zero, x)
+    if (unit == -np.inf).any() and (default_zero := zero_of([answer])) is not None:
+        return np.where(unit == -np.inf, default_zero if zero is None else zero, x)
     return x
 
 
@@ -177,6 +187,7 @@ def stage_style(stage: int) -> tuple[str, str]:
 
 
 def stage_label(stage: int, last: int) -> str:
+    """What the legend calls a stage, when there are ``last`` stages in all."""
     if last == 1:
         return "data"
     return (
@@ -189,6 +200,7 @@ def stage_label(stage: int, last: int) -> str:
 def finish_axes(
     ax: Any, answers: Sequence[Answer], y_label: str | None, control: bool = True
 ) -> None:
+    """Label the axes, and give a log axis of x its ticks, with the controls beyond a break."""
     ax.set_xlabel(text(answers[0].table.names.x))
     if y_label is not None:
         ax.set_ylabel(text(y_label))
@@ -264,14 +276,14 @@ def show_failure(ax: Any) -> None:
 
 def observations(answer: Answer) -> list[tuple[int, Array, Array, Array]]:
     """Stage, x, y and weight on the unit scale. Binomial rows and tables show their means."""
-    sample, found = answer.curve.rows, []
+    sample, by_stage = answer.curve.rows, []
     if sample.last_stage < answer.sample.last_stage:  # the estimate rests on stage one alone
         same_way = sample.scale.y_unit == answer.sample.scale.y_unit
         sample = answer.sample if same_way else answer.sample.mirrored()
     for stage in np.unique(sample.stage).tolist():
         runs = sample[sample.stage == stage]
         if sample.family.has_trials or sample.summarised:
-            found.append((stage, runs.levels.x, runs.levels.mean, runs.levels.weight))
+            by_stage.append((stage, runs.levels.x, runs.levels.mean, runs.levels.weight))
         else:
-            found.append((stage, runs.x, runs.y, runs.weight))
-    return found
+            by_stage.append((stage, runs.x, runs.y, runs.weight))
+    return by_stage

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from .._data.sample import FEWEST_X
 from .._data.table import Names
 from .._estimators import sequential
-from .._estimators.methods import METHODS
+from .._estimators.declaration import STOPPING_RULE
 from .._fitting.runs import Runs
 from .._inference import pipeline
 from .._inference.answer import Answer, fitted_only
@@ -31,26 +31,25 @@ MOST_GAPS = 200  # at which the profile is computed
 
 
 def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> Any:
+    """Draw each group's residuals and variance, and how each target's interval came about."""
     panels = canvas.panels(answers, groups)
     targets = len(next(iter(panels.values())))
     fitted = fitted_only(answers)
-    asked = [] if np.isnan(answers[0].target) else [_interval]
-    alone = fitted[0].curve.runs.sample.group is None
-    if (
-        asked
-        and alone
-        and fitted[0].record.method in ("spline", "lr")
-        and fitted[0].sample.last_stage > 2
-    ):
-        asked.append(_narrowing)
-    columns = 2 + targets * len(asked)
+    per_target = [] if np.isnan(answers[0].target) else [_interval]
+    has_separate_curves = fitted[0].curve.runs.sample.group is None
+    is_sequential = (
+        fitted[0].record.method.supports(STOPPING_RULE) and fitted[0].sample.last_stage > 2
+    )
+    if per_target and has_separate_curves and is_sequential:
+        per_target.append(_narrowing)
+    columns = 2 + targets * len(per_target)
     canvas.refuse_many(
-        len(panels) * columns, canvas.MOST_ROWS, "panels", "Choose some with groups=[...]."
+        len(panels) * columns, canvas.MOST_ESTIMATES, "panels", "Choose some with groups=[...]."
     )
     figure, grid = canvas.grid(len(panels), columns, (3.6, 2.9))
-    for row, (group, found) in zip(grid, panels.items(), strict=True):
-        shared = next((answer for answer in found if not answer.failed), found[0])
-        drawings = [(_residuals, shared), (_variance, shared), *product(asked, found)]
+    for row, (group, of_group) in zip(grid, panels.items(), strict=True):
+        shared = next((answer for answer in of_group if not answer.failed), of_group[0])
+        drawings = [(_residuals, shared), (_variance, shared), *product(per_target, of_group)]
         for ax, (draw, answer) in zip(row, drawings, strict=True):
             title = ""
             if not answer.failed:
@@ -63,6 +62,7 @@ def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> 
 
 
 def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
+    """Draw the residuals against x, and give the panel's title."""
     family, observed = answer.curve.runs.family, canvas.observations(answer)
     for stage, x, y, weight in observed:
         fitted = answer.curve.scale.y_to_unit(answer.predict(answer.curve.scale.to_dose(x)))
@@ -82,6 +82,7 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
 
 
 def _variance(ax: Any, answer: Answer, alpha: float) -> str:
+    """Draw the local estimates of the variance with the function that the fit assumed."""
     estimate, unit = answer.estimate, answer.curve.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
     runs = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
@@ -106,6 +107,7 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
 
 
 def _interval(ax: Any, answer: Answer, alpha: float) -> str:
+    """Draw what the interval is read from: the bootstrap distribution, or a profile."""
     interval: Any = answer.estimate.interval
     window = position(answer, answer.estimate.window(alpha))
     label = f"{canvas.percent(alpha)} interval"
@@ -114,7 +116,7 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
         ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
-    elif interval.kind == "spline":
+    elif isinstance(interval, Crossing):
         title, y_label = "Spline profile", "distance from target (s.e.)"
         _spline_profile(ax, answer, interval, alpha)
     else:
@@ -138,20 +140,19 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     sample, index, rows = answer.sample, answer.estimate.target.index, []
     stages = np.unique(sample.stage)
     settings = replace(answer.curve.runs.settings, sequential=sequential.suits(sample))
-    for stage in stages[
-        np.unique(np.linspace(0, len(stages) - 1, MOST_REPLAYED).round().astype(int))
-    ]:
-        runs, found = sample[sample.stage <= stage], answer.estimate
+    replayed = np.unique(np.linspace(0, len(stages) - 1, MOST_REPLAYED).round().astype(int))
+    for stage in stages[replayed]:
+        runs, estimate = sample[sample.stage <= stage], answer.estimate
         if len(runs.levels.finite) < FEWEST_X:
             continue
         try:
             if stage < stages[-1]:
-                curve = METHODS[found.method].curve(Runs(runs.settled(), settings))
-                found = pipeline.estimate(found.method, curve, index)
+                curve = estimate.method.curve(Runs(runs.settled(), settings))
+                estimate = pipeline.estimate(estimate.method, curve, index)
         except Unfit:  # too few runs so far
             continue
-        point = np.nan if found.beyond else found.point
-        rows.append((len(runs), *answer.curve.scale.to_user([point, *found.window(alpha)])))
+        point = np.nan if estimate.beyond else estimate.point
+        rows.append((len(runs), *answer.curve.scale.to_user([point, *estimate.window(alpha)])))
     runs_so_far, point, lower, upper = np.transpose(rows)
     label = f"{canvas.percent(alpha)} interval"
     ax.fill_between(
@@ -171,11 +172,12 @@ def _cut_off(ax: Any, value: float) -> None:
 
 
 def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -> None:
+    """Draw the size of the spline's normal score against x."""
     first, last = crossing.x.searchsorted(crossing.limits(alpha * PROFILE_REACH))
-    shown = slice(max(first - 1, 0), last + 1)
+    near = slice(max(first - 1, 0), last + 1)
     ax.plot(
-        position(answer, crossing.x[shown]),
-        abs(crossing.score[shown]),
+        position(answer, crossing.x[near]),
+        abs(crossing.score[near]),
         color="black",
         linewidth=1.2,
     )
@@ -183,6 +185,7 @@ def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, cutoff: float) -> None:
+    """Draw the likelihood-ratio statistic, which is constant within each gap between runs."""
     x = ratio.isotonic.levels.x
     first, last = x.searchsorted(ratio.within(4 * cutoff))
     lowest = 1 + int(x[0] == -np.inf)

@@ -27,7 +27,7 @@ KEY_WIDTH = 0.55  # inches, of a key in the legend with its margins
 TITLE_WIDTH = 34  # characters
 MOST_CLUSTERS = 100  # that are drawn
 RARE = 0.01  # a proportion below this cannot be seen on a linear axis
-MARGIN = 2.0  # a factor, beyond the data
+LOG_MARGIN = 2.0  # a factor, beyond the data
 
 
 def plot(
@@ -39,20 +39,21 @@ def plot(
     clusters: bool,
     samples: Any,
 ) -> Any:
+    """Draw the figure of ``results.plot``, and add its legend and its text."""
     names = whole.study.table.names
-    panels, read = canvas.panels(whole.answers, groups), marks.by_group(samples, names)
+    panels, unknowns_by_group = canvas.panels(whole.answers, groups), marks.by_group(samples, names)
     if clusters and names.cluster is None:
         raise bad_input(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
         )
-    fitted = {g: fitted_only(found) for g, found in panels.items()}
+    fitted = {g: fitted_only(answers) for g, answers in panels.items()}
     overlay = overlay and names.group is not None
     count = 1 if overlay else len(panels)
     axes = _new_axes(count) if ax is None else canvas.given_axes(ax, count)[:count]
     if overlay:
-        _overlay(axes[0], fitted, alpha, clusters, read)
+        _overlay(axes[0], fitted, alpha, clusters, unknowns_by_group)
     else:
-        _side_by_side(axes, fitted, names, alpha, clusters, read, share=ax is None)
+        _side_by_side(axes, fitted, names, alpha, clusters, unknowns_by_group, share=ax is None)
     legend: dict[str, Any] = {}
     for panel in axes:
         legend |= zip(*panel.get_legend_handles_labels()[::-1], strict=True)
@@ -69,15 +70,15 @@ def plot(
     if ax is None:
         figure.draw_without_rendering()  # the layout settles how much room the figures need
     potencies = _potency_lines(whole, alpha, overlay)
-    drawn = [found for found in fitted.values() if found]
+    drawn = [answers for answers in fitted.values() if answers]
     if overlay and drawn:
-        lines = [line for found in drawn for line in potencies.get(found[0].group, [])]
+        lines = [line for answers in drawn for line in potencies.get(answers[0].group, [])]
         if lines and whole.potencies is not None:
             marks.write_lines(axes[0], drawn[0], [text(whole.potencies.heading), *lines])
     elif not overlay:
-        for panel, (group, found) in zip(axes, fitted.items(), strict=True):
-            lines = marks.answer_lines(_asked(found), alpha) + potencies.get(group, [])
-            marks.write_lines(panel, found, lines)
+        for panel, (group, answers) in zip(axes, fitted.items(), strict=True):
+            lines = marks.answer_lines(_asked(answers), alpha) + potencies.get(group, [])
+            marks.write_lines(panel, answers, lines)
     return figure
 
 
@@ -97,6 +98,7 @@ def _potency_lines(whole: FittedStudy, alpha: float, overlay: bool) -> dict[Any,
 
 
 def _new_axes(count: int) -> list[Any]:
+    """A new figure with so many panels."""
     columns = 2 if count == 4 else min(count, max(3, math.ceil(math.sqrt(count))))
     _, grid = canvas.grid(
         math.ceil(count / columns),
@@ -110,6 +112,7 @@ def _new_axes(count: int) -> list[Any]:
 
 
 def _alike(ranges: Any) -> bool:
+    """Whether these ranges are close enough for their panels to share an axis."""
     ranges = np.sort(ranges, axis=1)
     return len(ranges) > 1 and np.ptp(ranges) <= AXIS_STRETCH * np.ptp(ranges, axis=1).min()
 
@@ -120,28 +123,29 @@ def _side_by_side(
     names: Names,
     alpha: float,
     clusters: bool,
-    read: dict[Any, Any],
+    unknowns: dict[Any, Any],
     share: bool,
 ) -> None:
-    drawn = [(ax, found) for ax, found in zip(axes, fitted.values(), strict=True) if found]
-    answers = [answer for _, found in drawn for answer in found]
-    firsts = [found[0] for _, found in drawn]
-    labels = marks.target_keys([found for _, found in drawn])
+    """Draw each group in a panel of its own. With ``share``, alike panels share their axes."""
+    drawn = [(ax, of_group) for ax, of_group in zip(axes, fitted.values(), strict=True) if of_group]
+    answers = [answer for _, of_group in drawn for answer in of_group]
+    firsts = [of_group[0] for _, of_group in drawn]
+    labels = marks.target_keys([of_group for _, of_group in drawn])
     extents = [a.curve.scale.transform(canvas.extent(a)) for a in firsts]
     share_x = share and _alike(extents or [[0, 0]])
-    for ax, (group, found) in zip(axes, fitted.items(), strict=True):
+    for ax, (group, of_group) in zip(axes, fitted.items(), strict=True):
         if names.group is not None:
             ax.set_title(_title(names, group), fontsize="medium")
-        if not found:
+        if not of_group:
             canvas.show_failure(ax)
-    for ax, found in drawn:
-        on_axis = answers if share_x else found
+    for ax, of_group in drawn:
+        on_axis = answers if share_x else of_group
         zero = canvas.zero_of(on_axis)
-        _draw_data(ax, found[0], zero, None, clusters, _most_trials(firsts))
-        _draw_curve(ax, found, on_axis, alpha, None)
-        marks.draw_answers(ax, _asked(found), labels, alpha)
-        marks.draw(ax, found[0], read.get(found[0].group), canvas.VERMILION)
-        _log_for_rare_events(ax, found, zero)
+        _draw_data(ax, of_group[0], zero, None, clusters, _most_trials(firsts))
+        _draw_curve(ax, of_group, on_axis, alpha, None)
+        marks.draw_answers(ax, _asked(of_group), labels, alpha)
+        marks.draw(ax, of_group[0], unknowns.get(of_group[0].group), canvas.VERMILION)
+        _log_for_rare_events(ax, of_group, zero)
         if share_x and ax is not drawn[0][0]:
             ax.sharex(drawn[0][0])
     linear = all(ax.get_yscale() == "linear" for ax, _ in drawn)
@@ -152,8 +156,8 @@ def _side_by_side(
         if share and firsts[0].curve.scale.transform.log:
             ax.set_xscale("log")
         ax.autoscale_view()
-    for ax, found in drawn:
-        canvas.finish_axes(ax, answers if share_x else found, _y_label(found[0]))
+    for ax, of_group in drawn:
+        canvas.finish_axes(ax, answers if share_x else of_group, _y_label(of_group[0]))
     if share:
         _keep_outer_labels(axes)
 
@@ -175,23 +179,24 @@ def _keep_outer_labels(axes: list[Any]) -> None:
 
 
 def _overlay(
-    ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: bool, read: dict[Any, Any]
+    ax: Any, fitted: dict[Any, list[Answer]], alpha: float, clusters: bool, unknowns: dict[Any, Any]
 ) -> None:
-    firsts = [found[0] for found in fitted.values() if found]
+    """Draw all the groups on one pair of axes, each in a style of its own."""
+    firsts = [of_group[0] for of_group in fitted.values() if of_group]
     if not firsts:
         canvas.show_failure(ax)
         return
-    answers = [answer for found in fitted.values() for answer in found]
+    answers = [answer for of_group in fitted.values() for answer in of_group]
     zero = canvas.zero_of(answers)
-    for index, found in enumerate(filter(None, fitted.values())):
+    for index, of_group in enumerate(filter(None, fitted.values())):
         style = canvas.group_style(index)
-        _draw_data(ax, found[0], zero, style, clusters, _most_trials(firsts))
-        _draw_curve(ax, found, answers, alpha if len(firsts) <= 4 else None, style)
-        for place, answer in enumerate(_asked(found)):
+        _draw_data(ax, of_group[0], zero, style, clusters, _most_trials(firsts))
+        _draw_curve(ax, of_group, answers, alpha if len(firsts) <= 4 else None, style)
+        for place, answer in enumerate(_asked(of_group)):
             marks.draw_interval(ax, answer, alpha, style[0], canvas.target_style(place)[0])
-        marks.draw(ax, found[0], read.get(found[0].group), style[0])
+        marks.draw(ax, of_group[0], unknowns.get(of_group[0].group), style[0])
     _log_for_rare_events(ax, answers, zero)
-    labels = marks.target_keys([found for found in fitted.values() if found])
+    labels = marks.target_keys([of_group for of_group in fitted.values() if of_group])
     for place, answer in enumerate(_asked(fitted[firsts[0].group])):
         marker, dash = canvas.target_style(place)
         look = {"color": GREY, "marker": marker, "markerfacecolor": "white", "markersize": 5}
@@ -209,6 +214,7 @@ def _asked(answers: list[Answer]) -> list[Answer]:
 
 
 def _y_label(answer: Answer) -> str:
+    """The name of the response, with what was done to it for the plot."""
     applies = {
         "proportion": answer.curve.runs.family.has_trials,
         "rate": "exposure" in answer.table.columns,
@@ -219,6 +225,7 @@ def _y_label(answer: Answer) -> str:
 
 
 def _most_trials(answers: list[Answer]) -> float | None:
+    """The largest number of trials behind a plotted proportion, or None for other data."""
     if not answers[0].curve.runs.family.has_trials:
         return None
     return max(weight.max() for a in answers for *_, weight in canvas.observations(a))
@@ -227,6 +234,7 @@ def _most_trials(answers: list[Answer]) -> float | None:
 def _draw_data(
     ax: Any, answer: Answer, zero: float | None, style: Any, clusters: bool, trials: float | None
 ) -> None:
+    """Draw one group's observations, and mark any that are censored or set aside."""
     look: dict[str, Any]
     to_y, observed = answer.curve.scale.y_to_user, canvas.observations(answer)
     for stage, x, y, weight in observed:
@@ -257,7 +265,7 @@ def _draw_data(
     if clusters:
         cells = averaged(answer.curve.rows)
         for code in np.unique(np.asarray(cells.cluster))[:MOST_CLUSTERS]:
-            own = cells[(cells.cluster == code) & np.isfinite(cells.x)]
+            of_cluster = cells[(cells.cluster == code) & np.isfinite(cells.x)]
             look = {
                 "color": style[0] if style else GREY,
                 "alpha": 0.35,
@@ -266,9 +274,9 @@ def _draw_data(
             }
             label = None if style else text(f"each {answer.table.names.cluster}")
             ax.plot(
-                position(answer, own.x),
-                to_y(own.y),
-                "-" if len(own) > 1 else "_",
+                position(answer, of_cluster.x),
+                to_y(of_cluster.y),
+                "-" if len(of_cluster) > 1 else "_",
                 label=label,
                 **look,
             )
@@ -316,14 +324,14 @@ def _draw_curve(
 
 def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:
     """The axis follows the band a little way beyond the data, and then lets it run off."""
-    (low, high), held = ax.dataLim.intervaly, ax.dataLim.frozen()
+    (low, high), data_limits = ax.dataLim.intervaly, ax.dataLim.frozen()
     look = {"color": style[0] if style else GREY, "alpha": 0.17, "linewidth": 0}
     label = None if style else f"{canvas.percent(alpha)} band"
     ax.fill_between(x, *np.clip(edges, 2 * low - high, 2 * high - low), label=label, **look)
-    ax.dataLim.set(held)
+    ax.dataLim.set(data_limits)
     margin = BAND_MARGIN * (high - low)
-    shown = np.clip(edges, low - margin, high + margin)
-    ax.update_datalim([(x[0], np.nanmin(shown)), (x[0], np.nanmax(shown))])
+    visible = np.clip(edges, low - margin, high + margin)
+    ax.update_datalim([(x[0], np.nanmin(visible)), (x[0], np.nanmax(visible))])
 
 
 def _log_for_rare_events(ax: Any, answers: Sequence[Answer], zero: float | None) -> None:
@@ -338,10 +346,10 @@ def _log_for_rare_events(ax: Any, answers: Sequence[Answer], zero: float | None)
     x = np.concatenate([position(a, x, zero) for a, x, _ in seen])
     y = np.concatenate([a.curve.scale.y_to_user(y) for a, _, y in seen])
     none = y < ROUNDING
-    foot = min([*y[~none], *levels]) / MARGIN ** (1 + none.any())
-    ax.set(yscale="log", ylim=(foot, max(y.max(), *levels) * MARGIN))
+    foot = min([*y[~none], *levels]) / LOG_MARGIN ** (1 + none.any())
+    ax.set(yscale="log", ylim=(foot, max(y.max(), *levels) * LOG_MARGIN))
     ax.yaxis.set_major_formatter(canvas.ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     ax.yaxis.set_minor_formatter(canvas.ticker.NullFormatter())
     if none.any():
         look = {"color": GREY, "markersize": 5, "label": "zero"}
-        ax.plot(x[none], np.full(none.sum(), foot * MARGIN**0.4), "v", **look)
+        ax.plot(x[none], np.full(none.sum(), foot * LOG_MARGIN**0.4), "v", **look)

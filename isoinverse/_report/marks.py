@@ -16,12 +16,12 @@ from . import canvas
 from .canvas import GREY, VERMILION, position
 from .report_table import cell, effects
 
-LINE = 11.0  # points: the height of a label, with its margin
+LINE_HEIGHT = 11.0  # points: the height of a label, with its margin
 LETTER = 5.0  # and the width of one of its characters
 NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
 MOST_WRITTEN = 5  # estimates whose figures stand in a panel
 MOST_LINES_OF_TEXT = 9
-MOST_NAMED = 15  # on one curve
+MOST_LABELLED = 15  # on one curve
 
 
 def draw_answers(ax: Any, answers: Sequence[Answer], labels: list[str], alpha: float) -> None:
@@ -44,7 +44,7 @@ def target_keys(fitted: Sequence[list[Answer]]) -> list[str]:
     if not fitted:
         return []
     first = fitted[0][0]
-    words = effects([answer for found in fitted for answer in found], len(fitted[0]))
+    words = effects([answer for of_group in fitted for answer in of_group], len(fitted[0]))
     if first.curve.runs.settings.relative is not None:
         return words
     if len(words) == 1:
@@ -53,6 +53,7 @@ def target_keys(fitted: Sequence[list[Answer]]) -> list[str]:
 
 
 def _draw_second_stage(ax: Any, answer: Answer) -> None:
+    """Draw L, U and the line between them, if the estimate has a second stage."""
     line = answer.estimate.line
     if line is not None:
         ends = line.x[[0, -1]]
@@ -102,8 +103,9 @@ def answer_lines(answers: Sequence[Answer], alpha: float) -> list[str]:
     lines = [cell(answer, alpha) for answer in answers]
     if len(answers) > 1:
         relative = answers[0].curve.runs.settings.relative
-        form = "{:.12g}%" if relative in ("span", "control") else "{:.12g}"
-        names = (form.format(a.target * (100 if "%" in form else 1)) for a in answers)
+        names = (
+            relative.short_label(a.target) if relative else f"{a.target:.12g}" for a in answers
+        )
         lines = [f"{name}: {line}" for name, line in zip(names, lines, strict=True)]
     return lines
 
@@ -114,12 +116,12 @@ def write_lines(ax: Any, answers: Sequence[Answer], lines: list[str]) -> None:
         return
     box = ax.get_window_extent()
     width, height = np.array([box.width, box.height]) * 72 / ax.figure.dpi
-    across = (LETTER * max(map(len, lines)) + LINE) / width
+    across = (LETTER * max(map(len, lines)) + LINE_HEIGHT) / width
     x, y = _occupied(ax).T
     right = answers[0].record.direction != "increasing"  # where the curve is low
     peak = y[x > 1 - across if right else x < across].max(initial=0)
     rule = max([0, *(_height(ax, answer.record.level) for answer in answers)])
-    room = max(1 - LINE * (len(lines) + 0.6) / height, 0.5)
+    room = max(1 - LINE_HEIGHT * (len(lines) + 0.6) / height, 0.5)
     if (stretch := max(peak, rule) / room) > 1:
         to_data = ax.transAxes + ax.transData.inverted()
         ax.set_ylim(top=to_data.transform((0, stretch))[1])
@@ -127,7 +129,7 @@ def write_lines(ax: Any, answers: Sequence[Answer], lines: list[str]) -> None:
         ax.annotate(
             line,
             (right, 1),
-            (-2 if right else 5, -1 - row * LINE),
+            (-2 if right else 5, -1 - row * LINE_HEIGHT),
             xycoords="axes fraction",
             textcoords="offset points",
             ha="right" if right else "left",
@@ -149,11 +151,13 @@ def _occupied(ax: Any) -> Array:
 
 
 def _height(ax: Any, level: float) -> float:
+    """How far up the axes this level of the response lies, from 0 to 1."""
     share = (ax.transData + ax.transAxes.inverted()).transform((ax.get_xlim()[0], level))[1]
     return float(np.nan_to_num(share))
 
 
 def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
+    """Check the frame of unknown samples, and split those that have a reading by their curve."""
     if unknowns is None:
         return {}
     keys = list(names.group_columns([], [*NEEDED, "nobs", "status"]))
@@ -169,7 +173,7 @@ def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
 
 
 def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) -> None:
-    """One beyond the standards is an arrow at that end."""
+    """Draw each unknown sample at its reading. One beyond the standards is an arrow at that end."""
     if unknowns is None:
         return
     ends, (y, estimate, lower, upper) = canvas.extent(answer), unknowns[NEEDED].to_numpy(float).T
@@ -180,7 +184,7 @@ def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) ->
     ax.plot(estimate, y, "D", markersize=4.5, markerfacecolor="white", label="unknowns", **look)
     for x, is_open, arrow in (left, np.isinf(lower), "<"), (right, np.isinf(upper), ">"):
         ax.plot(x[is_open], y[is_open], arrow, markersize=6, **look)
-    if len(unknowns) <= MOST_NAMED:
+    if len(unknowns) <= MOST_LABELLED:
         for name, x, height in zip(unknowns.index[known], right[known], y[known], strict=True):
             words = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
             ax.annotate(canvas.text(name), (x, height), (6, 0), color=colour, **words)

@@ -15,7 +15,7 @@ from .._inference.fitted_study import FittedStudy
 from .._inference.potency import is_dilution
 from .._inference.remarks import cautions
 from .._machine.pickling import release
-from .._numerics.guards import MOST_DF
+from .._numerics.guards import INFINITE_DF
 from .._paper.gasser_sroka import Source
 from .._spline.observations import ABOVE, BELOW
 from .._text import escaping
@@ -81,6 +81,7 @@ class Comparison(NamedTuple):
 
 
 def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison] = ()) -> str:
+    """The whole paragraph: the data, the estimand, the method, the checks, and what to cite."""
     answers, table, common = whole.answers, whole.study.table, whole.common
     fitted = fitted_only(answers)
     sentences = [
@@ -105,6 +106,7 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
 
 
 def _listed(words: Iterable[str]) -> str:
+    """The distinct words as a list in prose, such as "a, b and c"."""
     *others, last = dict.fromkeys(words)
     return f"{', '.join(others)} and {last}" if others else last
 
@@ -124,15 +126,16 @@ def _in_groups(holds: Mapping[Any, bool]) -> str:
 
 
 def _data(fitted: list[Answer], table: Table) -> str:
+    """The sentence on the rows, their stages and their groups."""
     names, rows, sample = table.names, len(table.frame), fitted[0].sample
-    what = f"{rows:,} {sample.family.rows}"
+    rows_words = f"{rows:,} {sample.family.rows}"
     if sample.summarised:
-        what = (
+        rows_words = (
             f"{rows:,} means, with their sds, of {table.columns['replicates'].sum():,} measurements"
         )
     elif "weight" in table.columns and not sample.family.counts:
-        what = f"{rows:,} weighted measurements"
-    text = f"The data were {what} of {names.y}"
+        rows_words = f"{rows:,} weighted measurements"
+    text = f"The data were {rows_words} of {names.y}"
     if "batch" in table.columns:
         text += f", from {round(table.columns['weight'].sum()):,} trials"
     elif sample.family.has_trials:
@@ -156,6 +159,7 @@ def _data(fitted: list[Answer], table: Table) -> str:
 
 
 def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
+    """The sentences on what was assumed of the curve, and what was estimated."""
     names, curve = table.names, fitted[0].curve
     assumed = f"The mean response was assumed to be monotone in {names.right_side}"
     if common == "shape":
@@ -184,38 +188,46 @@ def _estimator(record: FitRecord) -> str:
 
 
 def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
-    found, settings = [], fitted[0].curve.runs.settings
+    """The sentences on each estimator that was used, and on its intervals."""
+    sentences, settings = [], fitted[0].curve.runs.settings
     verb = "fitting" if np.isnan(fitted[0].target) else "inverting"
     for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
         kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
-        who = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
-        found.append(f"Estimates{who} were found by {verb} {how}.")
+        how_many = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
+        sentences.append(f"Estimates{how_many} were found by {verb} {how}.")
         text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
         text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
         if "bootstrap" in kinds:
             text += f", with {settings.n_boot:,} resamples (seed {settings.seed})"
-        found.append(text + ".")
-    return found
+        sentences.append(text + ".")
+    return sentences
 
 
 def _stages(fitted: list[Answer]) -> list[str]:
     """The second stage's two points, and any stages that were left out."""
-    found, lined = [], [answer for answer in fitted if answer.estimate.line is not None]
-    if 0 < len(lined) <= MOST_LISTED:
-        ends = (answer.words(answer.second_stage) for answer in lined)
+    sentences, with_a_line = [], [answer for answer in fitted if answer.estimate.line is not None]
+    if 0 < len(with_a_line) <= MOST_LISTED:
+        ends = (answer.words(answer.second_stage) for answer in with_a_line)
         pairs = "; ".join(f"L = {lower} and U = {upper}" for lower, upper in ends)
-        found.append(f"The second stage was run at {pairs}.")
-    elif lined:
-        found.append("Each second stage was run at two points, L and U, about its target.")
-    if first := [a for a in fitted if a.record.stages == 1 < a.sample.last_stage]:
-        runs = _listed(f"{answer.record.nobs:,}" for answer in first)
-        who = "The result rests" if len(first) == len(fitted) else f"Of these, {len(first)} rest"
-        why = ", since the second-stage line was of no use" if first[0].estimate.line else ""
-        found.append(f"{who} on the {runs} runs of stage one alone{why}.")
-    return found
+        sentences.append(f"The second stage was run at {pairs}.")
+    elif with_a_line:
+        sentences.append("Each second stage was run at two points, L and U, about its target.")
+    if from_stage_one := [a for a in fitted if a.record.stages == 1 < a.sample.last_stage]:
+        runs = _listed(f"{answer.record.nobs:,}" for answer in from_stage_one)
+        subject = (
+            "The result rests"
+            if len(from_stage_one) == len(fitted)
+            else f"Of these, {len(from_stage_one)} rest"
+        )
+        why = (
+            ", since the second-stage line was of no use" if from_stage_one[0].estimate.line else ""
+        )
+        sentences.append(f"{subject} on the {runs} runs of stage one alone{why}.")
+    return sentences
 
 
 def _potencies(whole: FittedStudy) -> list[str]:
+    """The sentence that names the standard, and says which way a potency points."""
     if (potencies := whole.potencies) is None:
         return []
     table = whole.study.table
@@ -231,18 +243,20 @@ def _potencies(whole: FittedStudy) -> list[str]:
 
 
 def _lack_of_fit(whole: FittedStudy) -> list[str]:
+    """The sentence on the test of fit, if any group has one."""
     tests = whole.lack_of_fit
     if not (made := [test for test in tests.values() if not np.isnan(test.pvalue)]):
         return []
     ends = sorted(test.pvalue for test in made)
     least, most = (f"{p:.2g}" if p >= 0.001 else "below 0.001" for p in (ends[0], ends[-1]))
-    found = f"p was {least}" if least == most else f"p ran from {least} to {most}"
+    outcome = f"p was {least}" if least == most else f"p ran from {least} to {most}"
     where = _in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
     names = " or ".join(dict.fromkeys(test.test for test in made))
-    return [f"The fit was checked{where} by a {names} test, and {found}."]
+    return [f"The fit was checked{where} by a {names} test, and {outcome}."]
 
 
 def _comparison(made: Comparison, whole: FittedStudy) -> str:
+    """The sentence on a comparison that the user has made."""
     reference, targets = made.reference, whole.study.targets
     if made.of == "targets" and reference is not None:
         reference = effects(whole.asked, len(targets))[abs(targets - float(reference)).argmin()]
@@ -256,21 +270,24 @@ def _comparison(made: Comparison, whole: FittedStudy) -> str:
 
 
 def _noise(fitted: list[Answer], common: str | None) -> list[str]:
-    settings, found = fitted[0].curve.runs.settings, []
+    """The sentences on the variance, and on the slope if the interval used one."""
+    settings, sentences = fitted[0].curve.runs.settings, []
     splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
-    papers = [answer for answer in fitted if not answer.curve.by_spline]
+    by_the_paper = [answer for answer in fitted if not answer.curve.by_spline]
     if fitted[0].curve.runs.family.counts:
-        if any(fit.df.min() < MOST_DF == fit.df.max() for fit in splined):
-            found.append("Fits with and without overdispersion were averaged.")
+        if any(fit.df.min() < INFINITE_DF == fit.df.max() for fit in splined):
+            sentences.append("Fits with and without overdispersion were averaged.")
         inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
         if any(inflated.values()):
             where = _in_groups(inflated)
-            found.append(f"Overdispersion was found{where}, and allowed for by quasi-likelihood.")
+            sentences.append(
+                f"Overdispersion was found{where}, and allowed for by quasi-likelihood."
+            )
     elif settings.sigma is not None:
-        found.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
+        sentences.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
     else:
         if splined and settings.variance == "constant":
-            found.append("The variance was taken to be constant.")
+            sentences.append("The variance was taken to be constant.")
         elif splined:
             changes = {
                 a.group: a.estimate.has("variance_function") for a in fitted if a.curve.by_spline
@@ -280,34 +297,41 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
             )
             if any(changes.values()):
                 text += f" It changed along the curve{_in_groups(changes)}."
-            found.append(text)
-        models = ((answer.record.variance, answer.estimate.nuisance.is_local) for answer in papers)
+            sentences.append(text)
+        models = (
+            (answer.record.variance, answer.estimate.nuisance.is_local) for answer in by_the_paper
+        )
         for source, is_local in dict.fromkeys(models):
             how = "as a smooth function of x" if is_local else "as a constant"
-            found.append(f"The variance was estimated from {SOURCES[source]}, {how}.")
-    if any(answer.estimate.kind in ("wald", "asymptotic") for answer in papers):
+            sentences.append(f"The variance was estimated from {SOURCES[source]}, {how}.")
+    if any(answer.estimate.kind in ("wald", "asymptotic") for answer in by_the_paper):
         known = settings.slopes is not None
-        found.append(
+        sentences.append(
             f"The slope was {'taken as known' if known else 'from a local-quadratic fit'}."
         )
     if common == "shape":
-        found.append("Parallelism was judged by a score test of slope, gain and offset.")
+        sentences.append("Parallelism was judged by a score test of slope, gain and offset.")
     if common == "noise":
-        found.append("The groups' variances were moderated toward one another by empirical Bayes.")
+        sentences.append(
+            "The groups' variances were moderated toward one another by empirical Bayes."
+        )
     if (widening := max((fit.widening for fit in splined), default=1)) > 1:
-        found.append(f"Standard errors were multiplied by {widening:.3g} for the adaptive design.")
-    return found
+        sentences.append(
+            f"Standard errors were multiplied by {widening:.3g} for the adaptive design."
+        )
+    return sentences
 
 
 def _options(fitted: list[Answer], table: Table) -> list[str]:
-    found = []
+    """The sentences on covariates, clusters, censoring and outliers."""
+    sentences = []
     if table.covariates is not None:
         names = _listed(map(str, table.covariates.data))
-        held = table.held_at.replace("'", "")
-        found.append(f"The fit was adjusted additively for {names}, held at {held}.")
+        held_at = table.held_at.replace("'", "")
+        sentences.append(f"The fit was adjusted additively for {names}, held at {held_at}.")
     if "cluster" in table.columns:
         count = len(np.unique(table.columns["cluster"]))
-        found.append(
+        sentences.append(
             f"Dependence within the {count:,} clusters of {table.names.cluster} was allowed for by "
             "a random effect and a cluster-robust (sandwich) variance."
         )
@@ -315,7 +339,7 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
         for side, words in (BELOW, "at or below"), (ABOVE, "at or above"):
             if len(limits := table.columns["y"][table.columns["censored"] == side]):
                 where = f"{limits[0]:g}" if np.ptp(limits) == 0 else "their limits"
-                found.append(
+                sentences.append(
                     f"The {len(limits):,} readings {words} {where} entered the likelihood as "
                     "censored."
                 )
@@ -323,13 +347,13 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
         aside = {
             row for a in fitted if a.curve.set_aside for row in a.curve.set_aside.rows.tolist()
         }
-        found.append(f"The rows were screened for outliers, and {len(aside):,} set aside.")
-    return found
+        sentences.append(f"The rows were screened for outliers, and {len(aside):,} set aside.")
+    return sentences
 
 
 def _is_overridden(record: FitRecord) -> bool:
-    usual = METHODS[record.method].interval
-    return record.is_widened or usual not in (None, record.interval_kind)
+    """Whether one of our rules widened the method's interval, or put another in its place."""
+    return record.is_widened or record.method.interval not in (None, record.interval_kind)
 
 
 def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
@@ -362,4 +386,4 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
             return f"In {count:,} of the {len(answers):,} cases"
         return "In every case" if count > 1 else "In this fit"
 
-    return [f"{where(len(own))}, {text}." for text, own in cases.items() if own]
+    return [f"{where(len(concerned))}, {text}." for text, concerned in cases.items() if concerned]

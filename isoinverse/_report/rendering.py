@@ -16,7 +16,8 @@ from .._text import escaping
 
 WIDTH = 78  # that of statsmodels' own summaries
 GUTTER = 2
-MOST_PRINTED, HEAD = 101, 20  # rows of a table with its headings, and those printed if it has more
+MOST_PRINTED = 101  # rows of a table, with its headings
+PRINTED_HEAD = 20  # rows that are printed of a longer one
 ALIGN = {"l": "left", "r": "right"}
 
 
@@ -75,6 +76,7 @@ class Grid(SimpleTable):
         return sum(self._widths) + len(self._widths) - 1 <= self.width
 
     def as_text(self, **_: Any) -> str:
+        """The table in fixed-width text, with its numbers spread to fill the width."""
         count, widths, fits = self.labels, self._widths, self.fits
         least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= self.width or not fits else 1
         padded = [width + least if fits else 0 for width in widths[:count]]
@@ -98,8 +100,10 @@ class Grid(SimpleTable):
         return "\n".join(lines)
 
     def head(self) -> str:
-        shown = Grid(self.cells[: HEAD + 1], self.labels, self.width).as_text()
-        return f"{shown}\n... and {len(self) - HEAD - 1:,} more rows, which as_text() shows."
+        """The first rows as text, and a count of the rest."""
+        rest = len(self) - PRINTED_HEAD - 1
+        first_rows = Grid(self.cells[: PRINTED_HEAD + 1], self.labels, self.width).as_text()
+        return f"{first_rows}\n... and {rest:,} more rows, which as_text() shows."
 
     def as_html(self, **_: Any) -> str:
         lines = ['<table class="simpletable">']
@@ -155,6 +159,8 @@ class Facts(Grid):
 
 
 class Report(Summary):
+    """statsmodels' Summary, made of our tables and of numbered notes."""
+
     def __init__(
         self, title: str, tables: list[Grid], notes: list[str], width: int = WIDTH
     ) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimators import targets
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
@@ -20,35 +21,39 @@ from .text_frame import ReportTable
 
 
 def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any) -> pd.DataFrame:
-    columns, level = whole.study.table.names, f"{100 * (1 - alpha):g}% CI"
+    """The frame of ``report_table``, with so many significant ``figures``."""
+    level, units = f"{100 * (1 - alpha):g}% CI", "" if unit is None else f", {unit}"
     titles = _titles(whole, names)
-    units = "" if unit is None else f", {unit}"
     headings = [_as_text(f"{title}{units} ({level})") for title in titles]
     rows = {
-        g: [cell(a, alpha, figures) for a in own[: len(titles)]]
-        for g, own in whole.by_group.items()
+        group: [cell(answer, alpha, figures) for answer in answers[: len(titles)]]
+        for group, answers in whole.by_group.items()
     }
     if whole.potencies is not None:
         shift_units = "" if whole.study.table.transform.log else units
-        headings += [
-            _as_text(f"{whole.potencies.heading}{shift_units} ({level})"),
-            "Parallelism, p",
-        ]
+        headings.append(_as_text(f"{whole.potencies.heading}{shift_units} ({level})"))
+        headings.append("Parallelism, p")
         potencies = potency_cells(whole.potencies, alpha, figures)
         for group, row in rows.items():
             row += potencies.get(group, ["not fitted", ""])
-    findings = iter(whole.own_findings)
+    findings = iter(whole.own_findings)  # they are in the order of the answers
     notes = [
-        _notes(own, [next(findings) for _ in own], titles, alpha) for own in whole.by_group.values()
+        _notes(answers, [next(findings) for _ in answers], titles, alpha)
+        for answers in whole.by_group.values()
     ]
-    index = pd.Index([_as_text(escaping.without_code(str(columns.y)))])
-    if columns.group is not None:
-        labels = [[*map(_as_text, columns.parts(group))] for group in rows]
-        keys = [*map(_as_text, columns.parts(columns.listed or columns.group))]
-        index = pd.MultiIndex.from_tuples(map(tuple, labels), names=keys)
-        index = index if len(keys) > 1 else index.get_level_values(0)
-    found = ReportTable(rows.values(), index, headings)
-    return found.assign(Notes=notes) if any(notes) else found
+    frame = ReportTable(rows.values(), _index(whole), headings)
+    return frame.assign(Notes=notes) if any(notes) else frame
+
+
+def _index(whole: FittedStudy) -> pd.Index:
+    """The labels of the groups as text; for one curve, the name of the response."""
+    names = whole.study.table.names
+    if names.group is None:
+        return pd.Index([_as_text(escaping.without_code(str(names.y)))])
+    labels = [tuple(map(_as_text, names.parts(group))) for group in whole.by_group]
+    keys = [*map(_as_text, names.parts(names.listed or names.group))]
+    index = pd.MultiIndex.from_tuples(labels, names=keys)
+    return index if len(keys) > 1 else index.get_level_values(0)
 
 
 def _as_text(text: str) -> str:
@@ -57,34 +62,37 @@ def _as_text(text: str) -> str:
 
 
 def _titles(whole: FittedStudy, names: Any) -> list[str]:
+    """The title of each target's column: the user's ``names``, or the target in words."""
     study, columns = whole.study, whole.study.table.names
-    targets = study.targets.tolist() if whole.asked else []
+    values = study.targets.tolist() if whole.asked else []
     if names is not None:
         given = (
             [*map(str, names)]
             if np.iterable(names) and not isinstance(names, str)
             else [str(names)]
         )
-        if isinstance(names, dict) or not len(set(given)) == len(given) == len(targets):
+        if isinstance(names, dict) or not len(set(given)) == len(given) == len(values):
             raise bad_input(
-                f"names={names!r} does not suit the {len(targets)} target(s). Give a list with a "
+                f"names={names!r} does not suit the {len(values)} target(s). Give a list with a "
                 "different name for each, in their order."
             )
         return given
-    titles = effects(whole.asked, len(targets))
+    titles = effects(whole.asked, len(values))
     if study.relative is None:
         mean = "a proportion" if study.family.has_trials else escaping.without_code(str(columns.y))
         titles = [f"{mean} of {title}" for title in titles]
     return [f"{columns.x} for {title}" for title in titles]
 
 
-def effects(answers: Sequence[Answer], targets: int) -> list[str]:
+def effects(answers: Sequence[Answer], target_count: int) -> list[str]:
     """Each target in words, with its direction if all the groups agree on one."""
-    words, relative = [], fitted_only(answers)[0].curve.runs.settings.relative if targets else None
-    for index, first in enumerate(answers[:targets]):
-        own = {a.record.effect for a in answers[index::targets] if a.record.direction}
-        undirected = digits.effect(first.target, relative, None, False)
-        words.append(own.pop() if len(own) == 1 else undirected)
+    words = []
+    for index, first in enumerate(answers[:target_count]):
+        directed = {a.record.effect for a in answers[index::target_count] if a.record.direction}
+        relative = fitted_only(answers)[0].curve.runs.settings.relative
+        words.append(
+            directed.pop() if len(directed) == 1 else targets.words(first.target, relative)
+        )
     return words
 
 
@@ -146,10 +154,10 @@ def _notes(
 ) -> str:
     """Each sentence once, headed by the columns that it concerns unless it concerns them all."""
     concerned: dict[str, list[int]] = {}
-    for index, (answer, own) in enumerate(zip(answers, findings, strict=True)):
+    for index, (answer, of_answer) in enumerate(zip(answers, findings, strict=True)):
         if alpha != REFERENCE_ALPHA:
-            own = [*answer.findings_at(alpha), *cautions(own)]
-        for sentence in dict.fromkeys(filter(None, map(wording.for_a_client, own))):
+            of_answer = [*answer.findings_at(alpha), *cautions(of_answer)]
+        for sentence in dict.fromkeys(filter(None, map(wording.for_a_client, of_answer))):
             concerned.setdefault(sentence, []).append(index)
     sentences = (
         text if len(at) == len(answers) else f"{', '.join(titles[i] for i in at)}: {text}"

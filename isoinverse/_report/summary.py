@@ -10,6 +10,7 @@ import numpy as np
 
 from .._data.table import Names, Table
 from .._estimators.estimate import REFERENCE_ALPHA
+from .._estimators.relative import RelativeKind
 from .._inference import coefficients
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
@@ -28,14 +29,15 @@ VARIANCE_HEADINGS = {
 }
 BY_PSEUDO_RESIDUALS = (Source.PSEUDO_RESIDUALS, Source.PSEUDO_RESIDUALS_AND_REPLICATES)
 MOST_SHOWN = 20  # answers, when results show themselves
-HEAD = 10  # answers and notes, if there are more
+GLIMPSED = 10  # answers and notes, if there are more
 COMPARISON_TITLE = "Inverse Regression: Comparison of Methods"
-NARROW, WIDE = 78, 96  # columns: up to three methods fit the width of any other summary
+NARROW_PAGE, WIDE_PAGE = 78, 96  # columns: up to three methods fit the width of any other summary
 
 
 def summarise(
     whole: FittedStudy, notes: list[str], alpha: float, title: str | None = None
 ) -> Report:
+    """The whole summary of a fit: the model, the estimates, what they rest on, and the notes."""
     answers, table = whole.answers, whole.study.table
     fitted = fitted_only(answers)
     tables: list[Grid] = [_model(fitted, table)]
@@ -45,14 +47,14 @@ def summarise(
     if whole.potencies is not None:
         tables += _potencies(whole.potencies, alpha)
     # The paper's intervals are made of their nuisance figures. The spline's is not.
-    splined = [a for a in fitted if a.record.method == "spline" and not keys.in_columns]
-    others = [answer for answer in fitted if answer.record.method != "spline"]
-    tables += [_nuisance(some, keys) for some in (others, splined) if some]
+    splined = [a for a in fitted if a.record.method.fits_a_spline and not keys.in_columns]
+    by_the_paper = [answer for answer in fitted if not answer.record.method.fits_a_spline]
+    tables += [_nuisance(some, keys) for some in (by_the_paper, splined) if some]
     if table.covariates is not None:
         tables.append(_covariates(answers, table, alpha))
-    if lined := [answer for answer in fitted if answer.estimate.line]:
+    if with_a_line := [answer for answer in fitted if answer.estimate.line]:
         headings = ["L", "U", "runs", "intercept", "slope"]
-        tables.append(keys.grid(headings, lined, map(_line, lined), "Second stage"))
+        tables.append(keys.grid(headings, with_a_line, map(_line, with_a_line), "Second stage"))
     return Report(TITLE if title is None else title, tables + _lack_of_fit(whole), notes)
 
 
@@ -68,20 +70,20 @@ def glimpse(whole: FittedStudy, notes: list[str]) -> Report:
         counts = Counter(answer.record.interval.status for answer in answers)
         rows = [[status, str(count)] for status, count in counts.most_common()]
         tables += [
-            _estimates(answers[:HEAD], keys, REFERENCE_ALPHA),
+            _estimates(answers[:GLIMPSED], keys, REFERENCE_ALPHA),
             Grid([["status", "count"], *rows]),
         ]
     if whole.potencies is not None:
-        tables.append(_potencies(whole.potencies, REFERENCE_ALPHA, HEAD)[-1])
+        tables.append(_potencies(whole.potencies, REFERENCE_ALPHA, GLIMPSED)[-1])
     rest = f"summary() has all {len(answers):,} rows and {len(notes):,} notes."
-    return Report(TITLE, tables, [*notes[:HEAD], rest])
+    return Report(TITLE, tables, [*notes[:GLIMPSED], rest])
 
 
 class Keys(NamedTuple):
     """How rows are told apart: by their labels, or by columns for the group and the target."""
 
     names: Names
-    relative: str | None
+    relative: RelativeKind | None
 
     @property
     def in_columns(self) -> bool:
@@ -94,6 +96,7 @@ class Keys(NamedTuple):
         cells: Iterable[list[str]],
         title: str = "",
     ) -> Grid:
+        """A table with a row of ``cells`` for each answer, headed by that answer's keys."""
         keys = [[title], *([answer.label] for answer in answers)]
         if self.in_columns:
             keys = [[*self.names.parts(self.names.listed or self.names.group), "target"]]
@@ -103,18 +106,22 @@ class Keys(NamedTuple):
 
 
 def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
+    """The value that all groups have, or else the words ``otherwise``."""
     distinct = set(values)
     return distinct.pop() if len(distinct) == 1 else otherwise
 
 
 def _model(fitted: list[Answer], table: Table) -> Facts:
+    """The table at the head of a summary, which describes the data and the model."""
     curve, stage, size = fitted[0].curve, table.columns.get("stage"), len(table.frame)
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
     variance = _shared("local" if a.record.variance_changes else "constant" for a in fitted)
-    method = ", ".join(sorted({answer.record.method for answer in fitted}))
+    method = ", ".join(sorted({answer.record.method.name for answer in fitted}))
     if curve.runs.family.counts:
         inflated = (answer.estimate.has("overdispersed") for answer in fitted)
-        variance = _shared("overdispersed" if own else "from family" for own in inflated)
+        variance = _shared(
+            "overdispersed" if is_inflated else "from family" for is_inflated in inflated
+        )
     bounds = {answer.curve.scale.bounds for answer in fitted}
     span = _shared(" to ".join(resolving(b, (b[1] - b[0]) / 10, trim=True)) for b in bounds)
     direction = _shared(answer.record.direction or "not clear" for answer in fitted)
@@ -122,7 +129,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     if (relative := curve.runs.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.sample.has_control else end for answer in fitted)
-        further.append(["Relative target:", relative, "Baseline:", start])
+        further.append(["Relative target:", relative.name, "Baseline:", start])
     if (side := table.columns.get("censored")) is not None:
         further.append(
             [
@@ -166,24 +173,25 @@ def limit_headings(alpha: float) -> list[str]:
 def _potencies(potencies: Potencies, alpha: float, most: int | None = None) -> list[Grid]:
     """Each group's shift from the standard and, on a log axis, its relative potency."""
     table, names = potencies.table, potencies.table.names
-    shown = list(potencies.at_level(alpha).items())[:most]
+    listed = list(potencies.at_level(alpha).items())[:most]
 
     def grid(heading: str, kind: str, figures: list[tuple[float, ...]]) -> Grid:
         rows = [[heading, kind, *limit_headings(alpha), "p (parallel)"]]
-        for (group, potency), (point, lower, upper) in zip(shown, figures, strict=True):
+        for (group, potency), (point, lower, upper) in zip(listed, figures, strict=True):
             with np.errstate(invalid="ignore"):
                 numbers = resolving([point, lower, upper], upper - lower)
             rows.append([names.of_group(group), *numbers, f"{potency.pvalue:.3f}"])
         return Grid(rows)
 
-    heading, contrasts = f"{names.x} against {potencies.name}", [one.contrast for _, one in shown]
+    heading, contrasts = f"{names.x} against {potencies.name}", [one.contrast for _, one in listed]
     if not table.transform.log:
         return [grid(heading, "difference", contrasts)]
-    relative = grid(potencies.heading, "potency", [one.potency for _, one in shown])
+    relative = grid(potencies.heading, "potency", [one.potency for _, one in listed])
     return [grid(heading, "ratio", contrasts), relative]
 
 
 def _lack_of_fit(whole: FittedStudy) -> list[Grid]:
+    """The table of the tests of fit, unless no group has one."""
     names, rows = whole.study.table.names, []
     for group, (name, statistic, df, df_denom, pvalue) in whole.lack_of_fit.items():
         if not np.isnan(pvalue):
@@ -200,6 +208,7 @@ def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
 
 
 def _estimates(answers: Sequence[Answer], keys: Keys, alpha: float) -> Grid:
+    """The table of estimates. A relative target's level is included if the table has room."""
     headings, rows = ["level", "estimate", "std err", *limit_headings(alpha), "status"], []
     for answer in answers:
         record = answer.record
@@ -216,19 +225,20 @@ def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
     headings = [VARIANCE_HEADINGS.get(a.estimate.nuisance.source, "variance") for a in fitted]
     variance = _shared(headings, "variance")
     if all(answer.record.variance_changes for answer in fitted):
-        gasser = method != "spline" and fitted[0].record.variance in BY_PSEUDO_RESIDUALS
+        gasser = not method.fits_a_spline and fitted[0].record.variance in BY_PSEUDO_RESIDUALS
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     elif any(answer.estimate.nuisance.is_local for answer in fitted):
         variance = "variance"
-    if method == "spline":
+    if method.fits_a_spline:
         return variance, "spline slope"
     known = fitted[0].estimate.target.slope is not None
     return variance, "known slope" if known else "local-quadratic slope"
 
 
 def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
+    """The table of the variance and the slope at each estimate."""
     variance, slope = nuisance_headings(fitted)
-    if fitted[0].record.method == "spline":
+    if fitted[0].record.method.fits_a_spline:
         rows = ([*map(significant, a.nuisance[:2]), f"{a.curve.spline.edf:.1f}"] for a in fitted)
         return keys.grid([variance, slope, "effective df"], fitted, rows)
     rows = ([*map(significant, answer.nuisance)] for answer in fitted)
@@ -236,6 +246,7 @@ def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:
 
 
 def _line(answer: Answer) -> list[str]:
+    """The cells of a second stage: L, U, its runs, and the line on the formula's scale."""
     line, scale = answer.estimate.line, answer.curve.scale
     assert line is not None
     slope = line.slope * scale.slope_unit
@@ -251,7 +262,7 @@ def _line(answer: Answer) -> list[str]:
 def compare(fits: Mapping[str, FittedStudy], alpha: float) -> Report:
     """A table for each group and target, from the fit of each method by its name."""
     names, tables = [name.upper() for name in fits], []
-    width = NARROW if len(names) <= 3 else WIDE
+    width = NARROW_PAGE if len(names) <= 3 else WIDE_PAGE
     for answers in zip(*(fitted.asked for fitted in fits.values()), strict=True):
         columns = [_column(answer, alpha) for answer in answers]
         headings = sorted({key for column in columns for key in column})

@@ -11,7 +11,7 @@ import pandas as pd
 from .._text import escaping
 
 # Widths in LaTeX, in average characters.
-LINE = 70  # of an article in 10 points
+LINE_LENGTH = 70  # of an article in 10 points
 PADDING = 3  # of a column
 CAPITAL = 1.6
 LONGEST_CELL = 24  # beyond which a column gets no wider
@@ -81,5 +81,5 @@ def _shares(columns: list[Any]) -> Any:
     least = np.array([max(map(width, " ".join(column).split() or [""])) for column in columns])
     whole = np.array([max(map(width, column[1:]), default=0) for column in columns])
     wanted = np.maximum(np.minimum(whole, LONGEST_CELL + PADDING) - least, 0)
-    widths = least + wanted * np.clip((LINE - least.sum()) / (wanted.sum() + 1), 0, 1)
-    return widths / max(widths.sum(), LINE) * 0.99  # rounding must not overfill the line
+    widths = least + wanted * np.clip((LINE_LENGTH - least.sum()) / (wanted.sum() + 1), 0, 1)
+    return widths / max(widths.sum(), LINE_LENGTH) * 0.99  # rounding must not overfill the line

@@ -6,32 +6,32 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from .._numerics.guards import MOST_DF, TINY
+from .._numerics.guards import INFINITE_DF, TINY
 from .._numerics.levels import Levels, sums
 from .._typing import Array
 from . import bridge, clusters, variance
 from .basis import POINTS_PER_INTERVAL
 from .gaps import Gaps
-from .noise import Noise
+from .noise import NoiseUpdate
 from .observations import Known, Observations
 from .posterior import (
     NoiseTable,
     Offsets,
     Posterior,
-    Rows,
+    RefitRows,
     Sandwich,
 )
 from .scoring import Components, Laplace, Problem, reduced_rows
 from .variance import VarianceFunction
 
-MOST_ROWS = 512  # that are kept for refits
+MOST_REFIT_ROWS = 512  # that are kept for refits
 
 
 def posterior(
     problem: Problem,
     modes: Components,
     laplace: Laplace,
-    noise: Noise,
+    noise: NoiseUpdate,
     weight: Array,
     levels: Levels,
     known: Known,
@@ -44,6 +44,7 @@ def posterior(
     kept, equations, predictor = weight > 0, laplace.equations, problem.predictor
     coef, cov, family = equations.coef[kept], laplace.cov[kept], problem.family
     mean, grid = weight @ equations.coef, predictor.basis.grid
+    # What an absorbed factor adds to the curve where the covariates are held.
     held = -predictor.origin[predictor.factor] @ (weight @ modes.offsets)[: len(predictor.factor)]
     linear = np.maximum.accumulate(predictor.matrix(grid, None) @ mean + held)
     gaps = Gaps.of(levels.finite.x.clip(grid[0], grid[-1]), predictor.basis, linear, family)
@@ -58,95 +59,106 @@ def posterior(
     information = equations.information[kept]
     if between:  # the effects of clusters vary from study to study, as the noise does
         np.einsum("kii->ki", information)[:, predictor.cluster_columns] += 1 / between
-    some, copies = _systematic_sample(problem.precision)
+    sampled, copies = _systematic_sample(problem.precision)
     everywhere = np.ones(len(grid) + 1)
-    df = np.minimum(noise.df[kept], MOST_DF)
-    found = Posterior(
-        family,
-        predictor,
-        weight[kept],
-        coef,
-        cov,
-        cov - cov @ information @ cov,
-        modes.precision[kept],
-        np.einsum("kij,kj->ki", modes.precision, modes.theta - modes.mean)[kept],
-        equations.score[kept],
-        _offsets(problem, modes, laplace, kept),
-        modes.scale[kept],
-        df,
-        float(weight @ laplace.leverage.sum(axis=1)),
-        grid,
-        decay,
-        linear,
-        gaps,
-        _rows(problem, modes, laplace, kept, some, copies),
-        NoiseTable(
-            np.outer(modes.scale[kept] * (known.sigma2 or 1.0), everywhere),
-            np.outer(df, everywhere),
-            0 * everywhere,
+    df = np.minimum(noise.df[kept], INFINITE_DF)
+    fit = Posterior(
+        family=family,
+        predictor=predictor,
+        weight=weight[kept],
+        coef=coef,
+        cov=cov,
+        prior_cov=cov - cov @ information @ cov,
+        prior_precision=modes.precision[kept],
+        prior_gradient=np.einsum("kij,kj->ki", modes.precision, modes.theta - modes.mean)[kept],
+        score=equations.score[kept],
+        offsets=_offsets(problem, modes, laplace, kept),
+        scale=modes.scale[kept],
+        df=df,
+        edf=float(weight @ laplace.leverage.sum(axis=1)),
+        x=grid,
+        decay=decay,
+        linear=linear,
+        gaps=gaps,
+        rows=_rows(problem, modes, laplace, kept, sampled, copies),
+        noise_table=NoiseTable(
+            variance=np.outer(modes.scale[kept] * (known.sigma2 or 1.0), everywhere),
+            df=np.outer(df, everywhere),
+            spread=0 * everywhere,
         ),
     )
     if noise.function is not None:
-        table = _noise_table(found, noise.function, noise.scale[kept])
-        found = replace(found, noise_table=table, variance_weights=noise.function.weight)
+        table = _noise_table(fit, noise.function, noise.scale[kept])
+        fit = replace(fit, noise_table=table, variance_weights=noise.function.weight)
     if problem.data.cluster is not None:
         # The share of each observation in the sampling variance of the curve at each knot.
         places = np.append(-np.inf if predictor.control else grid[0], grid[::POINTS_PER_INTERVAL])
-        information = equations.terms.information[kept][:, None, some]
-        shares = found.covariances(found.curve(places)) ** 2 * information * copies
-        found = replace(found, sandwich=_sandwich(found, problem, laplace, kept, shares, between))
+        information = equations.terms.information[kept][:, None, sampled]
+        shares = fit.covariances(fit.curve(places)) ** 2 * information * copies
+        fit = replace(fit, sandwich=_sandwich(fit, problem, laplace, kept, shares, between))
     if between:
         offsets, scale = weight @ problem.cluster_effects(modes), float(weight @ modes.scale)
-        found = replace(found, clusters=clusters.effects(problem, offsets, between, coef, scale))
-    return found
+        fit = replace(fit, clusters=clusters.effects(problem, offsets, between, coef, scale))
+    return fit
 
 
 def _offsets(problem: Problem, modes: Components, laplace: Laplace, kept: Array) -> Offsets:
-    own, size = laplace.equations.eliminated, np.count_nonzero(kept)
-    none = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0, 0))
-    if own is None or problem.absorbed is None:
-        return Offsets(*none, np.zeros_like(laplace.cov[kept]))
-    follow = own.follow[kept]
+    """The absorbed coefficients under the priors that are ``kept``."""
+    eliminated, size = laplace.equations.eliminated, np.count_nonzero(kept)
+    empty = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0, 0))
+    if eliminated is None or problem.absorbed is None:
+        return Offsets(*empty, np.zeros_like(laplace.cov[kept]))
+    follow = eliminated.follow[kept]
     information = (follow.swapaxes(1, 2) / problem.absorbed.sd**2) @ follow
     if problem.predictor.absorbs_clusters:  # no question is about one of them
-        return Offsets(*none, information)
-    return Offsets(modes.offsets[kept], own.variance[kept], follow, information)
+        return Offsets(*empty, information)
+    return Offsets(modes.offsets[kept], eliminated.variance[kept], follow, information)
 
 
 def _systematic_sample(weight: Array) -> tuple[Array, Array]:
     """The positions of the observations to keep, and how many each stands for."""
-    if len(weight) <= MOST_ROWS:
+    if len(weight) <= MOST_REFIT_ROWS:
         return np.arange(len(weight)), np.ones(len(weight))
     # Half the chance is even, so that precise observations cannot crowd out the others.
-    chance = (weight / weight.sum() + 1 / len(weight)) * MOST_ROWS / 2
-    drawn = np.cumsum(chance).searchsorted(np.arange(MOST_ROWS) + 0.5)
-    some, times = np.unique(drawn, return_counts=True)
-    return some, times / chance[some]
+    chance = (weight / weight.sum() + 1 / len(weight)) * MOST_REFIT_ROWS / 2
+    drawn = np.cumsum(chance).searchsorted(np.arange(MOST_REFIT_ROWS) + 0.5)
+    sampled, times = np.unique(drawn, return_counts=True)
+    return sampled, times / chance[sampled]
 
 
 def _rows(
-    problem: Problem, modes: Components, laplace: Laplace, kept: Array, some: Array, copies: Array
-) -> Rows:
+    problem: Problem,
+    modes: Components,
+    laplace: Laplace,
+    kept: Array,
+    sampled: Array,
+    copies: Array,
+) -> RefitRows:
+    """The ``sampled`` observations, with what a refit needs of the fit at each."""
+
     def part(values: Array) -> Array:
-        values = values[:, some]
+        values = values[:, sampled]
         return values if len(values) == 1 else values[kept]
 
     columns = (getattr(problem.data, field.name) for field in fields(Observations))
-    data = Observations(*(None if column is None else column[some] for column in columns))  # type: ignore[arg-type]
-    member, loading = np.zeros(len(some), int), np.zeros((1, len(some)))
+    data = Observations(*(None if column is None else column[sampled] for column in columns))  # type: ignore[arg-type]
+    member, loading = np.zeros(len(sampled), int), np.zeros((1, len(sampled)))
     if problem.absorbed is not None and laplace.equations.eliminated is not None:
-        member, loading = problem.absorbed.member[some], part(laplace.equations.eliminated.loading)
+        member, loading = (
+            problem.absorbed.member[sampled],
+            part(laplace.equations.eliminated.loading),
+        )
     precision = part(problem.precision / modes.scale[:, None])
     predictor = part(laplace.equations.predictor)
-    matrix = reduced_rows(problem, laplace.equations, some)
-    return Rows(
-        data,
-        copies,
-        matrix if len(matrix) == 1 else matrix[kept],
-        member,
-        loading,
-        predictor,
-        precision,
+    matrix = reduced_rows(problem, laplace.equations, sampled)
+    return RefitRows(
+        data=data,
+        copies=copies,
+        matrix=matrix if len(matrix) == 1 else matrix[kept],
+        member=member,
+        loading=loading,
+        predictor=predictor,
+        precision=precision,
     )
 
 
@@ -175,6 +187,7 @@ def _noise_table(fit: Posterior, function: VarianceFunction, scale: Array) -> No
 def _sandwich(
     fit: Posterior, problem: Problem, laplace: Laplace, kept: Array, shares: Array, between: float
 ) -> Sandwich:
+    """Each cluster's influence, and the degrees of freedom of their scatter along the curve."""
     assert fit.rows.data.cluster is not None
     codes, size = problem.data.cluster_codes, len(problem.data.cluster_codes)
     each = (
@@ -182,8 +195,8 @@ def _sandwich(
     )
     influence, on_offsets, on_gain = map(np.array, zip(*each, strict=True))
     # Where few clusters carry the curve, their scatter is worth fewer degrees of freedom.
-    own_shares = np.tensordot(fit.weight, shares, 1).T
-    by_cluster = sums(codes.searchsorted(fit.rows.data.cluster), own_shares, size)
+    mean_shares = np.tensordot(fit.weight, shares, 1).T
+    by_cluster = sums(codes.searchsorted(fit.rows.data.cluster), mean_shares, size)
     effective = by_cluster.sum(axis=0) ** 2 / ((by_cluster**2).sum(axis=0) + TINY)
     df = np.clip(2 * effective - 1, 1, size - 1)
     return Sandwich(codes, influence, on_offsets, on_gain, _on_the_grid(df))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import betaln, logsumexp
 
-from .._numerics.guards import MOST_DF, NEGLIGIBLE, TINY
+from .._numerics.guards import INFINITE_DF, NEGLIGIBLE, TINY
 from .._typing import Array
 from . import constants, variance
 from .observations import Borrowed
@@ -17,9 +17,6 @@ from .posterior import Posterior
 
 PRIOR_DF = np.geomspace(1, 200, 12)  # how alike the groups may be
 LOG_SCALES = np.linspace(-2, 2, 41)  # about the median of their variances
-OUTLYING_SHARE = 0.03  # of the groups, which have a noise of their own
-OUTLYING_SD = 3.0  # of the log variance of such a group
-PRIOR_GROUPS = 2.0  # the number of groups that the prior weights count for
 EM_STEPS = 30
 
 
@@ -33,12 +30,20 @@ class OwnNoise(NamedTuple):
 
     @classmethod
     def of(cls, fit: Posterior, y_unit: float) -> OwnNoise:
+        """Summarise the noise of a fit, in the user's units."""
         rows = fit.rows
         count = rows.data.count * rows.copies
         df = max(count.sum() - fit.edf, 0.5)
         if fit.variance_weights is None:
-            free = fit.weight * (fit.df < MOST_DF)
-            return cls(free @ fit.scale / free.sum() if free.any() else 1.0, df, None, free.sum())
+            overdispersed_weight = fit.weight * (fit.df < INFINITE_DF)
+            return cls(
+                overdispersed_weight @ fit.scale / overdispersed_weight.sum()
+                if overdispersed_weight.any()
+                else 1.0,
+                df,
+                None,
+                overdispersed_weight.sum(),
+            )
         typical = fit.weight @ np.exp(
             np.log(rows.data.weight / rows.precision) @ count / count.sum()
         )
@@ -50,33 +55,39 @@ def borrowed(curves: Sequence[OwnNoise], option: str | None) -> list[Borrowed]:
     scale, df = np.array([one.variance for one in curves]), np.array([one.df for one in curves])
     if curves[0].forms is None:
         chance = np.array([one.overdispersed for one in curves])
-        odds = PRIOR_GROUPS * constants.DISPERSION_ODDS + chance.sum()
-        odds /= PRIOR_GROUPS + len(chance) - chance.sum()
-        usual = (constants.DISPERSION + chance @ scale) / (1 + chance.sum())
+        odds = constants.PRIOR_GROUPS * constants.DISPERSION_ODDS + chance.sum()
+        odds /= constants.PRIOR_GROUPS + len(chance) - chance.sum()
+        typical = (constants.DISPERSION + chance @ scale) / (1 + chance.sum())
         prior_df = constants.DISPERSION_DF + np.sqrt(chance.sum())
-        return [Borrowed(usual, prior_df, np.array(odds))] * len(curves)
-    usual, prior_df = _moderated(np.log(scale), df)
+        return [Borrowed(typical, prior_df, np.array(odds))] * len(curves)
+    typical, prior_df = _moderated(np.log(scale), df)
     forms = _forms(np.array([one.forms for one in curves]), option)
-    return [Borrowed(usual, each, forms) for each in prior_df.tolist()]
+    return [Borrowed(typical, each, forms) for each in prior_df.tolist()]
 
 
 def _moderated(logs: Array, df: Array) -> tuple[float, Array]:
-    """The usual variance, and the degrees of freedom that it has for each group."""
-    # Each variance is the usual one times an F, on its own and the prior's degrees of freedom.
+    """The typical variance, and the degrees of freedom that it has as a prior for each group.
+
+    Each group's variance, whose log is in ``logs``, is the typical one times an F variable on its
+    own ``df`` and the prior's. A few groups are outliers instead. The typical variance and the
+    prior's degrees of freedom are averaged over a lattice, by their likelihood.
+    """
     centre = np.median(logs)
-    own, prior = df[:, None, None] / 2, PRIOR_DF[:, None] / 2
-    z = logs[:, None, None] - centre - LOG_SCALES + np.log(own / prior)
-    alike = own * z - (own + prior) * np.logaddexp(0, z) - betaln(own, prior)
-    outlying = np.log(OUTLYING_SHARE / OUTLYING_SD) + stats.t.logpdf(
-        (logs - centre) / OUTLYING_SD, 2
-    )
-    either = np.logaddexp(alike + np.log1p(-OUTLYING_SHARE), outlying[:, None, None])
+    half_df, half_prior_df = df[:, None, None] / 2, PRIOR_DF[:, None] / 2
+    z = logs[:, None, None] - centre - LOG_SCALES + np.log(half_df / half_prior_df)
+    # The log density of each group's log variance if it is like the others, and if it is not.
+    alike = half_df * z - (half_df + half_prior_df) * np.logaddexp(0, z)
+    alike -= betaln(half_df, half_prior_df)
+    outlying = stats.t.logpdf((logs - centre) / constants.OUTLYING_SD, 2)
+    outlying += np.log(constants.OUTLYING_SHARE / constants.OUTLYING_SD)
+    either = np.logaddexp(alike + np.log1p(-constants.OUTLYING_SHARE), outlying[:, None, None])
+
     weight = np.exp(either.sum(axis=0) - logsumexp(either.sum(axis=0)))
-    usual = np.exp(centre + weight.sum(axis=0) @ LOG_SCALES)
+    typical = np.exp(centre + weight.sum(axis=0) @ LOG_SCALES)
     prior_df = 1 / (weight.sum(axis=1) @ (1 / PRIOR_DF) + 1 / (df.sum() - df + NEGLIGIBLE))
     # A group that may be an outlier borrows less.
-    apart = np.sum(np.exp(outlying[:, None, None] - either) * weight, axis=(1, 2))
-    return usual, prior_df * (1 - apart) ** 2 / (1 + prior_df * apart)
+    outlier_chance = np.sum(np.exp(outlying[:, None, None] - either) * weight, axis=(1, 2))
+    return typical, prior_df * (1 - outlier_chance) ** 2 / (1 + prior_df * outlier_chance)
 
 
 def _forms(weights: Array, option: str | None) -> Array:
@@ -85,5 +96,5 @@ def _forms(weights: Array, option: str | None) -> Array:
     likelihood, shares = weights / (prior + TINY), prior
     for _ in range(EM_STEPS):
         counts = shares * ((1 / (likelihood @ shares)) @ likelihood)
-        shares = (counts + PRIOR_GROUPS * prior) / (len(weights) + PRIOR_GROUPS)
+        shares = (counts + constants.PRIOR_GROUPS * prior) / (len(weights) + constants.PRIOR_GROUPS)
     return np.log(shares + TINY)

@@ -22,7 +22,7 @@ from . import constants
 from .basis import POINTS_PER_INTERVAL
 from .function import Function
 
-POINTS = 6 * POINTS_PER_INTERVAL
+BRIDGE_POINTS = 6 * POINTS_PER_INTERVAL
 
 
 def extension(family: Family, linear: Array, decay: float) -> tuple[Array, Array]:
@@ -34,9 +34,9 @@ def extension(family: Family, linear: Array, decay: float) -> tuple[Array, Array
     lowest, control, top = family.mean(linear)
     if not decay or lowest - control > constants.MOST_BRIDGED * (top - control):
         return np.empty(0), np.empty(0)
-    log_shares = np.linspace(np.log(constants.LEAST_DOSE), 0, POINTS, endpoint=False)
-    found = _on_the_link(family, log_shares, linear[:, None])[0]
-    return log_shares / decay, np.minimum(found, linear[0])
+    log_shares = np.linspace(np.log(constants.LEAST_DOSE), 0, BRIDGE_POINTS, endpoint=False)
+    bridge = _on_the_link(family, log_shares, linear[:, None])[0]
+    return log_shares / decay, np.minimum(bridge, linear[0])
 
 
 def bridged(family: Family, log_share: Array, parts: list[Function]) -> Function:
@@ -44,15 +44,16 @@ def bridged(family: Family, log_share: Array, parts: list[Function]) -> Function
 
     The ``parts`` are the fit at each dose or else at the lowest, at the controls, and at the top.
     """
-    found = Function.composed(partial(_on_the_link, family, log_share), parts)
+    function = Function.composed(partial(_on_the_link, family, log_share), parts)
     means = family.mean(np.array(np.broadcast_arrays(*(part.value for part in parts))))
     mean, _, by_log_share = _hill(np.exp(log_share), means)
     # A Hill slope k turns log r into k log r.
     error = constants.HILL_SD * log_share * by_log_share / family.variance(family.possible(mean))
-    return found._replace(added=error**2)
+    return function._replace(added=error**2)
 
 
 def _on_the_link(family: Family, log_share: Array, linear: Array) -> tuple[Array, Array]:
+    """The Hill curve on the link scale, and its derivatives in the three linear predictors."""
     means = family.mean(linear)
     mean, derivatives, _ = _hill(np.exp(log_share), means)
     mean, below = family.possible(mean), log_share < 0

@@ -27,7 +27,7 @@ def with_variance(
     return problem, modes._replace(precision=precision)
 
 
-def usual_variance(problem: Problem, scale: float = 1.0) -> float:
+def prior_variance(problem: Problem, scale: float = 1.0) -> float:
     """The centre of that variance's prior. For measurements it is that of a cluster's mean."""
     if problem.family.counts:
         return constants.BATCH_SD**2
@@ -42,15 +42,17 @@ def next_variance(
     That is (sum(b^2) + d t0) / (sum(1 - var(b) / t) + d), for a present variance t and a prior of
     d degrees of freedom at t0.
     """
-    own = laplace.equations.eliminated
-    if problem.predictor.absorbs_clusters and own is not None:
-        errors = own.variance + np.einsum("kij,kij->ki", own.follow @ laplace.cov, own.follow)
+    eliminated = laplace.equations.eliminated
+    if problem.predictor.absorbs_clusters and eliminated is not None:
+        errors = eliminated.variance + np.einsum(
+            "kij,kij->ki", eliminated.follow @ laplace.cov, eliminated.follow
+        )
     else:
         errors = np.einsum("kii->ki", laplace.cov)[:, problem.predictor.cluster_columns]
     squares = weight @ (problem.cluster_effects(modes) ** 2).sum(axis=1)
     df = max(weight @ (1 - errors / variance).sum(axis=1), 0)
-    usual = usual_variance(problem, float(np.exp(weight @ np.log(modes.scale))))
-    return float(squares + constants.CLUSTER_DF * usual) / (df + constants.CLUSTER_DF)
+    centre = prior_variance(problem, float(np.exp(weight @ np.log(modes.scale))))
+    return float(squares + constants.CLUSTER_DF * centre) / (df + constants.CLUSTER_DF)
 
 
 def next_gains(problem: Problem, laplace: Laplace, weight: Array) -> Gains | None:
@@ -86,7 +88,7 @@ def effects(
     # The gains' variance has the same divisor as the offsets', so that a pure factor cancels.
     gain_squares = gains.each @ gains.each
     gain_variance = gain_squares / (gains.df + constants.CLUSTER_DF)
-    offset_squares = offsets @ offsets + constants.CLUSTER_DF * usual_variance(problem, scale)
+    offset_squares = offsets @ offsets + constants.CLUSTER_DF * prior_variance(problem, scale)
     correlation = offsets @ gains.each / np.sqrt(offset_squares * gain_squares + TINY)
     return ClusterEffects(
         mean=by_code,
@@ -113,21 +115,22 @@ def influences(
     totals, scores = (sums(cluster, matrix, size, values) for values in (weight, score))
     totals[:, problem.predictor.cluster_columns] = scores[:, problem.predictor.cluster_columns] = 0
     leverage = np.zeros(size)
-    own_scores: Array = np.zeros((size, 0))
-    own, absorbed = equations.eliminated, problem.absorbed
-    if own is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
-        loading, width = own.loading[prior % len(own.loading)], len(absorbed.sd)
+    absorbed_scores: Array = np.zeros((size, 0))
+    eliminated, absorbed = equations.eliminated, problem.absorbed
+    if eliminated is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
+        loading, width = eliminated.loading[prior % len(eliminated.loading)], len(absorbed.sd)
         pair = cluster * width + absorbed.member
-        own_totals, own_scores = (
+        absorbed_totals, absorbed_scores = (
             np.bincount(pair, loading * values, size * width).reshape(size, width)
             for values in (weight, score)
         )
-        totals -= own_totals @ own.follow[prior]
-        scores -= own_scores @ own.follow[prior]
-        leverage, own_scores = own_totals**2 @ own.variance[prior], own_scores * own.variance[prior]
+        totals -= absorbed_totals @ eliminated.follow[prior]
+        scores -= absorbed_scores @ eliminated.follow[prior]
+        leverage = absorbed_totals**2 @ eliminated.variance[prior]
+        absorbed_scores = absorbed_scores * eliminated.variance[prior]
     information = np.bincount(cluster, weight)
     leverage += np.einsum("ij,ij->i", totals @ cov, totals)
     leverage /= information * (1 + variance * information) + TINY
     inflation = (1 - np.minimum(leverage, constants.MOST_LEVERAGE))[:, None] ** -0.5
     on_gain = np.zeros(size) if problem.gains is None else problem.gains.each / size
-    return inflation * scores @ cov, inflation * own_scores, inflation[:, 0] * on_gain
+    return inflation * scores @ cov, inflation * absorbed_scores, inflation[:, 0] * on_gain

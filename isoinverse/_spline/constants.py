@@ -1,7 +1,8 @@
 """The constants of the spline's model. The runs span one unit of x.
 
 They were chosen by simulation. ``tests/studies/sensitivity.py`` shows how coverage and length
-depend on each.
+depend on each. Numbers that only steer the arithmetic, such as tolerances, step lengths and the
+grids that are averaged over, stand at the head of the file that uses them.
 """
 
 # The knots: this many, and the square root of half the number of distinct x.
@@ -34,6 +35,7 @@ SHIFT_SD = 1.0  # of a group's shift, in ranges of x: it holds a group that neve
 LEAST_WEIGHT = 0.001  # is taken off each posterior weight, so that dropping a prior is no jump
 
 # The prior of the logistic that serves as a centre.
+CONTROLS_AT = -0.5  # where controls on a log axis stand, when that logistic is chosen
 MIDPOINT_SD = 0.4  # about the middle of the range
 STEEPNESS = 12.0  # the median of its slope, in logits
 STEEPNESS_SD = 0.9  # of the log of that
@@ -56,6 +58,13 @@ DISPERSION = 2.0
 BATCH_SD = 0.1  # on the link scale, of batches or clusters: it disperses large counts the most
 DISPERSION_DF = 1.0
 SPARSE = 5  # with fewer events at an x, the deviance there is a biased measure of dispersion
+
+NOTED_DISPERSION = 1.2  # counts are called overdispersed if their dispersion is likely above this
+
+# Groups that borrow their noise from one another.
+OUTLYING_SHARE = 0.03  # of the groups, which have a noise of their own
+OUTLYING_SD = 3.0  # of the log variance of such a group
+PRIOR_GROUPS = 2.0  # the number of groups that the prior weights count for
 
 CLUSTER_DF = 0.5  # what the prior of the variance between clusters counts for
 MOST_LEVERAGE = 0.5  # of a cluster, in the sandwich: that of one cluster in two

@@ -28,12 +28,11 @@ from .predictor import LINEAR_SD, Predictor
 from .scoring import Components, Laplace, Problem, find_modes
 from .starting_fit import StartingFit
 
-CONTROLS_AT = -0.5  # where they stand on the axis, for the logistic that serves as a centre
 FLAT_START = 12.0  # standard errors, added to each starting slope: an isotonic fit is too jagged
 START_SD = 0.3  # of the effects of clusters; measurements span one unit
 MOST_ROUNDS = 12
 SETTLED = 0.1  # the rounds end when no log variance moves by more
-TOLERANCE = 0.01  # of the penalised deviance, for a prior with all the weight
+DEVIANCE_TOLERANCE = 0.01  # of the penalised deviance, for a prior with all the weight
 FIRST_TOLERANCE = 1.0  # for one with none, and for all in the first round
 HOPELESS = 12.0  # a prior whose log evidence falls this far behind is dropped; thrice that at first
 UNCONVERGED = 2.0  # the fall in deviance that a mode may still have ahead of it
@@ -47,46 +46,49 @@ def fit(
     known: Known,
     start: Array | None = None,
 ) -> Posterior:
-    """``levels`` has the mean at each x, less rough effects of clusters and covariates.
+    """Fit the spline under every prior, and average the fits.
 
-    ``start`` has the coefficients of the covariates that gave those.
+    ``levels`` has the mean at each x, less rough effects of clusters and covariates. ``start`` has
+    the coefficients of the covariates that gave those.
     """
-    u, dosed = warp(levels.x).clip(CONTROLS_AT), levels.x > -np.inf
-    level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
+    u, dosed = warp(levels.x).clip(constants.CONTROLS_AT), levels.x > -np.inf
+    nearest_level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
     if data.censored is not None:
-        exact[level[data.censored != 0]] = False
+        exact[nearest_level[data.censored != 0]] = False
     initial = StartingFit.of(levels, u, family, known, exact)
     rough = replace(levels, x=u, mean=initial.curve, weight=initial.error**-2)
     basis = Basis.through(warp, rough[dosed])
-    precision = data.weight / initial.variance[level]
+    precision = data.weight / initial.variance[nearest_level]
     predictor = Predictor.of(data, basis, precision)
     problem = Problem(data, family, predictor, predictor.absorbed(data), precision)
     modes = _components(problem, replace(levels, x=u), initial, known, start)
     tolerance = np.full(len(modes.theta), FIRST_TOLERANCE)
     between = next_between = START_SD**2 if predictor.clusters else 0.0
     for turn in range(MOST_ROUNDS):
-        if between := next_between:
+        between = next_between  # the variance between clusters
+        if between:
             problem, modes = clusters.with_variance(problem, modes, between)
-        modes, left = find_modes(problem, modes, tolerance)
+        modes, remaining_gain = find_modes(problem, modes, tolerance)
         laplace = Laplace.at(problem, modes)
-        found = noise.update(problem, modes, laplace, known)
-        weight = softmax(found.evidence)
-        change = np.log(found.precision / problem.precision)
-        moved = weight @ abs(change - np.log(found.scale / modes.scale)[:, None])
+        update = noise.update(problem, modes, laplace, known)
+        weight = softmax(update.evidence)
+        change = np.log(update.precision / problem.precision)
+        moved = weight @ abs(change - np.log(update.scale / modes.scale)[:, None])
         if between:
             next_between = clusters.next_variance(problem, modes, laplace, weight, between)
             moved = np.append(moved, abs(np.log(next_between / between)))
-        if turn == MOST_ROUNDS - 1 or (turn and moved.max() < SETTLED):
+        has_settled = turn > 0 and moved.max() < SETTLED
+        if has_settled or turn == MOST_ROUNDS - 1:
             break
         problem = replace(problem, gains=clusters.next_gains(problem, laplace, weight))
-        kept = found.evidence >= found.evidence.max() - HOPELESS * (1 if turn else 3)
-        modes, weight = modes._replace(scale=found.scale).take(kept), weight[kept]
-        problem = replace(problem, precision=found.precision)
-        tolerance = TOLERANCE / (weight + TOLERANCE / FIRST_TOLERANCE)
+        kept = update.evidence >= update.evidence.max() - HOPELESS * (1 if turn else 3)
+        modes, weight = modes._replace(scale=update.scale).take(kept), weight[kept]
+        problem = replace(problem, precision=update.precision)
+        tolerance = DEVIANCE_TOLERANCE / (weight + DEVIANCE_TOLERANCE / FIRST_TOLERANCE)
     weight = np.maximum(weight - constants.LEAST_WEIGHT, 0)
     weight /= weight.sum()
-    posterior = assembly.posterior(problem, modes, laplace, found, weight, levels, known, between)
-    converged = bool(weight @ (left > UNCONVERGED) < 0.25)
+    posterior = assembly.posterior(problem, modes, laplace, update, weight, levels, known, between)
+    converged = bool(weight @ (remaining_gain > UNCONVERGED) < 0.25)
     return replace(posterior, converged=converged, starting_variance=initial.variance)
 
 
@@ -103,14 +105,16 @@ def _components(
     free = np.full(len(stack), not family.counts and known.sigma2 is None)
     scale = np.ones(len(stack))
     if family.can_disperse(problem.data.weight).any():
-        usual, _, odds = noise.dispersion_prior(problem, known)
-        again = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
+        prior_dispersion, _, odds = noise.dispersion_prior(problem, known)
+        overdispersed = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
         if known.dispersed and 2 * len(levels) <= problem.data.count.sum():
-            again = stack  # replicates tell the scatter from the shape, so every prior may have it
-        stack = again if known.dispersed else stack + again
-        free = np.arange(len(stack)) >= len(stack) - len(again)
+            overdispersed = (
+                stack  # replicates tell the scatter from the shape, so every prior may have it
+            )
+        stack = overdispersed if known.dispersed else stack + overdispersed
+        free = np.arange(len(stack)) >= len(stack) - len(overdispersed)
         # A dispersion starts large, since a curve that followed the scatter would hide it.
-        scale = np.where(free, max(usual, float(np.median(initial.error**-2)) / 10), 1)
+        scale = np.where(free, max(prior_dispersion, float(np.median(initial.error**-2)) / 10), 1)
     weight, log_slopes, cov, _ = map(np.array, zip(*stack, strict=True))
     theta, offsets = _start(problem, levels.x, initial, start)
     linear, size = predictor.linear, len(stack)
@@ -120,8 +124,15 @@ def _components(
     precision[:, range(linear), range(linear)] = LINEAR_SD**-2
     precision[:, linear:, linear:] = np.linalg.inv(cov)
     log_weight = np.log(weight + TINY) - np.linalg.slogdet(cov)[1] / 2
-    starts = np.tile(theta, (size, 1)), np.tile(offsets, (size, 1))
-    return Components(log_weight, mean, precision, free, scale, *starts)
+    return Components(
+        log_weight=log_weight,
+        mean=mean,
+        precision=precision,
+        free=free,
+        scale=scale,
+        theta=np.tile(theta, (size, 1)),
+        offsets=np.tile(offsets, (size, 1)),
+    )
 
 
 def _start(

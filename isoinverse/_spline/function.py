@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 
 # Takes the values of some functions along a first axis. Gives a value, and its derivative in each.
-Rule = Callable[[Array], tuple[Array, Array]]
+Formula = Callable[[Array], tuple[Array, Array]]
 
 
 class Function(NamedTuple):
@@ -26,12 +26,12 @@ class Function(NamedTuple):
     members: Array  # which those are, for each function
     x: Array | None = None  # where each lies on the curve
     added: Array | float = 0.0  # variance that is not owed to the coefficients
-    rule: Rule | None = None
+    rule: Formula | None = None
     parts: Sequence[Function] = ()
     is_tested: bool = False  # it is tested against zero, and not given limits of its own
 
     @classmethod
-    def composed(cls, rule: Rule, parts: Sequence[Function]) -> Function:
+    def composed(cls, rule: Formula, parts: Sequence[Function]) -> Function:
         """A rule applied to functions that have the same ``members``, by the chain rule."""
         value, derivatives = rule(np.array(np.broadcast_arrays(*(part.value for part in parts))))
         gradient, absorbed, added = np.zeros(1), np.zeros(1), np.zeros(1)

@@ -18,7 +18,7 @@ from .pivot import Pivot
 from .posterior import Posterior
 
 # Beside the grid, the pivot is taken at these multiples of the estimate's standard error.
-NEARBY = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
+NEARBY_ERRORS = np.r_[-np.geomspace(30, 0.7, 12), 0, np.geomspace(0.7, 30, 12)]
 FINE = 6  # standard errors
 FEW_DOSES = 40
 # Refits are costly, so they are made in rounds, at these shares of the way to each 95% limit as it
@@ -28,7 +28,7 @@ SHARES = np.array([0.5, 1, 1.35, 2.1, 4])
 NEAR_SCORE = 0.05  # a limit is found once a refit has come this near to its score
 SCORE_STEP = 1.2  # an interval is also divided if the score changes across it by more than this
 FAR_SCORE = 2.6  # unless it lies beyond this
-MOST_ROUNDS = 6
+MOST_REFINEMENTS = 6
 LINK_REACH = 2.0  # above a relative level, on the link scale: the link's tangent takes over there
 
 BaselineAndTop = Sequence[tuple[float, float]]  # each an x, and the share of the response there
@@ -45,10 +45,8 @@ def above_level(
 
     ``error`` is the standard error of the log of its distance from the first of those.
     """
-    curve, parts = (
-        fit.curve(x),
-        [fit.curve(np.array([at]), shifted=False) for at, _ in baseline_and_top],
-    )
+    curve = fit.curve(x)
+    parts = [fit.curve(np.array([at]), shifted=False) for at, _ in baseline_and_top]
     shares = np.array([share for _, share in baseline_and_top])
     means = np.array([fit.weight @ fit.family.mean(part.value[:, 0]) for part in parts])
     bend = np.inf
@@ -106,6 +104,8 @@ class Crossing:
         level_error: float = 0.0,
         cluster_df: float | None = None,
     ) -> Crossing:
+        """Score the curve against the level at enough x to give the limits at any alpha."""
+
         def pivot_at(x: Array) -> Pivot:
             return Pivot.of(
                 fit, above_level(fit, x, level, baseline_and_top, level_error), 0, cluster_df
@@ -117,7 +117,7 @@ class Crossing:
         slope = fit.slope(at) / max(fit.family.variance(fit(np.array(at))), NEGLIGIBLE**2)
         error = pivot.error[0] / max(slope, NEGLIGIBLE**2)
         # The whole grid is used near the estimate, and the knots and any few doses elsewhere.
-        parts = coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY
+        parts = coarse_grid(fit), fit.x[abs(fit.x - at) < FINE * error], at + error * NEARBY_ERRORS
         x = np.unique(np.concatenate(parts).clip(first, last))
         score = pivot_at(x).wald_score()
         if pivot.refits:
@@ -126,9 +126,11 @@ class Crossing:
 
     @property
     def jump(self) -> tuple[float, float] | None:
+        """The gap between doses in which the curve crosses, if no dose lies on its slope."""
         return self.fit.gaps.jump(self.at)
 
     def limits(self, alpha: float) -> tuple[float, float]:
+        """The x at which the score first becomes significant on each side; infinite if never."""
         lower, upper = _passages(self.x, self.score, self.at, -ndtri(alpha / 2))
         widened = self.fit.gaps.widened
         return float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
@@ -151,7 +153,7 @@ def _refitted(
     wald_limits = np.clip(_passages(x, score, at), x[0], x[-1])
     x = np.unique(np.r_[x[0], lowest_dose, at, x[-1], toward(wald_limits)])
     score = score_at(x)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_REFINEMENTS):
         limits = np.array(_passages(x, score, at))
         missed = abs(score - [[-USUAL_SCORE], [USUAL_SCORE]]).min(axis=1) > NEAR_SCORE
         near = np.minimum(abs(score[:-1]), abs(score[1:])) < FAR_SCORE
@@ -178,6 +180,7 @@ def _passages(
 
 
 def _first_passage(x: Array, score: Array, wanted: float, never: float) -> float:
+    """The x at which the score first reaches the ``wanted`` value, or else ``never``."""
     passed = int(np.argmax(score >= wanted))
     if score[passed] < wanted:
         return never

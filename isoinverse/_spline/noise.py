@@ -31,8 +31,11 @@ from .variance import VarianceFunction
 LEAST_DF = 0.05  # limits how fast the scale of a curve that interpolates may grow
 
 
-class Noise(NamedTuple):
-    """What the residuals say. All but ``precision`` and ``function`` have a row for each prior."""
+class NoiseUpdate(NamedTuple):
+    """What one round's residuals say of the noise, and each prior's evidence.
+
+    All but ``precision`` and ``function`` have a row for each prior.
+    """
 
     evidence: Array  # its log, at the variances that the curves were fitted with
     scale: Array
@@ -41,58 +44,75 @@ class Noise(NamedTuple):
     function: VarianceFunction | None = None
 
 
-def update(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+def update(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> NoiseUpdate:
+    """Estimate the noise from the residuals about the present modes."""
     if problem.family.counts:
         return _of_counts(problem, modes, laplace, known)
     if known.sigma2 is not None:
         evidence = laplace.log_prior - laplace.equations.terms.deviance.sum(axis=1) / 2
-        return Noise(evidence, modes.scale, np.full(len(evidence), np.inf), problem.precision)
+        return NoiseUpdate(evidence, modes.scale, np.full(len(evidence), np.inf), problem.precision)
     return _of_measurements(problem, modes, laplace, known)
 
 
-def _of_measurements(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+def _of_measurements(
+    problem: Problem, modes: Components, laplace: Laplace, known: Known
+) -> NoiseUpdate:
     """All priors share one variance function, and each has a scale of its own."""
     data, terms = problem.data, laplace.equations.terms
     precision = problem.precision / modes.scale[:, None]
-    assumed = data.weight / precision  # the variance of a run of unit weight
-    # A censored reading counts for the share of the information that it keeps.
-    df = (data.count - laplace.leverage) * terms.information / precision
-    shown = variance.shows_noise(data.y, data.count, data.scatter, known.step)
+    assumed = data.weight / precision  # the variance of a run of unit weight, in this round
+
+    def geometric_mean(values: Array) -> Array:
+        return np.exp(np.log(values) @ data.count / data.count.sum())
+
+    # Each observation's sum of squares and its degrees of freedom. A censored reading counts for
+    # the share of the information that it keeps.
+    shows_noise = variance.shows_noise(data.y, data.count, data.scatter, known.step)
     if data.censored is not None:
-        shown |= data.censored != 0
-    df = df * shown + NEGLIGIBLE
+        shows_noise |= data.censored != 0
+    df = (data.count - laplace.leverage) * terms.information / precision
+    df = df * shows_noise + NEGLIGIBLE
     squares = data.scatter + assumed * terms.score**2 / precision
+
     curves = laplace.equations.predictor
     if data.covariates is not None:
         curves = _without_covariates(problem, laplace)
-    rough = softmax(laplace.log_prior - terms.deviance.sum(axis=1) / 2) @ curves
-    least = variance.least(rough, problem.precision, data, known.step)
-    floored = np.maximum(squares, df * least)
+    rough_curve = softmax(laplace.log_prior - terms.deviance.sum(axis=1) / 2) @ curves
+    floor = variance.least(rough_curve, problem.precision, data, known.step)
+    floored = np.maximum(squares, df * floor)
+
     # A borrowed variance counts as further residuals.
-    usual, usual_df = known.borrowed[:2] if known.borrowed else (0.0, 0.0)
-    exact = data.count if data.censored is None else data.count * (data.censored == 0)
-    rows, left = exact @ shown + usual_df, df.sum(axis=1) + usual_df
+    borrowed_variance, borrowed_df = known.borrowed[:2] if known.borrowed else (0.0, 0.0)
+    borrowed_squares = borrowed_df * borrowed_variance
+    exact_count = data.count if data.censored is None else data.count * (data.censored == 0)
+    rows = exact_count @ shows_noise + borrowed_df
+    residual_df = df.sum(axis=1) + borrowed_df
 
-    def lent(variances: Array) -> Array:
-        return usual_df * usual / np.exp(np.log(variances) @ data.count / data.count.sum())
-
+    # This is Q, in the formula at the head of the file.
     deviance = (terms.deviance + (data.scatter + floored - squares) / assumed).sum(axis=1)
     deviance += (
-        lent(assumed) + (rows - constants.SCALE_POWER) * np.log(modes.scale) + np.log1p(left)
+        borrowed_squares / geometric_mean(assumed)
+        + (rows - constants.SCALE_POWER) * np.log(modes.scale)
+        + np.log1p(residual_df)
     )
     evidence = laplace.log_prior - deviance / 2
-    weight = softmax(evidence)
-    curve, u = weight @ curves, problem.predictor.basis.warp(data.x)
-    function, found = _variance_function(data, curve, u, weight @ floored, weight @ df, known)
-    found = np.maximum(found, least)
-    # The scale's prior falls away toward zero, which keeps a few runs from being interpolated.
-    last = np.exp(np.log(assumed / found) @ data.count / data.count.sum())
-    scale = (floored @ (1 / found) + lent(found) + constants.SCALE_POWER * last) / np.maximum(
-        left, LEAST_DF
+
+    weight, u = softmax(evidence), problem.predictor.basis.warp(data.x)
+    function, variances = _variance_function(
+        data, weight @ curves, u, weight @ floored, weight @ df, known
     )
-    # The degrees of freedom lie halfway between the residuals' own and the posterior's.
-    scale_df = np.maximum((left + rows) / 2 - 1, 1)
-    return Noise(evidence, scale, scale_df, data.weight / found, function)
+    variances = np.maximum(variances, floor)
+    # The scale's prior falls away toward zero, which keeps a few runs from being interpolated.
+    of_the_prior = constants.SCALE_POWER * geometric_mean(assumed / variances)
+    total = floored @ (1 / variances) + borrowed_squares / geometric_mean(variances) + of_the_prior
+    return NoiseUpdate(
+        evidence=evidence,
+        scale=total / np.maximum(residual_df, LEAST_DF),
+        # The degrees of freedom lie halfway between the residuals' own and the posterior's.
+        df=np.maximum((residual_df + rows) / 2 - 1, 1),
+        precision=data.weight / variances,
+        function=function,
+    )
 
 
 def _without_covariates(problem: Problem, laplace: Laplace) -> Array:
@@ -127,27 +147,37 @@ def dispersion_prior(problem: Problem, known: Known) -> tuple[float, float, floa
     return centre, constants.DISPERSION_DF, constants.DISPERSION_ODDS
 
 
-def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> Noise:
+def _of_counts(problem: Problem, modes: Components, laplace: Laplace, known: Known) -> NoiseUpdate:
     """The scale is one, or else a dispersion that is judged by extended quasi-likelihood."""
     data, family, scale = problem.data, problem.family, modes.scale
-    deviance, residual, expected = (part * scale[:, None] for part in laplace.equations.terms)
-    able = family.can_disperse(data.weight)
+    deviance, residual, variance_of_count = (
+        part * scale[:, None] for part in laplace.equations.terms
+    )
+    can_disperse = family.can_disperse(data.weight)
     # Where next to none or all are expected to respond, there is no scatter to see.
-    seen = able * np.minimum(expected, 1)
-    pearson = able * residual**2 / np.maximum(expected, 1)
-    own = family.variance(data.y)
-    within, within_df = (data.scatter / (own + TINY)) @ (own > 0), (data.count - 1) @ (own > 0)
-    sparse = data.weight * own < constants.SPARSE
-    scaled = np.where(sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
-    rows = seen.sum(axis=1) + within_df
-    left = rows - (seen * laplace.leverage).sum(axis=1)
-    usual, usual_df, _ = dispersion_prior(problem, known)
-    misfit = deviance.sum(axis=1) - scaled * (1 - 1 / scale) + rows * np.log(scale)
-    of_prior = usual_df * (np.log(scale / usual) + usual / scale - 1) + np.log1p(left / usual_df)
-    found = (pearson.sum(axis=1) + within + usual_df * usual) / (left + usual_df)
-    return Noise(
-        laplace.log_prior - (misfit + modes.free * of_prior) / 2,
-        np.where(modes.free, np.maximum(found, 1), 1),
-        np.where(modes.free, (left + rows) / 2 + usual_df, np.inf),
-        problem.precision,
+    counts_for = can_disperse * np.minimum(variance_of_count, 1)
+    pearson = can_disperse * residual**2 / np.maximum(variance_of_count, 1)
+
+    # The scatter of the replicates within each observation.
+    observed_variance = family.variance(data.y)
+    can_scatter = observed_variance > 0
+    within = (data.scatter / (observed_variance + TINY)) @ can_scatter
+    within_df = (data.count - 1) @ can_scatter
+
+    is_sparse = data.weight * observed_variance < constants.SPARSE
+    dispersed = np.where(is_sparse, np.minimum(pearson, deviance), deviance).sum(axis=1) + within
+    rows = counts_for.sum(axis=1) + within_df
+    residual_df = rows - (counts_for * laplace.leverage).sum(axis=1)
+    prior_scale, prior_df, _ = dispersion_prior(problem, known)
+
+    # These two make up Q, in the formula at the head of the file.
+    misfit = deviance.sum(axis=1) - dispersed * (1 - 1 / scale) + rows * np.log(scale)
+    of_the_prior = prior_df * (np.log(scale / prior_scale) + prior_scale / scale - 1)
+    of_the_prior += np.log1p(residual_df / prior_df)
+    dispersion = (pearson.sum(axis=1) + within + prior_df * prior_scale) / (residual_df + prior_df)
+    return NoiseUpdate(
+        evidence=laplace.log_prior - (misfit + modes.free * of_the_prior) / 2,
+        scale=np.where(modes.free, np.maximum(dispersion, 1), 1),
+        df=np.where(modes.free, (residual_df + rows) / 2 + prior_df, np.inf),
+        precision=problem.precision,
     )

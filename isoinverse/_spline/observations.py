@@ -17,7 +17,11 @@ BELOW, ABOVE = -1, 1  # in ``censored``: the reading is known only to lie on tha
 
 @dataclass(frozen=True)
 class Observations:
-    """Means of alike runs, sorted by x. An x of minus infinity marks controls under a log."""
+    """What the spline is fitted to: the rows of a Sample, pooled where the model allows.
+
+    Unlike Levels, rows at one x stay apart if they differ in group, cluster, covariates or
+    censoring. They are sorted by x, and an x of minus infinity marks controls under a log.
+    """
 
     x: Array
     y: Array
@@ -31,6 +35,7 @@ class Observations:
 
     @cached_property
     def cluster_codes(self) -> Array:
+        """The codes of the clusters that are present."""
         return (
             np.empty(0, int) if self.cluster is None else np.flatnonzero(np.bincount(self.cluster))
         )
@@ -82,12 +87,15 @@ class Expansion(NamedTuple):
 
 
 def deviance(family: Family, data: Observations, predictor: Array, precision: Array) -> Array:
-    """At a linear ``predictor``. ``precision`` is each observation's weight over its dispersion."""
-    found = precision * family.deviance_at(data.y, predictor)
+    """Each observation's deviance at a linear ``predictor``, censored ones included.
+
+    ``precision`` is its weight over its dispersion.
+    """
+    deviances = precision * family.deviance_at(data.y, predictor)
     if data.censored is not None:
         rows, z = _censored(data, predictor, precision)
-        found[..., rows] = -2 * data.count[rows] * log_ndtr(z)
-    return found
+        deviances[..., rows] = -2 * data.count[rows] * log_ndtr(z)
+    return deviances
 
 
 def expand(family: Family, data: Observations, predictor: Array, precision: Array) -> Expansion:

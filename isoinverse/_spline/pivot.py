@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from .._numerics.family import FARTHEST
-from .._numerics.guards import MOST_DF, TINY, t_quantile
+from .._numerics.guards import INFINITE_DF, TINY, t_quantile
 from .._typing import Array
 from . import constants
 from .function import Function
@@ -48,7 +48,11 @@ class Pivot:
         added: Array | float = 0.0,
         cluster_df: Array | float | None = None,
     ) -> Pivot:
-        """``added`` is further variance, such as a new reading's. ``cluster_df`` caps the fit's."""
+        """Find the variance of each function, and with clusters its sandwich variance too.
+
+        ``added`` is further variance, such as a new reading's. ``cluster_df`` caps the degrees of
+        freedom of the sandwich.
+        """
         model, added = fit.variance(function) + TINY, added + function.added
         df = np.broadcast_to(fit.df[:, None], model.shape)
         if function.x is not None:
@@ -58,12 +62,12 @@ class Pivot:
         if fit.sandwich is not None:
             between = (cluster_influence(fit, function) ** 2).sum(axis=2) + added + TINY
             total = between + _quadratic(fit.reduced(function), fit.prior_cov)
-            own_df = len(fit.sandwich.codes) - 1.0 if cluster_df is None else cluster_df
+            sandwich_df = len(fit.sandwich.codes) - 1.0 if cluster_df is None else cluster_df
             if function.x is not None:
-                own_df = np.minimum(own_df, fit.along(fit.sandwich.df, function.x))
+                sandwich_df = np.minimum(sandwich_df, fit.along(fit.sandwich.df, function.x))
             totals.append(total)
             # Satterthwaite's rule, where only the part between clusters is estimated.
-            dfs.append(np.minimum(own_df * (total / between) ** 2, MOST_DF))
+            dfs.append(np.minimum(sandwich_df * (total / between) ** 2, INFINITE_DF))
             if function.x is None and cluster_df is not None:  # what clusters share cancels here
                 totals, dfs = [np.maximum(total, constants.LEAST_SANDWICH * model)], dfs[1:]
         inflation = fit.widening**2 * np.array(totals) / variance
@@ -80,6 +84,7 @@ class Pivot:
 
     @property
     def mean(self) -> Array:
+        """The posterior mean of each function."""
         return self.fit.weight @ self.value
 
     @property
@@ -152,13 +157,14 @@ class Pivot:
 def cluster_influence(fit: Posterior, function: Function) -> Array:
     """How far each cluster moved each function, along a last axis."""
     assert fit.sandwich is not None
-    found = fit.reduced(function) @ fit.sandwich.influence.swapaxes(1, 2)
-    found = found + fit.by_gain(function)[..., None] * fit.sandwich.on_gain[:, None]
+    influence = fit.reduced(function) @ fit.sandwich.influence.swapaxes(1, 2)
+    influence = influence + fit.by_gain(function)[..., None] * fit.sandwich.on_gain[:, None]
     if function.members.size:
-        own = fit.sandwich.on_offsets.swapaxes(1, 2)[:, function.members]
-        found += (function.absorbed[..., None, :] @ own)[..., 0, :]
-    return found
+        on_offsets = fit.sandwich.on_offsets.swapaxes(1, 2)[:, function.members]
+        influence += (function.absorbed[..., None, :] @ on_offsets)[..., 0, :]
+    return influence
 
 
 def _quadratic(gradient: Array, cov: Array) -> Array:
+    """The quadratic form g' C g, for each gradient g."""
     return abs(np.einsum("...j,...j", gradient @ cov, gradient))

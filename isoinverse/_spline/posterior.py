@@ -10,7 +10,7 @@ import numpy as np
 from .._numerics.family import Family
 from .._numerics.guards import ROUNDING
 from .._typing import Array
-from . import bridge
+from . import bridge, constants
 from .function import Function
 from .gaps import Gaps
 from .observations import Observations
@@ -53,8 +53,11 @@ class ClusterEffects(NamedTuple):
         return by_gain * (2 * self.covariance * by_offset + self.gain_variance * by_gain)
 
 
-class Rows(NamedTuple):
-    """The observations as the fit saw them; of very many, a systematic sample."""
+class RefitRows(NamedTuple):
+    """The Observations that are kept after the fit, with its state at each, for refits.
+
+    Of very many, they are a systematic sample.
+    """
 
     data: Observations
     copies: Array  # how many observations each stands for
@@ -85,7 +88,10 @@ class Sandwich(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Arrays have a row for each prior that keeps any weight, unless they say otherwise."""
+    """The fitted spline: a normal approximation under each prior, with that prior's weight.
+
+    Arrays have a row for each prior that keeps any weight, unless they say otherwise.
+    """
 
     family: Family
     predictor: Predictor
@@ -104,7 +110,7 @@ class Posterior:
     decay: float  # of the log dose over one unit of x, if it does
     linear: Array  # the averaged curve along the grid, on the link scale
     gaps: Gaps
-    rows: Rows
+    rows: RefitRows
     noise_table: NoiseTable
     sandwich: Sandwich | None = None
     clusters: ClusterEffects | None = None
@@ -125,6 +131,7 @@ class Posterior:
         return not self.family.is_linear or self.rows.data.censored is not None
 
     def __call__(self, x: Array) -> Array:
+        """The averaged curve at each x, on the scale of the response."""
         return self.family.mean(np.interp(x, self.x, self.linear))
 
     def inverse(self, target: float) -> float:
@@ -136,31 +143,36 @@ class Posterior:
         return float(np.interp(level, self.linear[pair], self.x[pair]))
 
     def slope(self, at: float) -> float:
+        """The slope of the averaged curve at this x, on the scale of the response."""
         pair = self._pair(int(self.x.searchsorted(at)))
         (left, right), (low, high) = self.x[pair], self.family.mean(self.linear[pair])
         return float((high - low) / (right - left))
 
     def _pair(self, index: int) -> slice:
+        """The two neighbouring points of the grid that end at this index."""
         index = min(max(index, 1), len(self.x) - 1)
         return slice(index - 1, index + 1)
 
     def along(self, table: Array, x: Array) -> Array:
         """Interpolate a table whose last axis holds the controls and then the grid."""
         place = np.interp(x, self.x, np.arange(1, len(self.x) + 1)) * (x != -np.inf)
-        left = np.minimum(np.nan_to_num(place).astype(int), len(self.x) - 1)
-        return table[..., left] + (place - left) * (table[..., left + 1] - table[..., left])
+        below = np.minimum(np.nan_to_num(place).astype(int), len(self.x) - 1)
+        return table[..., below] + (place - below) * (table[..., below + 1] - table[..., below])
 
     def noise(self, x: Array | float) -> Array:
         """The variance of a run of unit weight; for counts, the dispersion."""
         return self.along(self.weight @ self.noise_table.variance, np.asarray(x))
 
     def noise_df(self, x: Array | float) -> Array:
+        """The degrees of freedom of the noise at each x, averaged over the priors."""
         return 1 / self.along(self.weight @ (1 / self.noise_table.df), np.asarray(x))
 
     @property
     def overdispersed(self) -> bool:
         """Whether counts are likelier than not to scatter more than their family allows."""
-        return bool(self.family.counts and self.weight @ (self.scale > 1.2) > 0.5)
+        return bool(
+            self.family.counts and self.weight @ (self.scale > constants.NOTED_DISPERSION) > 0.5
+        )
 
     @property
     def at_controls(self) -> float:
@@ -201,6 +213,7 @@ class Posterior:
         return bridge.bridged(self.family, log_share, parts)._replace(x=x)
 
     def _spline(self, x: Array, covariates: Array | None, shifted: bool) -> Function:
+        """The curve within the range of the doses, where it is linear in the coefficients."""
         predictor, size = self.predictor, len(x)
         if self.group is None:
             matrix = predictor.matrix(x, covariates)[None]
@@ -245,16 +258,16 @@ class Posterior:
     def variance(self, function: Function) -> Array:
         """The variance that the coefficients give each function, by the delta method."""
         gradient = self.reduced(function)
-        found = abs(np.einsum("...j,...j", gradient @ self.cov, gradient))
+        variance = abs(np.einsum("...j,...j", gradient @ self.cov, gradient))
         if function.members.size:
-            own = self.offsets.variance[:, function.members]
-            found = found + (function.absorbed**2 * own).sum(axis=2)
+            of_absorbed = self.offsets.variance[:, function.members]
+            variance = variance + (function.absorbed**2 * of_absorbed).sum(axis=2)
         if self.clusters is None or self.clusters.by_gain is None:
-            return found
+            return variance
         # The covariance allows for the mean of the clusters' offsets, but not for that of gains.
         by_offset = function.gradient[..., : self.predictor.heights].sum(axis=-1)
         added = self.clusters.variance_of_gains(by_offset, self.by_gain(function))
-        return abs(found + added / self.predictor.clusters)
+        return abs(variance + added / self.predictor.clusters)
 
     def by_gain(self, function: Function) -> Array:
         """The derivative of each function in the mean gain of the clusters.
@@ -270,9 +283,9 @@ class Posterior:
     def covariances(self, function: Function) -> Array:
         """The covariance of each function with the predictor of each of the ``rows``."""
         rows = self.rows
-        found = self.reduced(function) @ self.cov @ rows.matrix.swapaxes(1, 2)
+        covariance = self.reduced(function) @ self.cov @ rows.matrix.swapaxes(1, 2)
         if function.members.size:
-            same = function.members[..., None] == rows.member
-            direct = (function.absorbed[..., None, :] @ same)[..., 0, :]
-            found += direct * (rows.loading * self.offsets.variance[:, rows.member])[:, None]
-        return found
+            is_member = function.members[..., None] == rows.member
+            direct = (function.absorbed[..., None, :] @ is_member)[..., 0, :]
+            covariance += direct * (rows.loading * self.offsets.variance[:, rows.member])[:, None]
+        return covariance

@@ -48,6 +48,7 @@ class Predictor:
 
     @classmethod
     def of(cls, data: Observations, basis: Basis, precision: Array) -> Predictor:
+        """Lay out the coefficients for these observations, and choose which are absorbed."""
         columns = np.empty((1, 0)) if data.covariates is None else data.covariates
         origin, factor = columns.mean(axis=0), np.empty(0, int)
         if data.group is None and columns.shape[1] > MOST_DENSE:
@@ -60,16 +61,18 @@ class Predictor:
         clusters = len(data.cluster_codes) if data.crossed.any() else 0
         if (shifted or len(factor)) and clusters > MOST_DENSE_CLUSTERS:
             clusters = 0
-        found = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit, clusters)
-        return found.centred(data.x, precision)
+        predictor = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit, clusters)
+        return predictor.centred(data.x, precision)
 
     def centred(self, x: Array, precision: Array) -> Predictor:
+        """Centre the basis on its precision-weighted mean over these x."""
         some = slice(None, None, len(x) // 1000 + 1)
         rows = self.basis(self.basis.warp(x[some]).clip(0, 1))
         return replace(self, centre=precision[some] @ rows / precision[some].sum())
 
     @property
     def heights(self) -> int:
+        """How many heights come first among the coefficients: the curve's, and the controls'."""
         return 1 + self.control
 
     @property
@@ -93,9 +96,9 @@ class Predictor:
 
     def chain(self, coef: Array) -> Array:
         """The derivative of each coefficient in its own parameter."""
-        found = coef.copy()
-        found[:, : self.linear] = 1
-        return found
+        derivatives = coef.copy()
+        derivatives[:, : self.linear] = 1
+        return derivatives
 
     def matrix(self, x: Array, covariates: Array | None, shift: Array | float = 0.0) -> Array:
         """A row for each x, in no cluster. A ``shift`` for each prior and x adds a first axis."""
@@ -119,6 +122,7 @@ class Predictor:
         return np.where(x > -np.inf, -slopes / (warp.upper - warp.lower), 0)
 
     def absorbed(self, data: Observations) -> Absorbed | None:
+        """Which absorbed coefficient each observation has, or None if there are none."""
         if data.group is not None:
             member, dosed = data.group.clip(0), data.x > -np.inf
             # The shifts are measured from the group whose responses vary most.

@@ -20,7 +20,9 @@ JITTER = 1e-3  # the sd of each log slope alone, which keeps a covariance invert
 LATTICE = np.mgrid[-3:3:21j, -2.5:2.5:11j].reshape(2, -1)  # in sds of the logistic's prior
 ZOOMS = (1, 1 / 6)  # each lattice is centred on the mean that the one before gave
 MOST_POINTS = 24  # that the logistic is fitted to
-MOST_DF = 8  # its misfit counts as that of so many points, or the lattice would be too coarse
+MOST_MISFIT_DF = (
+    8  # its misfit counts as that of so many points, or the lattice would be too coarse
+)
 
 
 class Prior(NamedTuple):
@@ -46,20 +48,20 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     correlation = np.exp(-(((knots[:, None] - knots) / constants.PHASES_LENGTH) ** 2) / 2)
     cov = constants.SCALE**2 * departure + constants.PHASES_SD**2 * correlation
     phases = Prior(constants.PHASES_WEIGHT, flat, cov)
-    found = [*smooth, phases, *_knees(departure)]
+    priors = [*smooth, phases, *_knees(departure)]
     if family.is_linear and not shifted:
-        found += _lags(knots, departure)
+        priors += _lags(knots, departure)
     if isinstance(family, Counts):
-        found += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]
+        priors += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]
     # On a warped axis, a line in x and a line in u lie one sd to either side of the centre.
     halfway = basis.warp.log_derivative(knots) / 2
-    found = [one._replace(mean=one.mean + halfway) for one in found]
+    priors = [one._replace(mean=one.mean + halfway) for one in priors]
     if family.is_linear:  # the other links make an S of a line already
-        found.append(_logistic(knots, _likeliest_logistic(means), departure))
+        priors.append(_logistic(knots, _likeliest_logistic(means), departure))
     shared = (
         constants.MEAN_LOG_SLOPE_SD**2 + np.outer(halfway, halfway) + JITTER**2 * np.eye(len(knots))
     )
-    return [one._replace(cov=one.cov + shared) for one in found]
+    return [one._replace(cov=one.cov + shared) for one in priors]
 
 
 def _departure(knots: Array, power_sd: float) -> Array:
@@ -95,15 +97,16 @@ def _lags(knots: Array, departure: Array) -> list[Prior]:
     the slope further in would seem surer than it is.
     """
     weight = constants.LAG_WEIGHT / (2 * len(constants.LAGS))
-    found = []
+    priors = []
     for from_end, lag in product((knots, 1 - knots), constants.LAGS):
         slope = -np.expm1(-(((from_end + constants.NEAR_END) / lag) ** 4))
         cov = constants.LAG_SCALE**2 * departure + constants.LAG_SD**2 * _leap(slope)
-        found.append(Prior(weight, _rising_by_one(np.log(slope), knots), cov))
-    return found
+        priors.append(Prior(weight, _rising_by_one(np.log(slope), knots), cov))
+    return priors
 
 
 def _rising_by_one(log_slope: Array, knots: Array) -> Array:
+    """Shift the log slope so that the curve rises by one over the knots."""
     return log_slope - np.log(trapezoid(np.exp(log_slope), knots))
 
 
@@ -129,6 +132,7 @@ def _in_response(prior: Prior, knots: Array, family: Counts, ends: Array) -> Pri
 
 
 def _logistic_parameters(standard: Array) -> tuple[Array, Array]:
+    """The midpoint and the steepness of a logistic, from their standard scores in the prior."""
     steepness = constants.STEEPNESS * np.exp(constants.STEEPNESS_SD * standard[1])
     return 0.5 + constants.MIDPOINT_SD * standard[0], steepness
 
@@ -137,14 +141,16 @@ def _likeliest_logistic(means: Levels) -> Array:
     """The posterior mean of a logistic's midpoint and log steepness, in sds of their prior."""
     means = means.at_most(MOST_POINTS)
     weight = means.weight / means.weight.sum()
-    y, found = means.mean - weight @ means.mean, np.zeros(2)
-    df = min(max(len(y) - 2, 1), MOST_DF)
+    y, posterior_mean = means.mean - weight @ means.mean, np.zeros(2)
+    df = min(max(len(y) - 2, 1), MOST_MISFIT_DF)
     for zoom in ZOOMS:
-        lattice = found[:, None] + zoom * LATTICE
+        lattice = posterior_mean[:, None] + zoom * LATTICE
         midpoint, steepness = _logistic_parameters(lattice[..., None])
         curves = expit(steepness * (means.x - midpoint))
         curves -= (curves @ weight)[:, None]
         explained = np.maximum(curves @ (weight * y), 0) ** 2 / (curves**2 @ weight + TINY)
-        left = np.maximum(1 - explained / (weight @ y**2 + TINY), RELATIVE_ERROR)
-        found = lattice @ softmax(-(df * np.log(left) + (lattice**2).sum(axis=0)) / 2)
-    return found
+        unexplained = np.maximum(1 - explained / (weight @ y**2 + TINY), RELATIVE_ERROR)
+        posterior_mean = lattice @ softmax(
+            -(df * np.log(unexplained) + (lattice**2).sum(axis=0)) / 2
+        )
+    return posterior_mean

@@ -27,7 +27,7 @@ from .observations import expand
 from .posterior import Posterior
 from .scoring import LARGEST_LOG_SLOPE, LONGEST_RESIDUAL
 
-MOST_STEPS = 30
+MOST_REFIT_STEPS = 30
 LONGEST_STEP = 2.0  # of a log slope, or of a height on the link scale
 TOLERANCE = 0.02  # of a step's squared length in standard errors, for a prior with all the weight
 FAR_TAIL = 12.0  # a rise beyond this is in the far tail, where the tolerance grows with it
@@ -84,7 +84,7 @@ class Refits:
 
         prior, point = np.nonzero(np.broadcast_to(wanted, rises.shape))
         last_step, damping = np.zeros_like(move[prior, point]), np.ones(len(prior))
-        for _ in range(MOST_STEPS):
+        for _ in range(MOST_REFIT_STEPS):
             change = move.copy()  # of the coefficients
             growth = np.expm1(np.minimum(move[..., slopes], 2 * LARGEST_LOG_SLOPE))
             change[..., slopes] = fit.coef[:, None, slopes] * growth

@@ -49,7 +49,7 @@ class Elimination(NamedTuple):
     step: Array  # toward its mode, given them
 
 
-class Equations(NamedTuple):
+class ScoringEquations(NamedTuple):
     """The likelihood to second order in the coefficients, with the absorbed ones eliminated."""
 
     coef: Array
@@ -64,9 +64,9 @@ class Equations(NamedTuple):
     @property
     def in_parameters(self) -> Array:
         """The information about the parameters, by the chain rule."""
-        found = self.information * self.chain[:, None, :]
-        found *= self.chain[:, :, None]
-        return found
+        information = self.information * self.chain[:, None, :]
+        information *= self.chain[:, :, None]
+        return information
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ class Problem:
     gains: Gains | None = None  # of the clusters, which are taken out of the response
 
     def _design(self, shift: Array | float = 0.0) -> Array:
+        """The design matrix, with a column for each cluster unless those are absorbed."""
         matrix = self.predictor.matrix(self.data.x, self.data.covariates, shift)
         if self.predictor.clusters and not self.predictor.absorbs_clusters:
             columns = self.predictor.cluster_columns.start + self.data.cluster_index
@@ -93,19 +94,26 @@ class Problem:
 
     @cached_property
     def _gram(self) -> Array:
+        """X'W X, which all priors share when the fit is least squares."""
         return (self._matrix.T * self.precision) @ self._matrix
 
     @cached_property
     def _across(self) -> Array:
+        """The same product of the absorbed coefficients' columns with X."""
         assert self.absorbed is not None
         member, loading, sd = self.absorbed
         return sums(member, self._matrix, len(sd), self.precision * loading)
 
     def cluster_effects(self, now: Components) -> Array:
+        """Each prior's effect for each cluster, wherever those stand among its coefficients."""
         absorbed = self.predictor.absorbs_clusters
         return now.offsets if absorbed else now.theta[:, self.predictor.cluster_columns]
 
-    def equations(self, now: Components, stepping: bool = False) -> Equations:
+    def equations(self, now: Components, stepping: bool = False) -> ScoringEquations:
+        """Expand the likelihood about each prior's present coefficients.
+
+        When ``stepping``, the weights are kept from vanishing, so that no step is huge.
+        """
         data, coef = self.data, self.predictor.coefficients(now.theta)
         if self.predictor.shifted:
             assert self.absorbed is not None
@@ -130,64 +138,88 @@ class Problem:
         if stepping and not self.family.is_linear:
             # Far on the wrong side the information vanishes, and a full step would be huge.
             weight = np.maximum(weight, abs(terms.score) / LONGEST_RESIDUAL)
-        each = np.broadcast_to(matrix, (len(coef), *matrix.shape[1:]))
-        linear = self.family.is_linear and not self.predictor.shifted and data.censored is None
-        if linear:  # the priors differ in their scale alone
+        matrices = np.broadcast_to(matrix, (len(coef), *matrix.shape[1:]))
+        is_least_squares = (
+            self.family.is_linear and not self.predictor.shifted and data.censored is None
+        )
+        if is_least_squares:  # the priors differ in their scale alone
             information = self._gram / now.scale[:, None, None]
         else:
-            information = np.array([(m.T * w) @ m for m, w in zip(each, weight, strict=True)])
+            information = np.array([(m.T * w) @ m for m, w in zip(matrices, weight, strict=True)])
         score, eliminated = (terms.score[:, None] @ matrix)[:, 0], None
         if self.absorbed is not None:
             member, size = self.absorbed.member, len(self.absorbed.sd)
             prior = self.absorbed.sd**-2
             variance = 1 / (sums(member, (weight * loading**2).T, size).T + prior)
-            own = sums(member, (terms.score * loading).T, size).T - prior * now.offsets
-            if linear:
+            absorbed_score = sums(member, (terms.score * loading).T, size).T - prior * now.offsets
+            if is_least_squares:
                 across = self._across / now.scale[:, None, None]
             else:
-                pairs = zip(each, weight * loading, strict=True)
+                pairs = zip(matrices, weight * loading, strict=True)
                 across = np.array([sums(member, m, size, w) for m, w in pairs])
             eliminated = Elimination(
-                loading, variance, across * variance[..., None], own * variance
+                loading=loading,
+                variance=variance,
+                follow=across * variance[..., None],
+                step=absorbed_score * variance,
             )
             information = information - across.swapaxes(1, 2) @ eliminated.follow
-            score = score - (own[:, None] @ eliminated.follow)[:, 0]
+            score = score - (absorbed_score[:, None] @ eliminated.follow)[:, 0]
         chain = self.predictor.chain(coef)
-        return Equations(coef, chain, matrix, predictor, terms, score, information, eliminated)
+        return ScoringEquations(
+            coef=coef,
+            chain=chain,
+            matrix=matrix,
+            predictor=predictor,
+            terms=terms,
+            score=score,
+            information=information,
+            eliminated=eliminated,
+        )
 
 
 def find_modes(problem: Problem, now: Components, tolerance: Array) -> tuple[Components, Array]:
-    """Step until no penalised deviance would fall by its ``tolerance``. Also give what is left."""
-    theta, offsets, left = now.theta.copy(), now.offsets.copy(), np.empty(len(now.theta))
+    """Step until no penalised deviance would fall by its ``tolerance``.
+
+    It gives the modes, and the fall that each still has ahead of it.
+    """
+    theta, offsets, remaining_gain = now.theta.copy(), now.offsets.copy(), np.empty(len(now.theta))
     live, part = np.arange(len(theta)), now
-    last, damping = np.zeros_like(theta), np.ones(len(theta))
+    last_step, damping = np.zeros_like(theta), np.ones(len(theta))
     for _ in range(MOST_STEPS):
         equations = problem.equations(part, stepping=True)
-        step, longest, gain = _step(problem, equations, part)
+        step, safe_share, gain = _step(problem, equations, part)
         # A step that turns back on the last one is halved, which ends any cycling.
-        turned = (last * step).sum(axis=1) < -(step * step).sum(axis=1) / 2
-        damping = np.where(turned, damping / 2, np.minimum(1.3 * damping, 1))
+        turns_back = (last_step * step).sum(axis=1) < -(step * step).sum(axis=1) / 2
+        damping = np.where(turns_back, damping / 2, np.minimum(1.3 * damping, 1))
         if (absorbed := equations.eliminated) is not None:
             move = absorbed.step - (absorbed.follow @ (equations.chain * step)[..., None])[..., 0]
             gain = gain + (absorbed.step**2 / absorbed.variance).sum(axis=1)
-            move *= (damping * longest)[:, None]
+            move *= (damping * safe_share)[:, None]
             limit = LONGEST_SHIFT if problem.predictor.shifted else np.inf
             offsets[live] += move.clip(-limit, limit)
-        last = step * (damping * longest)[:, None]
-        theta[live] += last
+        last_step = step * (damping * safe_share)[:, None]
+        theta[live] += last_step
         slopes = theta[:, problem.predictor.linear :]
         np.minimum(slopes, LARGEST_LOG_SLOPE, out=slopes)
-        left[live] = gain
-        going = gain + _overshoot(problem, equations, last) > tolerance[live]
+        remaining_gain[live] = gain
+        going = gain + _overshoot(problem, equations, last_step) > tolerance[live]
         if not going.any():
             break
         if not going.all():
-            live, last, damping, part = live[going], last[going], damping[going], part.take(going)
+            live, last_step, damping, part = (
+                live[going],
+                last_step[going],
+                damping[going],
+                part.take(going),
+            )
         part = part._replace(theta=theta[live], offsets=offsets[live])
-    return now._replace(theta=theta, offsets=offsets), left
+    return now._replace(theta=theta, offsets=offsets), remaining_gain
 
 
-def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Array, Array, Array]:
+def _step(
+    problem: Problem, equations: ScoringEquations, now: Components
+) -> tuple[Array, Array, Array]:
     """The scoring step, the share of it that is safe, and the fall in deviance that it foresees."""
     slopes = slice(problem.predictor.linear, None)
     penalty_gradient = (now.precision @ (now.theta - now.mean)[..., None])[..., 0]
@@ -208,7 +240,7 @@ def _step(problem: Problem, equations: Equations, now: Components) -> tuple[Arra
     return step, longest, (gradient * step).sum(axis=1)
 
 
-def _overshoot(problem: Problem, equations: Equations, step: Array) -> Array:
+def _overshoot(problem: Problem, equations: ScoringEquations, step: Array) -> Array:
     """The deviance that a step may add because exp is not linear.
 
     Where the data fix a sum of slopes but not its parts, a step that foresees little gain can be
@@ -220,27 +252,30 @@ def _overshoot(problem: Problem, equations: Equations, step: Array) -> Array:
 
 
 class Laplace(NamedTuple):
-    """A row for each prior."""
+    """Laplace's approximation at each prior's mode, with a row for each prior."""
 
-    equations: Equations
+    equations: ScoringEquations
     cov: Array  # of the coefficients, taken to be linear in the parameters
     leverage: Array
     log_prior: Array  # the log evidence, but for the likelihood at the mode
 
     @classmethod
     def at(cls, problem: Problem, modes: Components) -> Laplace:
+        """Invert the Hessian at the modes, which gives the covariance, leverages and evidence."""
         equations = problem.equations(modes)
         hessian = equations.in_parameters + modes.precision
         np.einsum("kii->ki", hessian)[:] *= 1 + RELATIVE_ERROR
         cov = np.linalg.inv(hessian) * equations.chain[:, None, :] * equations.chain[:, :, None]
-        apart = modes.theta - modes.mean
-        penalty = np.einsum("ki,kij,kj->k", apart, modes.precision, apart)
+        from_the_mean = modes.theta - modes.mean
+        penalty = np.einsum("ki,kij,kj->k", from_the_mean, modes.precision, from_the_mean)
         penalty += np.linalg.slogdet(hessian)[1]
         variance: Array = np.zeros(equations.predictor.shape)
-        if (own := equations.eliminated) is not None:
+        if (eliminated := equations.eliminated) is not None:
             assert problem.absorbed is not None
-            variance += own.loading**2 * own.variance[:, problem.absorbed.member]
-            penalty += ((modes.offsets / problem.absorbed.sd) ** 2 - np.log(own.variance)).sum(1)
+            variance += eliminated.loading**2 * eliminated.variance[:, problem.absorbed.member]
+            penalty += (
+                (modes.offsets / problem.absorbed.sd) ** 2 - np.log(eliminated.variance)
+            ).sum(1)
         for start in range(0, variance.shape[1], ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)
             rows = reduced_rows(problem, equations, part)
@@ -252,12 +287,12 @@ class Laplace(NamedTuple):
         return cls(equations, cov, leverage, modes.log_weight - penalty / 2)
 
 
-def reduced_rows(problem: Problem, equations: Equations, rows: Array | slice) -> Array:
+def reduced_rows(problem: Problem, equations: ScoringEquations, rows: Array | slice) -> Array:
     """Rows of the design matrix, less what the absorbed coefficients take up."""
-    matrix, own = equations.matrix[:, rows], equations.eliminated
-    if own is None or problem.absorbed is None:
+    matrix, eliminated = equations.matrix[:, rows], equations.eliminated
+    if eliminated is None or problem.absorbed is None:
         return matrix
-    found = own.follow[:, problem.absorbed.member[rows]]
-    found *= -own.loading[:, rows, None]
-    found += matrix
-    return found
+    reduced = eliminated.follow[:, problem.absorbed.member[rows]]
+    reduced *= -eliminated.loading[:, rows, None]
+    reduced += matrix
+    return reduced

@@ -36,11 +36,13 @@ class StartingFit(NamedTuple):
             curve = np.maximum.accumulate(family.link(mean))
             return cls(curve, (weight * family.variance(mean)) ** -0.5, np.ones(len(u)))
         if known.sigma2 is None:
-            found = _variances(levels, rising, u, known, exact)
+            variances = _variances(levels, rising, u, known, exact)
         else:
-            found = np.full(len(u), known.sigma2)
-        found = np.maximum(found, variance.least(rising, weight / found, levels, known.step))
-        return cls(rising, np.sqrt(found / weight), found)
+            variances = np.full(len(u), known.sigma2)
+        variances = np.maximum(
+            variances, variance.least(rising, weight / variances, levels, known.step)
+        )
+        return cls(rising, np.sqrt(variances / weight), variances)
 
     @property
     def rise(self) -> float:
@@ -60,11 +62,15 @@ def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Arra
         squares[at], df[at] = usable * pseudo[single], usable
         # A pseudo-residual has the noise of its neighbours too.
         seen_at[at] = (height[at - 1] + height[at] + height[at + 1]) / 3
-    shown = exact & variance.shows_noise(levels.mean, levels.count, levels.scatter, known.step)
-    if df @ shown < 1:  # the partly censored x must serve, but wholly censored ones show no noise
-        shown = exact | (squares > NO_SCATTER * levels.weight)
-    if df @ shown >= 1:
-        squares, df = squares * shown, df * shown
+    shows_noise = exact & variance.shows_noise(
+        levels.mean, levels.count, levels.scatter, known.step
+    )
+    if (
+        df @ shows_noise < 1
+    ):  # the partly censored x must serve, but wholly censored ones show no noise
+        shows_noise = exact | (squares > NO_SCATTER * levels.weight)
+    if df @ shows_noise >= 1:
+        squares, df = squares * shows_noise, df * shows_noise
     df += NEGLIGIBLE
     rounding = known.step**2 / 12 * levels.weight / levels.count + ROUNDING**2.5
     squares = np.maximum(squares, df * rounding)

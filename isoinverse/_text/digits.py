@@ -13,31 +13,13 @@ def plain(value: float) -> str:
     return f"{value:.{MOST_DIGITS}g}"
 
 
-def asked(target: float, relative: str | None) -> str:
-    """A target as it stands in the index of the results, whose labels never change."""
-    if math.isnan(target):  # a curve alone
-        return ""
-    if relative in ("span", "control"):
-        return f"{100 * target:.12g}% of {relative}"
-    return plain(target) + {None: "", "sd": " sd from start", "difference": " from start"}[relative]
-
-
-def effect(target: float, relative: str | None, rising: bool | None, binomial: bool) -> str:
-    """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
-    share = f"{100 * target:.12g}%"
-    if relative is None:
-        return "" if math.isnan(target) else plain(target)
-    if relative == "span":
-        return f"{share} of observed span"
-    if binomial and rising:
-        return f"{share} {'extra' if relative == 'control' else 'added'} risk"
-    change = {True: "increase", False: "decrease", None: "change"}[rising]
-    if relative == "control":
-        return f"{share} {change.replace('decrease', 'reduction')}"
-    return f"{plain(target)} SD {change}" if relative == "sd" else f"{change} of {plain(target)}"
+def percent(share: float) -> str:
+    """A fraction as a percentage, such as 12.5%."""
+    return f"{100 * share:.12g}%"
 
 
 def significant(value: float, digits: int = 4) -> str:
+    """A value to so many significant digits, in fixed point unless that is long."""
     return resolving([value], abs(value) / 10 ** (digits - 3))[0]
 
 
@@ -48,6 +30,10 @@ def resolving(values: Iterable[float], size: float, trim: bool = False) -> list[
 
 
 def _to_place(value: float, place: int, trim: bool) -> str:
+    """Write a value down to the digit of 10 ** ``place``, but to three digits or more.
+
+    With ``trim``, zeros at the end of the decimals are left off.
+    """
     if not math.isfinite(value):
         return str(value)
     if value == 0:

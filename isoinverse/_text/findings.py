@@ -47,5 +47,5 @@ def out_of_range(code: str, *at: float, then: Sequence[Finding] = (), **figures:
 
 def some_of(names: Sequence[str], between: str = ", ") -> str:
     """The first few of a list, and how many more there are."""
-    shown = between.join(names[:MOST_NAMED])
-    return shown if len(names) <= MOST_NAMED else f"{shown} and {len(names) - MOST_NAMED} more"
+    first = between.join(names[:MOST_NAMED])
+    return first if len(names) <= MOST_NAMED else f"{first} and {len(names) - MOST_NAMED} more"

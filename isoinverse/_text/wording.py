@@ -318,7 +318,9 @@ TEXTS = {
         "narrow the interval. Choose a target above or below that plateau."
     ),
     "narrow": "the 95% interval is no wider than {goal}.",
-    "too_wide": "{limit}, and the 95% interval is {width:.3g} wide, not {goal}. {further}: {cure}.",
+    "too_wide": (
+        "{limit}, and the 95% interval is {width:.3g} wide, not {goal}. {further}: {advice}."
+    ),
     "budget_spent": "budget={budget} is spent",
     "stages_spent": "the stages ran out",
     "runs_needed": "About {runs:,} further runs are needed",
@@ -447,6 +449,8 @@ Context = Callable[[Finding], tuple[Sequence[str], dict[str, Any]]]
 
 
 class _Formatter(Formatter):
+    """Python's formatter, with our own two ways to write a number."""
+
     def format_field(self, value: Any, format_spec: str) -> str:
         return FORMATS[format_spec](value) if format_spec in FORMATS else format(value, format_spec)
 

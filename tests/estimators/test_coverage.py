@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import fewest_covered
 from scipy.special import ndtr
 
 from isoinverse import simulate
@@ -21,12 +22,16 @@ CASES = {
         curve=np.log1p, target=1.5, bounds=(0, 12), noise=0.2,
         levels=np.linspace(0, 12, 7), stages=1, budget=42, method="auto",
     ),
+    "six doses, binary": dict(
+        curve=lambda x: ndtr(5 * x - 2), target=0.6, family="binomial",
+        levels=np.linspace(0, 1, 6), stages=1, budget=180, method="auto",
+    ),
     "kink by lr": dict(
         curve=lambda x: np.maximum(x, 3 * x - 0.8), target=0.37, noise=0.1, method="lr"
     ),
 }  # fmt: skip
 
-SLOW = ("falling pole", "shoulder", "growing noise", "binary")
+SLOW = ("falling pole", "shoulder", "growing noise", "binary", "six doses, binary")
 
 
 @pytest.mark.parametrize(
@@ -37,6 +42,11 @@ def test_intervals_cover(case):
     row = simulate(**arguments, reps=REPS, progress=False, rng=0).iloc[0]
     assert 0.915 <= row["coverage"] < 0.995
     assert row["warned"] < 0.08
+
+
+def test_six_binary_doses_cover_in_a_short_run():
+    row = simulate(**CASES["six doses, binary"], reps=40, progress=False, rng=0).iloc[0]
+    assert row["coverage"] >= fewest_covered(40) / 40 and row["length"] < 0.2
 
 
 @pytest.mark.slow

@@ -48,6 +48,10 @@ def test_workers_and_neighbours_do_not_change_a_row():
     )
 
 
+def test_two_workers_give_the_same_table():
+    pd.testing.assert_frame_equal(study(reps=60), study(reps=60, n_jobs=2))
+
+
 def test_a_sampler_and_a_scalar_curve():
     def normal(x, rng):
         return rng.normal(0, 0.1, len(x))

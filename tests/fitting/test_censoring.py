@@ -6,7 +6,19 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import NUMBERS, assay, covers, hill, model, noted, numbers, plate, quiet, stacked
+from helpers import (
+    NUMBERS,
+    assay,
+    covers,
+    fewest_covered,
+    hill,
+    model,
+    noted,
+    numbers,
+    plate,
+    quiet,
+    stacked,
+)
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -56,6 +68,12 @@ def test_it_covers_near_the_limit():
     sets = [floored(plate(sd=8, replicates=6, seed=seed)) for seed in range(60)]
     answer = 20 * (90 / 24 - 1) ** (1 / 1.3)
     assert np.mean([covers(assay(data, 34, censored=LIMIT), answer) for data in sets]) >= 0.88
+
+
+def test_it_covers_in_a_short_run():
+    sets = [floored(plate(sd=8, replicates=6, seed=seed)) for seed in range(25)]
+    answer = 20 * (90 / 24 - 1) ** (1 / 1.3)
+    assert sum(covers(assay(d, 34, censored=LIMIT), answer) for d in sets) >= fewest_covered(25)
 
 
 @pytest.mark.parametrize("cell", ["<30", "< 30.0", "\u226430", "<LOD", "ND", "BLQ", -np.inf, 12])

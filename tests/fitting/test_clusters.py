@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import question_study
 import statsmodels.formula.api as smf
-from helpers import DOSES, assay, covers, hill, numbers, plate, stacked, width
+from helpers import DOSES, assay, covers, fewest_covered, hill, numbers, plate, stacked, width
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -24,6 +24,12 @@ def test_coverage_where_independence_fails():
     sets = [plates(4, seed=seed) for seed in range(150)]
     assert np.mean([covers(assay(data, clusters="plate"), 20) for data in sets]) > 0.91
     assert np.mean([covers(assay(data), 20) for data in sets[:60]]) < 0.8
+
+
+def test_coverage_in_a_short_run():
+    sets = [plates(4, seed=seed) for seed in range(30)]
+    with_clusters = sum(covers(assay(data, clusters="plate"), 20) for data in sets)
+    assert with_clusters >= fewest_covered(30) > sum(covers(assay(data), 20) for data in sets)
 
 
 def test_width_on_straight_data_is_that_of_cluster_robust_ols():

@@ -8,7 +8,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import DOSES, NUMBERS, assay, hill, noted, numbers, one_stage, plate, quiet, stacked
+from helpers import (
+    DOSES,
+    NUMBERS,
+    assay,
+    fewest_covered,
+    hill,
+    noted,
+    numbers,
+    one_stage,
+    plate,
+    quiet,
+    stacked,
+)
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -67,6 +79,15 @@ def test_parallel_curves_are_covered_and_seldom_rejected():
     covered, pvalue = np.transpose([study(seed) for seed in range(100)])
     assert covered.mean() >= 0.89
     assert stats.kstest(pvalue, "uniform").pvalue > 0.01
+
+
+def test_a_potency_covers_in_a_short_run():
+    def covered(seed):
+        data = stacked(plate(lambda d, m=m: hill(d, m), seed=[seed, m], g=m) for m in (10, 35))
+        row = quiet(assay(data, None, groups="g", fit=SHAPE).compare_groups).iloc[0]
+        return row["ci_lower"] < 3.5 < row["ci_upper"]
+
+    assert sum(map(covered, range(25))) >= fewest_covered(25)
 
 
 def test_the_doses_need_not_overlap_and_each_group_has_its_answer():

@@ -50,3 +50,10 @@ def test_the_bar_counts_groups(capsys, monkeypatch):
 def test_the_bar_takes_a_line_of_its_own_inside_the_users():
     with tqdm(total=1, file=io.StringIO()) as outer, workers.progress_bar(1, "run", True) as inner:
         assert abs(inner.pos) == abs(outer.pos) + 1
+
+
+def test_two_workers_give_the_same_fit():
+    screen = stacked([*(plate(seed=drug, drug=drug) for drug in range(3)), plate(drug=9)[:3]])
+    one, two = (assay(screen, groups="drug", fit={"n_jobs": n_jobs}) for n_jobs in (1, 2))
+    pd.testing.assert_frame_equal(one.summary_frame(), two.summary_frame())
+    assert one.notes == two.notes

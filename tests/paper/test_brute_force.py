@@ -122,7 +122,7 @@ def test_spline_path_solves_the_normal_equations():
     gram, second = matrix.T @ matrix, np.diff(np.eye(11), 2, axis=0)
     line = np.c_[np.ones(11), np.arange(11)]
     shape = penalised.Shape(np.zeros(11), line, np.linalg.pinv(second))
-    smoother = penalised.Smoother(penalised.Equations.of(matrix, y, np.ones(40)), shape)
+    smoother = penalised.Smoother(penalised.NormalEquations.of(matrix, y, np.ones(40)), shape)
     for index in (20, 35, 45):
         system = gram + smoother.penalty[index] * second.T @ second
         coef = np.linalg.solve(system, matrix.T @ y)
