@@ -46,7 +46,8 @@ def first_stage(
     3  1000.0      1
     """
     budget = options.whole("budget", budget, FEWEST_X, options.BYTES_PER_RUN)
-    p, name = options.share(p), options.column_name(name, ("stage",))
+    p = options.share(p)
+    name = options.column_name(name, ("stage",))
     size = first_size(budget, p)
     if size < FEWEST_X or (size == budget and p < 1):
         raise bad_input(

@@ -137,7 +137,15 @@ def run_experiment(
     check.refuse_unknown(options, protocol.OPTIONS, "run_experiment")
     goal = Goal.checked(width, relative_width)
     plan = protocol.Protocol.checked(
-        target, budget, bounds, method, stages, p, goal, guess, options
+        target,
+        budget=budget,
+        bounds=bounds,
+        method=method,
+        stages=stages,
+        p=p,
+        goal=goal,
+        guess=guess,
+        given=options,
     )
     name = check.column_name(name, RESERVED)
     n_jobs = workers.checked_jobs(n_jobs)

@@ -240,7 +240,8 @@ class InverseRegression(OfOneRelease, Model):
         """Keep the study, and give statsmodels' base class the arrays and names that it needs."""
         self._study, arrays, names = study, study.table.columns, study.table.names
         super().__init__(arrays["y"], arrays["x"][:, None], hasconst=False)
-        self.data.ynames, self.data.xnames = str(names.y), [str(names.x)]
+        self.data.ynames = str(names.y)
+        self.data.xnames = [str(names.x)]
 
     def fit(
         self,
@@ -385,7 +386,8 @@ class InverseRegression(OfOneRelease, Model):
         >>> model.compare(variance="local", rng=0)["method"].tolist()
         ['osp', 'tsp', 'pbtsp', 'lr', 'spline']
         """
-        alpha, frames = options.alpha(alpha), []
+        alpha = options.alpha(alpha)
+        frames = []
         for fitted in self._each_method(methods, fit_options, "compare").values():
             results = InverseRegressionResults(self, fitted)
             cautions = [joined(one for one in a.findings if one.warning) for a in fitted.asked]

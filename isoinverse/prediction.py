@@ -16,7 +16,9 @@ class PredictionResults:
     """The spline at some x, as :meth:`InverseRegressionResults.get_prediction` gives it."""
 
     def __init__(self, places: list[Places], index: pd.Index, counts: bool) -> None:
-        self._places, self._index, self._columns = places, index, PREDICTED[: 4 if counts else 6]
+        self._places = places
+        self._index = index
+        self._columns = PREDICTED[: 4 if counts else 6]
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The curve with its limits, in the columns of statsmodels.

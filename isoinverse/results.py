@@ -190,7 +190,9 @@ class InverseRegressionResults(OfOneRelease, Results):
                         target method status  nobs
         load[delay=10]    10.0    osp     ok    41
         """
-        limits, asked, records = self._limits(alpha), self._fitted.asked, self._records
+        limits = self._limits(alpha)
+        asked = self._fitted.asked
+        records = self._records
         relative = self._fitted.study.relative
         columns = {
             "target": [answer.target for answer in asked],
@@ -237,7 +239,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.summary().as_csv().splitlines()[0])
         Inverse Regression Results
         """
-        alpha, notes = options.alpha(alpha), self.notes
+        alpha = options.alpha(alpha)
+        notes = self.notes
         if alpha != REFERENCE_ALPHA:  # some findings depend on it; the user may have added notes
             added = notes[len(self._fitted.findings) :]
             notes = [finding.text for finding in self._fitted.findings_at(alpha)] + added
@@ -286,7 +289,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         if self._fitted.shape is None:
             self._asked("report_table")
-        alpha, digits = options.alpha(alpha), options.whole("digits", digits, 1)
+        alpha = options.alpha(alpha)
+        digits = options.whole("digits", digits, 1)
         return report_table.table(self._fitted, alpha, digits, names, unit)
 
     def methods_text(self, alpha: float = 0.05) -> str:
@@ -373,8 +377,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         2   0.8      2
         3   0.8      2
         """
-        answers, goal = self._asked("next_stage"), Goal.checked(width, relative_width)
-        counts, allowed = None if n is None else follow_up.sizes(n, answers), options.levels(levels)
+        answers = self._asked("next_stage")
+        goal = Goal.checked(width, relative_width)
+        counts = None if n is None else follow_up.sizes(n, answers)
+        allowed = options.levels(levels)
         method = SPLINE if goal and self._fitted.automatic else self._fitted.designer
         tuning = methods.tuning(method, rule, beta, K, gamma)
         if goal is not None:
@@ -533,7 +539,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         self._asked("compare_targets")
         self._needs("compare_targets")
-        fitted, scale = self._fitted, contrasts.checked_scale(scale, self._table)
+        fitted = self._fitted
+        scale = contrasts.checked_scale(scale, self._table)
         if not all(method.supports("compare_targets") for method in fitted.methods):
             fitted = FittedStudy.of(fitted.study, SPLINE, fitted.settings)
         frame = contrasts.of_targets(fitted, reference, scale, options.alpha(alpha), adjust)
@@ -731,7 +738,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         """
         self._needs("get_prediction")
         if exog is None:
-            places, index = fitted_values.of_fit(self._fitted.answers, self._table), self.data.index
+            places = fitted_values.of_fit(self._fitted.answers, self._table)
+            index = self.data.index
         else:
             places, index = fitted_values.of_new(self._fitted.answers, self._table, exog)
         return PredictionResults(places, index, self._fitted.study.family.counts)

@@ -118,7 +118,9 @@ def simulate(
     interior = check.choice("grid", grid, ("ends", "interior")) == "interior"
     if interior and options.get("levels") is not None:
         raise bad_input('grid="interior" and levels both set stage one. Give one of them.')
-    alpha, n_jobs, seed = check.alpha(alpha), workers.checked_jobs(n_jobs), check.seed(rng)
+    alpha = check.alpha(alpha)
+    n_jobs = workers.checked_jobs(n_jobs)
+    seed = check.seed(rng)
 
     cases: dict[tuple[Any, ...], tuple[Protocol, Truth, list[float]]] = {}
     goal = Goal.checked(width, relative_width, alpha)
@@ -127,7 +129,8 @@ def simulate(
         staged: dict[str, Any] = {"budget": budget, "bounds": bounds, "guess": guess, "p": p}
         staged |= {"stages": stages, "a width": goal, "levels": options.get("levels")}
         staged |= {"grid": interior or None}
-        layouts, method = _layouts(design, staged, bool(options.get("log"))), method or "auto"
+        layouts = _layouts(design, staged, bool(options.get("log")))
+        method = method or "auto"
     elif budget is None:
         raise bad_input("simulate needs a budget of runs, or a fixed design. Give one.")
     bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
@@ -138,7 +141,17 @@ def simulate(
     listed = [_listed(*item) for item in choices.items()]
     for name, spread, size, share, (label, x) in product(*listed, layouts.items()):
         if x is None:
-            plan = Protocol.checked(target, size, bounds, name, stages, share, goal, guess, options)
+            plan = Protocol.checked(
+                target,
+                budget=size,
+                bounds=bounds,
+                method=name,
+                stages=stages,
+                p=share,
+                goal=goal,
+                guess=guess,
+                given=options,
+            )
         else:
             plan = Protocol.of_layout(target, x, name, options)
         truth = Truth(curve, _checked_noise(spread, plan.family))

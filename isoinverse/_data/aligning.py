@@ -44,7 +44,8 @@ class Aligner:
         x = table.transform(given) * np.sign(table.transform.factor)
         is_shared_control = np.isin(table.groups.codes, list(table.control_codes))  # type: ignore[union-attr]
         x = np.where(np.isinf(x) | np.isinf(given) | is_shared_control, -x_direction * np.inf, x)
-        group, used = np.full(len(x), CONTROL), np.zeros(len(x), bool)
+        group = np.full(len(x), CONTROL)
+        used = np.zeros(len(x), bool)
         fitted: list[int] = []
         for position, members in enumerate(table.members.values()):
             assert members is not None
@@ -89,7 +90,8 @@ class Aligner:
 
     def stretched(self, factors: Array, shifts: Array) -> Aligner:
         """Spread each group's x about their mean by its factor, and start from these shifts."""
-        x, dosed = self.x.copy(), self.rows[np.isfinite(self.x[self.rows])]
+        x = self.x.copy()
+        dosed = self.rows[np.isfinite(self.x[self.rows])]
         group = self.group[dosed]
         centre = (np.bincount(group, x[dosed]) / np.bincount(group))[group]
         x[dosed] = centre + factors[group] * (x[dosed] - centre)
@@ -106,8 +108,10 @@ class Aligner:
 
     def scale(self, common: Scale, shift: float, members: Array) -> Scale:
         """The way from the common unit scale to one group's x."""
-        transform, sign = self.table.transform, np.sign(self.table.transform.factor)
-        start, span = sign * (common.start + shift), sign * common.span
+        transform = self.table.transform
+        sign = np.sign(self.table.transform.factor)
+        start = sign * (common.start + shift)
+        span = sign * common.span
         lower, upper = np.sort(transform.inverse(start + np.array([0, span]))).tolist()
         user_x = np.sort(self.table.columns["x"][members])
         return replace(

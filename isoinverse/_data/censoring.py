@@ -75,7 +75,8 @@ class Limits(NamedTuple):
         readings = y.clip(*self)
         if marked is not None:
             limit = np.where(np.isnan(y), np.where(marked == BELOW, *self), y)
-            readings, side = np.where(marked, limit, readings), np.where(marked, marked, side)
+            readings = np.where(marked, limit, readings)
+            side = np.where(marked, marked, side)
         return readings, side.astype(np.int8)
 
 
@@ -92,10 +93,8 @@ def cells(values: pd.Series) -> tuple[pd.Series, Array | None]:
     for code, cell in enumerate(distinct):
         text = cell.strip().translate(columns.ASCII) if isinstance(cell, str) else ""
         if match := SIGN_AND_NUMBER.fullmatch(text):
-            values_read[code], sides[code] = (
-                float(match[2]),
-                BELOW if match[1] in "<\u2264" else ABOVE,
-            )
+            values_read[code] = float(match[2])
+            sides[code] = BELOW if match[1] in "<\u2264" else ABOVE
         elif re.match(r"[<\u2264>\u2265]=?\s*[-+.\d]", text):
             # The fault in its number is named later.
             values_read[code] = text.lstrip("<\u2264>\u2265= ")

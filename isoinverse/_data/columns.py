@@ -121,7 +121,8 @@ def folded(name: Any) -> str:
 
 def _why_absent(frame: pd.DataFrame, name: Any) -> str:
     """Guess why the frame lacks this column, and say how to fix that."""
-    wanted, headers = folded(name), [str(header) for header in frame.columns]
+    wanted = folded(name)
+    headers = [str(header) for header in frame.columns]
     for header in headers:
         if folded(header) == wanted:
             if header != header.strip():
@@ -166,7 +167,8 @@ def _why_absent(frame: pd.DataFrame, name: Any) -> str:
 
 def side_by_side(frame: pd.DataFrame, name: Any, used: Collection[Any]) -> str | None:
     """A caution, if further columns of numbers seem to have stood under this one's header."""
-    headers, twins = frame.columns.tolist(), []
+    headers = frame.columns.tolist()
+    twins = []
     renamed = rf"{re.escape(str(name))}(\.|_duplicated_)\d+"
     beside = True  # a blank header belongs to the last one that is not blank
     for position in range(headers.index(name) + 1, len(headers)):

@@ -45,7 +45,8 @@ def check(sample: Sample, names: list[str], x_name: str) -> None:
 def check_against_groups(sample: Sample, names: list[str]) -> None:
     """Refuse a covariate that is constant within each group, as a group's shift is."""
     assert sample.covariates is not None and sample.group is not None
-    terms, group = sample.covariates[sample.group >= 0], sample.group[sample.group >= 0]
+    terms = sample.covariates[sample.group >= 0]
+    group = sample.group[sample.group >= 0]
     terms = (terms - terms.mean(axis=0)) / np.ptp(sample.covariates, axis=0)
     means = sums(group, terms, group.max() + 1) / np.bincount(group)[:, None]
     if (index := _first_dependent(terms - means[group], terms)) is not None:

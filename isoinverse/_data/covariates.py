@@ -108,7 +108,8 @@ def _refuse_many_levels(terms: Products, data: dict[Any, pd.Series]) -> None:
         return int(values[0].nunique()) if named or bare else 1
 
     sizes = {":".join(f.label for f in term): math.prod(map(levels, term)) for term in terms}
-    rows, label = len(next(iter(data.values()))), max(sizes, key=sizes.__getitem__)
+    rows = len(next(iter(data.values())))
+    label = max(sizes, key=sizes.__getitem__)
     limit = min(MOST_COEFFICIENTS, memory.limit() // (BYTES_PER_ENTRY * rows))
     if sum(sizes.values()) > limit:
         raise bad_input(
@@ -262,7 +263,8 @@ class Covariates:
                     model = patsy.ModelDesc([], [patsy.INTERCEPT, *terms])
                     scope = patsy.EvalEnvironment([self._unpacked()])
                     built = patsy.dmatrix(model, named(self.data), scope, keep)
-                    self._design, self._first = built.design_info, np.asarray(built)
+                    self._design = built.design_info
+                    self._first = np.asarray(built)
                 built = self._first if data is self.data else None
                 if built is None:
                     built = patsy.build_design_matrices([self._design], named(data), keep)[0]

@@ -43,7 +43,8 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 if self._state is None:
-                    self._state, scope = {}, patsy.EvalEnvironment([self.outside])
+                    self._state = {}
+                    scope = patsy.EvalEnvironment([self.outside])
                     for step in range(factor.memorize_passes_needed(self._state, scope)):
                         factor.memorize_chunk(self._state, step, data)
                         factor.memorize_finish(self._state, step)

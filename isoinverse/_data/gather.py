@@ -63,12 +63,14 @@ Gathered = tuple[pd.DataFrame, dict[str, Column]]
 
 def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
     """Gather the response, the predictor and the per-row options from arrays or Series."""
-    y, x = rows.as_series(endog, "endog"), rows.as_series(exog, "exog")
+    y = rows.as_series(endog, "endog")
+    x = rows.as_series(exog, "exog")
     labelled = [v for v in (endog, exog) if isinstance(v, pd.Series | pd.DataFrame)]
     index = labelled[0].index if labelled else y.index
     if len(x) != len(y):
         raise bad_input(f"endog has length {len(y)} and exog {len(x)}. Give one x for each y.")
-    y_name, x_name = ("y" if y.name is None else y.name), ("x" if x.name is None else x.name)
+    y_name = "y" if y.name is None else y.name
+    x_name = "x" if x.name is None else x.name
     if y_name == x_name:
         y_name, x_name = "y", "x"
     response = Column(rows.aligned(endog, index, "endog"), y_name, f"endog ({y_name!r})")

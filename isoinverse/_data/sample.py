@@ -131,7 +131,8 @@ class Sample:
             raise Unfit(f'{count.sum():,} runs are too many to resample. Use fit("spline").')
         row = np.repeat(np.arange(len(self)), count)
         rank = np.arange(len(row)) - (np.cumsum(count) - count)[row]
-        score, weight = ndtri((rank + 0.5) / count[row]), self.weight / self.count
+        score = ndtri((rank + 0.5) / count[row])
+        weight = self.weight / self.count
         variance = self.scatter / weight / np.maximum(self.count - 1, 1)
         spread = np.sqrt(variance * (count - 1) / (np.bincount(row, score**2) + TINY))
         runs = self.take(row).as_single_runs()
@@ -218,10 +219,12 @@ class Sample:
         sample = self
         if not self.family.counts:
             low, high = self.y.min(), self.y.max()
-            centre, spread = low / 2 + high / 2, (high - low) or abs(high) or 1.0
+            centre = low / 2 + high / 2
+            spread = (high - low) or abs(high) or 1.0
             y = self.y - centre
             y /= spread
-            y_centre, y_unit = self.scale.y_to_user(centre), self.scale.y_unit * spread
+            y_centre = self.scale.y_to_user(centre)
+            y_unit = self.scale.y_unit * spread
             scale = replace(self.scale, y_centre=y_centre, y_unit=y_unit)
             scatter = None if self.scatter is None else self.scatter / spread / spread
             sample = replace(self, y=y, scale=scale, scatter=scatter)
@@ -229,11 +232,14 @@ class Sample:
 
     def on_its_runs(self) -> Sample:
         """The same rows, with the bounds drawn in to the lowest and the highest run."""
-        lower, upper, scale = self.within_runs(0.0), self.within_runs(1.0), self.scale
+        lower = self.within_runs(0.0)
+        upper = self.within_runs(1.0)
+        scale = self.scale
         if (lower, upper) == (0, 1):
             return self
         first, last = np.sort(scale.to_user([lower, upper])).tolist()
-        start, span = scale.start + scale.span * lower, scale.span * (upper - lower)
+        start = scale.start + scale.span * lower
+        span = scale.span * (upper - lower)
         scale = replace(scale, bounds=(first, last), start=start, span=span)
         return replace(self, x=(self.x - lower) / (upper - lower), scale=scale)
 
@@ -285,7 +291,8 @@ def standardise(
     rows = order if members is None else members[order]
     taken = {role: column.take(rows, axis=0) for role, column in columns.items() if role != "x"}
     if "sd" in taken:
-        run_weight, count = taken.get("weight", 1.0), taken["replicates"]
+        run_weight = taken.get("weight", 1.0)
+        count = taken["replicates"]
         taken["weight"] = run_weight * count
         taken["scatter"] = run_weight * (count - 1) * taken["sd"] ** 2
 
@@ -372,7 +379,8 @@ def rises(levels: Levels) -> bool:
     first_tied = ordered.searchsorted(levels.mean - ROUNDING)
     after_tied = ordered.searchsorted(levels.mean + ROUNDING)
     ranks = first_tied + after_tied  # twice the mid-rank
-    place, centred = np.arange(len(ranks)) - (len(ranks) - 1) / 2, ranks - len(ranks)
+    place = np.arange(len(ranks)) - (len(ranks) - 1) / 2
+    centred = ranks - len(ranks)
     trend = place @ centred
     is_strongly_correlated = trend**2 > CLEAR_TREND**2 * (place @ place) * (centred @ centred)
     if len(ranks) >= FINE_GRID and is_strongly_correlated:

@@ -81,7 +81,8 @@ def identify(
         raise not_monotone
     if np.all((x == x[ends[0]]) | (x == x[ends[1]])):  # any transform passes through two points
         x = np.linspace(x[ends[0]], x[ends[1]], 3)
-        value, ends = function(x), np.array([0, 2])
+        value = function(x)
+        ends = np.array([0, 2])
     for log in (False, True):
         if (log and x[ends[0]] <= 0) or (not log and pole is not None):
             continue
@@ -96,7 +97,8 @@ def identify(
         pole = limits[0] if np.isinf(function(np.array([limits[0], x[0]]))[0]) else None
     reach = [*x[ends], *(bound for bound in limits if bound != pole)]
     sign = float(np.sign(rise))
-    lowest, span = min(reach), max(reach) - min(reach)
+    lowest = min(reach)
+    span = max(reach) - min(reach)
     nearest = max(x[x > lowest].min() - lowest, 1e-11 * span)
     grid = lowest + np.geomspace(nearest, nearest + span, TABLE_POINTS) - nearest
     grid[[0, -1]] = lowest, max(reach)

@@ -222,7 +222,8 @@ def check(
 
     rows = Values(given, {role: kept(role) for role in values}, used)
     y, weight = rows.response(family)
-    x, stage = rows.values["x"], rows.stage()
+    x = rows.values["x"]
+    stage = rows.stage()
     if x.min() == x.max():
         raise bad_input(
             f"{given['x'].what} is constant ({x[0]:g}), and a curve needs at least 3 distinct "
@@ -243,7 +244,8 @@ def check(
         listed=tuple(given[r].name for r in (*within, "groups") if r in given and given[r].listed),
     )
     coded = {role: Labels.of(column, used) for role, column in labelled.items()}
-    groups, transform = coded.get("groups"), rows.transform(bounds, highest)
+    groups = coded.get("groups")
+    transform = rows.transform(bounds, highest)
     arrays = {"x": x, "y": y, "weight": weight, "stage": stage, "aim": rows.aim(stage, targets)}
     arrays |= rows.summaries() | {"exposure": rows.values.get("exposure")}
     if "trials" in values and rows.values["trials"].max() > 1:

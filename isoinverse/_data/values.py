@@ -29,7 +29,8 @@ class Values:
     def refuse(self, role: str, wrong: Array, advice: str) -> None:
         """Raise an error for the first ``wrong`` row of this column, with the ``advice``."""
         if wrong.any():
-            at, column = int(wrong.argmax()), self.given[role]
+            at = int(wrong.argmax())
+            column = self.given[role]
             row = columns.row_label(
                 column.values, at if self.positions is None else self.positions[at]
             )
@@ -37,7 +38,9 @@ class Values:
 
     def response(self, family: Family) -> tuple[Array, Array | None]:
         """The response and its weight. Counts become proportions or rates, weighted by size."""
-        y, weight, trials = self.values["y"], self.values.get("weights"), self.values.get("trials")
+        y = self.values["y"]
+        weight = self.values.get("weights")
+        trials = self.values.get("trials")
         if weight is not None:
             self.refuse("weights", weight < 0, ", but weights cannot be negative. Correct it.")
         if not family.counts:
@@ -156,7 +159,8 @@ def placed(x: Array, is_control: Array, highest: bool, name: Any) -> tuple[Array
     # Reciprocal dilutions have no zero, so a control that is coded 0 there has no x either.
     zero_means_none = highest and np.nanmax(x) > 0
     absent = is_control & (np.isnan(x) | (zero_means_none & (x == 0)))
-    treated, control_x = sign * x[~is_control], x[is_control & ~absent]
+    treated = sign * x[~is_control]
+    control_x = x[is_control & ~absent]
     if not absent.any() or np.isnan(treated).all():
         return x, []
     if len(control_x):
@@ -171,7 +175,8 @@ def placed(x: Array, is_control: Array, highest: bool, name: Any) -> tuple[Array
 def refuse_treated(x: Array, is_control: Array, highest: bool, label: Any, name: Any) -> None:
     """Raise an error if the control group has a row that is not at the untreated end."""
     sign = -1.0 if highest else 1.0
-    dose, end = sign * (sign * x[is_control]).max(), sign * (sign * x).min()
+    dose = sign * (sign * x[is_control]).max()
+    end = sign * (sign * x).min()
     if dose != end:
         side, other = (
             ("below the highest", "lowest") if highest else ("above the lowest", "highest")

@@ -33,7 +33,8 @@ def designs(
     levels: Array | None,
 ) -> list[Array]:
     """The x for each estimate. Each group is an experiment of its own."""
-    by_answer, remarks = list[Array](), list[list[Finding]]()
+    by_answer = list[Array]()
+    remarks = list[list[Finding]]()
     for _, rows in groupby(answers, lambda answer: answer.group):
         of_group = list(rows)
         fitted = next((answer for answer in of_group if not answer.failed), None)

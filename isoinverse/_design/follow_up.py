@@ -52,7 +52,8 @@ def as_frame(
     if are_integers and np.isfinite(x).all():
         x = x.astype(np.int64)
 
-    names, stage = table.names, table.columns.get("stage")
+    names = table.names
+    stage = table.columns.get("stage")
     owner = np.repeat(np.arange(len(answers)), [len(design) for design in designs])
     frame = pd.DataFrame({names.x: x, names.stage: 2 if stage is None else int(stage.max()) + 1})
     if names.aimed_at is not None or len({a.target for a in answers}) > 1:
@@ -103,11 +104,9 @@ def runs_needed(answer: Answer, goal: Goal) -> int | None:
     """The further runs that would meet the goal, or None if there is nothing to plan from."""
     if answer.failed or answer.estimate.beyond:
         return None
-    width, alpha, goal_words = (
-        goal.at(answer.record.point),
-        goal.alpha,
-        goal.words(answer.record.point),
-    )
+    width = goal.at(answer.record.point)
+    alpha = goal.alpha
+    goal_words = goal.words(answer.record.point)
     lower, upper, *_ = answer.limits(alpha)
     if upper - lower <= width:
         return 0

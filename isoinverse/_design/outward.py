@@ -35,20 +35,24 @@ def step(
     reach: Array, scale: Scale, bounds: tuple[float, float], levels: Array | None, size: int
 ) -> Array:
     """The x of a step that at most doubles the range. It is empty if there is no room."""
-    axis, ends, limits = Transform(scale.transform.log), np.array(scale.bounds), np.array(bounds)
+    axis = Transform(scale.transform.log)
+    ends = np.array(scale.bounds)
+    limits = np.array(bounds)
     if levels is not None:
         levels = levels[(levels >= limits[0]) & (levels <= limits[1])]
         limits = np.array([levels.min(initial=ends[0]), levels.max(initial=ends[1])])
     if scale.transform.unbounded_at(limits[0]) and np.isfinite(limits[0]) and not axis.log:
         limits[0] = (limits[0] + ends[0]) / 2  # a pole can only be approached
-    sides, region = np.array([-1, 1]), np.ptp(axis(ends))
+    sides = np.array([-1, 1])
+    region = np.ptp(axis(ends))
     room = sides * (axis(np.maximum(limits, 0) if axis.log else limits) - axis(ends)) / region
     if axis.log:
         room = np.minimum(room, np.log(FARTHEST_RATIO) / region)
     reach = np.minimum(reach, np.where(room > NEGLIGIBLE, room, 0))
     if reach.sum() > 1:  # the two sides share the doubling
         reach = np.minimum(reach, np.maximum(1 - reach[::-1], 0.5))
-    count, points = np.count_nonzero(reach), [np.empty(0)]
+    count = np.count_nonzero(reach)
+    points = [np.empty(0)]
     for side, end, limit, share in zip(sides, ends, limits, reach, strict=True):
         if not share:
             continue

@@ -25,7 +25,8 @@ def place(region: Region, size: int, scale: Scale, levels: Array | None = None) 
     """The x of so many runs in a region, with any at the x that a relative level rests on."""
     if region.allotment is None:
         return _on_region(region, size, scale, levels)
-    x, sizes = scale.to_dose(region.baseline_and_top), region.allotment.sizes(size)[1:]
+    x = scale.to_dose(region.baseline_and_top)
+    sizes = region.allotment.sizes(size)[1:]
     unit = np.array(region.baseline_and_top)
     can_run = (unit == -np.inf) | ((unit >= 0) & (unit <= 1))
     if levels is not None:

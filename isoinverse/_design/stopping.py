@@ -91,10 +91,12 @@ class StoppingRule:
 
         An experiment that is ``renewed`` after its last stage gets as many stages again.
         """
-        estimates, runs = self._estimates(sample), len(sample)
+        estimates = self._estimates(sample)
+        runs = len(sample)
         self._progress_at[runs] = progress = [*map(self._progress, estimates)]
         steps = len(np.unique(sample.stage[sample.outward]))
-        no_runs, room = [np.empty(0)] * len(estimates), self.budget - runs
+        no_runs = [np.empty(0)] * len(estimates)
+        room = self.budget - runs
         if steps < outward.MOST_OUTWARD_STEPS and (step := self._step(sample, estimates, room)):
             return Stage(step, [Ending.NOT_YET] * len(estimates), estimates)
 
@@ -276,7 +278,8 @@ def is_flat(estimate: Estimate, alpha: float) -> bool:
 
     A curve that is steeper on one side alone is merely bent. A side at a bound is not looked at.
     """
-    curve, (lower, upper) = estimate.curve, estimate.window(alpha)
+    curve = estimate.curve
+    lower, upper = estimate.window(alpha)
     runs = curve.runs.sample.y[(curve.runs.sample.x >= lower) & (curve.runs.sample.x <= upper)]
     above = np.mean(runs > estimate.target.level) if len(runs) else 0.5
     if not (curve.runs.family.counts or BALANCE < above < 1 - BALANCE):

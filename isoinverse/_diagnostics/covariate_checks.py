@@ -32,7 +32,8 @@ def sideways(estimate: Estimate) -> list[Finding]:
     weighted = weight[..., None] * columns
     across = rows.matrix.swapaxes(1, 2) @ weighted
     unexplained = columns - rows.matrix @ fit.cov @ across  # what the fit cannot mimic
-    variance, df = (weighted * unexplained).sum(axis=1), 1 / float(fit.weight @ (1 / fit.df))
+    variance = (weighted * unexplained).sum(axis=1)
+    df = 1 / float(fit.weight @ (1 / fit.df))
     if data.cluster is not None:
         # Clusters that differ in potency move sideways too, so their own scatter is the measure.
         size = len(data.cluster_codes)
@@ -43,10 +44,8 @@ def sideways(estimate: Estimate) -> list[Finding]:
         by_cluster = np.array(
             [sums(data.cluster_index, part, size) for part in score[..., None] * unexplained]
         )
-        variance, df = (
-            np.maximum(variance, size * by_cluster.var(axis=1, ddof=1)),
-            min(df, size - 1),
-        )
+        variance = np.maximum(variance, size * by_cluster.var(axis=1, ddof=1))
+        df = min(df, size - 1)
     t = fit.weight @ ((score[..., None] * unexplained).sum(axis=1) / np.sqrt(abs(variance) + TINY))
     worst = int(abs(t).argmax())
     if abs(t[worst]) < t_quantile(SIDEWAYS_ALPHA / (2 * len(dense)), df):

@@ -28,7 +28,8 @@ def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: floa
 
 def _not_reached(estimate: Estimate, target: float) -> Finding:
     """The warning that the target lies beyond one end of the range, with advice."""
-    curve, level = estimate.curve, plain(target)
+    curve = estimate.curve
+    level = plain(target)
     if curve.runs.settings.relative is not None:
         level = significant(curve.scale.y_to_user(estimate.target.level))
     code, end = ("not_reached", 1.0) if estimate.beyond == "above_range" else ("already_past", 0.0)

@@ -51,13 +51,16 @@ def lack_of_fit(curve: Curve) -> Test:
     """Test one group's curve, or say why it cannot be tested."""
     if reason := _obstacle(curve):
         return Test(f"none: {reason}")
-    runs, terms = curve.runs, len(curve.runs.settings.terms)
+    runs = curve.runs
+    terms = len(curve.runs.settings.terms)
     levels, family = runs.levels.binned_with_control, runs.family
     if (fit := curve.posterior) is None:  # the isotonic fit has a parameter for each step
         fitted = rising_fit(levels.mean, levels.weight)
-        df, variance = float(np.sum(np.diff(fitted) == 0)), runs.noise.at(levels.x)
+        df = float(np.sum(np.diff(fitted) == 0))
+        variance = runs.noise.at(levels.x)
     else:
-        fitted, df = family.mean(fit.linear_at(levels.x)), len(levels) + terms - fit.edf
+        fitted = family.mean(fit.linear_at(levels.x))
+        df = len(levels) + terms - fit.edf
         variance = fit.starting_variance  # which a misfit has not swollen
     if df < LEAST_MISFIT_DF:
         return Test("none: the curve has as many parameters as there are distinct x")

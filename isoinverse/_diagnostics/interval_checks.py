@@ -61,7 +61,8 @@ def extrapolation(estimate: Estimate) -> list[Finding]:
     """The second-stage line should cross the target between L and U."""
     if estimate.line is None or estimate.kind not in BY_THE_LINE:
         return []
-    (first, last), point = estimate.line.x[[0, -1]], estimate.point
+    first, last = estimate.line.x[[0, -1]]
+    point = estimate.point
     if first <= point <= last:
         return []
     lower, upper = _seedless_limits(estimate)

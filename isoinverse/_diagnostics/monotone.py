@@ -56,12 +56,15 @@ def rises(levels: Levels, family: Family, noise: Noise, alpha: float) -> bool:
     The first is Bartholomew's test, whose null distribution is a mixture over the number of blocks
     in the fit. The response rises if either p-value is below ``alpha``.
     """
-    weight, mean = levels.weight, np.average(levels.mean, weights=levels.weight)
-    y, place = levels.mean - mean, np.arange(len(levels), dtype=float)
+    weight = levels.weight
+    mean = np.average(levels.mean, weights=levels.weight)
+    y = levels.mean - mean
+    place = np.arange(len(levels), dtype=float)
     place = place - np.average(place, weights=weight)
     isotonic = weight @ rising_fit(y, weight) ** 2
     line = max(weight @ (place * y), 0) ** 2 / (weight @ place**2)
-    total, rows = weight @ y**2 + levels.scatter.sum(), levels.count.sum()
+    total = weight @ y**2 + levels.scatter.sum()
+    rows = levels.count.sum()
     if isotonic <= ROUNDING**2 * weight.sum():
         return False
 
@@ -124,7 +127,8 @@ def _ends_of_largest(parts: Levels, pairs: Array) -> tuple[float, ...]:
 
 def _significant_fall(parts: Levels, family: Family, noise: Noise) -> tuple[float, ...]:
     """Test the largest fall between two parts of the range, with Bonferroni's correction."""
-    size, fall = len(parts), _falls(parts)
+    size = len(parts)
+    fall = _falls(parts)
     if fall.max() <= ROUNDING:
         return ()
     if family.counts:
@@ -155,7 +159,8 @@ def _has_one_peak(parts: Levels) -> bool:
     """Whether a curve with one peak or one trough fits far better than a rising one."""
 
     def misfit(sign: int, part: slice) -> float:
-        y, weight = sign * parts.mean[part], parts.weight[part]
+        y = sign * parts.mean[part]
+        weight = parts.weight[part]
         return float(weight @ (y - rising_fit(y, weight)) ** 2)
 
     cuts = ((sign, cut) for sign in (1, -1) for cut in range(1, len(parts)))

@@ -61,7 +61,8 @@ def _normalised(curve: Curve) -> float | None:
     sample = curve.given or curve.runs.sample
     if not _is_measured(curve) or sample.x[1] != sample.x[0] or sample.y[1] != sample.y[0]:
         return None
-    first, levels = sample.x == sample.x[0], sample.levels
+    first = sample.x == sample.x[0]
+    levels = sample.levels
     if np.ptp(sample.y[first]) or levels.count[1] < 2 or sample.y[0] in sample.y[~first]:
         return None
     noisy = levels.scatter[1:] > NO_NOISE * levels.weight[1:]

@@ -68,7 +68,8 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
         return []
     if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.runs.family.counts:
         return []
-    residuals, level = _standardised(estimate, by_x), by_x.x_index
+    residuals = _standardised(estimate, by_x)
+    level = by_x.x_index
     in_rows = residuals if by_row is by_x else _standardised(estimate, by_row)
     orders = {
         "of_rows": in_rows[np.argsort(by_row.rows)],

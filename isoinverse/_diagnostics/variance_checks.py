@@ -74,7 +74,8 @@ def _levene(sample: Sample) -> bool:
     df = weight.sum() - 3
     if df < 3 or np.ptp(rank) < 2:
         return False
-    size, rank = np.sqrt(abs(residual)), 2 * rank / rank.max() - 1
+    size = np.sqrt(abs(residual))
+    rank = 2 * rank / rank.max() - 1
     fitted = np.polynomial.polynomial.polyval(rank, polynomial(rank, size, weight, 2))
     explained = weight @ (fitted - np.average(size, weights=weight)) ** 2
     if explained <= ROUNDING * weight.sum() or fitted.max() ** 2 < SD_RATIO * fitted.min() ** 2:
@@ -103,7 +104,8 @@ def cumulative_counts(estimate: Estimate) -> list[Finding]:
         return []
     if not sample.family.counts or not FEWEST_STEPS <= len(sample) == len(sample.levels):
         return []
-    steps, is_binary = np.diff(sample.y), sample.family.has_trials and sample.weight[0] <= 1
+    steps = np.diff(sample.y)
+    is_binary = sample.family.has_trials and sample.weight[0] <= 1
     if is_binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
     # Independent counts on a steep curve step one way too. These are the chances of each step.

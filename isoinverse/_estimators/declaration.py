@@ -13,7 +13,9 @@ from .._typing import Array
 from .estimate import Estimate, Target
 
 PAPER = "Tang, Banerjee and Michailidis (2011)"
-ONE_STAGE, TWO_STAGES, ANY_STAGES = range(1, 2), range(2, 3), range(1, 1000)
+ONE_STAGE = range(1, 2)
+TWO_STAGES = range(2, 3)
+ANY_STAGES = range(1, 1000)
 # Options that are not one argument: a width, a guess or stages="auto"; later runs for several
 # targets that do not say which they are for; and beta, K or gamma with no rule.
 STOPPING_RULE, UNASSIGNED, TUNING = "a stopping rule", "unassigned runs", "tuning"

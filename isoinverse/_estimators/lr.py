@@ -40,7 +40,8 @@ class LastStage:
 
 def of_one_stage(runs: Runs, target: Target) -> Estimate:
     """The inverse of the isotonic fit to these runs, with its likelihood-ratio interval."""
-    point, ratio = runs.isotonic.inverse(target.level), runs.likelihood_ratio(target.level)
+    point = runs.isotonic.inverse(target.level)
+    ratio = runs.likelihood_ratio(target.level)
     return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), Curve.of(runs), target)
 
 
@@ -71,12 +72,14 @@ def fit(curve: Curve, target: Target) -> Estimate:
 
 def _refined(previous: Estimate, stage: Runs, curve: Curve, target: Target) -> Estimate:
     """The estimate from one later ``stage`` alone; from all runs, if that misses the target."""
-    of_stage, x = of_one_stage(stage, target), stage.levels.x
+    of_stage = of_one_stage(stage, target)
+    x = stage.levels.x
     lower, upper = search_window(previous)
     lower, upper = min(lower, x[0]), max(upper, x[-1])
     # The variance is estimated, which costs most of a point of coverage at usual sizes. The paper
     # ignores that in one stage; here the cut-off grows as a t quantile does over a normal one.
-    tail, ratio = REFERENCE_ALPHA / 2, stage.likelihood_ratio(target.level)
+    tail = REFERENCE_ALPHA / 2
+    ratio = stage.likelihood_ratio(target.level)
     allowance = (t_quantile(tail, stage.noise.df) / ndtri(tail)) ** 2
     interval = LastStage(replace(ratio, variance=allowance * ratio.variance), lower, upper)
     both_stages = replace(curve, nobs=previous.curve.nobs + of_stage.curve.nobs)

@@ -19,7 +19,8 @@ COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more
 def fit(curve: Curve, target: Target) -> Estimate:
     """Invert stage one's isotonic fit. The interval always holds the gap of the crossing."""
     first = curve.runs.first
-    point, nuisance = first.isotonic.inverse(target.level), Nuisance.of(first, target)
+    point = first.isotonic.inverse(target.level)
+    nuisance = Nuisance.of(first, target)
     wald = Wald(point, nuisance.chernoff_scale)
     interval = first.likelihood_ratio(target.level) if np.isinf(point) else wald
     estimate = Estimate(point, interval, wald.std_err, nuisance, Curve.of(first), target)
@@ -41,7 +42,8 @@ def crossing_gap(estimate: Estimate) -> float:
 
 def second_stage(stage_one: Estimate, tuning: Tuning | None = None) -> Region:
     """L and U, from an estimate that rests on stage one."""
-    tuning, sample = tuning or Tuning(), stage_one.curve.runs.sample
+    tuning = tuning or Tuning()
+    sample = stage_one.curve.runs.sample
     centre = within_bounds(sample.within_runs(stage_one.point))
     if tuning.K is not None and tuning.gamma is not None:
         return inside(stage_one, *sampling_points(centre, sample.runs, tuning.K, tuning.gamma), 2)

@@ -132,7 +132,9 @@ class Control(RelativeKind):
     name, depends_on_zero = "control", True
 
     def target(self, curve: Curve, value: float) -> Target:
-        baseline, rising = curve.scale.y_to_user(ends(curve)[0]), curve.scale.y_unit > 0
+        """baseline * (1 +/- value); for extra risk, baseline + value * (1 - baseline)."""
+        baseline = curve.scale.y_to_user(ends(curve)[0])
+        rising = curve.scale.y_unit > 0
         level, by_baseline = curve.runs.family.changed(baseline, value, rising)
         if level == baseline:
             raise Unfit(
@@ -197,6 +199,7 @@ class StandardDeviations(RelativeKind):
     name = "sd"
 
     def target(self, curve: Curve, value: float) -> Target:
+        """baseline + value * sd, with the error of that standard deviation."""
         baseline, spline = curve.runs.levels[:1], curve.spline
         variance = spline.noise(baseline.x)[0]
         # The log of that variance is in doubt for its scale, and for the form of its function.
@@ -205,7 +208,8 @@ class StandardDeviations(RelativeKind):
         if curve.runs.sample.cluster is not None:  # the sd is that of a run within its own cluster
             baseline = curve.rows.levels[:1]
             within, df = cluster_effects.within(curve)
-            variance, log_variance_doubt = within[0], 2 / df
+            variance = within[0]
+            log_variance_doubt = 2 / df
         change = value * float(np.sqrt(variance * baseline.count[0] / baseline.weight[0]))
         target = Difference().target(curve, change * abs(curve.scale.y_unit))
         return replace(target, error=float(np.sqrt(log_variance_doubt)) / 2)
@@ -277,7 +281,8 @@ def _baseline_is_clear_of_zero(curve: Curve) -> bool:
     if curve.runs.family.counts:
         return True
     spline, baseline_x = curve.spline, curve.runs.levels.x[:1]
-    zero, cutoff = curve.scale.y_to_unit(0.0), -ndtri(BASELINE_ALPHA)
+    zero = curve.scale.y_to_unit(0.0)
+    cutoff = -ndtri(BASELINE_ALPHA)
     pivot = Pivot.of(spline, spline.curve(baseline_x))
     if abs(pivot.score(zero)[0]) > cutoff:
         return True

@@ -80,7 +80,8 @@ def local_line(curve: Curve, target: Target, lower: float, upper: float) -> tupl
     if len(near) < 2 or fit[0] == fit[-1]:
         return curve.runs.isotonic.inverse(target.level), 0.0
     centre, height = (np.average(values, weights=near.weight) for values in (near.x, fit))
-    apart, margin = near.weight * (near.x - centre), np.ptp(near.x) / 10
+    apart = near.weight * (near.x - centre)
+    margin = np.ptp(near.x) / 10
     slope = (apart @ fit) / (apart @ (near.x - centre))
     root = centre + (target.level - height) / slope
     return float(np.clip(root, near.x[0] + margin, near.x[-1] - margin)), float(slope)
@@ -93,7 +94,8 @@ def _plan(estimate: Estimate, length: float, alpha: float) -> tuple[Array, Array
     the crossing then adds about d^2 to the likelihood-ratio statistic there.
     """
     lower, upper = estimate.window(alpha)
-    interval, x = Repeated.of(estimate.curve, estimate.target), estimate.curve.runs.levels.x
+    interval = Repeated.of(estimate.curve, estimate.target)
+    x = estimate.curve.runs.levels.x
     starts = np.r_[estimate.point - length * SPLITS, lower, upper - length]
     starts = starts.clip(lower, upper - length)
     pairs = np.array([starts, starts + length])  # a column for each pair that is tried

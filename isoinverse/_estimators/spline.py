@@ -41,7 +41,8 @@ def crossing(curve: Curve, target: Target) -> Crossing:
 
 def fit(curve: Curve, target: Target) -> Estimate:
     """Invert the averaged spline. The standard error is half the length of the 68% interval."""
-    spline, interval = curve.spline, crossing(curve, target)
+    spline = curve.spline
+    interval = crossing(curve, target)
     variance = spline.noise(interval.at) * curve.runs.family.variance(target.level)
     source = curve.reweighted.noise.source if spline.variance_weights is None else Source.RESIDUALS
     nuisance = Nuisance(float(variance), source, partial(Slope, spline.slope(interval.at)))
@@ -61,7 +62,8 @@ def design(estimate: Estimate, stopping: bool = False) -> Region:
     if not estimate.is_smooth:  # a jump or a rough part: search all of it
         return inside(estimate, lower, upper, None)
     if not estimate.beyond:
-        point, span = estimate.point, _span(estimate, upper - lower, stopping)
+        point = estimate.point
+        span = _span(estimate, upper - lower, stopping)
         lower, upper = point + span * (lower - point), point + span * (upper - point)
         if estimate.curve.runs.family.counts:
             first, last = informative(estimate)
@@ -109,7 +111,8 @@ def size(estimate: Estimate, length: float, alpha: float) -> float:
     goal_variance, present_variance = (
         np.array([length, upper - lower]) / (2 * ndtri(alpha / 2))
     ) ** 2
-    floor, noise = present_variance * between_clusters(estimate), estimate.noise_in_x
+    floor = present_variance * between_clusters(estimate)
+    noise = estimate.noise_in_x
     if goal_variance <= floor:
         return np.inf
     if estimate.target.is_relative:

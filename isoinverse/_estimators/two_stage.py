@@ -50,9 +50,11 @@ class NormalBootstrap:
 
     def limits(self, alpha: float) -> tuple[float, float]:
         """Solve Fieller's quadratic for the line's crossing, and reflect it about the estimate."""
-        line, loadings = self.line, np.array(self.line.loadings)
+        line = self.line
+        loadings = np.array(self.line.loadings)
         cov = ndtri(alpha / 2) ** 2 * (loadings * self.variance) @ loadings.T  # height and slope
-        miss, quantiles = line.height - self.target, np.array([0.0, 1.0])
+        miss = line.height - self.target
+        quantiles = np.array([0.0, 1.0])
         if (leading := line.slope**2 - cov[1, 1]) > 0:  # the slope differs from zero
             middle = (cov[0, 1] - miss * line.slope) / leading
             half_width = np.sqrt(max(middle**2 - (miss**2 - cov[0, 0]) / leading, 0))
@@ -141,9 +143,11 @@ def _fit(
     first = curve.runs.first
     as_recorded = _line(later, first)
     later = at_set_points(later, as_recorded.slope)
-    levels, at_l_and_u = later.levels, _line(later, first)
+    levels = later.levels
+    at_l_and_u = _line(later, first)
     line = replace(as_recorded, x=at_l_and_u.x, weight=at_l_and_u.weight)
-    point, pooled = line.inverse(target.level), curve.runs.likelihood_ratio(target.level)
+    point = line.inverse(target.level)
+    pooled = curve.runs.likelihood_ratio(target.level)
     used = replace(curve, nobs=first.sample.size + later.size)
     estimate = Estimate(point, pooled, np.nan, Nuisance.of(first, target), used, target, line=line)
     if estimate.beyond:
@@ -187,7 +191,8 @@ def _asymptotic(estimate: Estimate, line: Line, later: Sample) -> Estimate:
 def _bootstrap(estimate: Estimate, line: Line, later: Sample) -> Estimate:
     """Give the estimate PBTSP's interval, and a seedless stand-in for the checks."""
     runs, level, levels = estimate.curve.runs, estimate.target.level, later.levels
-    n_boot, rng = runs.settings.n_boot, np.random.default_rng(runs.settings.seed)
+    n_boot = runs.settings.n_boot
+    rng = np.random.default_rng(runs.settings.seed)
     if isinstance(later.family, Counts):
         errors = pbtsp.count_errors(levels, later.family, runs.noise.variance, n_boot, rng)
         variance = runs.noise.variance * later.family.variance(level)

@@ -40,7 +40,8 @@ class Checkpoint:
             raise bad_input(
                 f"checkpoint={path!r} is not allowed: give the path of a file, such as 'runs.csv'."
             )
-        self._label, self._format = repr(os.fspath(path)), form
+        self._label = repr(os.fspath(path))
+        self._format = form
         self._path = Path(path).absolute()  # the simulator may change the working folder
         self.locked = True
         try:
@@ -111,7 +112,8 @@ class Checkpoint:
 
     def _write(self, text: str) -> None:
         """Append the text after the last whole line, and wait until it is on the disk."""
-        data, sound_length = text.encode(), self._contents.sound
+        data = text.encode()
+        sound_length = self._contents.sound
         if self._seen[1] != sound_length:
             self._file.truncate(sound_length)
         written = 0

@@ -223,7 +223,8 @@ class Driver:
                 if faults or self.unsaved is not None:
                     return
                 x = int(record.x) if self.whole_x else record.x
-                key, local = (RUN_STREAM, record.run), self.n_jobs == 1
+                key = (RUN_STREAM, record.run)
+                local = self.n_jobs == 1
                 arguments = self.simulator, x, self.seed, key, local
                 yield stop, self.protocol.impossible, record.run, *arguments
 

@@ -24,9 +24,9 @@ from .protocol import Protocol
 VERSION = 1
 TAG = re.compile(r"v1-(?P<fingerprint>[0-9a-f]{12})-(?P<seed>[0-9a-f]{16})")
 RESERVED = ("run", "stage", "y", "aimed_at", "experiment")
-X_TOLERANCE = (
-    1e-9  # of the range: a spreadsheet's 15 digits pass, and rounding for display does not
-)
+# Two x are the same within this share of the range.
+# A spreadsheet's 15 digits then pass, and rounding for display does not.
+X_TOLERANCE = 1e-9
 
 
 class Unreadable(Exception):
@@ -108,7 +108,8 @@ def fingerprints(protocol: Protocol, vectorized: bool) -> list[str]:
     A search from a guess may be resumed within other bounds, so its digest takes them to be open.
     Release 0.3 took them as they were given, which is known here if they were these, open, or zero.
     """
-    (lower, upper), lowest = protocol.bounds, 0.0 if protocol.transform.log else -np.inf
+    lower, upper = protocol.bounds
+    lowest = 0.0 if protocol.transform.log else -np.inf
     each = [protocol.bounds]
     if protocol.guess is not None:
         each = list(product((lowest, lower, 0.0), (np.inf, upper)))

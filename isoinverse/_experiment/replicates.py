@@ -50,7 +50,8 @@ class Truth:
 
     def draw(self, plan: Protocol, rng: np.random.Generator, x: Array) -> Array:
         """A random response for a run at each x."""
-        mean, family = self.mean(x), plan.family
+        mean = self.mean(x)
+        family = plan.family
         if not isinstance(family, Counts):
             return mean + self.errors(x, rng)
         if np.any(mean != family.clipped(mean)):
@@ -60,7 +61,8 @@ class Truth:
     def answer(self, target: float, plan: Protocol) -> float:
         """The true x at which the curve reaches the target."""
         bounds = self._bracket(target, plan)
-        ends, level = self.mean(np.array(bounds)), target
+        ends = self.mean(np.array(bounds))
+        level = target
         if (relative := plan.settings.relative) is not None:
             known = TrueCurve(ends[0], ends[1], plan.family, lambda: self.sd(bounds[0], 0) or 0.0)
             level = relative.true_level(known, target)

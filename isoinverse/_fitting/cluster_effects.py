@@ -27,7 +27,8 @@ def averaged(rows: Sample) -> Sample:
 
 def _cells(rows: Sample) -> Sample:
     """The mean of each cluster at each x. Rows that are censored or differ otherwise stay apart."""
-    x, first = rows.levels.x, int(rows.has_control)
+    x = rows.levels.x
+    first = int(rows.has_control)
     if len(x) > MOST_CELLS:  # edges by rank resolve the dense parts, and by width the sparse
         by_rank = x[np.linspace(first, len(x), MOST_CELLS // 2, endpoint=False).astype(int)]
         by_width = np.linspace(x[first], x[-1], MOST_CELLS // 2, endpoint=False)
@@ -60,7 +61,8 @@ def roughly_adjusted(cells: Sample) -> Sample:
     present = np.count_nonzero(np.bincount(codes))
     if (df := len(cells) - present) == 0:
         return cells
-    gain_effect, gain_df = np.zeros(len(cells)), 0.0
+    gain_effect = np.zeros(len(cells))
+    gain_df = 0.0
     for _ in range(BACKFITS):
         levels = adjusted_cells.levels.binned_with_control
         curve = rising_fit(levels.mean, levels.weight)[levels.nearest(cells.x)]
@@ -79,7 +81,8 @@ def adjusted(sample: Sample, fit: Posterior) -> Sample:
     """The rows less the fitted effects of their clusters."""
     if fit.clusters is None or sample.cluster is None:
         return sample
-    family, linear = sample.family, fit.linear_at(sample.x)
+    family = sample.family
+    linear = fit.linear_at(sample.x)
     effect = family.variance(family.mean(linear)) * fit.clusters.at(sample.cluster, linear)
     return replace(sample, y=family.clipped(sample.y - effect))
 

@@ -44,7 +44,8 @@ def _between_levels(levels: Levels, warp: Warp, family: Family) -> Noise | None:
     informative = family.variance(fit) > RELATIVE_ERROR
     if np.count_nonzero(informative) < FEWEST_INFORMATIVE:
         return None
-    levels, steepest = levels[informative], np.diff(fit).max()
+    levels = levels[informative]
+    steepest = np.diff(fit).max()
     if not are_ample(levels, family):
         return _between_neighbours(levels, family)
     if steepest > STEEPEST * (fit[-1] - fit[0]):

@@ -31,7 +31,7 @@ TO_SET_ASIDE = (0.03, 3.5)
 SUSPECT = 3.0  # robust standard deviations from the isotonic fit
 MASKING = 0.7  # a row draws a small sample's fit toward it, and shows this share of its distance
 LOW_QUANTILE = (0.4, 0.524)  # of absolute residuals, and its value for normal noise
-NEIGHBOURS = 8  # residuals whose scatter a row must also stand out from
+NEARBY_RESIDUALS = 8  # residuals whose scatter a row must also stand out from
 FEWEST_CUT_OFF_DF = 5  # curvature inflates so few pseudo-residuals, which makes up for their error
 MOST_TURNS = 12
 MOST_SHARE = 0.25  # of the rows: more than that are the noise, not exceptions to it
@@ -55,7 +55,8 @@ def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Arra
         ends = np.cumsum(levels.count)
         rows = np.arange(0, len(sample), len(sample) // MOST_RESIDUALS + 1)
         level = ends.searchsorted(rows, side="right")
-        rows, level = rows[levels.count[level] > 1], level[levels.count[level] > 1]
+        rows = rows[levels.count[level] > 1]
+        level = level[levels.count[level] > 1]
         variance = np.maximum(1 / sample.weight[rows] - 1 / levels.weight[level], TINY)
         residual = (sample.y[rows] - levels.mean[level]) / np.sqrt(variance)
         parts.append((level, residual, 1 - 1 / levels.count[level]))
@@ -129,9 +130,11 @@ def _out_of_order(
     This assumes no smoothness. All suspects are taken out, so that they cannot hide one another,
     and then let back in, the nearest first.
     """
-    no_rows, least_sd = np.empty(0, int), NEGLIGIBLE
+    no_rows = np.empty(0, int)
+    least_sd = NEGLIGIBLE
     if sample.family.counts:
-        y, least_sd = sample.family.stabilised(sample.y), 1.0
+        y = sample.family.stabilised(sample.y)
+        least_sd = 1.0
         if np.ptp(y) ** 2 * sample.weight.max() < strictness[1] ** 2:
             return no_rows
         sample = replace(sample, y=y, family=Family())
@@ -146,7 +149,8 @@ def _out_of_order(
         return no_rows
     kept = distance <= (SUSPECT * spread) ** 2
     for turn in range(MOST_TURNS):
-        others, suspects = sample[kept], np.flatnonzero(~kept)
+        others = sample[kept]
+        suspects = np.flatnonzero(~kept)
         if len(suspects) == 0 or len(others) < FEWEST_X or len(others.levels.finite) < FEWEST_X:
             return no_rows
         outside, away, df = _scores(sample[~kept], others, noise, least_sd)
@@ -170,7 +174,8 @@ def _scores(
     rows: Sample, others: Sample, noise: Variance | None, least: float
 ) -> tuple[Array, Array, float]:
     """Standard errors outside the fit at the neighbouring x, and from the line between them."""
-    levels, pooled = others.levels, constant_noise(others.levels)
+    levels = others.levels
+    pooled = constant_noise(others.levels)
     fit = rising_fit(levels.mean, levels.weight)
     below, above = levels.x.searchsorted(rows.x, "right") - 1, levels.x.searchsorted(rows.x)
     padded, weight = np.r_[fit, np.inf, -np.inf], np.r_[levels.weight, np.inf]
@@ -187,9 +192,10 @@ def _nearby_variance(sample: Sample, at_level: Array) -> Array:
     """The mean squared residual at each of these levels, and at their neighbours if need be."""
     level, residual, _ = curve_free_residuals(sample, smooth_too=True)
     order = np.lexsort((abs(residual), level))
-    level, total = level[order], np.r_[0, np.cumsum(residual[order] ** 2)]
+    level = level[order]
+    total = np.r_[0, np.cumsum(residual[order] ** 2)]
     first, last = level.searchsorted(at_level), level.searchsorted(at_level, "right")
-    reach = np.maximum(NEIGHBOURS - (last - first), 0) // 2
+    reach = np.maximum(NEARBY_RESIDUALS - (last - first), 0) // 2
     first, last = np.maximum(first - reach, 0), np.minimum(last + reach, len(level))
     return (total[last] - total[first]) / np.maximum(last - first, 1)
 
@@ -199,17 +205,16 @@ def _off_the_curve(runs: Runs, kept: Array) -> Array:
 
     def standardised(rows: Sample, spline: Posterior, sign: int) -> Array:
         """``sign`` is -1 for rows that the spline was fitted to, and 1 for others."""
-        curve, run_variance = (
-            Pivot.of(spline, spline.curve(rows.x)),
-            spline.noise(rows.x) / rows.weight,
-        )
+        curve = Pivot.of(spline, spline.curve(rows.x))
+        run_variance = spline.noise(rows.x) / rows.weight
         variance = np.maximum(run_variance + sign * curve.error**2, LEAST_LEFT * run_variance)
         return abs(rows.y - curve.mean) / np.sqrt(variance)
 
     sample = runs.sample
     fitted = Runs(rows := sample[kept], runs.settings).spline
     for _ in range(min(int(MOST_SHARE * len(sample)) - int((~kept).sum()), MOST_DROPS)):
-        count, x = np.repeat(rows.levels.count, rows.levels.count), rows.levels.finite.x
+        count = np.repeat(rows.levels.count, rows.levels.count)
+        x = rows.levels.finite.x
         is_judged = (count > 1) | ((rows.x > x[0]) & (rows.x < x[-1]))  # an end may just be steep
         if rows.censored is not None:
             is_judged &= rows.censored == 0

@@ -81,11 +81,14 @@ class Runs:
     @cached_property
     def smooth(self) -> Smooth:
         """The light smoother that the check of curvature uses."""
-        levels, noise, warp = self.levels.binned, self.noise, spline_input.warp(self.sample)
+        levels = self.levels.binned
+        noise = self.noise
+        warp = spline_input.warp(self.sample)
         if self.family.counts or self.known_variance is not None:
             return rising_smooth(levels, warp, self.family, noise.variance)
         precision = noise.precision(levels.x)
-        weight, scatter = levels.weight * precision, levels.scatter * precision
+        weight = levels.weight * precision
+        scatter = levels.scatter * precision
         return rising_smooth(
             replace(levels, weight=weight, scatter=scatter), warp, self.family, None
         )

@@ -74,8 +74,10 @@ class Shifts:
     def groups(self) -> Iterator[tuple[Sample, Curve]]:
         """For each group its rows, and the common curve seen on its own axis."""
         common, aligner = self.curve, self.aligner
-        members, size = list(aligner.table.members.values()), len(aligner.table.frame)
-        all_rows, remaining = aligner.sample(self.aligned), common.spline.shifts
+        members = list(aligner.table.members.values())
+        size = len(aligner.table.frame)
+        all_rows = aligner.sample(self.aligned)
+        remaining = common.spline.shifts
         set_aside = common.set_aside or all_rows.take(np.empty(0, int))
         parts = [_by_row(part, size) for part in (all_rows, common.rows, set_aside)]
         for group, position in enumerate(aligner.fitted):

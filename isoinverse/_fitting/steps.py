@@ -32,7 +32,8 @@ def spline_curve(runs: Runs) -> Curve:
     pooled = oriented(pooled)
     if not settings.robust:
         return replace(_fitted(pooled, settings), nobs=given.size)
-    adjusted, kept = pooled, np.ones(len(pooled), bool)
+    adjusted = pooled
+    kept = np.ones(len(pooled), bool)
     # Outliers bend the covariates' coefficients, and covariates hide outliers: so look twice.
     for _ in range(1 if pooled.covariates is None else 2):
         if pooled.covariates is not None:
@@ -73,9 +74,11 @@ def _curve(runs: Runs, rows: Sample, posterior: Posterior, given: Sample) -> Cur
 
 def _reweighted(runs: Runs, fit: Posterior) -> Runs:
     """The runs, weighted by the variance that their replicates or neighbours show."""
-    sample, settings = runs.sample, replace(runs.settings, local=False)
+    sample = runs.sample
+    settings = replace(runs.settings, local=False)
     if runs.family.counts:
-        dispersion, df = float(fit.weight @ fit.scale), float(fit.df[fit.weight.argmax()])
+        dispersion = float(fit.weight @ fit.scale)
+        df = float(fit.df[fit.weight.argmax()])
         if not fit.overdispersed:
             return Runs(sample, settings, Noise(dispersion, np.inf, Source.FAMILY))
         return Runs(sample, settings, Noise(dispersion, df, Source.OVERDISPERSED))
@@ -100,7 +103,8 @@ def _rough_coefficients(sample: Sample, y: Array) -> Array:
     columns, level = sample.covariates, sample.x_index
     parts = min(FLAT_PARTS, max(len(sample) // 4, 2))
     part = level if sample.levels.replicated else level * parts // (level[-1] + 1)
-    size, spread = np.maximum(np.bincount(part), 1), np.ptp(columns, axis=0)
+    size = np.maximum(np.bincount(part), 1)
+    spread = np.ptp(columns, axis=0)
     spread[spread == 0] = 1
 
     def centred(values: Array) -> Array:
@@ -136,6 +140,7 @@ def adjusted_for_covariates(sample: Sample, fit: Posterior) -> Sample:
     """The rows as they would be with the covariates where they are held."""
     if sample.covariates is None:
         return sample
-    effect, held = sample.covariates @ fit.effects, fit.linear_at(sample.x)
+    effect = sample.covariates @ fit.effects
+    held = fit.linear_at(sample.x)
     y, weight = sample.family.without_effect(sample.y, sample.weight, effect, held)
     return replace(sample, y=y, weight=weight)

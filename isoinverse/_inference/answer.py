@@ -194,7 +194,8 @@ class Answer:
 
     def predict(self, x: Array, covariates: Array | None = None, by_spline: bool = False) -> Array:
         """The curve at ``x``: where the covariates are held, or else at those given."""
-        curve, unit = self.curve, self.curve.scale.to_unit(x)
+        curve = self.curve
+        unit = self.curve.scale.to_unit(x)
         fit = curve.spline if by_spline else self.estimate.fitted
         fitted = fit(unit)
         if curve.runs.sample.has_control:

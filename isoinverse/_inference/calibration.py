@@ -58,9 +58,11 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
     """
     table, family, limits = study.table, study.family, study.limits
     series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
-    index, by_label = series.index, isinstance(readings, pd.Series)
+    index = series.index
+    by_label = isinstance(readings, pd.Series)
     if limits is None:
-        y, censored = columns.numbers(series, "readings"), np.zeros(len(series), np.int8)
+        y = columns.numbers(series, "readings")
+        censored = np.zeros(len(series), np.int8)
     else:
         y, censored = censoring.read(series, "readings", limits)
         series = pd.Series(y, index)
@@ -85,14 +87,16 @@ def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str
     y, size = Values(given, values, None).response(family)
     size = np.where(np.isnan(y), 0.0, 1.0 if size is None else size)
 
-    group, sample = _groups(table, groups, index, by_label), np.arange(len(y))
+    group = _groups(table, groups, index, by_label)
+    sample = np.arange(len(y))
     if samples is not None:
         names = _per_reading(samples, index, "samples", by_label)
         sample = pd.factorize(names)[0]
         if group is not None:  # one label on two curves is two samples
             sample = pd.factorize(sample + len(sample) * pd.factorize(group)[0])[0]
         first = np.unique(sample, return_index=True)[1]
-        index, group = pd.Index(names.iloc[first]), None if group is None else group.iloc[first]
+        index = pd.Index(names.iloc[first])
+        group = None if group is None else group.iloc[first]
     return Readings(
         y=y,
         size=size,
@@ -135,7 +139,8 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
             several = np.iterable(groups) and not isinstance(groups, str | tuple)
             each = groups if several else [groups] * len(index)
             each = [one if isinstance(one, tuple) else (one,) for one in each]
-            groups, by_label = pd.Series(each, dtype=object), False
+            groups = pd.Series(each, dtype=object)
+            by_label = False
             if wrong := [one for one in each if len(one) != len(listed)]:
                 raise bad_input(
                     f"groups holds {wrong[0]!r}, and each curve is named by {len(listed)} labels, "
@@ -147,7 +152,8 @@ def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Se
                 "groups holds tuples, and the curves are named by one column, "
                 f"{table.names.group!r}. Give one label for each reading."
             )
-        groups, by_label = pd.Series(groups, dtype=object), False
+        groups = pd.Series(groups, dtype=object)
+        by_label = False
     return _per_reading(
         [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
     )
@@ -179,7 +185,9 @@ def calibrate(
     curves: Mapping[Any, Curve], table: Table, readings: Readings, alpha: float
 ) -> pd.DataFrame:
     """The frame of ``calibrate``: each sample's mean reading, read off its group's curve."""
-    sample, group, is_present = readings.sample, readings.group, readings.size > 0
+    sample = readings.sample
+    group = readings.group
+    is_present = readings.size > 0
     size = np.bincount(sample, readings.size)
     count = np.bincount(sample, is_present).astype(int)
     total = np.bincount(sample, np.where(is_present, readings.y * readings.size, 0))
@@ -193,7 +201,8 @@ def calibrate(
     for label, samples in members.items():
         if (curve := curves.get(label)) is None:
             continue
-        samples, limits = samples[count[samples] > 0], ReadingLimits(curve, alpha)
+        samples = samples[count[samples] > 0]
+        limits = ReadingLimits(curve, alpha)
         unit = 1.0 if readings.weighted else prediction_limits.reading_weight(curve)
         inverted.put(samples, _read_off(curve, mean[samples], size[samples], unit, limits))
         if count[samples].max(initial=0) > 1:
@@ -266,7 +275,9 @@ def _discordant(
 ) -> Array:
     """For each sample, whether an F test finds that its readings scatter too much."""
     spline, family = curve.spline, curve.runs.family
-    y, means, heights = curve.scale.y_to_unit(y), curve.scale.y_to_unit(means), spline(spline.x)
+    y = curve.scale.y_to_unit(y)
+    means = curve.scale.y_to_unit(means)
+    heights = spline(spline.x)
     noise = (
         spline.noise(spline.x)
         if curve.runs.sample.cluster is None
@@ -298,15 +309,18 @@ def _invert(curve: Curve, readings: Array, weight: Any, limits: ReadingLimits) -
     point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
     near, far = limits(level, weight)  # to the untreated end, and from it
 
-    is_before, is_beyond = point < floor - ROUNDING, point > 1 + ROUNDING
-    near_is_cut, far_is_cut = near < floor - ROUNDING, far > 1 + ROUNDING
+    is_before = point < floor - ROUNDING
+    is_beyond = point > 1 + ROUNDING
+    near_is_cut = near < floor - ROUNDING
+    far_is_cut = far > 1 + ROUNDING
     status = np.where(near_is_cut | far_is_cut, AT_BOUND, OK)
     status[is_before], status[is_beyond] = scale.ordered((BELOW_RANGE, ABOVE_RANGE))
 
     point, near, far = (scale.to_user_roughly(x.clip(floor, 1)) for x in (point, near, far))
     if floor:
         near[near_is_cut] = scale.control_x
-    is_outside, infinity = is_before | is_beyond, scale.x_direction * np.inf
+    is_outside = is_before | is_beyond
+    infinity = scale.x_direction * np.inf
     point[is_outside], near[is_before], far[is_beyond] = np.nan, -infinity, infinity
     if is_outside.any() and not (curve.runs.sample.directed or monotone.is_clear(curve.reweighted)):
         status[is_outside], near[is_outside], far[is_outside] = NO_TREND, -infinity, infinity

@@ -36,11 +36,14 @@ def propagated(first: Array, second: Array, scores: Array, correlation: Array, d
     ``first`` and ``second`` have a row for each pair, of the error at minus each score in reverse
     and then at each score. Where one variance on ``df`` serves both, the ellipse is drawn in t.
     """
-    signed_scores, limits = np.r_[-scores[::-1], scores], np.empty((len(first), len(scores)))
+    signed_scores = np.r_[-scores[::-1], scores]
+    limits = np.empty((len(first), len(scores)))
     for start in range(0, len(first), PAIRS_AT_ONCE):
         part = slice(start, start + PAIRS_AT_ONCE)
-        pair_df, half = df[part, None, None], np.arccos(correlation[part, None, None]) / 2
-        radius, total = t_quantile(ndtr(-scores)[:, None], pair_df), np.zeros(1)
+        pair_df = df[part, None, None]
+        half = np.arccos(correlation[part, None, None]) / 2
+        radius = t_quantile(ndtr(-scores)[:, None], pair_df)
+        total = np.zeros(1)
         for errors, angles in (first[part], ANGLES - half), (second[part], ANGLES + half):
             z = radius * np.cos(angles)
             if pair_df.min() < 1e6:
@@ -65,7 +68,8 @@ def pvalues(clearance: Array) -> Array:
     """The level at which each interval first reaches zero. ``clearance`` is how far it is off."""
     rows = np.arange(len(clearance))
     clear = np.logical_and.accumulate(clearance > 0, axis=1).sum(axis=1)
-    before, after = np.maximum(clear - 1, 0), np.minimum(clear, len(SCORES) - 1)
+    before = np.maximum(clear - 1, 0)
+    after = np.minimum(clear, len(SCORES) - 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = clearance[rows, before] / (clearance[rows, before] - clearance[rows, after])
     share = np.clip(np.nan_to_num(share), NEGLIGIBLE, 1)
@@ -86,7 +90,8 @@ def correlations(
 
     Where they lie in the same clusters, one variance serves both, on the degrees of freedom given.
     """
-    correlation, df = np.zeros(len(one)), np.full(len(one), INFINITE_DF)
+    correlation = np.zeros(len(one))
+    df = np.full(len(one), INFINITE_DF)
     if "cluster" not in table.columns and table.control_group is None:
         return correlation, df
 
@@ -135,7 +140,8 @@ def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tupl
 
     Two errors of unit variance differ by a variance of 2 - 2 rho.
     """
-    correlation, df = np.zeros(len(one)), np.full(len(one), INFINITE_DF)
+    correlation = np.zeros(len(one))
+    df = np.full(len(one), INFINITE_DF)
     for row, pair in enumerate(zip(one.tolist(), other.tolist(), strict=True)):
         first, second = (answers[index].estimate for index in pair)
         if first.curve is not second.curve or not (first.crossing and second.crossing):
@@ -144,10 +150,8 @@ def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tupl
         weights = np.array([1 / pivots[0].error, -1 / pivots[1].error])[..., None]
         function = Function.composed(partial(_weighted, weights), [p.function for p in pivots])
         difference = Pivot.of(fit, function, cluster_df=first.curve.cluster_df)
-        correlation[row], df[row] = (
-            1 - difference.error[0] ** 2 / 2,
-            fit.weight @ difference.df.min(axis=0)[:, 0],
-        )
+        correlation[row] = 1 - difference.error[0] ** 2 / 2
+        df[row] = fit.weight @ difference.df.min(axis=0)[:, 0]
     return correlation.clip(-MOST_CORRELATION, MOST_CORRELATION), df
 
 

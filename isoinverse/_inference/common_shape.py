@@ -51,7 +51,8 @@ class CommonShape:
 
     def solutions(self) -> dict[int, list[Solution]]:
         """Each group's solution for each target, by its position among the table's curves."""
-        common_curve, cautions = self.shifts.curve, self._cautions()
+        common_curve = self.shifts.curve
+        cautions = self._cautions()
         common_estimates = pipeline.estimates(spline.SPLINE, common_curve.runs, common_curve)
         solutions = {}
         for group, (sample, curve) in enumerate(self.shifts.groups()):

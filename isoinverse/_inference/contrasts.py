@@ -208,7 +208,8 @@ def _of_answers(
     estimate = point[one] - point[other]
     by_spline = np.array([a.record.method.fits_a_spline for a in answers]) & ~np.isnan(point)
     with np.errstate(invalid="ignore"):
-        down, up = point[:, None] - lower, upper - point[:, None]
+        down = point[:, None] - lower
+        up = upper - point[:, None]
         below = combining.mover(down[one], up[other])
         above = combining.mover(up[one], down[other])
         if (both := by_spline[one] & by_spline[other]).any():
@@ -248,7 +249,8 @@ def _check_adjust(adjust: Any) -> None:
 
 def _pairs(table: Table, reference: Any, targets: int = 1) -> tuple[Array, Array]:
     """The positions of each group and of its reference, within the columns before the last."""
-    names, blocks = table.names, dict[Any, dict[Any, int]]()
+    names = table.names
+    blocks = dict[Any, dict[Any, int]]()
     for position, label in enumerate(table.members):
         blocks.setdefault(names.relabelled(label, None), {})[names.last(label)] = position
     if reference is None:

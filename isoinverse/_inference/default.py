@@ -31,7 +31,8 @@ def suits_the_paper(family: Family, first_size: int) -> bool:
 
 def by_design(runs: Runs) -> Method:
     """The paper's procedure on the paper's kind of data, and else the spline."""
-    sample, target_count = runs.sample, len(runs.settings.targets)
+    sample = runs.sample
+    target_count = len(runs.settings.targets)
     has_spline_options = bool(methods.asked_for(runs.settings, sample))
     if has_spline_options or not suits_the_paper(runs.family, runs.first_size):
         return SPLINE

@@ -79,7 +79,8 @@ class FittedStudy:
 
         Several methods may be given the same ``groups``, so that they share its fits.
         """
-        groups, table = groups or study.runs(settings), study.table
+        groups = groups or study.runs(settings)
+        table = study.table
         usable = {key: runs for key, runs in enumerate(groups) if not isinstance(runs, Unfit)}
         _refuse(table, named, settings, usable, common)
         if reference is not None and common != "shape":
@@ -193,7 +194,8 @@ class FittedStudy:
 
     def _preamble(self) -> list[Finding]:
         """The first notes of a summary: the method, the rows used, and what the groups share."""
-        table, code = self.study.table, "default_method" if self.automatic else "method"
+        table = self.study.table
+        code = "default_method" if self.automatic else "method"
         notes = [note(code, name=method.name, title=self._title(method)) for method in self.methods]
         notes += [note("input", message=text) for text in (*table.notes, *table.held)]
         if self.common is not None:

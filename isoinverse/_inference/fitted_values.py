@@ -106,7 +106,8 @@ def of_new(answers: Sequence[Answer], table: Table, exog: Any) -> tuple[list[Pla
 
 def _count_outside(answer: Answer, x: Array) -> int:
     """How many of these x lie where the curve is only held at its last value."""
-    run_x, (lower, upper) = answer.curve.scale.user_x, answer.curve.scale.bounds
+    run_x = answer.curve.scale.user_x
+    lower, upper = answer.curve.scale.bounds
     slack = NEGLIGIBLE * (upper - lower)
     control = answer.curve.scale.control_x if answer.sample.has_control else np.nan
     run_x = run_x[run_x != control]

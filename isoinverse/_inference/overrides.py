@@ -80,7 +80,8 @@ def _jump_gap(runs: Runs, target: Target) -> tuple[float, float] | None:
     def dominates(reach: int) -> bool:
         """Whether the gap holds most of the rise over so many gaps on each side, and steeply."""
         first, last = max(index - 1 - reach, 0), min(index + reach, len(x) - 1)
-        total, span = fit[last] - fit[first], x[last] - runs.sample.within_runs(x[first])
+        total = fit[last] - fit[first]
+        span = x[last] - runs.sample.within_runs(x[first])
         steep = rise * (span - (right - left)) >= JUMP_STEEPNESS * (total - rise) * (right - left)
         return bool(steep and rise >= JUMP_SHARE * total)
 
@@ -113,7 +114,8 @@ def _spline_jump(estimate: Estimate) -> Estimate:
     ratio = curve.reweighted.likelihood_ratio(level)
     if ratio.variance == 0 or ratio.holds(estimate.point, ROUGH_ALPHA):
         return estimate
-    point, notes = ratio.isotonic.inverse(level), (caution("too_rough"),)
+    point = ratio.isotonic.inverse(level)
+    notes = (caution("too_rough"),)
     if estimate.target.is_relative and point == -np.inf:  # it cannot lie before its own baseline
         point = curve.runs.levels.finite.x[0]
     isotonic_estimate = replace(
@@ -190,7 +192,8 @@ def no_trend(estimate: Estimate) -> Estimate:
     lower, upper = estimate.window(REFERENCE_ALPHA)
     if not (lower < upper and means.min() < estimate.target.level < means.max()):
         return replace(estimate, point=np.nan, notes=())
-    anywhere, notes = estimate.holding(-np.inf, np.inf), (caution("scatter_about_target"),)
+    anywhere = estimate.holding(-np.inf, np.inf)
+    notes = (caution("scatter_about_target"),)
     return replace(anywhere, point=within_bounds(estimate.point), std_err=np.nan, notes=notes)
 
 

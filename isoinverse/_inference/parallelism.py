@@ -55,16 +55,19 @@ class Departures:
         The departure is I^-1 score. Its variance is I^-1 - (I^-1 A) gain (I^-1 A)', since the
         spline has absorbed a part of it.
         """
-        curve, size = common.curve, len(common.shifts)
+        curve = common.curve
+        size = len(common.shifts)
         sample, fit, family = curve.runs.sample, curve.spline, curve.runs.family
         assert sample.group is not None
-        group, dosed = sample.group.clip(0), sample.x > -np.inf
+        group = sample.group.clip(0)
+        dosed = sample.x > -np.inf
 
         # The likeliest prior stands for all, so that its curve and its covariance agree.
         best = int(fit.weight.argmax())
         shift, coef = fit.offsets.mean[[best]][:, group], fit.coef[[best]]
         matrix = fit.predictor.matrix(sample.x, None, shift)[0]
-        linear, slope = matrix @ coef[0], -fit.predictor.by_shift(sample.x, shift, coef)[0]
+        linear = matrix @ coef[0]
+        slope = -fit.predictor.by_shift(sample.x, shift, coef)[0]
         precision = sample.weight * dosed / _variances(fit, best, sample.x - shift[0])
         terms = expand(family, observations(sample), linear, precision + TINY)
         residual = terms.score / (precision + TINY)
@@ -78,7 +81,8 @@ class Departures:
         if directions.max() == 1:
             working = linear + residual / variance
             linear, slope = _parallel_lines(np.maximum(sample.x, 0), working, weight, group)
-            residual, gain = variance * (working - linear), 0 * gain
+            residual = variance * (working - linear)
+            gain = 0 * gain
 
         columns = np.c_[slope * np.maximum(sample.x, 0), linear, np.ones(len(sample))]
         by_shift = sums(group, (weight * slope)[:, None] * columns, size)
@@ -90,7 +94,8 @@ class Departures:
         row_scores = (precision * residual)[:, None] * columns
         basis = weight[:, None] * matrix
 
-        df, in_noise = float(fit.df[best]), False
+        df = float(fit.df[best])
+        in_noise = False
         if fit.variance_weights is not None and sample.cluster is None:
             df = max(sample.size - fit.edf, 1)
             in_noise = bool(directions.max() > 1)
@@ -115,8 +120,10 @@ class Departures:
         ``keys`` has the group and the cluster of each row.
         """
         cells, cell = np.unique(keys, axis=0, return_inverse=True)
-        cell, group = cell.ravel(), cells[:, 0]
-        group_count, count = len(self.score), int(self.directions.min())
+        cell = cell.ravel()
+        group = cells[:, 0]
+        group_count = len(self.score)
+        count = int(self.directions.min())
         cell_information = sums(cell, row_information, len(cells)).reshape(-1, 3, 3)
         inverse = np.linalg.pinv(self.information[:, :count, :count], ROUNDING, True)[group]
         # Each cell's score, less what its group's departure accounts for.
@@ -143,7 +150,8 @@ class Departures:
         other_score, other_information, other_across = (
             term.sum(axis=0) - term[one] if other is None else term[other] for term in terms
         )
-        inverse, other_inverse = _inverse(information), _inverse(other_information)
+        inverse = _inverse(information)
+        other_inverse = _inverse(other_information)
         difference = inverse @ score - other_inverse @ other_score
         absorbed = inverse @ across - other_inverse @ other_across
         if_fixed = inverse + other_inverse
@@ -162,7 +170,8 @@ class Departures:
     def pvalues(self, one: Array, other: Array | None) -> Array:
         """The p-value that each group has the shape of its reference, or of the rest."""
         most = np.sort(self.directions)[-2] if other is None else self.directions[other]
-        directions, pvalues = np.minimum(self.directions[one], most), np.ones(len(one))
+        directions = np.minimum(self.directions[one], most)
+        pvalues = np.ones(len(one))
         for count in np.unique(directions).tolist():
             difference, variance, _ = self._contrast(one, other, count)
             squares = np.einsum("ij,ijk,ik->i", difference, _inverse(variance), difference)
@@ -188,7 +197,8 @@ class Departures:
         The limits are open if the reference's slope could be zero.
         """
         difference, variance, if_fixed = (part.ravel() for part in self._contrast(one, other, 1))
-        information, pair = self.information[:, 0, 0] + TINY, np.array([one, other])
+        information = self.information[:, 0, 0] + TINY
+        pair = np.array([one, other])
         share_left = np.maximum(variance / if_fixed, LEAST_SHARE_LEFT)
         mean = 1 + self.score[pair, 0].sum(axis=0) / information[pair].sum(axis=0)
         slope_variance = 1 / information[pair] / share_left
@@ -228,11 +238,9 @@ class Slopes:
     @classmethod
     def fitted(cls, common: Shifts) -> Slopes:
         """Stretch and refit, until no group's slope differs from the others' by much."""
-        aligner, logs, remaining = (
-            common.aligner,
-            np.zeros(len(common.shifts)),
-            Departures.of(common, 0),
-        )
+        aligner = common.aligner
+        logs = np.zeros(len(common.shifts))
+        remaining = Departures.of(common, 0)
         for _ in range(MOST_STRETCHES):
             step, error = remaining.stretches()
             if np.all(abs(step) < AGREED * error):

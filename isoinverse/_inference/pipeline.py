@@ -81,7 +81,8 @@ def _checked(method: Method, curve: Curve, failures: dict[int, Unfit] | None) ->
 
 def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
     """One target's estimate, with the curve taken to move in the direction that it has."""
-    target, kind = targets.target(curve, index), curve.runs.settings.relative
+    target = targets.target(curve, index)
+    kind = curve.runs.settings.relative
     if kind is not None and kind.needs_a_span:
         baseline, top = relative.ends(curve)
         has_span = top > baseline and monotone.is_clear(curve.reweighted, from_controls=True)

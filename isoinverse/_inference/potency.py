@@ -34,7 +34,8 @@ class Potencies:
     @classmethod
     def of(cls, shape: CommonShape, table: Table, reference: Any) -> Potencies:
         """With a list of groups, a named ``reference`` is matched within the other columns."""
-        groups, names = list(table.members), table.names
+        groups = list(table.members)
+        names = table.names
         fitted = [groups[position] for position in shape.shifts.aligner.fitted]
         if reference is None:
             return cls(shape, table, None, dict.fromkeys(fitted[1:], fitted[0]), fitted[:1])
@@ -79,7 +80,8 @@ class Potencies:
             # A stronger preparation needs a smaller dose, or can stand a greater dilution.
             log_potency = contrast if is_dilution(self.table) else -contrast[[0, 2, 1]]
             with np.errstate(over="ignore"):
-                contrast, potency = np.exp(contrast), np.exp(log_potency)
+                contrast = np.exp(contrast)
+                potency = np.exp(log_potency)
         rows = zip(contrast.T, potency.T, self.shape.departures.pvalues(one, other), strict=True)
         figures = (Potency(tuple(ratio), tuple(strength), p) for ratio, strength, p in rows)
         return dict(zip(self.standard_of, figures, strict=True))

@@ -161,7 +161,8 @@ def _row_by_row(
     curve: Curve, x: Array, covariates: Array | None, alpha: float, added: Array | None
 ) -> Array:
     """Both limits on the link scale, from a pivot for each row."""
-    fit, limits = curve.spline, np.empty((2, len(x)))
+    fit = curve.spline
+    limits = np.empty((2, len(x)))
     # Where the doses do not resolve the slope, each edge takes its value from further out.
     sources = [fit.gaps.reach(x, side) for side in SIDES]
     refits = None

@@ -13,9 +13,8 @@ from .._text.findings import Finding, caution, some_of
 from ..exceptions import AssumptionWarning
 from .answer import Answer
 
-MOST_IN_HEADING = (
-    3  # rows or groups in a heading; with more, one finding stands for all of its kind
-)
+# The rows or groups that a heading names. With more, one finding stands for all of its kind.
+MOST_IN_HEADING = 3
 MOST_WARNINGS = 10  # of each kind in one call
 
 
@@ -44,11 +43,15 @@ def _heading(concerned: list[Answer], everyone: Sequence[Answer]) -> str:
     """Name the estimates, or their groups if the finding is on each of a group's targets."""
     if len(concerned) == len(everyone):
         return ""
-    names, groups = everyone[0].table.names, dict.fromkeys(one.group for one in concerned)
+    names = everyone[0].table.names
+    groups = dict.fromkeys(one.group for one in concerned)
     targets = len(everyone) // len(everyone[0].table.members)
-    what, total, titles = "estimates", len(everyone), [one.title for one in concerned]
+    what = "estimates"
+    total = len(everyone)
+    titles = [one.title for one in concerned]
     if len(groups) < len(concerned) == len(groups) * targets:
-        what, total = "groups", total // targets
+        what = "groups"
+        total = total // targets
         titles = [f"[{names.of_group(group)}]" for group in groups]
     if len(titles) <= MOST_IN_HEADING:
         return f"{', '.join(titles)}: "

@@ -27,7 +27,8 @@ def _installed() -> int:
 @cache
 def _container_caps() -> list[int]:
     """Those of this process's control group and of each above it, in either version."""
-    groups, caps = [Path()], []
+    groups = [Path()]
+    caps = []
     with suppress(OSError):
         lines = MEMBERSHIP.read_text().splitlines()
         groups += [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines]

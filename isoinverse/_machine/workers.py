@@ -144,7 +144,8 @@ def for_each_group(
     """Apply ``work`` to each group, in blocks that workers may take. The keys stay in order."""
     if len(groups) < 2:
         return _block(work, groups)
-    size, items = min(GROUPS_A_TASK, len(groups) // 8 + 1), list(groups.items())
+    size = min(GROUPS_A_TASK, len(groups) // 8 + 1)
+    items = list(groups.items())
     parts = (dict(items[i : i + size]) for i in range(0, len(items), size))
     outcomes: dict[int, T] = {}
     with (

@@ -63,7 +63,8 @@ class Family:
 
     def has_canonical_link(self) -> bool:
         """Whether the slope of ``mean`` equals ``variance``, at a few values of the predictor."""
-        linear, step = np.array([-2.0, -1.0, -0.5]), 1e-5
+        linear = np.array([-2.0, -1.0, -0.5])
+        step = 1e-5
         slope = (self.mean(linear + step) - self.mean(linear - step)) / (2 * step)
         return bool(np.all(abs(slope / self.variance(self.mean(linear)) - 1) < 1e-6))
 
@@ -178,11 +179,13 @@ class Binomial(Counts):
         return self.sign * mean * (1 - self.sign * mean)
 
     def deviance(self, y: Array, mean: Array) -> Array:
-        y, mean = self.sign * y, self.sign * mean
+        y = self.sign * y
+        mean = self.sign * mean
         return 2 * (kl_div(y, mean) + kl_div(np.maximum(1 - y, 0), np.maximum(1 - mean, 0)))
 
     def deviance_at(self, y: Array, linear: Array) -> Array:
-        y, linear = self.sign * self.clipped(y), self.sign * linear
+        y = self.sign * self.clipped(y)
+        linear = self.sign * linear
         cumulant = np.maximum(linear, 0) + np.log1p(np.exp(-abs(linear)))
         return 2 * (cumulant - y * linear - (entr(y) + entr(np.maximum(1 - y, 0))))
 
@@ -190,7 +193,8 @@ class Binomial(Counts):
         return 2 * self.sign * np.arcsin(np.sqrt(np.clip(self.sign * mean, 0, 1)))
 
     def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
-        extra, total = dispersion / len(levels), levels.weight * levels.mean
+        extra = dispersion / len(levels)
+        total = levels.weight * levels.mean
         overall = (total.sum() + self.sign / 2) / (levels.weight.sum() + 1)
         weight = levels.weight + extra
         return replace(levels, mean=(total + extra * overall) / weight, weight=weight)
@@ -239,7 +243,8 @@ class Poisson(Counts):
         return 2 * kl_div(self.sign * y, self.sign * mean)
 
     def deviance_at(self, y: Array, linear: Array) -> Array:
-        y, linear = self.sign * self.clipped(y), self.sign * linear
+        y = self.sign * self.clipped(y)
+        linear = self.sign * linear
         return 2 * (np.exp(np.minimum(linear, LARGEST_EXPONENT)) - y * linear + (xlogy(y, y) - y))
 
     def stabilised(self, mean: Any) -> Any:

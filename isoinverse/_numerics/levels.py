@@ -94,7 +94,8 @@ class Levels:
 def pool(x: Array, y: Array, weight: Array, count: Array | None, scatter: Array | None) -> Levels:
     """Pool rows that are sorted by x. Each is one run, unless it has a count and a scatter."""
     if count is None or scatter is None:
-        count, scatter = np.ones(len(x), np.int32), np.zeros(len(x))
+        count = np.ones(len(x), np.int32)
+        scatter = np.zeros(len(x))
     starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
     if len(starts) == len(x):
         return Levels(x, y, weight, count, scatter)

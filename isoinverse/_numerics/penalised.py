@@ -97,7 +97,8 @@ class Smoother:
         )
         values = np.maximum(values, 0)
         self.vectors = (shape.rough - self._free @ overlap) @ vectors
-        explained, projection = self._free.T @ moment, self.vectors.T @ moment
+        explained = self._free.T @ moment
+        projection = self.vectors.T @ moment
         self.base = shape.centre + self._free @ explained
         self.penalty = LAMBDA * max(values[-1], RELATIVE_ERROR * data.gram.trace())
         self._inverse = 1 / (values + self.penalty[:, None])
@@ -138,7 +139,8 @@ class Smoother:
         mean = share @ self.coefs
         apart = self.coefs - mean
         inner = (apart.T * share) @ apart + np.diag(scales @ self._inverse)
-        free, edf = self._free @ self._free.T, float(share @ self.edf)
+        free = self._free @ self._free.T
+        edf = float(share @ self.edf)
         return Average(
             self.base + self.vectors @ mean,
             scales.sum() * free + self.vectors @ inner @ self.vectors.T,

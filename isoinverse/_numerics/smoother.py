@@ -94,14 +94,16 @@ def smooth(
     ``scale`` is the dispersion, or None if it is to be estimated.
     """
     levels = family.off_the_edge(levels, scale or 1.0)
-    matrix, segments = basis(warp(levels.x), penalty.segments), penalty.segments
+    matrix = basis(warp(levels.x), penalty.segments)
+    segments = penalty.segments
     bend_length = penalty.bend_length if len(levels) >= FINE_GRID else 0.0
 
     def fitted(stiffness: Array, start: Average | None) -> tuple[Smoother, Average]:
         shape = _straight(stiffness, bend_length)
         if not family.is_linear:
             return _scored(matrix, levels, family, scale, shape, penalty.edf_power, start)
-        scatter, df = levels.scatter.sum(), levels.count.sum() - len(levels)
+        scatter = levels.scatter.sum()
+        df = levels.count.sum() - len(levels)
         smoother = Smoother(
             NormalEquations.of(matrix, levels.mean, levels.weight, scatter, df), shape
         )

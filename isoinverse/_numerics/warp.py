@@ -55,7 +55,8 @@ def equalising_warp(
     With ``linear_at_centre`` it is linear over the gap there, and so makes no step of its own.
     """
     ranks = np.linspace(0, len(design) - 1, min(len(design), MARKS)).round().astype(int)
-    x, even = design[ranks], ranks / ranks[-1]
+    x = design[ranks]
+    even = ranks / ranks[-1]
     span = x[-1] - x[0]
     if np.mean(((x - x[0]) / span - even) ** 2) < UNEVEN**2:
         return Warp(lower, upper)

@@ -58,7 +58,9 @@ class Noise:
 
 def pseudo_residuals(levels: Levels) -> Array:
     """The e_i, for weighted means."""
-    x, y, variance = levels.x, levels.mean, 1 / levels.weight
+    x = levels.x
+    y = levels.mean
+    variance = 1 / levels.weight
     a = (x[2:] - x[1:-1]) / (x[2:] - x[:-2])
     b = 1 - a
     scale = np.sqrt(a * a * variance[:-2] + b * b * variance[2:] + variance[1:-1])
@@ -67,9 +69,11 @@ def pseudo_residuals(levels: Levels) -> Array:
 
 def constant_noise(levels: Levels) -> Noise:
     """S^2. Ample replicates stand alone, since pseudo-residuals take curvature for noise."""
-    squares, df = float(levels.scatter.sum()), float(levels.count.sum() - len(levels))
+    squares = float(levels.scatter.sum())
+    df = float(levels.count.sum() - len(levels))
     if levels.replicated:
-        variance, source = squares / df, Source.REPLICATES
+        variance = squares / df
+        source = Source.REPLICATES
     else:
         pseudo = pseudo_residuals(levels.finite)
         variance = (squares + float(pseudo @ pseudo)) / (df + len(pseudo))

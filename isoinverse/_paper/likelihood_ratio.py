@@ -48,7 +48,9 @@ class LikelihoodRatio:
             start, stop = int(fit.searchsorted(fit[gap])), crossing
         else:
             start, stop = crossing, int(fit.searchsorted(fit[gap - 1], side="right"))
-        y, weight, cut = levels.mean[start:stop], levels.weight[start:stop], gap - start
+        y = levels.mean[start:stop]
+        weight = levels.weight[start:stop]
+        cut = gap - start
         held = np.full(len(y), target)
         if gap < crossing:
             held[:cut] = np.minimum(rising_fit(y[:cut], weight[:cut]), target)
@@ -81,5 +83,6 @@ class LikelihoodRatio:
 
         kept, tried = 0, 1
         while tried <= available and not rejected(tried):
-            kept, tried = tried, 2 * tried
+            kept = tried
+            tried = 2 * tried
         return kept + bisect_left(range(kept + 1, min(tried, available + 1)), True, key=rejected)

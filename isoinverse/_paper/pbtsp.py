@@ -35,7 +35,8 @@ class Bootstrap:
         """``errors`` has, for each x, the resampled means less the observed one."""
         height, slope = line.height, line.slope
         for error, on_height, on_slope in zip(errors, *line.loadings, strict=True):
-            height, slope = height + on_height * error, slope + on_slope * error
+            height = height + on_height * error
+            slope = slope + on_slope * error
         crossings = line.centre + (target - height) / np.maximum(slope, NEGLIGIBLE)
         replicates = np.where(slope > NEGLIGIBLE, crossings.clip(0, 1), stage_one)
         return cls(line.inverse(target), replicates)

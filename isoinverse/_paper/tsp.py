@@ -40,7 +40,8 @@ class Line:
     @classmethod
     def through(cls, x: Array, y: Array, weight: Array, runs: int) -> Line:
         """Weighted least squares (step 4 of Section 2.2)."""
-        centre, height = np.average(x, weights=weight), np.average(y, weights=weight)
+        centre = np.average(x, weights=weight)
+        height = np.average(y, weights=weight)
         lever = weight * (x - centre)
         return cls(x, weight, centre, height, lever @ (y - height) / (lever @ (x - centre)), runs)
 

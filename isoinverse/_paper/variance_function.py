@@ -46,7 +46,8 @@ class Gamma(Poisson):
 def squared_residuals(levels: Levels) -> Levels:
     """Local estimates of the variance, weighted by their degrees of freedom."""
     finite = levels.finite
-    squares, df = np.array(finite.scatter), finite.count - 1.0
+    squares = np.array(finite.scatter)
+    df = finite.count - 1.0
     if not finite.replicated:
         squares[1:-1] += PSEUDO_DF * pseudo_residuals(finite) ** 2
         df[1:-1] += PSEUDO_DF
@@ -69,7 +70,8 @@ def local_squares(levels: Levels) -> Levels:
 
 def local_noise(levels: Levels, warp: Warp) -> Noise:
     """Smooth the squared residuals with a penalised spline for the log of the variance."""
-    pooled, squares = constant_noise(levels), local_squares(levels)
+    pooled = constant_noise(levels)
+    squares = local_squares(levels)
     if pooled.variance == 0:
         return pooled
     squares = squares.binned

@@ -146,7 +146,8 @@ def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
 
 def least_drawn(answer: Answer) -> float:
     """Where the axis starts, on the unit scale: at the doses, or at an estimate below them."""
-    least, estimate = min(answer.sample.levels.finite.x[0], 0.0), answer.estimate
+    least = min(answer.sample.levels.finite.x[0], 0.0)
+    estimate = answer.estimate
     if estimate.beyond or np.isnan(answer.target):
         return least
     lower = estimate.open_limits(REFERENCE_ALPHA)[0]
@@ -205,8 +206,10 @@ def finish_axes(
     if y_label is not None:
         ax.set_ylabel(text(y_label))
     ax.spines[["top", "right"]].set_visible(False)
-    scale, zero = answers[0].curve.scale, zero_of(answers) if control else None
-    log, ends = scale.transform.log, _ends(answers)
+    scale = answers[0].curve.scale
+    zero = zero_of(answers) if control else None
+    log = scale.transform.log
+    ends = _ends(answers)
     if not log and zero is None:
         return
     ax.set_xscale("log" if log else "linear")
@@ -226,7 +229,8 @@ def finish_axes(
         ticks = [tick for tick in ax.get_xticks() if ends[0] <= tick <= ends[1]]
     words = [_rounded(tick) if tick in outer else f"{tick:g}" for tick in ticks]
     if zero is not None:
-        ticks, words = [zero, *ticks], ["0" if scale.control_x == 0 else "control", *words]
+        ticks = [zero, *ticks]
+        words = ["0" if scale.control_x == 0 else "control", *words]
     ax.set_xticks(ticks, words)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.set_xlim(limits, auto=None)

@@ -63,7 +63,8 @@ def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> 
 
 def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
     """Draw the residuals against x, and give the panel's title."""
-    family, observed = answer.curve.runs.family, canvas.observations(answer)
+    family = answer.curve.runs.family
+    observed = canvas.observations(answer)
     for stage, x, y, weight in observed:
         fitted = answer.curve.scale.y_to_unit(answer.predict(answer.curve.scale.to_dose(x)))
         spread = np.sqrt(np.maximum(family.variance(fitted), 1e-12) / weight)
@@ -83,7 +84,8 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
 
 def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     """Draw the local estimates of the variance with the function that the fit assumed."""
-    estimate, unit = answer.estimate, answer.curve.scale.y_unit**2
+    estimate = answer.estimate
+    unit = answer.curve.scale.y_unit**2
     # The paper's two-stage procedures take their variance from stage one.
     runs = estimate.curve.runs if estimate.line is None else estimate.curve.runs.first
     squares = squared_residuals(runs.levels)
@@ -142,7 +144,8 @@ def _narrowing(ax: Any, answer: Answer, alpha: float) -> str:
     settings = replace(answer.curve.runs.settings, sequential=sequential.suits(sample))
     replayed = np.unique(np.linspace(0, len(stages) - 1, MOST_REPLAYED).round().astype(int))
     for stage in stages[replayed]:
-        runs, estimate = sample[sample.stage <= stage], answer.estimate
+        runs = sample[sample.stage <= stage]
+        estimate = answer.estimate
         if len(runs.levels.finite) < FEWEST_X:
             continue
         try:

@@ -41,7 +41,8 @@ def plot(
 ) -> Any:
     """Draw the figure of ``results.plot``, and add its legend and its text."""
     names = whole.study.table.names
-    panels, unknowns_by_group = canvas.panels(whole.answers, groups), marks.by_group(samples, names)
+    panels = canvas.panels(whole.answers, groups)
+    unknowns_by_group = marks.by_group(samples, names)
     if clusters and names.cluster is None:
         raise bad_input(
             "clusters=True draws the model's clusters, and it has none. Give it clusters=."
@@ -236,7 +237,8 @@ def _draw_data(
 ) -> None:
     """Draw one group's observations, and mark any that are censored or set aside."""
     look: dict[str, Any]
-    to_y, observed = answer.curve.scale.y_to_user, canvas.observations(answer)
+    to_y = answer.curve.scale.y_to_user
+    observed = canvas.observations(answer)
     for stage, x, y, weight in observed:
         label = None if style else canvas.stage_label(stage, observed[-1][0])
         areas = None if trials is None else weight / trials
@@ -324,7 +326,8 @@ def _draw_curve(
 
 def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:
     """The axis follows the band a little way beyond the data, and then lets it run off."""
-    (low, high), data_limits = ax.dataLim.intervaly, ax.dataLim.frozen()
+    low, high = ax.dataLim.intervaly
+    data_limits = ax.dataLim.frozen()
     look = {"color": style[0] if style else GREY, "alpha": 0.17, "linewidth": 0}
     label = None if style else f"{canvas.percent(alpha)} band"
     ax.fill_between(x, *np.clip(edges, 2 * low - high, 2 * high - low), label=label, **look)
@@ -336,7 +339,8 @@ def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> N
 
 def _log_for_rare_events(ax: Any, answers: Sequence[Answer], zero: float | None) -> None:
     """A fixed target such as one error in a thousand gets a log axis, with zeros at its foot."""
-    runs, levels = answers[0].curve.runs, [a.record.level for a in _asked(list(answers))]
+    runs = answers[0].curve.runs
+    levels = [a.record.level for a in _asked(list(answers))]
     if not (runs.family.has_trials and runs.settings.relative is None):
         return
     if not min(levels, default=1) < RARE:

@@ -34,7 +34,8 @@ def plot(answers: Sequence[Answer], names: Names, ax: Any, alpha: float, groups:
         labels.append(text(", ".join(parts if has_one_target else [*parts, target])))
         figures.append(cell(answer, alpha))
         if not answer.failed:
-            colour, marker = canvas.group_style(index)[0], canvas.target_style(index)[0]
+            colour = canvas.group_style(index)[0]
+            marker = canvas.target_style(index)[0]
             marks.draw_interval(ax, answer, alpha, colour, marker, height=height)
     ax.set_yticks(range(len(rows)), labels)
     ax.set_ylim(len(rows) - 0.4, -0.6)

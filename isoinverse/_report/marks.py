@@ -77,14 +77,16 @@ def draw_interval(
 
     ``keys`` says whether the "interval" and the "estimate" go into the legend.
     """
-    estimate, y = answer.estimate, answer.record.level if height is None else height
+    estimate = answer.estimate
+    y = answer.record.level if height is None else height
     if estimate.beyond == "no_trend":
         return
 
     def draw(x: Any, form: str, label: str | None, **style: Any) -> None:
         ax.plot(x, np.full(np.shape(x), y), form, color=colour, zorder=5, label=label, **style)
 
-    ends, is_open = position(answer, estimate.window(alpha)), np.isinf(estimate.open_limits(alpha))
+    ends = position(answer, estimate.window(alpha))
+    is_open = np.isinf(estimate.open_limits(alpha))
     closed = np.flatnonzero(~is_open).tolist()
     label = f"{canvas.percent(alpha)} interval" if "interval" in keys else None
     draw(ends, "|-", label, linewidth=1.6, markersize=8, markevery=closed)
@@ -176,7 +178,8 @@ def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) ->
     """Draw each unknown sample at its reading. One beyond the standards is an arrow at that end."""
     if unknowns is None:
         return
-    ends, (y, estimate, lower, upper) = canvas.extent(answer), unknowns[NEEDED].to_numpy(float).T
+    ends = canvas.extent(answer)
+    y, estimate, lower, upper = unknowns[NEEDED].to_numpy(float).T
     known = ~np.isnan(lower)
     left, right = lower.clip(*ends), upper.clip(*ends)
     look: dict[str, Any] = {"color": colour, "zorder": 5}

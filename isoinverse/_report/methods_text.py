@@ -127,7 +127,9 @@ def _in_groups(holds: Mapping[Any, bool]) -> str:
 
 def _data(fitted: list[Answer], table: Table) -> str:
     """The sentence on the rows, their stages and their groups."""
-    names, rows, sample = table.names, len(table.frame), fitted[0].sample
+    names = table.names
+    rows = len(table.frame)
+    sample = fitted[0].sample
     rows_words = f"{rows:,} {sample.family.rows}"
     if sample.summarised:
         rows_words = (
@@ -205,7 +207,8 @@ def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
 
 def _stages(fitted: list[Answer]) -> list[str]:
     """The second stage's two points, and any stages that were left out."""
-    sentences, with_a_line = [], [answer for answer in fitted if answer.estimate.line is not None]
+    sentences = []
+    with_a_line = [answer for answer in fitted if answer.estimate.line is not None]
     if 0 < len(with_a_line) <= MOST_LISTED:
         ends = (answer.words(answer.second_stage) for answer in with_a_line)
         pairs = "; ".join(f"L = {lower} and U = {upper}" for lower, upper in ends)

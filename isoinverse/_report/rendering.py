@@ -80,14 +80,16 @@ class Grid(SimpleTable):
         count, widths, fits = self.labels, self._widths, self.fits
         least = GUTTER if sum(widths) + GUTTER * (len(widths) - 1) <= self.width or not fits else 1
         padded = [width + least if fits else 0 for width in widths[:count]]
-        label, widths = sum(widths[:count]) + least * (count - 1), widths[count:]
+        label = sum(widths[:count]) + least * (count - 1)
+        widths = widths[count:]
         free = self.width - sum(widths)
         gutter = max((free - label) // len(widths), least)
         label = max(free - gutter * len(widths), 0)
         lines = []
         for index, row in enumerate(self.cells):
             parts = (_apart(cell + " ", "", w) for cell, w in zip(row, padded, strict=False))
-            name, values = "".join(parts).rstrip(), row[count:]
+            name = "".join(parts).rstrip()
+            values = row[count:]
             if _width(name) > label:  # a long label gets a line of its own
                 lines += _wrap(name, "", self.width)
                 name = ""
@@ -148,7 +150,8 @@ class Facts(Grid):
         return "lrlr"
 
     def as_text(self, **_: Any) -> str:
-        half, lines = (WIDTH - GUTTER) // 2, []
+        half = (WIDTH - GUTTER) // 2
+        lines = []
         for row in self.cells:
             pairs = [(row[0], row[1]), (row[2], row[3])]
             if all(_width(name + value) < half for name, value in pairs):
@@ -165,7 +168,9 @@ class Report(Summary):
         self, title: str, tables: list[Grid], notes: list[str], width: int = WIDTH
     ) -> None:
         super().__init__()
-        self.title, self.tables, self.width = _one_line(title), tables, width
+        self.title = _one_line(title)
+        self.tables = tables
+        self.width = width
         self.notes = [f"[{i}] {_one_line(note)}" for i, note in enumerate(notes, 1)]
         wrapped = (line for note in self.notes for line in _wrap(note, "    ", width))
         self.extra_txt = self._own_text = "\n".join(["Notes:", *wrapped])

@@ -22,7 +22,8 @@ from .text_frame import ReportTable
 
 def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any) -> pd.DataFrame:
     """The frame of ``report_table``, with so many significant ``figures``."""
-    level, units = f"{100 * (1 - alpha):g}% CI", "" if unit is None else f", {unit}"
+    level = f"{100 * (1 - alpha):g}% CI"
+    units = "" if unit is None else f", {unit}"
     titles = _titles(whole, names)
     headings = [_as_text(f"{title}{units} ({level})") for title in titles]
     rows = {
@@ -116,7 +117,8 @@ def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
         low = f"{below} {_short(lower, figures)}" if below else low
         high = f"{over} {_short(upper, figures)}" if over else high
         return f"{point} ({low} to {high})"
-    scale, above = answer.curve.scale, status == "above_range"
+    scale = answer.curve.scale
+    above = status == "above_range"
     end = float(scale.to_user(answer.curve.runs.sample.within_runs(answer.estimate.point)))
     beyond = f"{'>' if above else '<'} {_short(end, figures)}"
     if (lower >= end) if above else (upper <= end):

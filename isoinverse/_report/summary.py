@@ -113,7 +113,9 @@ def _shared(values: Iterable[str], otherwise: str = "by group") -> str:
 
 def _model(fitted: list[Answer], table: Table) -> Facts:
     """The table at the head of a summary, which describes the data and the model."""
-    curve, stage, size = fitted[0].curve, table.columns.get("stage"), len(table.frame)
+    curve = fitted[0].curve
+    stage = table.columns.get("stage")
+    size = len(table.frame)
     per_stage = [size] if stage is None else np.bincount(stage)[1:]
     variance = _shared("local" if a.record.variance_changes else "constant" for a in fitted)
     method = ", ".join(sorted({answer.record.method.name for answer in fitted}))
@@ -183,7 +185,8 @@ def _potencies(potencies: Potencies, alpha: float, most: int | None = None) -> l
             rows.append([names.of_group(group), *numbers, f"{potency.pvalue:.3f}"])
         return Grid(rows)
 
-    heading, contrasts = f"{names.x} against {potencies.name}", [one.contrast for _, one in listed]
+    heading = f"{names.x} against {potencies.name}"
+    contrasts = [one.contrast for _, one in listed]
     if not table.transform.log:
         return [grid(heading, "difference", contrasts)]
     relative = grid(potencies.heading, "potency", [one.potency for _, one in listed])
@@ -209,7 +212,8 @@ def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
 
 def _estimates(answers: Sequence[Answer], keys: Keys, alpha: float) -> Grid:
     """The table of estimates. A relative target's level is included if the table has room."""
-    headings, rows = ["level", "estimate", "std err", *limit_headings(alpha), "status"], []
+    headings = ["level", "estimate", "std err", *limit_headings(alpha), "status"]
+    rows = []
     for answer in answers:
         record = answer.record
         figures = [significant(record.level), *answer.words([record.point, record.std_err])]
@@ -261,7 +265,8 @@ def _line(answer: Answer) -> list[str]:
 
 def compare(fits: Mapping[str, FittedStudy], alpha: float) -> Report:
     """A table for each group and target, from the fit of each method by its name."""
-    names, tables = [name.upper() for name in fits], []
+    names = [name.upper() for name in fits]
+    tables = []
     width = NARROW_PAGE if len(names) <= 3 else WIDE_PAGE
     for answers in zip(*(fitted.asked for fitted in fits.values()), strict=True):
         columns = [_column(answer, alpha) for answer in answers]
@@ -287,7 +292,8 @@ def _column(answer: Answer, alpha: float) -> dict[tuple[int, str], str]:
     if answer.failed:
         return {(4, "status"): "failed"}
     point, std_err = answer.words([answer.record.point, answer.record.std_err])
-    (lower, upper), (variance, slope, bandwidth) = answer.limit_words(alpha), answer.nuisance
+    lower, upper = answer.limit_words(alpha)
+    variance, slope, bandwidth = answer.nuisance
     quantiles = [heading.strip("[]") for heading in limit_headings(alpha)]
     of_variance, of_slope = nuisance_headings([answer])
     cells = {

@@ -41,9 +41,12 @@ def posterior(
 
     ``between`` is the variance of the clusters' effects.
     """
-    kept, equations, predictor = weight > 0, laplace.equations, problem.predictor
+    kept = weight > 0
+    equations = laplace.equations
+    predictor = problem.predictor
     coef, cov, family = equations.coef[kept], laplace.cov[kept], problem.family
-    mean, grid = weight @ equations.coef, predictor.basis.grid
+    mean = weight @ equations.coef
+    grid = predictor.basis.grid
     # What an absorbed factor adds to the curve where the covariates are held.
     held = -predictor.origin[predictor.factor] @ (weight @ modes.offsets)[: len(predictor.factor)]
     linear = np.maximum.accumulate(predictor.matrix(grid, None) @ mean + held)
@@ -54,7 +57,8 @@ def posterior(
         below, bridged = bridge.extension(
             family, np.r_[linear[0], control, linear[-1]], known.decay
         )
-        grid, linear = np.r_[grid[0] + below, grid], np.r_[bridged, linear]
+        grid = np.r_[grid[0] + below, grid]
+        linear = np.r_[bridged, linear]
         decay = known.decay if len(below) else 0.0
     information = equations.information[kept]
     if between:  # the effects of clusters vary from study to study, as the noise does
@@ -97,14 +101,16 @@ def posterior(
         shares = fit.covariances(fit.curve(places)) ** 2 * information * copies
         fit = replace(fit, sandwich=_sandwich(fit, problem, laplace, kept, shares, between))
     if between:
-        offsets, scale = weight @ problem.cluster_effects(modes), float(weight @ modes.scale)
+        offsets = weight @ problem.cluster_effects(modes)
+        scale = float(weight @ modes.scale)
         fit = replace(fit, clusters=clusters.effects(problem, offsets, between, coef, scale))
     return fit
 
 
 def _offsets(problem: Problem, modes: Components, laplace: Laplace, kept: Array) -> Offsets:
     """The absorbed coefficients under the priors that are ``kept``."""
-    eliminated, size = laplace.equations.eliminated, np.count_nonzero(kept)
+    eliminated = laplace.equations.eliminated
+    size = np.count_nonzero(kept)
     empty = np.empty((size, 0)), np.empty((size, 0)), np.empty((size, 0, 0))
     if eliminated is None or problem.absorbed is None:
         return Offsets(*empty, np.zeros_like(laplace.cov[kept]))
@@ -142,12 +148,11 @@ def _rows(
 
     columns = (getattr(problem.data, field.name) for field in fields(Observations))
     data = Observations(*(None if column is None else column[sampled] for column in columns))  # type: ignore[arg-type]
-    member, loading = np.zeros(len(sampled), int), np.zeros((1, len(sampled)))
+    member = np.zeros(len(sampled), int)
+    loading = np.zeros((1, len(sampled)))
     if problem.absorbed is not None and laplace.equations.eliminated is not None:
-        member, loading = (
-            problem.absorbed.member[sampled],
-            part(laplace.equations.eliminated.loading),
-        )
+        member = problem.absorbed.member[sampled]
+        loading = part(laplace.equations.eliminated.loading)
     precision = part(problem.precision / modes.scale[:, None])
     predictor = part(laplace.equations.predictor)
     matrix = reduced_rows(problem, laplace.equations, sampled)
@@ -189,7 +194,8 @@ def _sandwich(
 ) -> Sandwich:
     """Each cluster's influence, and the degrees of freedom of their scatter along the curve."""
     assert fit.rows.data.cluster is not None
-    codes, size = problem.data.cluster_codes, len(problem.data.cluster_codes)
+    codes = problem.data.cluster_codes
+    size = len(problem.data.cluster_codes)
     each = (
         clusters.influences(problem, laplace, k, between) for k in np.flatnonzero(kept).tolist()
     )

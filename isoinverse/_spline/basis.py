@@ -31,7 +31,8 @@ class Basis:
 
         That ``initial`` fit lies on the warped axis, and its weights are its precisions.
         """
-        u, coarse = initial.x.clip(0, 1), initial.at_most(MOST_PARTS)
+        u = initial.x.clip(0, 1)
+        coarse = initial.at_most(MOST_PARTS)
         size = min(constants.FEWEST_KNOTS + int(np.sqrt(len(u) / 2)), constants.MOST_KNOTS)
         places = np.union1d(u, CHEBYSHEV)
         measure = np.arcsin(np.sqrt(places)) * 2 / np.pi

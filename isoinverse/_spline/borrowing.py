@@ -52,7 +52,8 @@ class OwnNoise(NamedTuple):
 
 def borrowed(curves: Sequence[OwnNoise], option: str | None) -> list[Borrowed]:
     """For each curve, a prior for its noise. ``option`` is the fit's ``variance``."""
-    scale, df = np.array([one.variance for one in curves]), np.array([one.df for one in curves])
+    scale = np.array([one.variance for one in curves])
+    df = np.array([one.df for one in curves])
     if curves[0].forms is None:
         chance = np.array([one.overdispersed for one in curves])
         odds = constants.PRIOR_GROUPS * constants.DISPERSION_ODDS + chance.sum()
@@ -73,7 +74,8 @@ def _moderated(logs: Array, df: Array) -> tuple[float, Array]:
     prior's degrees of freedom are averaged over a lattice, by their likelihood.
     """
     centre = np.median(logs)
-    half_df, half_prior_df = df[:, None, None] / 2, PRIOR_DF[:, None] / 2
+    half_df = df[:, None, None] / 2
+    half_prior_df = PRIOR_DF[:, None] / 2
     z = logs[:, None, None] - centre - LOG_SCALES + np.log(half_df / half_prior_df)
     # The log density of each group's log variance if it is like the others, and if it is not.
     alike = half_df * z - (half_df + half_prior_df) * np.logaddexp(0, z)
@@ -93,7 +95,8 @@ def _moderated(logs: Array, df: Array) -> tuple[float, Array]:
 def _forms(weights: Array, option: str | None) -> Array:
     """The log share of the groups that have each form of variance, by the EM algorithm."""
     prior = variance.prior(option) / variance.prior(option).sum()
-    likelihood, shares = weights / (prior + TINY), prior
+    likelihood = weights / (prior + TINY)
+    shares = prior
     for _ in range(EM_STEPS):
         counts = shares * ((1 / (likelihood @ shares)) @ likelihood)
         shares = (counts + constants.PRIOR_GROUPS * prior) / (len(weights) + constants.PRIOR_GROUPS)

@@ -56,7 +56,8 @@ def _on_the_link(family: Family, log_share: Array, linear: Array) -> tuple[Array
     """The Hill curve on the link scale, and its derivatives in the three linear predictors."""
     means = family.mean(linear)
     mean, derivatives, _ = _hill(np.exp(log_share), means)
-    mean, below = family.possible(mean), log_share < 0
+    mean = family.possible(mean)
+    below = log_share < 0
     derivatives = np.where(below, derivatives * family.variance(means) / family.variance(mean), 0)
     derivatives[0] += ~below
     return np.where(below, family.link(mean), linear[0]), derivatives
@@ -68,8 +69,10 @@ def _hill(r: Array, means: Array) -> tuple[Array, Array, Array]:
     If the lowest dose falls short of the controls, the way between them is a straight line.
     """
     lowest, control, top = means
-    a, b = np.maximum(lowest - control, 0), np.maximum(top - lowest, NEGLIGIBLE)
+    a = np.maximum(lowest - control, 0)
+    b = np.maximum(top - lowest, NEGLIGIBLE)
     divisor = b + r * a
     rise = r * (lowest - control) * (a + b) / divisor
-    by_lowest, by_top = r * ((a + b) / divisor) ** 2, -r * (1 - r) * (a / divisor) ** 2
+    by_lowest = r * ((a + b) / divisor) ** 2
+    by_top = -r * (1 - r) * (a / divisor) ** 2
     return control + rise, np.array([by_lowest, 1 - by_lowest - by_top, by_top]), rise * b / divisor

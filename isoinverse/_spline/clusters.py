@@ -71,7 +71,8 @@ def next_gains(problem: Problem, laplace: Laplace, weight: Array) -> Gains | Non
 
 def curve_coefficients(problem: Problem, coef: Array, centre: float = 0.0) -> Array:
     """The coefficients of the curve less a ``centre``, with no covariates and no clusters."""
-    predictor, coef = problem.predictor, coef.copy()
+    predictor = problem.predictor
+    coef = coef.copy()
     coef[:, : predictor.heights] -= centre
     coef[:, predictor.heights : predictor.linear] = 0
     return coef
@@ -110,7 +111,8 @@ def influences(
     of its mean. X has no column for the cluster's own effect, and the score is what that leaves.
     """
     equations, cov, cluster = laplace.equations, laplace.cov[prior], problem.data.cluster_index
-    size, matrix = len(problem.data.cluster_codes), equations.matrix[prior % len(equations.matrix)]
+    size = len(problem.data.cluster_codes)
+    matrix = equations.matrix[prior % len(equations.matrix)]
     score, weight = equations.terms.score[prior], equations.terms.information[prior]
     totals, scores = (sums(cluster, matrix, size, values) for values in (weight, score))
     totals[:, problem.predictor.cluster_columns] = scores[:, problem.predictor.cluster_columns] = 0
@@ -118,7 +120,8 @@ def influences(
     absorbed_scores: Array = np.zeros((size, 0))
     eliminated, absorbed = equations.eliminated, problem.absorbed
     if eliminated is not None and absorbed is not None and not problem.predictor.absorbs_clusters:
-        loading, width = eliminated.loading[prior % len(eliminated.loading)], len(absorbed.sd)
+        loading = eliminated.loading[prior % len(eliminated.loading)]
+        width = len(absorbed.sd)
         pair = cluster * width + absorbed.member
         absorbed_totals, absorbed_scores = (
             np.bincount(pair, loading * values, size * width).reshape(size, width)

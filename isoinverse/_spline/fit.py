@@ -51,8 +51,10 @@ def fit(
     ``levels`` has the mean at each x, less rough effects of clusters and covariates. ``start`` has
     the coefficients of the covariates that gave those.
     """
-    u, dosed = warp(levels.x).clip(constants.CONTROLS_AT), levels.x > -np.inf
-    nearest_level, exact = levels.nearest(data.x), np.ones(len(levels), bool)
+    u = warp(levels.x).clip(constants.CONTROLS_AT)
+    dosed = levels.x > -np.inf
+    nearest_level = levels.nearest(data.x)
+    exact = np.ones(len(levels), bool)
     if data.censored is not None:
         exact[nearest_level[data.censored != 0]] = False
     initial = StartingFit.of(levels, u, family, known, exact)
@@ -82,12 +84,22 @@ def fit(
             break
         problem = replace(problem, gains=clusters.next_gains(problem, laplace, weight))
         kept = update.evidence >= update.evidence.max() - HOPELESS * (1 if turn else 3)
-        modes, weight = modes._replace(scale=update.scale).take(kept), weight[kept]
+        modes = modes._replace(scale=update.scale).take(kept)
+        weight = weight[kept]
         problem = replace(problem, precision=update.precision)
         tolerance = DEVIANCE_TOLERANCE / (weight + DEVIANCE_TOLERANCE / FIRST_TOLERANCE)
     weight = np.maximum(weight - constants.LEAST_WEIGHT, 0)
     weight /= weight.sum()
-    posterior = assembly.posterior(problem, modes, laplace, update, weight, levels, known, between)
+    posterior = assembly.posterior(
+        problem,
+        modes,
+        laplace,
+        noise=update,
+        weight=weight,
+        levels=levels,
+        known=known,
+        between=between,
+    )
     converged = bool(weight @ (remaining_gain > UNCONVERGED) < 0.25)
     return replace(posterior, converged=converged, starting_variance=initial.variance)
 
@@ -108,16 +120,16 @@ def _components(
         prior_dispersion, _, odds = noise.dispersion_prior(problem, known)
         overdispersed = [one._replace(weight=one.weight * odds) for one in stack if one.smooth]
         if known.dispersed and 2 * len(levels) <= problem.data.count.sum():
-            overdispersed = (
-                stack  # replicates tell the scatter from the shape, so every prior may have it
-            )
+            # Replicates tell the scatter from the shape, so every prior may have it.
+            overdispersed = stack
         stack = overdispersed if known.dispersed else stack + overdispersed
         free = np.arange(len(stack)) >= len(stack) - len(overdispersed)
         # A dispersion starts large, since a curve that followed the scatter would hide it.
         scale = np.where(free, max(prior_dispersion, float(np.median(initial.error**-2)) / 10), 1)
     weight, log_slopes, cov, _ = map(np.array, zip(*stack, strict=True))
     theta, offsets = _start(problem, levels.x, initial, start)
-    linear, size = predictor.linear, len(stack)
+    linear = predictor.linear
+    size = len(stack)
     mean = np.tile(theta, (size, 1))
     mean[:, linear:] = log_slopes + np.log(initial.rise)
     precision = np.zeros((size, len(theta), len(theta)))
@@ -152,7 +164,8 @@ def _start(
     heights = heights[: predictor.heights] + predictor.origin @ start
     theta = np.zeros(predictor.linear + len(slopes))
     linear = np.append(heights, (start * predictor.unit)[predictor.dense])
-    theta[: len(linear)], theta[predictor.linear :] = linear, np.log(slopes)
+    theta[: len(linear)] = linear
+    theta[predictor.linear :] = np.log(slopes)
     if problem.absorbed is not None and not len(predictor.factor):
         return theta, np.zeros(len(problem.absorbed.sd))
     return theta, start[predictor.factor]

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 
 # Takes the values of some functions along a first axis. Gives a value, and its derivative in each.
-Formula = Callable[[Array], tuple[Array, Array]]
+Composition = Callable[[Array], tuple[Array, Array]]
 
 
 class Function(NamedTuple):
@@ -26,17 +26,28 @@ class Function(NamedTuple):
     members: Array  # which those are, for each function
     x: Array | None = None  # where each lies on the curve
     added: Array | float = 0.0  # variance that is not owed to the coefficients
-    rule: Formula | None = None
+    rule: Composition | None = None
     parts: Sequence[Function] = ()
     is_tested: bool = False  # it is tested against zero, and not given limits of its own
 
     @classmethod
-    def composed(cls, rule: Formula, parts: Sequence[Function]) -> Function:
+    def composed(cls, rule: Composition, parts: Sequence[Function]) -> Function:
         """A rule applied to functions that have the same ``members``, by the chain rule."""
         value, derivatives = rule(np.array(np.broadcast_arrays(*(part.value for part in parts))))
-        gradient, absorbed, added = np.zeros(1), np.zeros(1), np.zeros(1)
+        gradient = np.zeros(1)
+        absorbed = np.zeros(1)
+        added = np.zeros(1)
         for part, derivative in zip(parts, derivatives, strict=True):
             gradient = gradient + derivative[..., None] * part.gradient
             absorbed = absorbed + derivative[..., None] * part.absorbed
             added = added + derivative**2 * part.added
-        return cls(value, gradient, absorbed, parts[0].members, parts[0].x, added, rule, parts)
+        return cls(
+            value=value,
+            gradient=gradient,
+            absorbed=absorbed,
+            members=parts[0].members,
+            x=parts[0].x,
+            added=added,
+            rule=rule,
+            parts=parts,
+        )

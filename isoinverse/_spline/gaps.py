@@ -28,7 +28,9 @@ class Gaps:
     @classmethod
     def of(cls, x: Array, basis: Basis, linear: Array, family: Family) -> Gaps:
         """``x`` has the distinct doses, and ``linear`` the fit along the grid of the ``basis``."""
-        u, grid, curve = basis.warp(x), basis.warp(basis.grid), family.mean(linear)
+        u = basis.warp(x)
+        grid = basis.warp(basis.grid)
+        curve = family.mean(linear)
         # Counts may go on to none or all beyond the doses. Measurements are taken to level off.
         further = np.zeros(2)
         if family.counts:

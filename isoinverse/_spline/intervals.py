@@ -163,7 +163,8 @@ def _refitted(
         if not len(new):
             break
         places = x.searchsorted(new)
-        x, score = np.insert(x, places, new), np.insert(score, places, score_at(new))
+        x = np.insert(x, places, new)
+        score = np.insert(score, places, score_at(new))
     return x, score
 
 

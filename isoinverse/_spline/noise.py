@@ -97,7 +97,8 @@ def _of_measurements(
     )
     evidence = laplace.log_prior - deviance / 2
 
-    weight, u = softmax(evidence), problem.predictor.basis.warp(data.x)
+    weight = softmax(evidence)
+    u = problem.predictor.basis.warp(data.x)
     function, variances = _variance_function(
         data, weight @ curves, u, weight @ floored, weight @ df, known
     )

@@ -101,7 +101,8 @@ def deviance(family: Family, data: Observations, predictor: Array, precision: Ar
 def expand(family: Family, data: Observations, predictor: Array, precision: Array) -> Expansion:
     """The deviance with its derivatives. The link is canonical: identity, logit or log."""
     mean = family.mean(predictor)
-    score, information = precision * (data.y - mean), precision * family.variance(mean)
+    score = precision * (data.y - mean)
+    information = precision * family.variance(mean)
     if data.censored is not None:
         rows, z = _censored(data, predictor, precision)
         mills = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))  # the density over the probability

@@ -53,7 +53,8 @@ class Pivot:
         ``added`` is further variance, such as a new reading's. ``cluster_df`` caps the degrees of
         freedom of the sandwich.
         """
-        model, added = fit.variance(function) + TINY, added + function.added
+        model = fit.variance(function) + TINY
+        added = added + function.added
         df = np.broadcast_to(fit.df[:, None], model.shape)
         if function.x is not None:
             df = fit.along(fit.noise_table.df, function.x)
@@ -69,7 +70,8 @@ class Pivot:
             # Satterthwaite's rule, where only the part between clusters is estimated.
             dfs.append(np.minimum(sandwich_df * (total / between) ** 2, INFINITE_DF))
             if function.x is None and cluster_df is not None:  # what clusters share cancels here
-                totals, dfs = [np.maximum(total, constants.LEAST_SANDWICH * model)], dfs[1:]
+                totals = [np.maximum(total, constants.LEAST_SANDWICH * model)]
+                dfs = dfs[1:]
         inflation = fit.widening**2 * np.array(totals) / variance
         return cls(fit, function, variance, inflation, np.array(dfs))
 
@@ -123,10 +125,13 @@ class Pivot:
 
         Its distance from the mean is found by the secant method, within a bracket.
         """
-        wanted_score, mean = -ndtri(alpha / 2), self.mean
+        wanted_score = -ndtri(alpha / 2)
+        mean = self.mean
         refits = Refits(self.fit, self.function, self.variance) if self.refits else None
-        too_near, too_far = np.zeros(len(mean)), np.full(len(mean), np.inf)
-        last_distance, last_miss = too_near, -side * self.wald_score(mean) - wanted_score
+        too_near = np.zeros(len(mean))
+        too_far = np.full(len(mean), np.inf)
+        last_distance = too_near
+        last_miss = -side * self.wald_score(mean) - wanted_score
         distance = np.where(last_miss < 0, self.rough_distance(alpha), 0)
         done = distance == 0
         for _ in range(MOST_ITERATIONS):

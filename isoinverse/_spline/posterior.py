@@ -145,7 +145,8 @@ class Posterior:
     def slope(self, at: float) -> float:
         """The slope of the averaged curve at this x, on the scale of the response."""
         pair = self._pair(int(self.x.searchsorted(at)))
-        (left, right), (low, high) = self.x[pair], self.family.mean(self.linear[pair])
+        left, right = self.x[pair]
+        low, high = self.family.mean(self.linear[pair])
         return float((high - low) / (right - left))
 
     def _pair(self, index: int) -> slice:
@@ -214,7 +215,8 @@ class Posterior:
 
     def _spline(self, x: Array, covariates: Array | None, shifted: bool) -> Function:
         """The curve within the range of the doses, where it is linear in the coefficients."""
-        predictor, size = self.predictor, len(x)
+        predictor = self.predictor
+        size = len(x)
         if self.group is None:
             matrix = predictor.matrix(x, covariates)[None]
             given = 0 if covariates is None else covariates[:, predictor.factor]
@@ -232,13 +234,16 @@ class Posterior:
     def coefficients(self) -> Function:
         """The coefficient of each covariate."""
         predictor = self.predictor
-        dense, factor, size = predictor.dense, predictor.factor, len(predictor.unit)
+        dense = predictor.dense
+        factor = predictor.factor
+        size = len(predictor.unit)
         gradient = np.zeros((1, size, self.coef.shape[1]))
         gradient[0, dense, predictor.heights + np.arange(len(dense))] = 1 / predictor.unit[dense]
         value = self.coef @ gradient[0].T
         members = np.zeros((size, min(len(factor), 1)), int)
         absorbed = np.zeros((1, *members.shape))
-        members[factor], absorbed[0, factor] = np.arange(len(factor))[:, None], 1
+        members[factor] = np.arange(len(factor))[:, None]
+        absorbed[0, factor] = 1
         value[:, factor] = self.offsets.mean[:, : len(factor)]
         return Function(value, gradient, absorbed, members)
 

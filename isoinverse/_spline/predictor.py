@@ -50,18 +50,30 @@ class Predictor:
     def of(cls, data: Observations, basis: Basis, precision: Array) -> Predictor:
         """Lay out the coefficients for these observations, and choose which are absorbed."""
         columns = np.empty((1, 0)) if data.covariates is None else data.covariates
-        origin, factor = columns.mean(axis=0), np.empty(0, int)
+        origin = columns.mean(axis=0)
+        factor = np.empty(0, int)
         if data.group is None and columns.shape[1] > MOST_DENSE:
             factor, common = _largest_factor(columns)
             origin[factor] = common
         dense = np.setdiff1d(np.arange(columns.shape[1]), factor)
         unit = np.ones(columns.shape[1])
         unit[dense] = columns[:, dense].std(axis=0)
-        control, shifted = bool(data.x[0] == -np.inf), data.group is not None
+        control = bool(data.x[0] == -np.inf)
+        shifted = data.group is not None
         clusters = len(data.cluster_codes) if data.crossed.any() else 0
         if (shifted or len(factor)) and clusters > MOST_DENSE_CLUSTERS:
             clusters = 0
-        predictor = cls(basis, np.zeros(1), control, shifted, dense, factor, origin, unit, clusters)
+        predictor = cls(
+            basis=basis,
+            centre=np.zeros(1),
+            control=control,
+            shifted=shifted,
+            dense=dense,
+            factor=factor,
+            origin=origin,
+            unit=unit,
+            clusters=clusters,
+        )
         return predictor.centred(data.x, precision)
 
     def centred(self, x: Array, precision: Array) -> Predictor:
@@ -124,7 +136,8 @@ class Predictor:
     def absorbed(self, data: Observations) -> Absorbed | None:
         """Which absorbed coefficient each observation has, or None if there are none."""
         if data.group is not None:
-            member, dosed = data.group.clip(0), data.x > -np.inf
+            member = data.group.clip(0)
+            dosed = data.x > -np.inf
             # The shifts are measured from the group whose responses vary most.
             total = np.bincount(member, data.weight * dosed)
             mean = np.bincount(member, data.weight * dosed * data.y) / total
@@ -145,7 +158,8 @@ def _largest_factor(columns: Array) -> tuple[Array, Array]:
     low, high = columns.min(axis=0), columns.max(axis=0)
     common = np.where(2 * np.count_nonzero(columns == low, axis=0) > len(columns), low, high)
     marked = np.ascontiguousarray((columns != common).T)
-    taken, chosen = np.zeros(len(columns), bool), []
+    taken = np.zeros(len(columns), bool)
+    chosen = []
     for column in np.argsort(marked.sum(axis=1), kind="stable"):
         if not (marked[column] & taken).any():
             taken |= marked[column]

@@ -20,9 +20,8 @@ JITTER = 1e-3  # the sd of each log slope alone, which keeps a covariance invert
 LATTICE = np.mgrid[-3:3:21j, -2.5:2.5:11j].reshape(2, -1)  # in sds of the logistic's prior
 ZOOMS = (1, 1 / 6)  # each lattice is centred on the mean that the one before gave
 MOST_POINTS = 24  # that the logistic is fitted to
-MOST_MISFIT_DF = (
-    8  # its misfit counts as that of so many points, or the lattice would be too coarse
-)
+# The logistic's misfit counts as that of so many points, or the lattice would be too coarse.
+MOST_MISFIT_DF = 8
 
 
 class Prior(NamedTuple):
@@ -40,7 +39,8 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     The ends of a curve that ``shifted`` groups share are not special: it has no pole or lag.
     """
     knots = basis.knots
-    departure, flat = _departure(knots, 0 if shifted else constants.POWER_SD), np.zeros(len(knots))
+    departure = _departure(knots, 0 if shifted else constants.POWER_SD)
+    flat = np.zeros(len(knots))
     smooth = [
         Prior(constants.SMOOTH_WEIGHT, flat, scale**2 * departure, True)
         for scale in constants.SMOOTH_SCALES
@@ -84,7 +84,8 @@ def _leap(clock: Array) -> Array:
 
 def _knees(departure: Array) -> list[Prior]:
     """Each lets the log slope leap in its own share of the knots."""
-    places, size = constants.KNEE_PLACES, len(departure)
+    places = constants.KNEE_PLACES
+    size = len(departure)
     clocks = ((np.linspace(0, places + 1, size) - np.arange(places)[:, None]) / 2).clip(0, 1)
     covs = [constants.SCALE**2 * departure + constants.KNEE_SD**2 * _leap(one) for one in clocks]
     return [Prior(constants.KNEE_WEIGHT / places, np.zeros(size), cov) for cov in covs]
@@ -141,7 +142,8 @@ def _likeliest_logistic(means: Levels) -> Array:
     """The posterior mean of a logistic's midpoint and log steepness, in sds of their prior."""
     means = means.at_most(MOST_POINTS)
     weight = means.weight / means.weight.sum()
-    y, posterior_mean = means.mean - weight @ means.mean, np.zeros(2)
+    y = means.mean - weight @ means.mean
+    posterior_mean = np.zeros(2)
     df = min(max(len(y) - 2, 1), MOST_MISFIT_DF)
     for zoom in ZOOMS:
         lattice = posterior_mean[:, None] + zoom * LATTICE

@@ -60,7 +60,8 @@ class Refits:
         gradient = fit.reduced(function)
         self._slack = np.maximum(wald_variance - _dot(gradient @ fit.cov, gradient), 0) + TINY
 
-        priors, chain = np.arange(len(fit.coef)), fit.predictor.chain(fit.coef)
+        priors = np.arange(len(fit.coef))
+        chain = fit.predictor.chain(fit.coef)
         information = self._information(priors, self._at_mode.information)
         hessian = _in_parameters(information, chain) + fit.prior_precision
         normal = gradient * chain[:, None]
@@ -75,7 +76,8 @@ class Refits:
 
         Functions that are not ``wanted`` keep Wald's statistic.
         """
-        fit, slopes = self._fit, slice(self._fit.predictor.linear, None)
+        fit = self._fit
+        slopes = slice(self._fit.predictor.linear, None)
         distance = self._function.value - null
         rises = distance**2 / self._variance
         if self._move is None:  # the first step is Wald's
@@ -83,7 +85,8 @@ class Refits:
         move = self._move
 
         prior, point = np.nonzero(np.broadcast_to(wanted, rises.shape))
-        last_step, damping = np.zeros_like(move[prior, point]), np.ones(len(prior))
+        last_step = np.zeros_like(move[prior, point])
+        damping = np.ones(len(prior))
         for _ in range(MOST_REFIT_STEPS):
             change = move.copy()  # of the coefficients
             growth = np.expm1(np.minimum(move[..., slopes], 2 * LARGEST_LOG_SLOPE))

@@ -114,14 +114,17 @@ class Problem:
 
         When ``stepping``, the weights are kept from vanishing, so that no step is huge.
         """
-        data, coef = self.data, self.predictor.coefficients(now.theta)
+        data = self.data
+        coef = self.predictor.coefficients(now.theta)
         if self.predictor.shifted:
             assert self.absorbed is not None
             shift = now.offsets[:, self.absorbed.member]
-            matrix, loading = self._design(shift), self.predictor.by_shift(data.x, shift, coef)
+            matrix = self._design(shift)
+            loading = self.predictor.by_shift(data.x, shift, coef)
             predictor = (matrix @ coef[..., None])[..., 0]
         else:
-            matrix, predictor = self._matrix[None], coef @ self._matrix.T
+            matrix = self._matrix[None]
+            predictor = coef @ self._matrix.T
             if self.absorbed is not None:
                 loading = self.absorbed.loading[None]
                 predictor += loading * now.offsets[:, self.absorbed.member]
@@ -146,9 +149,11 @@ class Problem:
             information = self._gram / now.scale[:, None, None]
         else:
             information = np.array([(m.T * w) @ m for m, w in zip(matrices, weight, strict=True)])
-        score, eliminated = (terms.score[:, None] @ matrix)[:, 0], None
+        score = (terms.score[:, None] @ matrix)[:, 0]
+        eliminated = None
         if self.absorbed is not None:
-            member, size = self.absorbed.member, len(self.absorbed.sd)
+            member = self.absorbed.member
+            size = len(self.absorbed.sd)
             prior = self.absorbed.sd**-2
             variance = 1 / (sums(member, (weight * loading**2).T, size).T + prior)
             absorbed_score = sums(member, (terms.score * loading).T, size).T - prior * now.offsets
@@ -183,9 +188,13 @@ def find_modes(problem: Problem, now: Components, tolerance: Array) -> tuple[Com
 
     It gives the modes, and the fall that each still has ahead of it.
     """
-    theta, offsets, remaining_gain = now.theta.copy(), now.offsets.copy(), np.empty(len(now.theta))
-    live, part = np.arange(len(theta)), now
-    last_step, damping = np.zeros_like(theta), np.ones(len(theta))
+    theta = now.theta.copy()
+    offsets = now.offsets.copy()
+    remaining_gain = np.empty(len(now.theta))
+    live = np.arange(len(theta))
+    part = now
+    last_step = np.zeros_like(theta)
+    damping = np.ones(len(theta))
     for _ in range(MOST_STEPS):
         equations = problem.equations(part, stepping=True)
         step, safe_share, gain = _step(problem, equations, part)
@@ -207,12 +216,10 @@ def find_modes(problem: Problem, now: Components, tolerance: Array) -> tuple[Com
         if not going.any():
             break
         if not going.all():
-            live, last_step, damping, part = (
-                live[going],
-                last_step[going],
-                damping[going],
-                part.take(going),
-            )
+            live = live[going]
+            last_step = last_step[going]
+            damping = damping[going]
+            part = part.take(going)
         part = part._replace(theta=theta[live], offsets=offsets[live])
     return now._replace(theta=theta, offsets=offsets), remaining_gain
 

@@ -53,13 +53,17 @@ class StartingFit(NamedTuple):
 def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Array) -> Array:
     """The variance function, from the scatter of replicates and from pseudo-residuals elsewhere."""
     height = variance.heights(curve, curve)
-    squares, df, seen_at = np.array(levels.scatter), levels.count - 1.0, height.copy()
+    squares = np.array(levels.scatter)
+    df = levels.count - 1.0
+    seen_at = height.copy()
     if known.pseudo_residuals is not None:
         pseudo = known.pseudo_residuals**2
         inner = np.arange(len(levels) - 1 - len(pseudo), len(levels) - 1)
         single = levels.count[inner] == 1
-        at, usable = inner[single], _not_a_jump(pseudo)[single] / 2
-        squares[at], df[at] = usable * pseudo[single], usable
+        at = inner[single]
+        usable = _not_a_jump(pseudo)[single] / 2
+        squares[at] = usable * pseudo[single]
+        df[at] = usable
         # A pseudo-residual has the noise of its neighbours too.
         seen_at[at] = (height[at - 1] + height[at] + height[at + 1]) / 3
     shows_noise = exact & variance.shows_noise(
@@ -70,7 +74,8 @@ def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Arra
     ):  # the partly censored x must serve, but wholly censored ones show no noise
         shows_noise = exact | (squares > NO_SCATTER * levels.weight)
     if df @ shows_noise >= 1:
-        squares, df = squares * shows_noise, df * shows_noise
+        squares = squares * shows_noise
+        df = df * shows_noise
     df += NEGLIGIBLE
     rounding = known.step**2 / 12 * levels.weight / levels.count + ROUNDING**2.5
     squares = np.maximum(squares, df * rounding)

@@ -46,7 +46,8 @@ def prior(option: str | None) -> Array:
     if option == "local":
         constant, trend = trend, constant
     elif option == "constant":
-        by_height, trend = 0 * by_height, 0.0
+        by_height = 0 * by_height
+        trend = 0.0
     return np.concatenate(([constant], by_height, np.full(len(TRENDS), trend / len(TRENDS))))
 
 

@@ -42,7 +42,8 @@ def _to_place(value: float, place: int, trim: bool) -> str:
     place = max(min(place, leading - 2), leading - MOST_DIGITS + 1)
     # Fixed point, unless it would be padded with many zeros on either side.
     if place <= 3 and max(leading, place + 2) >= -4:
-        digits, exponent = f"{round(value, max(-place, 0)) + 0.0:.{max(-place, 0)}f}", ""
+        digits = f"{round(value, max(-place, 0)) + 0.0:.{max(-place, 0)}f}"
+        exponent = ""
     else:
         digits, _, power = f"{value:.{max(leading - place, 0)}e}".partition("e")
         exponent = f"e{power}"
