@@ -57,13 +57,14 @@ class InverseRegression(OfOneRelease, Model):
         targets.
     bounds : (float, float), optional
         The range of x in which runs can be made and the crossing is sought. By default, the range
-        of the data (of each group). Toward an infinite one, the fit ends with the data.
+        of the data (of each group). Toward an infinite one, the fit ends with the data. Only
+        ``fit("linear")`` and ``fit("logistic")`` extrapolate to bounds beyond the data.
     direction : {"auto", "increasing", "decreasing"}
         How the response moves as x grows.
     weights : array_like, optional
         Precision weights, as in WLS. A zero drops the row.
     family : {"gaussian", "binomial", "poisson"} or a statsmodels family
-        The link of a statsmodels family is not used: no curve is assumed.
+        The link of a statsmodels family, such as probit, is used by ``fit("linear")`` alone.
     trials : array_like or int, optional
         For binomial counts, the number of trials in each row.
     groups : array_like, optional
@@ -263,14 +264,16 @@ class InverseRegression(OfOneRelease, Model):
 
         Parameters
         ----------
-        method : {"auto", "osp", "tsp", "pbtsp", "lr", "spline"}
+        method : {"auto", "osp", "tsp", "pbtsp", "lr", "spline", "linear", "logistic"}
             ``"osp"`` inverts the isotonic fit to stage one and gives a Wald interval. ``"tsp"`` and
             ``"pbtsp"`` invert the second-stage line, with an interval from the limit distribution
             or the bootstrap. ``"lr"`` gives the likelihood-ratio interval, which needs no
             smoothness. ``"spline"`` inverts a monotone spline through all stages. ``"auto"`` is
             ``"osp"`` or ``"pbtsp"`` on the paper's kind of data (Gaussian, 15 or more distinct x,
             then two points for each target) as long as their checks pass, and ``"spline"``
-            elsewhere. A name may be in any case.
+            elsewhere. ``"linear"`` and ``"logistic"`` assume a curve: a straight line on the link
+            scale, or the four-parameter logistic. The spline checks them, and ``"auto"`` never
+            chooses them. A name may be in any case.
         variance : {"constant", "local"}, optional
             ``"local"`` lets the variance change with x. By default the spline lets it follow
             the response as far as the data suggest, and the other methods take it to be constant,
@@ -365,7 +368,7 @@ class InverseRegression(OfOneRelease, Model):
         Parameters
         ----------
         methods : sequence of str, optional
-            By default, every method that the data allow.
+            By default, every method that the data allow, except the two that assume a curve.
         alpha : float
             The intervals are at level ``1 - alpha``.
         **fit_options
@@ -445,7 +448,8 @@ class InverseRegression(OfOneRelease, Model):
         runs = self._study.runs(settings)  # what the methods share is fitted once
         wanted = [methods] if isinstance(methods, str) else methods
         fits, problem = {}, "methods is empty. Name some, or leave it out for all."
-        for method in map(options.folded, declared.METHODS if wanted is None else wanted):
+        nonparametric = [one.name for one in declared.DECLARED if not one.assumes_a_curve]
+        for method in map(options.folded, nonparametric if wanted is None else wanted):
             try:
                 fits[method] = FittedStudy.of(self._study, declared.named(method), settings, runs)
             except Unfit as reason:

@@ -17,7 +17,7 @@ from ._design import adaptive, follow_up
 from ._estimators import methods
 from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.spline import SPLINE
-from ._inference import calibration, coefficients, contrasts, fitted_values
+from ._inference import calibration, coefficients, contrasts, curve_parameters, fitted_values
 from ._inference.answer import Answer, Interval
 from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
@@ -53,6 +53,10 @@ class InverseRegressionResults(OfOneRelease, Results):
     covariates : DataFrame
         ``coef``, ``std_err`` and 95% limits of the formula's covariates; for counts, on the
         logit or log scale.
+    curve_params : DataFrame
+        After ``fit("linear")`` or ``fit("logistic")``, a row for each group and ``parameter``, with
+        its ``estimate``, ``std_err``, and 95% limits ``ci_lower`` and ``ci_upper``. It is empty
+        after other methods.
     fittedvalues, resid : Series
         For each row used; proportions for binomial data.
     method : str
@@ -135,6 +139,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         return coefficients.coefficients(self._fitted.answers, self._table, REFERENCE_ALPHA)
 
     @cached_property
+    def curve_params(self) -> pd.DataFrame:
+        return curve_parameters.frame(self._fitted.answers, self._table, REFERENCE_ALPHA)
+
+    @cached_property
     def fittedvalues(self) -> pd.Series:
         places = fitted_values.of_fit(self._fitted.answers, self._table)
         return pd.Series(fitted_values.values(places, self.nobs), self.data.index)
@@ -174,7 +182,8 @@ class InverseRegressionResults(OfOneRelease, Results):
             to), ``method``, ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper``, ``status`` and
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
             was cut at the bounds); ``above_range`` or ``below_range`` (the crossing lies beyond
-            that end of x); ``no_trend`` (the data do not show where it lies); or ``failed`` (that
+            that end of x); ``extrapolated`` (a parametric estimate lies beyond the data);
+            ``no_trend`` (the data do not show where it lies); or ``failed`` (that
             group could not be fitted). Then come the ``direction`` fitted, and ``warning``: the
             text of that row's assumption warnings, or "". A relative target adds ``effect``, its
             meaning in words, such as ``80% reduction``. Last is ``cut``: which limits are cut at
@@ -381,7 +390,11 @@ class InverseRegressionResults(OfOneRelease, Results):
         goal = Goal.checked(width, relative_width)
         counts = None if n is None else follow_up.sizes(n, answers)
         allowed = options.levels(levels)
-        method = SPLINE if goal and self._fitted.automatic else self._fitted.designer
+        method = (
+            SPLINE
+            if goal and (self._fitted.automatic or self._method.assumes_a_curve)
+            else self._fitted.designer
+        )
         tuning = methods.tuning(method, rule, beta, K, gamma)
         if goal is not None:
             adaptive.refuse(goal, self._table, method, self._fitted.shape is not None)

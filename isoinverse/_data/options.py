@@ -191,6 +191,13 @@ def family(value: Any) -> Family:
     return chosen
 
 
+def link(value: Any) -> Any:
+    """The link of a statsmodels family, or None if it is that family's default."""
+    if isinstance(value, families.Family) and type(value.link) is not type(type(value)().link):
+        return value.link
+    return None
+
+
 def seed(rng: Seed) -> int:
     """One whole number that stands for ``rng``. A Generator is advanced, as by any other use."""
     if isinstance(rng, Integral) and not isinstance(rng, bool) and 0 <= int(rng) < 2**64:

@@ -39,6 +39,7 @@ class Settings:
     terms: tuple[str, ...] = ()  # the column behind each coefficient of the covariates
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
     borrowed: Borrowed | None = None  # the noise of other groups
+    link: Any = None  # of a statsmodels family, unless it is the default. Only a line uses it
     sequential: bool = False  # an experiment that may stop after any stage is under way
 
     def known_variance(self, y_unit: float) -> float | None:

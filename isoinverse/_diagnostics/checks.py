@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .._estimators.estimate import Estimate
 from .._text.findings import Finding
 from . import (
+    assumed_curve,
     covariate_checks,
     goodness_of_fit,
     interval_checks,
@@ -34,8 +35,10 @@ CHECKS = (
     Check(interval_checks.curvature, of_target=True),
     Check(interval_checks.few_df, of_target=True),
     Check(interval_checks.wald_against_the_spline, of_target=True),
+    Check(assumed_curve.against_the_spline, of_target=True),
     Check(recording.censored_end, of_target=True),
     Check(interval_checks.convergence),
+    Check(assumed_curve.natural_response),
     Check(recording.binary_response),
     Check(recording.share_of_a_logarithm),
     Check(recording.tied_at_a_limit),

@@ -18,7 +18,14 @@ LARGEST_PROPORTION = 1.05  # that noise may give
 def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: float) -> list[Finding]:
     """The findings on an estimate or a limit beyond the data. ``target`` is the user's value."""
     if estimate.beyond is None:
-        return [*_below_the_doses(estimate, alpha), *_cut_limits(estimate, table, alpha)]
+        extrapolated = [note("beyond_the_data")] * bool(
+            estimate.curve.is_extrapolated(estimate.point)
+        )
+        return [
+            *extrapolated,
+            *_below_the_doses(estimate, alpha),
+            *_cut_limits(estimate, table, alpha),
+        ]
     if estimate.target.no_span:
         return [out_of_range("no_span")]
     if estimate.beyond == "no_trend":
@@ -38,9 +45,13 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
     if _ends_on_a_plateau(estimate):
         height = curve.scale.y_to_user(estimate.fitted(np.array([end]))[0])
         advice = [note("levelled_off", height=height), *_blank_advice(estimate)]
+    if curve.assumed is not None and np.isfinite(estimate.point):
+        advice = [note("widen_to_extrapolate")]
+    elif curve.assumed is not None:
+        advice = [note("beyond_the_asymptote")]
     if _may_mix_percentages(curve, target):
         advice.append(note("percentages"))
-    at = curve.runs.sample.within_runs(end)
+    at = curve.within_reach(end if curve.assumed is None else estimate.point)
     return out_of_range(
         code, at, then=advice + _controls_advice(curve, end), level=level, limit=note(side)
     )
@@ -79,7 +90,7 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Finding]
     findings = []
     if near_is_cut:
         start = -np.inf if curve.floor else 0.0
-        starts_at_the_baseline = curve.floor or not curve.runs.sample.has_control
+        starts_at_the_baseline = curve.floor or not (curve.runs.sample.has_control or curve.assumed)
         if estimate.target.is_relative and starts_at_the_baseline:
             findings.append(out_of_range("cut_at_baseline", start))
         else:
@@ -108,7 +119,12 @@ def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
 
 def _controls_advice(curve: Curve, end: float) -> list[Finding]:
     """Advice for a crossing that may lie between the controls and the lowest dose."""
-    if end or curve.by_spline or not (curve.runs.sample.has_control and curve.scale.decay):
+    if (
+        end
+        or curve.by_spline
+        or curve.floor
+        or not (curve.runs.sample.has_control and curve.scale.decay)
+    ):
         return []
     return [note("spline_reaches_controls")]
 
@@ -125,6 +141,8 @@ def of_the_baseline(
         return (
             [caution("wrong_end")] if end_matters and end_is_assumed and formula_reverses_x else []
         )
+    if curve.assumed is not None:
+        return [] if curve.assumed.fits_controls else [note("controls_left_out")]
     use = "as_lowest_dose"
     if curve.by_spline:
         use = "for_baseline" if estimate.target.is_relative else "for_noise"

@@ -21,6 +21,7 @@ from .._fitting.runs import Curve
 from .._numerics.guards import INFINITE_DF, TINY
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.isotonic import rising_fit
+from .._parametric.curve import FIT_ALPHA
 from .._text.findings import Finding, caution
 from .._typing import Array
 from . import monotone
@@ -42,6 +43,8 @@ class Test(NamedTuple):
 def misfit(estimate: Estimate) -> list[Finding]:
     """The test of fit should pass. A turn that explains its failure has a warning of its own."""
     test = lack_of_fit(estimate.curve)
+    if estimate.method.assumes_a_curve:
+        return [caution("curve_misfit", pvalue=test.pvalue)] if test.pvalue < FIT_ALPHA else []
     if not test.pvalue < MISFIT_ALPHA or monotone.turn(estimate):
         return []
     return [caution("lack_of_fit", pvalue=test.pvalue)]
@@ -49,6 +52,8 @@ def misfit(estimate: Estimate) -> list[Finding]:
 
 def lack_of_fit(curve: Curve) -> Test:
     """Test one group's curve, or say why it cannot be tested."""
+    if curve.assumed is not None:
+        return Test(*curve.assumed.residuals.test)
     if reason := _obstacle(curve):
         return Test(f"none: {reason}")
     runs = curve.runs

@@ -60,7 +60,9 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
     if recording.is_binary(curve):
         return []
     informative = np.ones(len(rows), bool) if rows.censored is None else rows.censored == 0
-    by_row = by_x = rows if rows.censored is None else rows[informative]
+    if curve.assumed is not None and not curve.assumed.fits_controls:
+        informative &= rows.x > -np.inf
+    by_row = by_x = rows if informative.all() else rows[informative]
     if len(by_x) > MOST_TESTED:
         by_row = by_x[by_x.rows < by_x.rows.min() + MOST_TESTED]
         by_x = by_x.take(np.arange(MOST_TESTED) + (len(by_x) - MOST_TESTED) // 2)

@@ -27,7 +27,8 @@ def overdispersion(estimate: Estimate) -> list[Finding]:
     """Say so if counts scatter more than their family allows."""
     if not estimate.curve.runs.family.counts:
         return []
-    noise = estimate.curve.reweighted.noise
+    curve = estimate.curve
+    noise = (curve.reweighted if curve.assumed is None else curve.runs).noise
     if noise.source is not Source.OVERDISPERSED:
         return []
     # With clusters a dispersion is always allowed for, so it is noted only if it is significant.
@@ -53,7 +54,8 @@ def variance_function(estimate: Estimate) -> list[Finding]:
 
 def unequal_variance(estimate: Estimate) -> list[Finding]:
     """A variance that is taken to be constant should be."""
-    return [caution("unequal_variance")] if is_heteroscedastic(estimate.curve) else []
+    code = "unequal_variance_of_a_curve" if estimate.method.assumes_a_curve else "unequal_variance"
+    return [caution(code)] if is_heteroscedastic(estimate.curve) else []
 
 
 def is_heteroscedastic(curve: Curve) -> bool:

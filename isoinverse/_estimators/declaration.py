@@ -10,6 +10,7 @@ import numpy as np
 from .._fitting.runs import Curve, Runs
 from .._numerics.guards import TINY
 from .._typing import Array
+from . import targets
 from .estimate import Estimate, Target
 
 PAPER = "Tang, Banerjee and Michailidis (2011)"
@@ -19,6 +20,10 @@ ANY_STAGES = range(1, 1000)
 # Options that are not one argument: a width, a guess or stages="auto"; later runs for several
 # targets that do not say which they are for; and beta, K or gamma with no rule.
 STOPPING_RULE, UNASSIGNED, TUNING = "a stopping rule", "unassigned runs", "tuning"
+FROM_THE_NOISE = 'relative="sd"'  # a relative target that rests on the variance at the baseline
+# Every method has these unless it says that it lacks them. The link is a statsmodels family's.
+LOCAL_VARIANCE, EXPERIMENT, A_LINK = 'variance="local"', "run_experiment", "a link"
+USUAL_OPTIONS = (LOCAL_VARIANCE, "slope", EXPERIMENT, A_LINK)
 LEAST_SHARE = 0.1  # of a stage, for the controls: they show whether the baseline has drifted
 NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no uncertainty
 
@@ -37,8 +42,13 @@ class Method:
     design: Callable[[Estimate], Region]  # where the next runs go
     size: Callable[[Estimate, float, float], float]  # the further runs for a length, at an alpha
     curve: Callable[[Runs], Curve] = Curve.of  # what is fitted before any target is asked
+    target: Callable[[Curve, int], Target] = targets.target  # the level for a target's index
     interval: str | None = None  # the kind that it gives unless a rule overrides it
     options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
+    lacks: tuple[str, ...] = ()  # of the USUAL_OPTIONS
+    assumes_a_curve: bool = (
+        False  # it is parametric, so it runs only if named and is never overridden
+    )
     fits_a_spline: bool = False  # its estimates have a posterior, and a slope to plan from
     assumes_smoothness: bool = True  # so a jump at the target needs a rule of its own
     planned_by: Method | None = None  # the method that designs its later stages, if not itself
@@ -47,7 +57,7 @@ class Method:
     fewest_runs: int = 2  # in a later stage, for each target
 
     def supports(self, option: str) -> bool:
-        return option in self.options
+        return option in self.options or (option in USUAL_OPTIONS and option not in self.lacks)
 
     @property
     def planner(self) -> Method:

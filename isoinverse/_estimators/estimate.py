@@ -136,8 +136,8 @@ class Estimate:
 
     @property
     def fitted(self) -> Callable[[Array], Array]:
-        """The fitted curve as a function of x: the spline, or else the isotonic regression."""
-        return self.curve.posterior or self.curve.runs.isotonic
+        """The fitted curve as a function of x: the assumed one, the spline, or the isotonic fit."""
+        return self.curve.assumed or self.curve.posterior or self.curve.runs.isotonic
 
     @property
     def is_widened(self) -> bool:
@@ -208,6 +208,8 @@ class Estimate:
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":
             return -np.inf, upper, self.beyond
+        if self.curve.is_extrapolated(self.point):
+            return lower, upper, "extrapolated"
         return lower, upper, "at_bound" if any(self.cut(alpha)) else "ok"
 
     def open_limits(self, alpha: float) -> tuple[float, float]:

@@ -12,11 +12,19 @@ from .._data.options import Tuning
 from .._data.sample import Sample
 from .._data.settings import Settings
 from ..exceptions import bad_input
-from . import lr, one_stage, spline, two_stage
-from .declaration import Method, Region
+from . import lr, one_stage, parametric, spline, two_stage
+from .declaration import A_LINK, FROM_THE_NOISE, LOCAL_VARIANCE, Method, Region
 from .estimate import Estimate
 
-DECLARED = (one_stage.OSP, two_stage.TSP, two_stage.PBTSP, lr.LR, spline.SPLINE)
+DECLARED = (
+    one_stage.OSP,
+    two_stage.TSP,
+    two_stage.PBTSP,
+    lr.LR,
+    spline.SPLINE,
+    parametric.LINEAR,
+    parametric.LOGISTIC,
+)
 METHODS = {method.name: method for method in DECLARED}
 
 
@@ -33,6 +41,10 @@ def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
         "a covariate": sample is not None and sample.covariates is not None,
         "censored": settings.censored is not None,
         "robust": settings.robust,
+        FROM_THE_NOISE: settings.relative is not None and settings.relative.uses_the_noise,
+        LOCAL_VARIANCE: settings.local,
+        "slope": settings.slopes is not None,
+        A_LINK: settings.link is not None,
         "a curve with no target": np.isnan(settings.targets[0]),
     }
     return [option for option, wanted in asked.items() if wanted]
@@ -41,9 +53,13 @@ def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
 def refusal(method: Method, asked: Iterable[str], called: str | None = None) -> str | None:
     """A sentence on the first option that the method lacks. The user ``called`` it so."""
     for option in asked:
-        if not method.supports(option):
-            owners = " and to ".join(one.called for one in DECLARED[::-1] if one.supports(option))
-            return f"{called or option} belongs to {owners}, not to {method.name!r}."
+        if method.supports(option):
+            continue
+        if option in method.lacks:
+            return f"{called or option} does not apply to {method.name!r}."
+        owners = sorted(DECLARED, key=lambda one: not one.fits_a_spline)
+        words = " and to ".join(one.called for one in owners if one.supports(option))
+        return f"{called or option} belongs to {words}, not to {method.name!r}."
     return None
 
 

@@ -51,6 +51,7 @@ class RelativeKind:
 
     name: ClassVar[str]
     needs_a_span: ClassVar[bool] = False  # it has no estimate unless the response clearly moves
+    uses_the_noise: ClassVar[bool] = False  # it rests on the variance, and not on the curve alone
     depends_on_zero: ClassVar[bool] = False  # it changes if a constant is added to the response
 
     def target(self, curve: Curve, value: float) -> Target:
@@ -68,6 +69,10 @@ class RelativeKind:
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
         """What the target means. ``rising`` is as seen from the baseline, or None if unknown."""
         raise NotImplementedError
+
+    def words_for_asymptotes(self, value: float, rising: bool | None, binomial: bool) -> str:
+        """The same for a parametric curve, on which the target is measured from the asymptotes."""
+        return self.words(value, rising, binomial)
 
     def largest(self, family: Family) -> float:
         """Targets lie strictly between 0 and this. It raises an error for an unsuitable family."""
@@ -109,6 +114,9 @@ class Span(RelativeKind):
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
         return f"{percent(value)} of observed span"
+
+    def words_for_asymptotes(self, value: float, rising: bool | None, binomial: bool) -> str:
+        return f"{percent(value)} of span between asymptotes"
 
     def largest(self, family: Family) -> float:
         return 1
@@ -196,7 +204,7 @@ class Difference(RelativeKind):
 class StandardDeviations(RelativeKind):
     """A change from the baseline by some standard deviations of one run there."""
 
-    name = "sd"
+    name, uses_the_noise = "sd", True
 
     def target(self, curve: Curve, value: float) -> Target:
         """baseline + value * sd, with the error of that standard deviation."""

@@ -15,7 +15,16 @@ from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope
 from .._spline.intervals import Crossing
 from .._spline.pivot import Pivot
-from .declaration import PAPER, STOPPING_RULE, UNASSIGNED, Allotment, Method, Region, inside
+from .declaration import (
+    FROM_THE_NOISE,
+    PAPER,
+    STOPPING_RULE,
+    UNASSIGNED,
+    Allotment,
+    Method,
+    Region,
+    inside,
+)
 from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
 
 ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))  # a standard error is half the interval at this alpha
@@ -165,6 +174,7 @@ SPLINE = Method(
     interval="spline",
     options=(
         "relative",
+        FROM_THE_NOISE,
         "clusters",
         "a covariate",
         "censored",

@@ -59,10 +59,18 @@ def label(value: float, relative: RelativeKind | None) -> str:
 
 
 def words(
-    value: float, relative: RelativeKind | None, rising: bool | None = None, binomial: bool = False
+    value: float,
+    relative: RelativeKind | None,
+    rising: bool | None = None,
+    binomial: bool = False,
+    *,
+    parametric: bool,
 ) -> str:
     """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
-    return label(value, None) if relative is None else relative.words(value, rising, binomial)
+    if relative is None:
+        return label(value, None)
+    describe = relative.words_for_asymptotes if parametric else relative.words
+    return describe(value, rising, binomial)
 
 
 def target(curve: Curve, index: int) -> Target:

@@ -21,7 +21,7 @@ from .._design.stopping import Ending, StoppingRule
 from .._estimators import methods
 from .._estimators import relative as relative_kinds
 from .._estimators import targets as target_values
-from .._estimators.declaration import ONE_STAGE, STOPPING_RULE, Method
+from .._estimators.declaration import EXPERIMENT, ONE_STAGE, STOPPING_RULE, Method
 from .._estimators.estimate import Estimate
 from .._estimators.one_stage import OSP
 from .._estimators.spline import SPLINE
@@ -82,15 +82,16 @@ class Protocol:
         goal: Goal | None,
         guess: Any,
         given: dict[str, Any],
+        is_layout: bool = False,
     ) -> Protocol:
-        """Every argument is checked here, before a run is spent."""
+        """Check every argument before a run is spent. A fixed layout has no design to follow."""
         family = options.family(given.get("family", "gaussian"))
         relative = relative_kinds.checked(given.get("relative"))
         targets = target_values.checked(target, family, relative)
         fit_options = {name: given[name] for name in SETTINGS if name in given}
         settings = Settings.checked(targets, family, relative=relative, **fit_options)
         limits = Limits.checked(given.get("censored"), family, None if relative else targets)
-        settings = replace(settings, censored=limits)
+        settings = replace(settings, censored=limits, link=options.link(given.get("family")))
         transform = Transform(log=bool(given.get("log", False)))
         bounds, guess = _range(bounds, guess, transform.log, relative is not None)
         levels = options.levels(given.get("levels"))
@@ -114,7 +115,7 @@ class Protocol:
 
         named = None if method is None else methods.named(method)
         if named is not None:
-            _refuse(named, adaptive, settings)
+            _refuse(named, adaptive, settings, is_layout)
             designer = named
         elif adaptive or relative is not None:
             designer = SPLINE
@@ -165,6 +166,7 @@ class Protocol:
             goal=None,
             guess=None,
             given=given,
+            is_layout=True,
         )
         return replace(plan, first=x, bounds=(float(x[0]), float(x[-1])), budget=len(x))
 
@@ -312,8 +314,14 @@ def _range(
     return bounds, guess
 
 
-def _refuse(method: Method, adaptive: str | None, settings: Settings) -> None:
+def _refuse(method: Method, adaptive: str | None, settings: Settings, is_layout: bool) -> None:
     """Raise an error for an option that the named method does not support."""
+    if not (is_layout or method.supports(EXPERIMENT)):
+        raise bad_input(
+            f"method={method.name!r} does not plan runs, so run_experiment refuses it, and "
+            "simulate takes it only with design=. Run the experiment with no method named, and "
+            "fit its data afterwards."
+        )
     refusal = adaptive and methods.refusal(method, [STOPPING_RULE], adaptive)
     if refusal := refusal or methods.refusal(method, methods.asked_for(settings)):
         raise bad_input(f'{refusal} Use method="spline", or name no method.')

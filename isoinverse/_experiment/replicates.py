@@ -23,6 +23,8 @@ OUTCOMES = (
     *("estimate", "lower", "upper", "open_lower", "open_upper"),
     *("warned", "missed_range", "failed", "runs"),
 )
+# A true curve is at its asymptotes so far beyond the bounds, on a log axis and on a plain one.
+FAR_RATIO, FAR_RANGES = 1e12, 30
 SAMPLER_DRAWS = 200_000  # give a sampler's standard deviation to about 0.2%
 
 
@@ -64,7 +66,8 @@ class Truth:
         ends = self.mean(np.array(bounds))
         level = target
         if (relative := plan.settings.relative) is not None:
-            known = TrueCurve(ends[0], ends[1], plan.family, lambda: self.sd(bounds[0], 0) or 0.0)
+            baseline, top = self._asymptotes(plan) if plan.method.assumes_a_curve else ends
+            known = TrueCurve(baseline, top, plan.family, lambda: self.sd(bounds[0], 0) or 0.0)
             level = relative.true_level(known, target)
         if not ends.min() <= level <= ends.max():
             raise bad_input(
@@ -73,6 +76,15 @@ class Truth:
             )
         tolerance = 1e-14 * (bounds[1] - bounds[0])
         return brentq(lambda x: self.mean(np.array([x]))[0] - level, *bounds, xtol=tolerance)
+
+    def _asymptotes(self, plan: Protocol) -> Array:
+        """The true mean far below the bounds and far above them."""
+        lower, upper = plan.start
+        far = np.array([lower, upper]) + FAR_RANGES * (upper - lower) * np.array([-1, 1])
+        if plan.transform.log:
+            far = np.array([lower / FAR_RATIO, upper * FAR_RATIO])
+        with np.errstate(over="ignore", under="ignore"):
+            return self.mean(far)
 
     def _bracket(self, target: float, plan: Protocol) -> tuple[float, float]:
         """The bounds; or with a guess, a region about it that grows to hold the crossing."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from .._data.sample import ANY_TARGET, FEWEST_X, Sample
 from .._data.scale import Scale
 from .._data.settings import Settings
 from .._numerics.family import Family
+from .._numerics.guards import ROUNDING
 from .._numerics.levels import Levels
 from .._numerics.smoother import Smooth, rising_smooth
 from .._paper.gasser_sroka import Noise, Source, constant_noise
 from .._paper.isotonic import Isotonic
 from .._paper.likelihood_ratio import LikelihoodRatio
 from .._paper.variance_function import local_noise
+from .._parametric.curve import AssumedCurve
 from .._spline.posterior import Posterior
 from ..exceptions import Unfit
 from . import dispersion, spline_input
@@ -127,7 +130,8 @@ class Runs:
 class Curve:
     """One group's fitted curve, with the runs behind it. Every question is put to this.
 
-    It is the spline if it has a ``posterior``, and otherwise the isotonic fit to its ``runs``.
+    It is the spline if it has a ``posterior``, and a parametric curve if one is ``assumed``.
+    Otherwise it is the isotonic fit to its ``runs``.
     """
 
     runs: Runs  # as they were fitted: averaged within clusters, and less all fitted effects
@@ -138,6 +142,8 @@ class Curve:
     given: Sample | None = None  # the rows that were kept, with the covariates' effects left in
     set_aside: Sample | None = None  # by a robust fit
     cluster_df: float | None = None  # if the group has only some of the fit's clusters
+    assumed: AssumedCurve | None = None  # if the method is parametric
+    spline_check: Curve | None = None  # the spline through the same runs, which checks that curve
 
     @classmethod
     def of(cls, runs: Runs) -> Curve:
@@ -151,6 +157,8 @@ class Curve:
     @property
     def floor(self) -> float:
         """The least x that an estimate may take: the bound, unless the curve reaches controls."""
+        if self.assumed is not None:
+            return self.assumed.reach[0]
         if self.posterior is None or not self.posterior.decay or self.scale.bounded:
             return 0.0
         return float(self.posterior.x[0])
@@ -158,7 +166,22 @@ class Curve:
     @property
     def spline(self) -> Posterior:
         """The spline of the method, or else one that is fitted now to the same runs."""
+        if self.spline_check is not None:
+            return self.spline_check.spline
         return self.posterior or self.runs.spline
+
+    def within_reach(self, x: float) -> float:
+        """The nearest x to this one at which the curve is known: only an assumed one goes on."""
+        if self.assumed is not None:
+            return float(np.clip(x, *self.assumed.reach))
+        return self.runs.sample.within_runs(x)
+
+    def is_extrapolated(self, x: Any) -> Any:
+        """Whether each x lies beyond the runs, where only an assumed curve gives estimates."""
+        if self.assumed is None:
+            return np.zeros(np.shape(x), bool)
+        levels = self.runs.levels if self.assumed.fits_controls else self.runs.levels.finite
+        return (x < levels.x[0] - ROUNDING) | (x > levels.x[-1] + ROUNDING)
 
     @property
     def scale(self) -> Scale:

@@ -103,7 +103,11 @@ class FitRecord(NamedTuple):
             method=estimate.method,
             nobs=curve.nobs,
             effect=targets.words(
-                target_value, settings.relative, rising, curve.runs.family.has_trials
+                target_value,
+                settings.relative,
+                rising,
+                curve.runs.family.has_trials,
+                parametric=estimate.method.assumes_a_curve,
             ),
             point=point,
             std_err=std_err,
@@ -196,6 +200,8 @@ class Answer:
         """The curve at ``x``: where the covariates are held, or else at those given."""
         curve = self.curve
         unit = self.curve.scale.to_unit(x)
+        if curve.assumed is not None:
+            return curve.scale.y_to_user(curve.assumed(held_within(curve, unit)))
         fit = curve.spline if by_spline else self.estimate.fitted
         fitted = fit(unit)
         if curve.runs.sample.has_control:
@@ -267,3 +273,10 @@ class Answer:
 
 def fitted_only(answers: Sequence[Answer]) -> list[Answer]:
     return [answer for answer in answers if not answer.failed]
+
+
+def held_within(curve: Curve, x: Array) -> Array:
+    """The x at which an assumed curve is read: it is held beyond both the runs and the bounds."""
+    doses = curve.runs.levels.finite.x
+    first = -np.inf if curve.floor else min(doses[0], 0.0)
+    return np.where(x == -np.inf, x, x.clip(first, max(doses[-1], 1.0)))

@@ -27,10 +27,22 @@ from .prediction_limits import ReadingLimits
 from .study import Study
 
 STATUSES = np.array(
-    ["ok", "at_bound", "above_range", "below_range", "no_trend", "missing", "failed", "discordant"],
+    [
+        "ok",
+        "at_bound",
+        "above_range",
+        "below_range",
+        "no_trend",
+        "missing",
+        "failed",
+        "discordant",
+        "extrapolated",
+    ],
     dtype=object,
 )
-OK, AT_BOUND, ABOVE_RANGE, BELOW_RANGE, NO_TREND, MISSING, FAILED, DISCORDANT = range(len(STATUSES))
+OK, AT_BOUND, ABOVE_RANGE, BELOW_RANGE, NO_TREND, MISSING, FAILED, DISCORDANT, EXTRAPOLATED = range(
+    len(STATUSES)
+)
 ALLOW = {
     "trials": options.allow_trials,
     "exposure": options.allow_exposure,
@@ -304,9 +316,9 @@ def _read_off(curve: Curve, y: Array, size: Array, unit: Any, limits: ReadingLim
 
 def _invert(curve: Curve, readings: Array, weight: Any, limits: ReadingLimits) -> Inverted:
     """Invert readings of one weight, and cut the limits at the ends of the range."""
-    spline, scale, floor = curve.spline, curve.scale, curve.floor
+    scale, floor = curve.scale, curve.floor
     level = scale.y_to_unit(readings)
-    point = np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
+    point = limits.estimates(level)
     near, far = limits(level, weight)  # to the untreated end, and from it
 
     is_before = point < floor - ROUNDING
@@ -314,6 +326,8 @@ def _invert(curve: Curve, readings: Array, weight: Any, limits: ReadingLimits) -
     near_is_cut = near < floor - ROUNDING
     far_is_cut = far > 1 + ROUNDING
     status = np.where(near_is_cut | far_is_cut, AT_BOUND, OK)
+    status[curve.is_extrapolated(point)] = EXTRAPOLATED
+    status[np.isnan(point)] = NO_TREND
     status[is_before], status[is_beyond] = scale.ordered((BELOW_RANGE, ABOVE_RANGE))
 
     point, near, far = (scale.to_user_roughly(x.clip(floor, 1)) for x in (point, near, far))

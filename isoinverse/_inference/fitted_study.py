@@ -278,7 +278,7 @@ def _answers(
             outcome = outcomes[key][index] if key in outcomes else groups[key]
             assert not isinstance(outcome, Runs)  # a group that had runs has an outcome
             if isinstance(outcome, Unfit):
-                effect = targets.words(target, study.relative)
+                effect = targets.words(target, study.relative, parametric=method.assumes_a_curve)
                 if names.group is None:
                     raise Unfit(f"{names.title(effect, group)} by {method.name}: {outcome}")
                 record = FitRecord(method, len(table.frame if rows is None else rows), effect)

@@ -112,6 +112,6 @@ def _count_outside(answer: Answer, x: Array) -> int:
     control = answer.curve.scale.control_x if answer.sample.has_control else np.nan
     run_x = run_x[run_x != control]
     beyond = (x < min(lower, run_x[0]) - slack) | (x > max(upper, run_x[-1]) + slack)
-    if answer.curve.posterior is not None and answer.curve.posterior.decay:
+    if answer.curve.floor or (answer.curve.by_spline and answer.curve.spline.decay):
         beyond &= ~(answer.curve.scale.to_unit(x) < 0)  # the curve reaches down to the controls
     return int(np.count_nonzero(beyond & (x != control)))

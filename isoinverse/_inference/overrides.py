@@ -204,6 +204,8 @@ def doubtful_trend(estimate: Estimate) -> Estimate:
     stages, whose later runs crowd at the crossing and show little of any trend.
     """
     runs = estimate.curve.runs
+    if estimate.method.assumes_a_curve:  # which has a test of trend of its own
+        return estimate
     if estimate.beyond or runs.sample.directed or runs.settings.slopes is not None:
         return estimate
     if estimate.target.is_relative or np.isnan(runs.settings.targets[0]):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics import checks, monotone
-from .._estimators import relative, targets
+from .._estimators import relative
 from .._estimators.declaration import Method
 from .._estimators.estimate import Estimate
 from .._estimators.spline import SPLINE
@@ -81,7 +81,7 @@ def _checked(method: Method, curve: Curve, failures: dict[int, Unfit] | None) ->
 
 def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
     """One target's estimate, with the curve taken to move in the direction that it has."""
-    target = targets.target(curve, index)
+    target = method.target(curve, index)
     kind = curve.runs.settings.relative
     if kind is not None and kind.needs_a_span:
         baseline, top = relative.ends(curve)
@@ -92,6 +92,8 @@ def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
 
 def estimate(method: Method, curve: Curve, index: int) -> Estimate:
     """One target's estimate. It lies beyond the runs on one side only if the data show which."""
+    if method.assumes_a_curve:  # its own form answers for the shape, and the spline checks that
+        return replace(method.fit(curve, method.target(curve, index)), chosen=method)
     as_directed = overrides.turn(_as_directed(method, curve, index))
     sample, settings = curve.runs.sample, curve.runs.settings
     if settings.relative is not None:

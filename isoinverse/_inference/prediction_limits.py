@@ -12,6 +12,7 @@ from .._numerics.guards import ROUNDING, t_quantile
 from .._spline.bands import SIDES, Band, RefittedLimits
 from .._spline.pivot import Pivot
 from .._typing import Array
+from .answer import held_within
 from .fitted_values import Places
 
 PREDICTIONS_AT_ONCE = 1000
@@ -58,12 +59,23 @@ class ReadingLimits:
     def __init__(self, curve: Curve, alpha: float) -> None:
         self._curve, self._alpha = curve, alpha
         self._refits = None
-        if curve.spline.needs_refits:
+        if curve.assumed is None and curve.spline.needs_refits:
             self._refits = RefittedLimits(curve.spline, alpha, curve.cluster_df)
+
+    def estimates(self, level: Array) -> Array:
+        """The x at which the curve has each level; infinite if it does not reach it."""
+        if self._curve.assumed is not None:
+            return self._curve.assumed.crossing(level)
+        spline = self._curve.spline
+        return np.interp(level, spline(spline.x), spline.x, -np.inf, np.inf)
 
     def __call__(self, level: Array, weight: Array | float) -> tuple[Array, Array]:
         """The limits on the unit scale, for readings of one weight. An open side is infinite."""
         curve, fit = self._curve, self._curve.spline
+        if curve.assumed is not None:
+            weight_along_grid = np.broadcast_to(weight, fit.x.shape)
+            weights = np.interp(self.estimates(level), fit.x, weight_along_grid)
+            return curve.assumed.reading_limits(level, np.nan_to_num(weights, nan=1.0), self._alpha)
         variance = reading_variance(curve, weight)
         if self._refits is None:
             lower, upper = Band.wald(fit, self._alpha, variance, curve.cluster_df).inverse(level)
@@ -91,6 +103,8 @@ class ReadingLimits:
 def columns(at: Places, alpha: float) -> dict[str, Array]:
     """The columns of statsmodels' predictions, in the user's units."""
     curve, scale = at.answer.curve, at.answer.curve.scale
+    if curve.assumed is not None:
+        return _of_an_assumed_curve(curve, scale.to_unit(at.x), alpha)
     mean = at.answer.predict(at.x, at.covariates, by_spline=True)
     is_known = ~np.isnan(mean)
     x = scale.to_unit(at.x)[is_known]
@@ -118,6 +132,29 @@ def columns(at: Places, alpha: float) -> dict[str, Array]:
     else:
         on_a_run = _curve_limits(curve, x, covariates, alpha, variance)
     table["obs_ci_lower"], table["obs_ci_upper"] = in_user_units(on_a_run)
+    return table
+
+
+def _of_an_assumed_curve(curve: Curve, x: Array, alpha: float) -> dict[str, Array]:
+    """The same columns for a parametric fit, by the delta method."""
+    assert curve.assumed is not None
+    assumed, scale = curve.assumed, curve.scale
+    held = held_within(curve, x)
+    mean = assumed(held)
+    error, lower, upper = assumed.band(held, alpha)
+    # The curve is monotone, so where it is held one limit still stands and the other is open.
+    lower = np.where(x < held - ROUNDING, curve.runs.family.mean(-np.inf), lower)
+    upper = np.where(x > held + ROUNDING, curve.runs.family.mean(np.inf), upper)
+    table = {"mean": scale.y_to_user(mean), "mean_se": abs(scale.y_unit) * error}
+    on_the_curve = scale.y_to_user(np.array([lower, upper]))
+    table["mean_ci_lower"], table["mean_ci_upper"] = np.sort(on_the_curve, axis=0)
+    if not curve.runs.family.counts:
+        variance = assumed.residuals.dispersion / np.interp(
+            held, curve.spline.x, reading_weight(curve)
+        )
+        margin = assumed.residuals.quantile(alpha) ** 2 * variance
+        on_a_run = mean + SIDES[:, None] * np.sqrt((np.array([lower, upper]) - mean) ** 2 + margin)
+        table["obs_ci_lower"], table["obs_ci_upper"] = np.sort(scale.y_to_user(on_a_run), axis=0)
     return table
 
 

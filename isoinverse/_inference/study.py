@@ -35,6 +35,7 @@ class Study:
     limits: Limits | None  # of measurement
     direction: str
     x_direction: int
+    link: Any = None  # of a statsmodels family, unless it is the default
 
     @classmethod
     def checked(
@@ -53,6 +54,7 @@ class Study:
         censored: Any = None,
     ) -> Study:
         """Check the gathered columns and the options of the model, which has their meanings."""
+        link = options.link(family)
         family = options.family(family)
         kind = relative_kinds.checked(relative)
         if target is None and kind is not None:
@@ -87,6 +89,7 @@ class Study:
             limits=limits,
             direction=direction,
             x_direction=x_direction,
+            link=link,
         )
 
     def settings(
@@ -116,7 +119,7 @@ class Study:
             )
         logged = re.match(r"-?\s*(np\.)?log(2|10)?\(", str(self.table.names.y)) is not None
         timed = re.search(TIME, str(self.table.names.x)) is not None
-        settings = replace(settings, seed=options.seed(rng), censored=self.limits)
+        settings = replace(settings, seed=options.seed(rng), censored=self.limits, link=self.link)
         return replace(settings, logged=logged, timed=timed, terms=self._terms())
 
     def _terms(self) -> tuple[str, ...]:

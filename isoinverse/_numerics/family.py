@@ -80,6 +80,10 @@ class Family:
         """The variance-stabilising transform: a run of unit weight then has variance one."""
         return mean
 
+    def unstabilised(self, value: Any) -> Any:
+        """The inverse of ``stabilised``. It gives a possible mean for any value."""
+        return value
+
     def clipped(self, y: Any, margin: float = 0.0) -> Any:
         """The response, kept within the support and at least ``margin`` from its ends."""
         return y
@@ -192,6 +196,9 @@ class Binomial(Counts):
     def stabilised(self, mean: Any) -> Any:
         return 2 * self.sign * np.arcsin(np.sqrt(np.clip(self.sign * mean, 0, 1)))
 
+    def unstabilised(self, value: Any) -> Any:
+        return self.sign * np.sin(value / 2) ** 2
+
     def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
         extra = dispersion / len(levels)
         total = levels.weight * levels.mean
@@ -249,6 +256,9 @@ class Poisson(Counts):
 
     def stabilised(self, mean: Any) -> Any:
         return 2 * self.sign * np.sqrt(np.maximum(self.sign * mean, 0))
+
+    def unstabilised(self, value: Any) -> Any:
+        return self.sign * (value / 2) ** 2
 
     def off_the_edge(self, levels: Levels, dispersion: float) -> Levels:
         total = levels.weight * levels.mean + self.sign * (dispersion / len(levels)) / 2

@@ -20,6 +20,7 @@ from .._inference.answer import Answer, fitted_only
 from .._numerics.guards import TINY
 from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
 from .._paper.variance_function import squared_residuals
+from .._parametric.curve import CrossingLimits
 from .._spline.intervals import Crossing
 from ..exceptions import Unfit
 from . import canvas
@@ -27,6 +28,7 @@ from .canvas import BLUE, GREY, VERMILION, position, text
 
 PROFILE_REACH = 1e-4  # a profile spans the interval at this share of alpha
 MOST_REPLAYED = 40  # at which the interval is found again
+PROFILE_POINTS = 41  # at which a parametric profile is computed
 MOST_GAPS = 200  # at which the profile is computed
 
 
@@ -118,6 +120,9 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
         ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
+    elif isinstance(interval, CrossingLimits):
+        title, y_label = "Profile", "distance from target (t)"
+        _parametric_profile(ax, answer, interval, alpha)
     elif isinstance(interval, Crossing):
         title, y_label = "Spline profile", "distance from target (s.e.)"
         _spline_profile(ax, answer, interval, alpha)
@@ -185,6 +190,16 @@ def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -
         linewidth=1.2,
     )
     _cut_off(ax, -ndtri(alpha / 2))
+
+
+def _parametric_profile(ax: Any, answer: Answer, interval: CrossingLimits, alpha: float) -> None:
+    """Draw the size of the t statistic that an assumed curve's interval inverts."""
+    lower, upper = answer.estimate.window(alpha)
+    margin = (upper - lower) / 2
+    x = np.linspace(lower - margin, upper + margin, PROFILE_POINTS).clip(*interval.curve.reach)
+    t = [interval.curve.score(at, interval.level) for at in x]
+    ax.plot(position(answer, x), t, color="black", linewidth=1.2)
+    _cut_off(ax, interval.curve.residuals.quantile(alpha))
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, cutoff: float) -> None:

@@ -25,6 +25,7 @@ BAND_MARGIN = 0.08  # of the data's height: a band that flares at an end must no
 AXIS_STRETCH = 1.5  # panels share an axis unless that would stretch one's range more than this
 KEY_WIDTH = 0.55  # inches, of a key in the legend with its margins
 TITLE_WIDTH = 34  # characters
+CURVE_POINTS = 300  # at which an assumed curve is drawn
 MOST_CLUSTERS = 100  # that are drawn
 RARE = 0.01  # a proportion below this cannot be seen on a linear axis
 LOG_MARGIN = 2.0  # a factor, beyond the data
@@ -294,6 +295,9 @@ def _draw_curve(
     if style:
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
         look["label"] = text(answer.table.names.of_group(answer.group, " = "))
+    if answer.curve.assumed is not None:
+        _draw_assumed_curve(ax, answers, on_axis, alpha, style, look)
+        return
     if not answer.curve.by_spline:
         x = answer.curve.runs.levels.finite.x
         fit = fitted(x)
@@ -322,6 +326,39 @@ def _draw_curve(
     intervals = np.reshape([one.estimate.window(alpha) for one in _asked(answers)], (-1, 2))
     edges = Band.sketch(spline, alpha, answer.curve.cluster_df, intervals).at(unit)
     _shade(ax, x, [to_y(spline.family.mean(edge)) for edge in edges], style, alpha)
+
+
+def _draw_assumed_curve(
+    ax: Any,
+    answers: list[Answer],
+    on_axis: list[Answer],
+    alpha: float | None,
+    style: Any,
+    look: dict[str, Any],
+) -> None:
+    """Draw a parametric curve out to its bounds, with the spline faintly behind it."""
+    answer = answers[0]
+    assumed, spline, scale = answer.curve.assumed, answer.curve.spline, answer.curve.scale
+    assert assumed is not None
+    start = min(map(canvas.least_drawn, answers))
+    unit = np.linspace(start, max(spline.x[-1], 1.0), CURVE_POINTS)
+    zero = canvas.zero_of(on_axis)
+    if zero is not None and answer.sample.has_control and assumed.fits_controls:
+        gap = scale.to_unit(canvas.break_of(on_axis, zero))
+        unit = np.r_[-np.inf, np.linspace(gap, unit[-1], CURVE_POINTS)]
+    x = position(answer, unit, zero)
+    label = f"{answer.record.method.name} fit"
+    ax.plot(x, scale.y_to_user(assumed(unit)), **{"label": label} | look)
+
+    of_spline = spline.x[spline.x >= max(start, spline.lowest)]
+    faint = {"color": style[0] if style else canvas.GREEN, "alpha": 0.45, "zorder": 1.8}
+    y = scale.y_to_user(spline(of_spline))
+    ax.plot(
+        position(answer, of_spline), y, linewidth=2.4, label=None if style else "spline", **faint
+    )
+    if alpha is not None:
+        _, *edges = assumed.band(unit, alpha)
+        _shade(ax, x, [scale.y_to_user(edge) for edge in edges], style, alpha)
 
 
 def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:

@@ -50,6 +50,8 @@ INTERVALS = {
         "after every stage"
     ),
     "spline": "from model-averaged tail areas",
+    "fieller": "by Fieller's method",
+    "profile likelihood": "from the profile likelihood",
 }
 ADJUSTMENTS = {  # by the names that statsmodels' multipletests takes
     ("b", "bonf", "bonferroni"): "Bonferroni",
@@ -93,6 +95,7 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
         *_options(fitted, table),
         *_potencies(whole),
         *_lack_of_fit(whole),
+        *_verdict_of_the_spline(fitted),
         *(_comparison(made, whole) for made in comparisons),
         *_exceptions(answers, alpha),
     ]
@@ -164,7 +167,9 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
     """The sentences on what was assumed of the curve, and what was estimated."""
     names, curve = table.names, fitted[0].curve
     assumed = f"The mean response was assumed to be monotone in {names.right_side}"
-    if common == "shape":
+    if curve.assumed is not None:
+        assumed = _assumed_curve(fitted, table)
+    elif common == "shape":
         assumed += ", with one curve for all groups, shifted along that axis"
     else:
         assumed += ", with no parametric form"
@@ -178,11 +183,40 @@ def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
         return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
     end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
     baselines = _listed("the controls" if answer.sample.has_control else end for answer in fitted)
+    if curve.assumed is not None:
+        baselines = "the asymptote at the untreated end"
     asked = _listed_effects(answer.record.effect for answer in fitted)
     return (
         f"{assumed}. We estimated the {names.x} for {asked}, "
         f"measured from {baselines}, allowing for the error of that baseline."
     )
+
+
+def _assumed_curve(fitted: list[Answer], table: Table) -> str:
+    """The sentence, without its full stop, that names a parametric curve and how it was fitted."""
+    curves = [answer.curve.assumed for answer in fitted if answer.curve.assumed is not None]
+    family = curves[0].family
+    criterion = f"{family.title} maximum likelihood" if family.counts else "least squares"
+    text = (
+        f"The mean response was assumed to follow {_listed(one.description for one in curves)} in "
+        f"{table.names.right_side}, which was fitted by {criterion}"
+    )
+    if not curves[0].fits_controls and any(answer.sample.has_control for answer in fitted):
+        text += ", without the controls"
+    return text
+
+
+def _verdict_of_the_spline(fitted: list[Answer]) -> list[str]:
+    """What the spline made of a parametric fit's estimates."""
+    checked = [a for a in fitted if a.curve.assumed and not np.isnan(a.target + a.estimate.point)]
+    if not checked:
+        return []
+    opening = "As a check, a monotone spline with no parametric form was fitted to the same data."
+    differing = sum(answer.estimate.has("spline_differs") for answer in checked)
+    if not differing:
+        return [f"{opening} It did not contradict the 95% intervals."]
+    where = "" if len(checked) == 1 else f" in {differing:,} of the {len(checked):,} cases"
+    return [f"{opening} Its estimate lay outside the 95% interval{where}."]
 
 
 def _estimator(record: FitRecord) -> str:
@@ -276,20 +310,20 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
     """The sentences on the variance, and on the slope if the interval used one."""
     settings, sentences = fitted[0].curve.runs.settings, []
     splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
-    by_the_paper = [answer for answer in fitted if not answer.curve.by_spline]
+    by_the_paper = [a for a in fitted if not (a.curve.by_spline or a.curve.assumed)]
+    is_parametric = fitted[0].curve.assumed is not None
     if fitted[0].curve.runs.family.counts:
         if any(fit.df.min() < INFINITE_DF == fit.df.max() for fit in splined):
             sentences.append("Fits with and without overdispersion were averaged.")
         inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
         if any(inflated.values()):
             where = _in_groups(inflated)
-            sentences.append(
-                f"Overdispersion was found{where}, and allowed for by quasi-likelihood."
-            )
+            remedy = "Finney's heterogeneity factor" if is_parametric else "quasi-likelihood"
+            sentences.append(f"Overdispersion was found{where}, and allowed for by {remedy}.")
     elif settings.sigma is not None:
         sentences.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
     else:
-        if splined and settings.variance == "constant":
+        if is_parametric or (splined and settings.variance == "constant"):
             sentences.append("The variance was taken to be constant.")
         elif splined:
             changes = {
@@ -375,8 +409,11 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         "the response showed no clear trend, so there is no estimate": [
             a for a in fitted if a.record.interval.status == "no_trend"
         ],
+        "the estimate was extrapolated beyond the data": [
+            a for a in fitted if a.record.interval.status == "extrapolated"
+        ],
         "a limit was cut at the end of the range": [
-            a for a in fitted if a.limits(alpha).status == "at_bound"
+            a for a in fitted if any(a.limits(alpha).is_truncated)
         ],
         "no curve could be fitted": [a for a in answers if a.failed],
         "a diagnostic check warned that the interval may not hold its level": [

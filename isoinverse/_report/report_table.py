@@ -92,7 +92,11 @@ def effects(answers: Sequence[Answer], target_count: int) -> list[str]:
         directed = {a.record.effect for a in answers[index::target_count] if a.record.direction}
         relative = fitted_only(answers)[0].curve.runs.settings.relative
         words.append(
-            directed.pop() if len(directed) == 1 else targets.words(first.target, relative)
+            directed.pop()
+            if len(directed) == 1
+            else targets.words(
+                first.target, relative, parametric=first.record.method.assumes_a_curve
+            )
         )
     return words
 
@@ -111,7 +115,7 @@ def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
     lower, upper, status, *_ = answer.limits(alpha)
     if status in ("failed", "no_trend"):
         return "not fitted" if answer.failed else "no trend"
-    if status in ("ok", "at_bound"):
+    if status in ("ok", "at_bound", "extrapolated"):
         point, low, high = _numbers([answer.record.point, lower, upper], figures)
         below, over = answer.limit_marks(alpha)
         low = f"{below} {_short(lower, figures)}" if below else low
@@ -119,7 +123,7 @@ def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
         return f"{point} ({low} to {high})"
     scale = answer.curve.scale
     above = status == "above_range"
-    end = float(scale.to_user(answer.curve.runs.sample.within_runs(answer.estimate.point)))
+    end = float(scale.to_user(answer.curve.within_reach(answer.estimate.point)))
     beyond = f"{'>' if above else '<'} {_short(end, figures)}"
     if (lower >= end) if above else (upper <= end):
         return beyond

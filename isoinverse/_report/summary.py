@@ -11,7 +11,7 @@ import numpy as np
 from .._data.table import Names, Table
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._estimators.relative import RelativeKind
-from .._inference import coefficients
+from .._inference import coefficients, curve_parameters
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
 from .._inference.potency import Potencies
@@ -48,8 +48,12 @@ def summarise(
         tables += _potencies(whole.potencies, alpha)
     # The paper's intervals are made of their nuisance figures. The spline's is not.
     splined = [a for a in fitted if a.record.method.fits_a_spline and not keys.in_columns]
-    by_the_paper = [answer for answer in fitted if not answer.record.method.fits_a_spline]
+    by_the_paper = [
+        answer for answer in fitted if not (answer.curve.by_spline or answer.curve.assumed)
+    ]
     tables += [_nuisance(some, keys) for some in (by_the_paper, splined) if some]
+    if fitted[0].curve.assumed is not None:
+        tables.append(_curve_parameters(answers, table, alpha))
     if table.covariates is not None:
         tables.append(_covariates(answers, table, alpha))
     if with_a_line := [answer for answer in fitted if answer.estimate.line]:
@@ -131,6 +135,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     if (relative := curve.runs.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.sample.has_control else end for answer in fitted)
+        start = start if curve.assumed is None else "asymptote"
         further.append(["Relative target:", relative.name, "Baseline:", start])
     if (side := table.columns.get("censored")) is not None:
         further.append(
@@ -210,6 +215,19 @@ def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
     return Grid([["Covariates", "coef", "std err", *limit_headings(alpha)], *rows])
 
 
+def _curve_parameters(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
+    """The table of an assumed curve's parameters. One that the model fixes has no limits."""
+    frame = curve_parameters.frame(answers, table, alpha)
+    keys = table.names.parts(table.names.listed or table.names.group)
+    rows = [[*keys, "Curve parameter", "estimate", "std err", *limit_headings(alpha)]]
+    for *labels, estimate, std_err, lower, upper in frame.itertuples(index=False):
+        figures = [significant(value) for value in (estimate, std_err, lower, upper)]
+        if np.isnan(lower):
+            figures[1:] = "fixed", "", ""
+        rows.append([*map(str, labels), *figures])
+    return Grid(rows, labels=len(keys) + 1)
+
+
 def _estimates(answers: Sequence[Answer], keys: Keys, alpha: float) -> Grid:
     """The table of estimates. A relative target's level is included if the table has room."""
     headings = ["level", "estimate", "std err", *limit_headings(alpha), "status"]
@@ -235,6 +253,8 @@ def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
         variance = "variance"
     if method.fits_a_spline:
         return variance, "spline slope"
+    if method.assumes_a_curve:
+        return variance, "fitted slope"
     known = fitted[0].estimate.target.slope is not None
     return variance, "known slope" if known else "local-quadratic slope"
 
@@ -272,7 +292,11 @@ def compare(fits: Mapping[str, FittedStudy], alpha: float) -> Report:
         columns = [_column(answer, alpha) for answer in answers]
         headings = sorted({key for column in columns for key in column})
         rows = [[key[1], *(column.get(key, "") for column in columns)] for key in headings]
-        tables.append(Grid([[answers[0].title, *names], *rows], width=width))
+        # A span is another thing on an assumed curve, so the title may have to leave that open.
+        agree = len({answer.record.method.assumes_a_curve for answer in answers}) == 1
+        tables.append(
+            Grid([[answers[0].title if agree else answers[0].label, *names], *rows], width=width)
+        )
     concerns: dict[str, list[str]] = {}
     methods = []
     for name, fitted in zip(names, fits.values(), strict=True):

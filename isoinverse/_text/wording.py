@@ -197,6 +197,39 @@ TEXTS = {
         "and {1}, partly outside the paper's interval."
     ),
     "not_converged": "The spline's fit did not converge, so its interval may be wrong.",
+    # The parametric fits.
+    "asymptotes": (
+        "The target is measured from the fitted asymptotes: {y}={start:significant} at the "
+        "untreated end, and {top:significant} at the other."
+    ),
+    "spline_differs": (
+        "The assumed curve may be wrong near the target. The spline, which assumes no curve, "
+        '{answer}. Use fit("spline") unless you have a reason to trust this curve.'
+    ),
+    "spline_crosses": (
+        "reaches the same response at {x}={0} (95% interval {1} to {2}), which is outside this "
+        "fit's interval"
+    ),
+    "spline_does_not_cross": "does not reach the same response within the data",
+    "curve_misfit": (
+        "The assumed curve fails the test of fit (p={pvalue:.1g}), so the estimate may be biased. "
+        'Compare it with fit("spline"), which assumes no curve.'
+    ),
+    "unequal_variance_of_a_curve": (
+        "The variance is not constant, as this fit assumes, so the interval may be too short or "
+        'too long. Pass weights, transform the response, or use fit("spline").'
+    ),
+    "controls_left_out": "The controls have no place on the fitted axis, so the line omits them.",
+    "natural_response": (
+        "The proportion in the controls is {share:.3g}, and the line does not allow for such a "
+        'natural response. Use fit("logistic") or fit("spline"), with relative="control".'
+    ),
+    "beyond_the_data": (
+        "The estimate is extrapolated beyond the data. It rests on the assumed curve alone, which "
+        "nothing can check there."
+    ),
+    "widen_to_extrapolate": "To extrapolate the curve, give the model wider, finite bounds.",
+    "beyond_the_asymptote": "The fitted curve does not reach that level at any {x}.",
     # The shape, the noise and the residuals.
     "not_monotone": (
         "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
@@ -423,7 +456,14 @@ FOR_A_CLIENT = {
     ("not_converged",): "The fit of the curve did not converge.",
     ("sideways",): "A covariate seems to shift the curve sideways, which the fit does not allow.",
     ("lack_of_fit",): "The means scatter about the curve more than the noise explains.",
-    ("unequal_variance",): "The noise is not constant, though the interval assumes that it is.",
+    ("spline_differs",): "A fit that assumes no curve gives a different answer.",
+    ("curve_misfit",): "The assumed curve does not fit the data well.",
+    ("natural_response",): "Some controls responded, which the fitted line does not allow for.",
+    ("beyond_the_data",): "Extrapolated beyond the range tested.",
+    (
+        "unequal_variance",
+        "unequal_variance_of_a_curve",
+    ): "The noise is not constant, though the interval assumes that it is.",
     ("tail_set_aside",): "The readings set aside may be real, so the estimate may be biased.",
     ("binary",): "A yes/no response was analysed as a measurement.",
     ("ranks",): "The response looks cumulative, so the interval may be far too short.",
@@ -437,7 +477,7 @@ FOR_A_CLIENT = {
 # The findings that such a table gives even when they are only notes, and not warnings.
 NOTED_FOR_A_CLIENT = (
     *("benchmark_cut", "below_the_doses", "open_span", "jump", "spline_jump"),
-    *("set_aside", "overdispersed"),
+    *("set_aside", "overdispersed", "beyond_the_data"),
 )
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,

@@ -1,0 +1,189 @@
+"""What every assumed curve offers, and what its residuals say of the noise and of the fit."""
+
+from __future__ import annotations
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from .._numerics.family import Family
+from .._numerics.guards import INFINITE_DF, ROUNDING, TINY, t_quantile
+from .._numerics.levels import Levels
+from .._typing import Array
+from ..exceptions import Unfit
+
+FIT_ALPHA = 0.05  # of the test of fit, at which counts get a heterogeneity factor and a fit warns
+TREND_ALPHA = 0.01  # at which the curve must fit better than a constant
+
+
+class Level(NamedTuple):
+    """The response that is sought: ``constant + by_bottom * bottom + by_top * top``.
+
+    A fixed level has only the constant. A relative one moves with the logistic's asymptotes.
+    """
+
+    constant: float
+    by_bottom: float = 0.0
+    by_top: float = 0.0
+
+
+class Parameter(NamedTuple):
+    """One parameter of a curve, with its standard error and confidence limits."""
+
+    estimate: float
+    std_err: float
+    lower: float
+    upper: float
+
+
+class KnownNoise(NamedTuple):
+    """What is known of the noise before a curve is fitted."""
+
+    variance: float | None  # of a measurement of unit weight, if the user gave it
+    can_be_tested: bool = True  # false for counts that are too small for Pearson's test
+
+
+class Residuals(NamedTuple):
+    """The dispersion about a fitted curve, and its tests of fit and of trend."""
+
+    dispersion: float  # the variance of a run of unit weight; for counts, a multiple of theirs
+    df: float  # of the dispersion; infinite if it is not estimated
+    test: tuple[str, float, float, float, float]  # the name, statistic, two df and p-value
+    has_trend: bool  # the curve fits significantly better than a constant
+
+    @classmethod
+    def of(
+        cls, levels: Levels, fitted: Array, family: Family, parameters: int, noise: KnownNoise
+    ) -> Residuals:
+        """Split Pearson's sum of squares into the misfit of the means and the scatter about them.
+
+        Measurements have the variance RSS / (n - p), and the lack-of-fit F test. Counts have a
+        dispersion of one unless Pearson's test fails. It is then Finney's heterogeneity factor,
+        X^2 / (n - p), and limits use Student's t.
+        """
+        variance = family.variance(family.possible(fitted))
+        misfit = float(levels.weight @ ((levels.mean - fitted) ** 2 / variance))
+        scatter = float(np.sum(levels.scatter / variance))
+        misfit_df = len(levels) - parameters
+        scatter_df = int(levels.count.sum()) - len(levels)
+        squares = misfit + scatter
+        residual_df = misfit_df + scatter_df
+
+        dispersion, df = noise.variance or 1.0, np.inf
+        test = ("none: the curve has as many parameters as there are distinct x", *[np.nan] * 4)
+        if family.counts and not noise.can_be_tested:
+            test = ("none: the counts are too small", *[np.nan] * 4)
+        elif family.counts and residual_df > 0:
+            pvalue = float(chdtrc(residual_df, squares))
+            test = ("Pearson chi-square", squares, residual_df, np.inf, pvalue)
+            if pvalue < FIT_ALPHA:
+                dispersion, df = squares / residual_df, residual_df
+        elif noise.variance is not None and misfit_df > 0:
+            statistic = misfit / noise.variance
+            test = ("chi-square", statistic, misfit_df, np.inf, chdtrc(misfit_df, statistic))
+        elif not family.counts and noise.variance is None:
+            if residual_df < 1:
+                raise Unfit(
+                    f"the curve has {parameters} parameters, and no run is left to show the "
+                    'noise. Add runs, pass sigma, or use fit("spline").'
+                )
+            dispersion, df = max(squares / residual_df, ROUNDING**2), residual_df
+            if scatter <= ROUNDING**2 * levels.weight.sum():
+                test = ("none: no replicates show the noise", *[np.nan] * 4)
+            elif misfit_df > 0:
+                statistic = misfit / misfit_df / (scatter / scatter_df)
+                pvalue = fdtrc(misfit_df, scatter_df, statistic)
+                test = ("lack-of-fit F", statistic, misfit_df, scatter_df, pvalue)
+
+        flat = np.full(len(levels), np.average(levels.mean, weights=levels.weight))
+        deviances = (family.deviance(levels.mean, family.possible(one)) for one in (flat, fitted))
+        explained = max(float(levels.weight @ np.subtract(*deviances)), 0) / (dispersion + TINY)
+        trend_pvalue = fdtrc(parameters - 1, min(df, INFINITE_DF), explained / (parameters - 1))
+        return cls(dispersion, df, test, bool(trend_pvalue < TREND_ALPHA))  # type: ignore[arg-type]
+
+    def quantile(self, alpha: float) -> float:
+        """The critical value of a two-sided test: Student's t, or normal for a known dispersion."""
+        return float(t_quantile(alpha / 2, self.df))
+
+
+class AssumedCurve:
+    """A parametric curve that has been fitted. Its x and its response are on the unit scale."""
+
+    interval_kind: ClassVar[str]  # the name of its confidence interval for a crossing
+    family: Family
+    residuals: Residuals
+    reach: tuple[float, float]  # the range of x in which a crossing is sought
+    rises: bool
+    description: str  # in a sentence, such as "a four-parameter logistic curve"
+    fits_controls: ClassVar[bool]  # whether controls on a log axis are among its rows
+
+    def __call__(self, x: Array) -> Array:
+        """The fitted mean at each x."""
+        raise NotImplementedError
+
+    def value(self, level: Level) -> float:
+        """The response that a level comes to on this curve."""
+        return level.constant
+
+    def inverse(self, response: Array) -> Array:
+        """The x at which the mean equals each response; infinite if it never does."""
+        raise NotImplementedError
+
+    def band(self, x: Array, alpha: float) -> tuple[Array, Array, Array]:
+        """The standard error of the mean at each x, and its two limits, by the delta method."""
+        raise NotImplementedError
+
+    def score(self, x: float, level: Level) -> float:
+        """The size of the t statistic for the hypothesis that the curve has this level at x."""
+        raise NotImplementedError
+
+    def limits(self, level: Level) -> CrossingLimits:
+        """The confidence limits for the x at which the curve has this level."""
+        raise NotImplementedError
+
+    def reading_limits(self, reading: Array, weight: Array, alpha: float) -> tuple[Array, Array]:
+        """The confidence limits for the x of unknown samples, from readings of these weights."""
+        raise NotImplementedError
+
+    def crossing(self, response: Array) -> Array:
+        """As ``inverse``. A curve that falls crosses nowhere, and is NaN if it spans the level."""
+        if self.rises:
+            return self.inverse(response)
+        start, end = self(np.array(self.reach))
+        return np.where(response > start, np.inf, np.where(response < end, -np.inf, np.nan))
+
+    def slope(self, x: float) -> float:
+        """The derivative of the mean in x, by a central difference."""
+        step = 1e-6
+        return float(np.diff(self(np.array([x - step, x + step])))[0] / (2 * step))
+
+
+class CrossingLimits:
+    """The confidence interval for one crossing, at every level. An open side is infinite."""
+
+    def __init__(self, curve: AssumedCurve, level: Level) -> None:
+        self.curve = curve
+        self.level = level
+        self.kind = curve.interval_kind
+        self.point = float(curve.crossing(np.array(curve.value(level))))
+        self.nearest = float(np.clip(np.nan_to_num(self.point, nan=0.5), *curve.reach))
+
+    @property
+    def std_err(self) -> float:
+        """The standard error of the crossing, by the delta method."""
+        raise NotImplementedError
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """The x on each side of the estimate at which the level is first rejected."""
+        critical_value = self.curve.residuals.quantile(alpha)
+        is_out_of_reach = self.point != self.nearest
+        if is_out_of_reach and self._score_at_nearest() >= critical_value:
+            return (self.nearest, np.inf) if self.point > self.nearest else (-np.inf, self.nearest)
+        return self._passages(critical_value)
+
+    def _score_at_nearest(self) -> float:
+        return self.curve.score(self.nearest, self.level)
+
+    def _passages(self, critical_value: float) -> tuple[float, float]:
+        raise NotImplementedError
