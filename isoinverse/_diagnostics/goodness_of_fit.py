@@ -41,16 +41,22 @@ class Test(NamedTuple):
 
 
 def misfit(estimate: Estimate) -> list[Finding]:
-    """The test of fit should pass. A turn that explains its failure has a warning of its own."""
+    """The test of fit should pass. A turn that explains its failure has a warning of its own.
+
+    So has a single run that lies far from the curve. No replicates show the noise at its x, so
+    the test must also fail without such runs.
+    """
     test = lack_of_fit(estimate.curve)
     if estimate.method.assumes_a_curve:
         return [caution("curve_misfit", pvalue=test.pvalue)] if test.pvalue < FIT_ALPHA else []
     if not test.pvalue < MISFIT_ALPHA or monotone.turn(estimate):
         return []
+    if not lack_of_fit(estimate.curve, with_single_runs=False).pvalue < MISFIT_ALPHA:
+        return []
     return [caution("lack_of_fit", pvalue=test.pvalue)]
 
 
-def lack_of_fit(curve: Curve) -> Test:
+def lack_of_fit(curve: Curve, with_single_runs: bool = True) -> Test:
     """Test one group's curve, or say why it cannot be tested."""
     if curve.assumed is not None:
         return Test(*curve.assumed.residuals.test)
@@ -73,7 +79,11 @@ def lack_of_fit(curve: Curve) -> Test:
         variance = family.variance(fitted)
     elif runs.known_variance is not None:
         variance = runs.known_variance
-    squares = float(levels.weight @ ((levels.mean - fitted) ** 2 / (variance + TINY)))
+    by_level = levels.weight * (levels.mean - fitted) ** 2 / (variance + TINY)
+    if not (with_single_runs or family.counts or runs.known_variance is not None):
+        by_level = by_level[levels.count > 1]
+        df *= len(by_level) / len(levels)
+    squares = float(by_level.sum())
 
     if family.counts and (scatter := dispersion.within_levels(levels, family)) is not None:
         pure, pure_df = scatter.variance, scatter.df  # batches differ, so they are the measure

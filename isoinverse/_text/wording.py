@@ -245,7 +245,7 @@ TEXTS = {
         'fit(common="shape"). If it has many values, first cut it into a few bins.'
     ),
     "lack_of_fit": (
-        "The test of fit fails (p={pvalue:.1g}): the means lie further from the curve than the "
+        "The test of fit fails (p={pvalue:.1g}): the means stray further than the "
         "noise explains, so the interval may be too short."
     ),
     "overdispersed": (
@@ -386,8 +386,8 @@ ADVICE = {
         "those."
     ),
     "lack_of_fit": (
-        "If the rows at one {x} share a batch or a preparation, name that in clusters=, or fit "
-        "their means. Otherwise look for a faulty {x} in plot_diagnostics()."
+        "If the rows at one {x} share a batch, name it in clusters=. Otherwise look for a faulty "
+        "{x} in plot_diagnostics()."
     ),
     "ranks": (
         "Estimate a quantile of the original values instead, as with scipy.stats.quantile_test."
