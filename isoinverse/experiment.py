@@ -79,9 +79,9 @@ def run_experiment(
         of x. Both end early for a target out of reach, a plateau or a jump. With
         ``method="lr"`` no smoothness is assumed, at the cost of several times the runs.
     relative_width : float, optional
-        As ``width``, but a share of the estimate. With both, the first that is met.
+        As ``width``, but a fraction of the estimate. With both, the first that is met.
     p : float, optional
-        The share of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
+        The fraction of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
         ``"lr"`` and 0.4 for ``"spline"`` in fixed stages.
     vectorized : bool
         Call the simulator once for each stage, with an array of x.

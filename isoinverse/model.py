@@ -73,10 +73,10 @@ class InverseRegression(OfOneRelease, Model):
     missing : {"raise", "drop"}
         What to do with rows that lack a value.
     relative : {"span", "control", "sd", "difference"}, optional
-        Each target is measured from the baseline, in the direction of the curve: as a share of the
-        way to the response at the far end of x, as a share of the baseline itself, in standard
-        deviations of one run at the baseline, or in the response's units. The baseline is the
-        mean of the controls, or else the curve at the untreated end. For rising binomial data
+        Each target is measured from the baseline, in the direction of the curve: as a fraction of
+        the way to the response at the far end of x, as a fraction of the baseline itself, in
+        standard deviations of one run at the baseline, or in the response's units. The baseline is
+        the mean of the controls, or else the curve at the untreated end. For rising binomial data
         ``"control"`` is extra risk and ``"difference"`` added risk.
     control_group : label, optional
         The group whose rows are the controls of every other, and which gets no curve. Its rows
@@ -313,7 +313,7 @@ class InverseRegression(OfOneRelease, Model):
         AssumptionWarning
             The interval may not cover as it should.
         RangeWarning
-            A target is not reached, or a limit is cut where the data end.
+            A target is not reached, or a limit is truncated where the data end.
 
         Examples
         --------

@@ -8,17 +8,62 @@ import pandas as pd
 from ._data import options
 from ._inference import prediction_limits
 from ._inference.fitted_values import Places
+from .exceptions import bad_input
 
 PREDICTED = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
 
 
 class PredictionResults:
-    """The spline at some x, as :meth:`InverseRegressionResults.get_prediction` gives it."""
+    """The fitted curve at some x, as :meth:`InverseRegressionResults.get_prediction` gives it."""
 
     def __init__(self, places: list[Places], index: pd.Index, counts: bool) -> None:
         self._places = places
         self._index = index
         self._columns = PREDICTED[: 4 if counts else 6]
+
+    @property
+    def predicted_mean(self) -> np.ndarray:
+        """The fitted mean at each x, as an array.
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> results = InverseRegression([0.1, 0.9, 2.1, 3, 3.9, 5.1], [0, 1, 2, 3, 4, 5]).fit()
+        >>> results.get_prediction([2, 3]).predicted_mean.round()
+        array([2., 3.])
+        """
+        return self.summary_frame()["mean"].to_numpy()
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> np.ndarray:
+        """The lower and upper limit at each x, as an array with two columns.
+
+        Parameters
+        ----------
+        obs : bool
+            If true, give prediction limits for one new run. Only measurements have them. By
+            default, give confidence limits for the mean.
+        alpha : float
+            Each interval is at level ``1 - alpha``, for its own x alone.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from isoinverse import InverseRegression
+        >>> results = InverseRegression([0.1, 0.9, 2.1, 3, 3.9, 5.1], [0, 1, 2, 3, 4, 5]).fit()
+        >>> results.get_prediction([2, 3]).conf_int(obs=True).shape
+        (2, 2)
+        """
+        kind = "obs" if options.flag("obs", obs) else "mean"
+        columns = [f"{kind}_ci_lower", f"{kind}_ci_upper"]
+        if columns[0] not in self._columns:
+            raise bad_input(
+                "obs=True gives limits for a new measurement, and the response is a count. Leave "
+                "it out to get limits for the mean."
+            )
+        return self.summary_frame(alpha)[columns].to_numpy()
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """The curve with its limits, in the columns of statsmodels.

@@ -23,8 +23,8 @@ from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import cautions, joined
 from ._machine.pickling import OfOneRelease, OtherRelease
-from ._report import report_table
-from ._report.methods_text import Comparison, paragraph
+from ._report import report_table, unknown_samples
+from ._report.methods_text import Calibration, Comparison, paragraph
 from ._report.summary import glimpse, summarise
 from .exceptions import bad_input
 from .prediction import PredictionResults
@@ -96,6 +96,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         self.data = self._table.frame.copy(deep=False)
         self.nobs = len(self.data)
         self._comparisons: dict[str, Comparison] = {}  # the last of each kind, for the paragraph
+        self._calibration: Calibration | None = None  # the last, likewise
         self.notes = [finding.text for finding in fitted.findings]
 
     def __repr__(self) -> str:
@@ -181,14 +182,14 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``group`` (if any), ``target``, ``level`` (the response that a relative target came
             to), ``method``, ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper``, ``status`` and
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
-            was cut at the bounds); ``above_range`` or ``below_range`` (the crossing lies beyond
-            that end of x); ``extrapolated`` (a parametric estimate lies beyond the data);
-            ``no_trend`` (the data do not show where it lies); or ``failed`` (that
-            group could not be fitted). Then come the ``direction`` fitted, and ``warning``: the
-            text of that row's assumption warnings, or "". A relative target adds ``effect``, its
-            meaning in words, such as ``80% reduction``. Last is ``cut``: which limits are cut at
-            the end of the range or left open, as "", ``lower``, ``upper`` or ``both``. A list of
-            groups gives a column for each name.
+            was truncated at the bounds); ``above_range`` or ``below_range`` (the crossing lies
+            beyond that end of x); ``extrapolated`` (a parametric estimate lies beyond the data);
+            ``no_trend`` (the data do not show where it lies); or ``failed`` (that group could not
+            be fitted). Then come the ``direction`` fitted, and ``warning``: the text of that row's
+            assumption warnings, or "". A relative target adds ``effect``, its meaning in words,
+            such as ``80% reduction``. Last is ``cut``: which limits are truncated at the end of the
+            range or left open, as "", ``lower``, ``upper`` or ``both``. A list of groups gives a
+            column for each name.
 
         Examples
         --------
@@ -262,12 +263,13 @@ class InverseRegressionResults(OfOneRelease, Results):
         digits: int = 3,
         names: Sequence[str] | None = None,
         unit: str | None = None,
+        unknowns: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """The estimates as a table of text, for a reader who does not know the package.
 
-        A cell reads ``3.06 (2.67 to 3.45)``. A cut limit, or a target that is not reached, reads
-        ``< 0.1`` or ``> 300``. After ``common="shape"`` the table also has each group's potency
-        relative to the fit's ``reference``, with the test of parallelism.
+        A cell reads ``3.06 (2.67 to 3.45)``. A truncated limit, or a target that is not reached,
+        reads ``< 0.1`` or ``> 300``. After ``common="shape"`` the table also has each group's
+        potency relative to the fit's ``reference``, with the test of parallelism.
 
         Parameters
         ----------
@@ -278,7 +280,11 @@ class InverseRegressionResults(OfOneRelease, Results):
         names : sequence of str, optional
             A heading for each target, such as ``"ED50"``. By default, the effect in words.
         unit : str, optional
-            That of the predictor, for the headings.
+            The unit of the predictor, for the headings.
+        unknowns : DataFrame, optional
+            The result of :meth:`calibrate`. The table then has a row for each sample, with its
+            number of readings, their mean and the estimate. No target is needed, and the
+            confidence level is the one that was given to ``calibrate``.
 
         Returns
         -------
@@ -296,18 +302,20 @@ class InverseRegressionResults(OfOneRelease, Results):
                  Capacity (95% CI)
         delay  0.77 (0.76 to 0.78)
         """
-        if self._fitted.shape is None:
-            self._asked("report_table")
         alpha = options.alpha(alpha)
         digits = options.whole("digits", digits, 1)
+        if unknowns is not None:
+            return unknown_samples.table(self._fitted, unknowns, alpha, digits, names, unit)
+        if self._fitted.shape is None:
+            self._asked("report_table")
         return report_table.table(self._fitted, alpha, digits, names, unit)
 
     def methods_text(self, alpha: float = 0.05) -> str:
         """A paragraph for the methods section of a report, true of this fit.
 
         It gives the data, the estimand, the estimator, the confidence interval, the options that
-        bear on it, the version and what to cite. It says which parts are the paper's, and
-        describes the last comparison of groups, and of targets, that you asked of these results.
+        bear on it, the version and what to cite. It also describes your last call of each of
+        ``compare_groups``, ``compare_targets`` and ``calibrate`` on these results.
         For LaTeX, escape its percent signs.
 
         Parameters
@@ -327,7 +335,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         >>> print(results.methods_text())
         The data were 41 measurements of delay at 41 values of load. ...
         """
-        return paragraph(self._fitted, options.alpha(alpha), self._comparisons.values())
+        alpha = options.alpha(alpha)
+        return paragraph(self._fitted, alpha, self._comparisons.values(), self._calibration)
 
     def next_stage(
         self,
@@ -424,7 +433,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha : float
             The interval is at level ``1 - alpha``.
         relative_width : float, optional
-            The same as a share of the estimate. With both, the first that is met.
+            The same as a fraction of the estimate. With both, the first that is met.
 
         Returns
         -------
@@ -485,9 +494,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         DataFrame
             ``group``, ``reference``, ``target``, ``estimate``, ``ci_lower``, ``ci_upper``,
             ``pvalue`` (for no difference), ``status``, ``warning`` and ``cut``. A limit is open
-            (infinite, or 0 for a ratio) where one that it rests on is open or cut. The p-value is
-            the ``alpha`` at which the interval reaches no difference. The status is as in
-            ``summary_frame``, or ``undetermined`` if both estimates lie beyond the same end.
+            (infinite, or 0 for a ratio) where one that it rests on is open or truncated. The
+            p-value is the ``alpha`` at which the interval reaches no difference. The status is as
+            in ``summary_frame``, or ``undetermined`` if both estimates lie beyond the same end.
 
         Warns
         -----
@@ -633,7 +642,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         exposure: Any = None,
         weights: Any = None,
     ) -> pd.DataFrame:
-        """Read the x of unknown samples off the spline, allowing for the noise of their readings.
+        """Read the x of unknown samples off the curve, allowing for the noise of their readings.
 
         A reading is taken to be as noisy as a standard near it unless it has a weight, to come
         from a new cluster if there are clusters, and to be made where any covariates are held.
@@ -686,10 +695,15 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure, "weights": weights}
         checked = read(self._fitted.study, readings, samples, groups, sizes)
-        return calibration.calibrate(curves, self._table, checked, alpha)
+        frame = calibration.calibrate(curves, self._table, checked, alpha)
+        frame.attrs["alpha"] = alpha  # for the heading of report_table
+        counts = frame["nobs"].to_numpy()
+        if counts.any():
+            self._calibration = Calibration(len(counts.nonzero()[0]), counts.sum(), alpha)
+        return frame
 
     def predict(self, exog: Any = None) -> Any:
-        """The fitted monotone curve: the spline, or for other methods the isotonic fit.
+        """The fitted curve: the spline, the parametric curve, or else the isotonic fit.
 
         Parameters
         ----------
@@ -725,7 +739,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         return pd.Series(values, index) if labelled else values
 
     def get_prediction(self, exog: Any = None) -> PredictionResults:
-        """The spline with limits on it, and on a new run.
+        """The fitted curve with confidence limits, and prediction limits for a new run.
 
         It is the spline even where the default method answered by one of the paper's methods, for
         which :meth:`predict` gives the isotonic fit.
@@ -766,6 +780,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         overlay: bool = False,
         clusters: bool = False,
         unknowns: pd.DataFrame | None = None,
+        names: Sequence[str] | None = None,
+        unit: str | None = None,
     ) -> Figure:
         """Draw the data, the fit, the target, L and U, and the estimate with its interval.
 
@@ -787,6 +803,10 @@ class InverseRegressionResults(OfOneRelease, Results):
             Draw each cluster faintly, up to 100 of them.
         unknowns : DataFrame, optional
             What :meth:`calibrate` returned: each sample is drawn at its reading, with its interval.
+        names : sequence of str, optional
+            A name for each target, such as ``"ED50"``, for the legend and the written estimates.
+        unit : str, optional
+            The unit of the predictor, for the x axis.
 
         Returns
         -------
@@ -804,9 +824,17 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         switches = options.flag("overlay", overlay), options.flag("clusters", clusters)
         alpha = options.alpha(alpha)
-        return plot(self._fitted, ax, alpha, groups, *switches, unknowns)
+        return plot(self._fitted, ax, alpha, groups, *switches, unknowns, names, unit)
 
-    def plot_estimates(self, ax: Any = None, *, alpha: float = 0.05, groups: Any = None) -> Figure:
+    def plot_estimates(
+        self,
+        ax: Any = None,
+        *,
+        alpha: float = 0.05,
+        groups: Any = None,
+        names: Sequence[str] | None = None,
+        unit: str | None = None,
+    ) -> Figure:
         """Draw a forest plot: a row for each estimate, with its interval.
 
         Parameters
@@ -817,6 +845,8 @@ class InverseRegressionResults(OfOneRelease, Results):
             The intervals are at level ``1 - alpha``.
         groups : list, optional
             The groups to draw, in this order. By default all, up to 200 rows.
+        names, unit
+            As for :meth:`plot`.
 
         Returns
         -------
@@ -833,7 +863,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         from ._report.forest_plot import plot
 
         answers = self._asked("plot_estimates")
-        return plot(answers, self._table.names, ax, options.alpha(alpha), groups)
+        return plot(answers, self._table.names, ax, options.alpha(alpha), groups, names, unit)
 
     def plot_diagnostics(self, *, alpha: float = 0.05, groups: Any = None) -> Figure:
         """Draw the residuals, the variance function, and the bootstrap distribution or profile.

@@ -98,9 +98,9 @@ def simulate(
 
     Notes
     -----
-    Every replicate counts. A limit that is open, or cut at the end of the range, covers whatever
-    lies beyond it. For the length and the error, it and any estimate are put at that end. A
-    replicate that cannot be fitted is a miss, with the whole range as its length, the middle as
+    Every replicate counts. A limit that is open, or truncated at the end of the range, covers
+    whatever lies beyond it. For the length and the error, it and any estimate are put at that end.
+    A replicate that cannot be fitted is a miss, with the whole range as its length, the middle as
     its estimate and the whole budget spent.
 
     Examples

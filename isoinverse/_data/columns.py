@@ -79,7 +79,7 @@ PATTERNS = (
 )
 OTHER_ADVICE = (
     "The column must be numeric, not categorical. Correct stray text, and drop rows that are not "
-    "data (units, a total). For one curve per label use groups=; code a yes/no response as 1 and "
+    "data (units, a total). For one curve per label use groups=; code a binary response as 1 and "
     "0. In a formula, the numeric term comes first."
 )
 

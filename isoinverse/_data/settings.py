@@ -109,7 +109,7 @@ class Goal:
         share = relative_width
         if share is not None and (share := options.positive("relative_width", share)) > 1:
             raise bad_input(
-                f"relative_width={relative_width!r} is not allowed: it is a share of the estimate, "
+                f"relative_width={relative_width!r} is invalid: it is a fraction of the estimate, "
                 f"at most 1. For {share:g}%, use {share / 100:g}."
             )
         width = None if width is None else options.positive("width", width)

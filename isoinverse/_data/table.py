@@ -103,7 +103,8 @@ class Table:
         """A note on what the answer is for, where the rows differ in more than x."""
         notes = []
         if self.covariates is not None:
-            notes.append(f"The covariates are held at {self.held_at}.")
+            subject = "covariate is" if len(self.covariates.data) == 1 else "covariates are"
+            notes.append(f"The {subject} held at {self.held_at}.")
         if "cluster" in self.columns:
             notes.append(f"The estimate is that of the average curve over {self.names.cluster}.")
         return notes
@@ -115,7 +116,10 @@ class Table:
         given = [
             f"{name}={value!r}".removesuffix(".0") for name, value in self.covariates.at.items()
         ]
-        if len(given) < len(self.covariates.data):
+        others = len(self.covariates.data) - len(given)
+        if others == 1:
+            given.append("the other at its mean" if given else "its mean")
+        elif others:
             given.append("the others at their means" if given else "their means")
         return ", ".join(given)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._estimators import spline
@@ -13,24 +15,31 @@ AGREEMENT = 1e-3  # of the range: a smaller difference is only the spline's own 
 
 
 def against_the_spline(estimate: Estimate) -> list[Finding]:
-    """The spline's crossing of the same response should lie within the parametric interval."""
+    """Warn if the assumed curve and the spline each cross outside the other's interval.
+
+    One such condition alone would not do. A line's interval is much shorter than the spline's, so
+    the spline's own sampling error often takes it outside.
+    """
     curve = estimate.curve.spline_check
     if curve is None or np.isnan(curve.runs.settings.targets[0]):
         return []
-    lower, upper = estimate.open_limits(REFERENCE_ALPHA)
     level = estimate.target.level
     crossing = curve.spline.inverse(level)
-    # If the spline does not reach the level, it says only that the crossing lies beyond the runs.
-    first, last = curve.spline.x[[0, -1]]
-    least, greatest = min(crossing, last), max(crossing, first)
-    earliest = -np.inf if crossing < first else least
-    latest = np.inf if crossing > last else greatest
-    if lower - AGREEMENT <= latest and earliest <= upper + AGREEMENT:
+    data_range = curve.spline.x[[0, -1]]
+
+    def holds(limits: Sequence[float], x: float) -> bool:
+        """Beyond the runs, the spline can say only on which side of them a crossing lies."""
+        lower, point, upper = np.clip([limits[0], x, limits[1]], *data_range)
+        return bool(lower - AGREEMENT <= point <= upper + AGREEMENT)
+
+    if holds(estimate.open_limits(REFERENCE_ALPHA), crossing):
         return []
     if np.isinf(crossing):
         return [caution("spline_differs", answer=note("spline_does_not_cross"))]
-    limits = np.clip(spline.crossing(curve, Target(level)).limits(REFERENCE_ALPHA), first, last)
-    ends = curve.scale.ordered(limits)
+    limits = spline.crossing(curve, Target(level)).limits(REFERENCE_ALPHA)
+    if holds(limits, estimate.point):
+        return []
+    ends = curve.scale.ordered(np.clip(limits, *data_range))
     return [caution("spline_differs", answer=note("spline_crosses", crossing, *ends))]
 
 

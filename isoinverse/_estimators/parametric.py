@@ -15,7 +15,7 @@ from .._paper.gasser_sroka import Noise, Source
 from .._paper.local_quadratic import Slope
 from .._parametric.curve import AssumedCurve, KnownNoise, Level
 from .._parametric.linear import StraightLine
-from .._parametric.logistic import Logistic
+from .._parametric.logistic import BOTTOM, TOP, Logistic
 from .._spline.constants import LEAST_DOSE
 from .._text.findings import Finding, caution, note
 from ..exceptions import Unfit
@@ -125,8 +125,11 @@ def fit(curve: Curve, target: Target) -> Estimate:
     )
     point = interval.point if has_answer else np.nan
     estimate = Estimate(point, interval, interval.std_err, nuisance, curve, target)
-    if has_answer and np.isinf(estimate.uncut(REFERENCE_ALPHA)).any():
-        estimate = replace(estimate, std_err=np.nan)  # it would make the estimate look precise
+    if has_answer:
+        # The delta method fails where a limit is open, and where the best curve is a step.
+        lower, upper = estimate.uncut(REFERENCE_ALPHA)
+        if not interval.std_err < upper - lower < np.inf:
+            estimate = replace(estimate, std_err=np.nan)
     return estimate.noted(*_on_the_asymptotes(curve, target))
 
 
@@ -137,7 +140,9 @@ def _on_the_asymptotes(curve: Curve, target: Target) -> list[Finding]:
         return []
     baseline = scale.y_to_user(assumed.bottom)
     findings = [note("asymptotes", start=baseline, top=scale.y_to_user(assumed.top))]
-    error = np.sqrt(abs(assumed.cov[0, 0])) * abs(scale.y_unit)
+    if kind.needs_a_span and assumed.cov[TOP, TOP] > (assumed.top - assumed.bottom) ** 2:
+        findings = [note("open_asymptote")]  # its standard error exceeds the span
+    error = np.sqrt(abs(assumed.cov[BOTTOM, BOTTOM])) * abs(scale.y_unit)
     is_near_zero = abs(baseline) <= assumed.residuals.quantile(2 * BASELINE_ALPHA) * error
     is_extra_risk = curve.runs.family.has_trials and scale.y_unit > 0
     if kind.depends_on_zero and is_near_zero and not is_extra_risk:

@@ -146,7 +146,7 @@ class Control(RelativeKind):
         level, by_baseline = curve.runs.family.changed(baseline, value, rising)
         if level == baseline:
             raise Unfit(
-                f'relative="control" is a share of change from the baseline, and a baseline of '
+                f'relative="control" is a fraction of change from the baseline, and a baseline of '
                 f'{baseline:g} leaves none. Use relative="span", or give the level itself.'
             )
         return from_the_baseline(curve, curve.scale.y_to_unit(level), by_baseline)

@@ -17,7 +17,6 @@ from .._spline.intervals import Crossing
 from .._spline.pivot import Pivot
 from .declaration import (
     FROM_THE_NOISE,
-    PAPER,
     STOPPING_RULE,
     UNASSIGNED,
     Allotment,
@@ -163,8 +162,8 @@ SPLINE = Method(
     name="spline",
     title="monotone spline, a model average of smooth curves",
     description=(
-        "a monotone regression spline, an approximate Bayesian model average over priors for its "
-        f"slope, which is the package's own method and not that of {PAPER}"
+        "a monotone regression spline, which is an approximate Bayesian model average over priors "
+        "for its slope"
     ),
     fit=fit,
     design=design,

@@ -34,7 +34,7 @@ def checked(given: Any, family: Family, relative: RelativeKind | None) -> Array:
     if np.isfinite(largest) and not ((values > 0) & (values < largest)).all():
         meaning = "for binomial data it is a proportion"
         if relative is not None:
-            meaning = f"with relative={relative.name!r} it is a share"
+            meaning = f"with relative={relative.name!r} it is a fraction"
         advice = ""
         if 1 < values.max() < 100:
             advice = f" For a percentage of {values.max():g}, use {values.max() / 100:g}."

@@ -171,7 +171,7 @@ class Driver:
         """Stop the experiment if its runs no longer reach the checkpoint."""
         self._save([])
         if self.unsaved is not None:
-            message = f"the checkpoint {self.unsaved} Mend that, and the same call resumes from it"
+            message = f"the checkpoint {self.unsaved} Fix that, and the same call resumes from it"
             raise self.failure(message) from self.unsaved.__cause__
 
     def _save(self, records: list[Record]) -> None:

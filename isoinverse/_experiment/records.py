@@ -181,7 +181,7 @@ class Format:
             if not 0 <= other.stage - one.stage <= later - run:
                 raise Unreadable(
                     f"has run {run} in stage {one.stage} and run {later} in stage {other.stage}, "
-                    "which cannot both be. Mend the line that was edited, or delete it to redo it."
+                    "which cannot both be. Fix the line that was edited, or delete it to redo it."
                 )
         if max(contents.records, default=0) > self._protocol.budget:
             raise Unreadable(
@@ -229,7 +229,7 @@ class Format:
                 f"is in format {version[1]}, from a later release. Upgrade isoinverse."
             )
         damaged = Unreadable(
-            f"has a damaged line {number}, {','.join(cells)!r}. Mend it, or delete it to redo it."
+            f"has a damaged line {number}, {','.join(cells)!r}. Fix it, or delete it to redo it."
         )
         tag = TAG.fullmatch(row[-1])
         # A stray comma moves the tag if that comes last, and otherwise shows as a cell too many.

@@ -146,6 +146,7 @@ class Answer:
     table: Table
     record: FitRecord
     outcome: Solution | Unfit
+    least_unknown: float = 0.0  # on the unit scale: a figure extends its axis to unknown samples
 
     @property
     def failed(self) -> bool:

@@ -34,7 +34,7 @@ LARGEST_LOG_STEEPNESS = 12.0  # the curve is a step long before this
 MOST_EVALUATIONS = 400  # of one fit. Only a curve with no asymptote in the data uses them all
 FIT_TOLERANCE = 1e-10  # of the deviance, as a fraction of it
 STIFFNESS = 100.0  # a constraint weighs this many times as much as all the data
-OPEN_BEYOND = (1e3, 1e3, 30.0, 14.0)  # from each estimate: a parameter's limit is open beyond this
+OPEN_BEYOND = (1e3, 1e3, 3.0, 14.0)  # from each estimate: a parameter's limit is open beyond this
 
 
 class Optimum(NamedTuple):

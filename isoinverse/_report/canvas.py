@@ -10,6 +10,7 @@ import numpy as np
 from .._data import labels
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
 from ..exceptions import bad_input
 
@@ -32,8 +33,7 @@ MOST_LINES = 30
 MOST_ESTIMATES = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
 STROKES = np.array([(-0.8, -1), (0, 1), (0, -1), (0.8, 1)])  # the ends of the two at a break
-DIGIT = 0.085  # inches, in the label of a tick
-MOST_TICKS = 8
+TICK_SPACING = 0.5  # inches: the least that the labels of two ticks need
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -146,7 +146,7 @@ def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
 
 def least_drawn(answer: Answer) -> float:
     """Where the axis starts, on the unit scale: at the doses, or at an estimate below them."""
-    least = min(answer.sample.levels.finite.x[0], 0.0)
+    least = min(answer.sample.levels.finite.x[0], answer.least_unknown, 0.0)
     estimate = answer.estimate
     if estimate.beyond or np.isnan(answer.target):
         return least
@@ -219,25 +219,19 @@ def finish_axes(
         gap = break_of(answers, zero)
         lower, upper = scale.ordered((scale.ordered(ends)[0], scale.ordered(limits)[1]))
         _mark_break(ax, gap)
-    doses = np.array([a.curve.scale.to_user(a.sample.levels.finite.x[[0, -1]]) for a in answers])
-    outer = [dose for dose in (doses.min(), doses.max()) if np.isclose(dose, ends, atol=0).any()]
     if log:
         inches = ax.get_position().width * ax.figure.get_figwidth()
-        share = np.log(upper / lower) / abs(np.log(limits[1] / limits[0]))
-        ticks = _log_ticks(lower, upper, outer, share * inches)
+        fraction = np.log(upper / lower) / abs(np.log(limits[1] / limits[0]))
+        ticks = _log_ticks(lower, upper, fraction * inches)
     else:
         ticks = [tick for tick in ax.get_xticks() if ends[0] <= tick <= ends[1]]
-    words = [_rounded(tick) if tick in outer else f"{tick:g}" for tick in ticks]
+    words = [f"{tick:g}" for tick in ticks]
     if zero is not None:
         ticks = [zero, *ticks]
         words = ["0" if scale.control_x == 0 else "control", *words]
     ax.set_xticks(ticks, words)
     ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.set_xlim(limits, auto=None)
-
-
-def _rounded(dose: float) -> str:
-    return f"{float(f'{dose:.3g}'):g}"
 
 
 def _mark_break(ax: Any, x: float) -> None:
@@ -249,28 +243,25 @@ def _mark_break(ax: Any, x: float) -> None:
     ax.plot(x, 0, marker=strokes, color="black", markeredgewidth=0.8, **look)
 
 
-def _log_ticks(lower: float, upper: float, ends: list[float], inches: float) -> list[float]:
-    """Round numbers, and the end doses wherever no round number is close to them.
-
-    They are as dense as their labels allow on an axis of this many ``inches``.
-    """
+def _log_ticks(lower: float, upper: float, inches: float) -> list[float]:
+    """Round values from matplotlib's locators, as dense as an axis of so many ``inches`` allows."""
     decades = np.log10(upper / lower)
+    room = max(int(inches / TICK_SPACING), 3)
+    locator: Any = ticker.LogLocator(numticks=room + 1)
+    if decades < 1:
+        locator = ticker.MaxNLocator(min(room, 5), steps=[1, 2, 5, 10])
+    elif 3 * decades <= room:
+        locator = ticker.LogLocator(subs=(1, 2, 5))
+    elif decades < 2.5:
+        locator = ticker.LogLocator(subs=(1, 3))
+    ticks = locator.tick_values(lower, upper)
+    return [tick for tick in ticks if lower * (1 - NEGLIGIBLE) <= tick <= upper * (1 + NEGLIGIBLE)]
 
-    def are_clear(one: float, other: float) -> bool:
-        letters = len(_rounded(one) + _rounded(other)) / 2 + 1
-        return inches * abs(np.log10(one / other)) / decades > DIGIT * letters
 
-    locators: list[Any] = [ticker.MaxNLocator(count) for count in (5, 3) if decades < 0.8]
-    locators += [ticker.LogLocator(subs=steps) for steps in ((1, 2, 5), (1, 3))]
-    locators += [ticker.LogLocator(numticks=count) for count in (9, 6, 4)]
-    for locator in locators:
-        ticks = [tick for tick in locator.tick_values(lower, upper) if lower <= tick <= upper]
-        if 1 < len(ticks) <= MOST_TICKS and all(map(are_clear, ticks, ticks[1:])):
-            break
-    for end in ends:
-        if not np.isclose(ticks, end, rtol=0.01 * decades, atol=0).any():
-            ticks = [end, *(tick for tick in ticks if are_clear(tick, end))]
-    return sorted(ticks)
+def add_unit(ax: Any, unit: Any) -> None:
+    """Add the predictor's unit to the label of the x axis, if it has a label."""
+    if unit is not None and ax.get_xlabel():
+        ax.set_xlabel(f"{ax.get_xlabel()} ({text(unit)})")
 
 
 def show_failure(ax: Any) -> None:

@@ -1,4 +1,4 @@
-"""Drawing on a curve: each estimate with its target and interval, and any unknown samples."""
+"""Drawing on a curve: each estimate with its target and interval."""
 
 from __future__ import annotations
 
@@ -6,22 +6,17 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._data.table import Names
 from .._inference.answer import Answer
 from .._typing import Array
-from ..exceptions import bad_input
 from . import canvas
 from .canvas import GREY, VERMILION, position
 from .report_table import cell, effects
 
 LINE_HEIGHT = 11.0  # points: the height of a label, with its margin
 LETTER = 5.0  # and the width of one of its characters
-NEEDED = ["reading", "estimate", "ci_lower", "ci_upper"]
 MOST_WRITTEN = 5  # estimates whose figures stand in a panel
 MOST_LINES_OF_TEXT = 9
-MOST_LABELLED = 15  # on one curve
 
 
 def draw_answers(ax: Any, answers: Sequence[Answer], labels: list[str], alpha: float) -> None:
@@ -39,10 +34,10 @@ def draw_answers(ax: Any, answers: Sequence[Answer], labels: list[str], alpha: f
         draw_interval(ax, answer, alpha, VERMILION, marker, keys)
 
 
-def target_keys(fitted: Sequence[list[Answer]]) -> list[str]:
+def target_keys(fitted: Sequence[list[Answer]], names: list[str] | None) -> list[str]:
     """What the legend calls each target, given the answers of each group."""
-    if not fitted:
-        return []
+    if names is not None or not fitted:
+        return names or []
     first = fitted[0][0]
     words = effects([answer for of_group in fitted for answer in of_group], len(fitted[0]))
     if first.curve.runs.settings.relative is not None:
@@ -98,18 +93,19 @@ def draw_interval(
         draw(answer.record.point, marker, key, markersize=5, markerfacecolor="white")
 
 
-def answer_lines(answers: Sequence[Answer], alpha: float) -> list[str]:
+def answer_lines(answers: Sequence[Answer], alpha: float, names: list[str] | None) -> list[str]:
     """Each of a few estimates with its interval, as a line of text."""
     if len(answers) > MOST_WRITTEN:
         return []
     lines = [cell(answer, alpha) for answer in answers]
-    if len(answers) > 1:
+    if names is None and len(answers) > 1:
         relative = answers[0].curve.runs.settings.relative
-        names = (
+        names = [
             relative.short_label(a.target) if relative else f"{a.target:.12g}" for a in answers
-        )
-        lines = [f"{name}: {line}" for name, line in zip(names, lines, strict=True)]
-    return lines
+        ]
+    if not (names and lines):
+        return lines
+    return [f"{name}: {line}" for name, line in zip(names, lines, strict=True)]
 
 
 def write_lines(ax: Any, answers: Sequence[Answer], lines: list[str]) -> None:
@@ -156,38 +152,3 @@ def _height(ax: Any, level: float) -> float:
     """How far up the axes this level of the response lies, from 0 to 1."""
     share = (ax.transData + ax.transAxes.inverted()).transform((ax.get_xlim()[0], level))[1]
     return float(np.nan_to_num(share))
-
-
-def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
-    """Check the frame of unknown samples, and split those that have a reading by their curve."""
-    if unknowns is None:
-        return {}
-    keys = list(names.group_columns([], [*NEEDED, "nobs", "status"]))
-    if not isinstance(unknowns, pd.DataFrame) or not {*keys, *NEEDED} <= set(unknowns):
-        raise bad_input(
-            f"unknowns must be a frame with the columns {[*keys, *NEEDED]}. Give what calibrate "
-            "returns."
-        )
-    read = unknowns[unknowns["reading"].notna()]
-    if not keys:
-        return {None: read}
-    return dict(iter(read.groupby(keys if names.listed else keys[0], observed=True, sort=False)))
-
-
-def draw(ax: Any, answer: Answer, unknowns: pd.DataFrame | None, colour: str) -> None:
-    """Draw each unknown sample at its reading. One beyond the standards is an arrow at that end."""
-    if unknowns is None:
-        return
-    ends = canvas.extent(answer)
-    y, estimate, lower, upper = unknowns[NEEDED].to_numpy(float).T
-    known = ~np.isnan(lower)
-    left, right = lower.clip(*ends), upper.clip(*ends)
-    look: dict[str, Any] = {"color": colour, "zorder": 5}
-    ax.hlines(y[known], left[known], right[known], linewidth=1.5, **look)
-    ax.plot(estimate, y, "D", markersize=4.5, markerfacecolor="white", label="unknowns", **look)
-    for x, is_open, arrow in (left, np.isinf(lower), "<"), (right, np.isinf(upper), ">"):
-        ax.plot(x[is_open], y[is_open], arrow, markersize=6, **look)
-    if len(unknowns) <= MOST_LABELLED:
-        for name, x, height in zip(unknowns.index[known], right[known], y[known], strict=True):
-            words = {"textcoords": "offset points", "va": "center", "fontsize": "small"}
-            ax.annotate(canvas.text(name), (x, height), (6, 0), color=colour, **words)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.table import Table
+from .._estimators.declaration import PAPER
 from .._estimators.methods import METHODS
 from .._inference.answer import Answer, FitRecord, fitted_only
 from .._inference.fitted_study import FittedStudy
@@ -82,7 +83,20 @@ class Comparison(NamedTuple):
     adjust: str | None
 
 
-def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison] = ()) -> str:
+class Calibration(NamedTuple):
+    """The unknown samples that the user has read off the curve."""
+
+    samples: int
+    readings: int
+    alpha: float
+
+
+def paragraph(
+    whole: FittedStudy,
+    alpha: float,
+    comparisons: Iterable[Comparison] = (),
+    calibration: Calibration | None = None,
+) -> str:
     """The whole paragraph: the data, the estimand, the method, the checks, and what to cite."""
     answers, table, common = whole.answers, whole.study.table, whole.common
     fitted = fitted_only(answers)
@@ -97,11 +111,14 @@ def paragraph(whole: FittedStudy, alpha: float, comparisons: Iterable[Comparison
         *_lack_of_fit(whole),
         *_verdict_of_the_spline(fitted),
         *(_comparison(made, whole) for made in comparisons),
+        *_unknowns(calibration, table),
         *_exceptions(answers, alpha),
     ]
     if whole.automatic and common is None:
         sentences.append("The method was chosen by the package's default rule, from the data.")
-    sentences.append(f"The analysis used isoinverse {release()}, which implements {REFERENCE}.")
+    sentences.append(f"The analysis used the Python package isoinverse {release()}.")
+    if any(PAPER in sentence for sentence in sentences):
+        sentences.append(f"The reference is {REFERENCE}.")
     text = escaping.without_code(without_numpy(" ".join(sentences)))
     for pattern, plain_words in PROSE:
         text = re.sub(pattern, plain_words, text)
@@ -159,8 +176,11 @@ def _data(fitted: list[Answer], table: Table) -> str:
         text += f", for {len(table.members):,} groups by {columns}"
     if table.control_group is not None:
         text += f", with {table.control_group} as their shared control"
-    dropped = f" ({table.dropped_rows:,} unusable rows were dropped)" if table.dropped_rows else ""
-    return f"{text}{dropped}."
+    if table.dropped_rows == 1:
+        text += " (one unusable row was dropped)"
+    elif table.dropped_rows:
+        text += f" ({table.dropped_rows:,} unusable rows were dropped)"
+    return f"{text}."
 
 
 def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
@@ -214,7 +234,7 @@ def _verdict_of_the_spline(fitted: list[Answer]) -> list[str]:
     opening = "As a check, a monotone spline with no parametric form was fitted to the same data."
     differing = sum(answer.estimate.has("spline_differs") for answer in checked)
     if not differing:
-        return [f"{opening} It did not contradict the 95% intervals."]
+        return [f"{opening} Within the range of the data, it did not contradict the results."]
     where = "" if len(checked) == 1 else f" in {differing:,} of the {len(checked):,} cases"
     return [f"{opening} Its estimate lay outside the 95% interval{where}."]
 
@@ -226,10 +246,13 @@ def _estimator(record: FitRecord) -> str:
 def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
     """The sentences on each estimator that was used, and on its intervals."""
     sentences, settings = [], fitted[0].curve.runs.settings
-    verb = "fitting" if np.isnan(fitted[0].target) else "inverting"
+    has_targets = not np.isnan(fitted[0].target)
+    verb = "inverting" if has_targets else "fitting"
     for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
         kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
         how_many = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
+        if not has_targets and fitted[0].curve.assumed is not None:
+            continue  # the sentence on the curve has said how it was fitted
         sentences.append(f"Estimates{how_many} were found by {verb} {how}.")
         text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
         text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
@@ -304,6 +327,20 @@ def _comparison(made: Comparison, whole: FittedStudy) -> str:
     known = (name for aliases, name in ADJUSTMENTS.items() if made.adjust.lower() in aliases)
     method = next(known, made.adjust)
     return f"{text}, and the p-values were adjusted by the {method} method."
+
+
+def _unknowns(calibration: Calibration | None, table: Table) -> list[str]:
+    """The sentences on the unknown samples, if any were read off the curve."""
+    if calibration is None:
+        return []
+    samples, readings, alpha = calibration
+    subject = "one unknown sample" if samples == 1 else f"each of {samples:,} unknown samples"
+    source = "its reading" if readings == samples else "the mean of its readings"
+    return [
+        f"The {table.names.x} of {subject} was estimated from {source}, by inverse prediction.",
+        f"Each {100 * (1 - alpha):g}% confidence interval for an unknown sample allows for the "
+        "error of both the curve and the readings.",
+    ]
 
 
 def _noise(fitted: list[Answer], common: str | None) -> list[str]:
@@ -412,11 +449,11 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         "the estimate was extrapolated beyond the data": [
             a for a in fitted if a.record.interval.status == "extrapolated"
         ],
-        "a limit was cut at the end of the range": [
+        "the interval was truncated at the end of the range": [
             a for a in fitted if any(a.limits(alpha).is_truncated)
         ],
         "no curve could be fitted": [a for a in answers if a.failed],
-        "a diagnostic check warned that the interval may not hold its level": [
+        "a diagnostic check warned that the interval may not have its stated coverage": [
             a for a in warned if not a.failed
         ],
     }

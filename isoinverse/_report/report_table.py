@@ -25,14 +25,14 @@ def table(whole: FittedStudy, alpha: float, figures: int, names: Any, unit: Any)
     level = f"{100 * (1 - alpha):g}% CI"
     units = "" if unit is None else f", {unit}"
     titles = _titles(whole, names)
-    headings = [_as_text(f"{title}{units} ({level})") for title in titles]
+    headings = [as_text(f"{title}{units} ({level})") for title in titles]
     rows = {
         group: [cell(answer, alpha, figures) for answer in answers[: len(titles)]]
         for group, answers in whole.by_group.items()
     }
     if whole.potencies is not None:
         shift_units = "" if whole.study.table.transform.log else units
-        headings.append(_as_text(f"{whole.potencies.heading}{shift_units} ({level})"))
+        headings.append(as_text(f"{whole.potencies.heading}{shift_units} ({level})"))
         headings.append("Parallelism, p")
         potencies = potency_cells(whole.potencies, alpha, figures)
         for group, row in rows.items():
@@ -50,14 +50,14 @@ def _index(whole: FittedStudy) -> pd.Index:
     """The labels of the groups as text; for one curve, the name of the response."""
     names = whole.study.table.names
     if names.group is None:
-        return pd.Index([_as_text(escaping.without_code(str(names.y)))])
-    labels = [tuple(map(_as_text, names.parts(group))) for group in whole.by_group]
-    keys = [*map(_as_text, names.parts(names.listed or names.group))]
+        return pd.Index([as_text(escaping.without_code(str(names.y)))])
+    labels = [tuple(map(as_text, names.parts(group))) for group in whole.by_group]
+    keys = [*map(as_text, names.parts(names.listed or names.group))]
     index = pd.MultiIndex.from_tuples(labels, names=keys)
     return index if len(keys) > 1 else index.get_level_values(0)
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A leading space stops a spreadsheet from running the cell, and shows in no other form."""
     return text if escaping.spreadsheet(text) == text else " " + text
 
@@ -67,22 +67,24 @@ def _titles(whole: FittedStudy, names: Any) -> list[str]:
     study, columns = whole.study, whole.study.table.names
     values = study.targets.tolist() if whole.asked else []
     if names is not None:
-        given = (
-            [*map(str, names)]
-            if np.iterable(names) and not isinstance(names, str)
-            else [str(names)]
-        )
-        if isinstance(names, dict) or not len(set(given)) == len(given) == len(values):
-            raise bad_input(
-                f"names={names!r} does not suit the {len(values)} target(s). Give a list with a "
-                "different name for each, in their order."
-            )
-        return given
+        return checked_names(names, len(values))
     titles = effects(whole.asked, len(values))
     if study.relative is None:
         mean = "a proportion" if study.family.has_trials else escaping.without_code(str(columns.y))
         titles = [f"{mean} of {title}" for title in titles]
     return [f"{columns.x} for {title}" for title in titles]
+
+
+def checked_names(names: Any, count: int) -> list[str]:
+    """The user's name for each of so many targets."""
+    is_a_list = np.iterable(names) and not isinstance(names, str)
+    given = [*map(str, names)] if is_a_list else [str(names)]
+    if isinstance(names, dict) or not len(set(given)) == len(given) == count:
+        raise bad_input(
+            f"names={names!r} does not suit the {count} target(s). Give a list with a different "
+            "name for each, in their order."
+        )
+    return given
 
 
 def effects(answers: Sequence[Answer], target_count: int) -> list[str]:
@@ -101,7 +103,7 @@ def effects(answers: Sequence[Answer], target_count: int) -> list[str]:
     return words
 
 
-def _numbers(values: Sequence[float], figures: int) -> list[str]:
+def numbers(values: Sequence[float], figures: int) -> list[str]:
     """To so many significant digits, or to more if that is needed to tell them apart."""
     for count in range(figures, max(figures, digits.MOST_DIGITS) + 1):
         words = [digits.rounded(value, count) for value in values]
@@ -116,22 +118,22 @@ def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
     if status in ("failed", "no_trend"):
         return "not fitted" if answer.failed else "no trend"
     if status in ("ok", "at_bound", "extrapolated"):
-        point, low, high = _numbers([answer.record.point, lower, upper], figures)
+        point, low, high = numbers([answer.record.point, lower, upper], figures)
         below, over = answer.limit_marks(alpha)
-        low = f"{below} {_short(lower, figures)}" if below else low
-        high = f"{over} {_short(upper, figures)}" if over else high
+        low = f"{below} {as_given(lower, figures)}" if below else low
+        high = f"{over} {as_given(upper, figures)}" if over else high
         return f"{point} ({low} to {high})"
     scale = answer.curve.scale
     above = status == "above_range"
     end = float(scale.to_user(answer.curve.within_reach(answer.estimate.point)))
-    beyond = f"{'>' if above else '<'} {_short(end, figures)}"
+    beyond = f"{'>' if above else '<'} {as_given(end, figures)}"
     if (lower >= end) if above else (upper <= end):
         return beyond
     limit = digits.rounded(lower if above else upper, figures)
     return f"{beyond} ({limit} to {beyond})" if above else f"{beyond} ({beyond} to {limit})"
 
 
-def _short(dose: float, figures: int) -> str:
+def as_given(dose: float, figures: int) -> str:
     """A dose as it was given, if that has few digits."""
     given = digits.plain(dose)
     return (
@@ -149,7 +151,7 @@ def potency_cells(potencies: Potencies, alpha: float, figures: int = 3) -> dict[
     for group, (_, potency, pvalue) in potencies.at_level(alpha).items():
         text = "not determined"
         if np.isfinite(potency).all():
-            point, lower, upper = _numbers(potency, figures)
+            point, lower, upper = numbers(potency, figures)
             text = f"{point} ({lower} to {upper})"
         cells[group] = [text, f"{pvalue:.3f}" if pvalue >= 0.001 else "< 0.001"]
     return cells
@@ -169,4 +171,4 @@ def _notes(
         text if len(at) == len(answers) else f"{', '.join(titles[i] for i in at)}: {text}"
         for text, at in concerned.items()
     )
-    return _as_text(" ".join(sentences))
+    return as_text(" ".join(sentences))

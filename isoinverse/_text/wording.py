@@ -21,8 +21,12 @@ TEXTS = {
     "default_method": 'Method {name}, chosen by "auto": {title}.',
     "input": "{message}",
     "not_fitted": "Not fitted: {reason}",
-    "common_noise": "The groups borrow their noise from one another, as far as they agree.",
-    "common_shape": "The groups share one curve and its noise, and differ by a shift along {axis}.",
+    "common_noise": (
+        "The variance of each group is moderated toward that of the others, as far as they agree."
+    ),
+    "common_shape": (
+        "The groups share one curve and one variance, and differ by a shift along {axis}."
+    ),
     "ratio_of_doses": (
         "A ratio is that of equally effective {x}, and the relative potency is its reciprocal."
     ),
@@ -31,15 +35,15 @@ TEXTS = {
         'taken to be a reciprocal dilution. If it is a dose, pass start="lowest".'
     ),
     "any_reference": "compare_groups() and parallelism() give these for any reference.",
-    "local_variance": "The noise changes with {x}, so the variance is taken to be local.",
+    "local_variance": "The variance changes with {x}, so it is estimated locally, near the target.",
     "spline_in_place": "The spline is used in place of {method}. {because}",
     "below_the_paper": "The crossing may lie between the controls and the lowest dose.",
-    "runs_far_apart": "The runs are too far apart for so steep a curve, or so little noise.",
+    "runs_far_apart": "The runs are too far apart for a curve this steep, or for noise this small.",
     "noisier_elsewhere": "The noise elsewhere is far larger than near the target.",
     # Rules that override an estimate or its interval.
     "widened_to_gap": (
-        "The noise is too small for the spacing of the runs to show, so the interval is widened to "
-        "the gap from {x}={0} to {1}."
+        "The runs are far apart compared with the small noise, so the interval is widened to the "
+        "gap between the runs at {x}={0} and {1}."
     ),
     "stage_one_reported": (
         "The second-stage line from {x}={0} to {1} {why}, so the estimate and interval are stage "
@@ -98,30 +102,31 @@ TEXTS = {
         "{top:significant}, at {x}={1}."
     ),
     "baseline_near_zero": (
-        'The baseline cannot be told from zero, so a share of it means little. Use relative="span".'
+        "The baseline is not significantly different from zero, so a fraction of it means little. "
+        'Use relative="span".'
     ),
     "open_span": (
-        "The curve has not levelled off at {x}={0}, so the span is that of the data, and a share "
-        "of it is not the ED between two plateaus."
+        "The curve has not levelled off at {x}={0}. The target is therefore a fraction of the "
+        "observed range of the response, and not an ED between two plateaus."
     ),
     "wrong_end": (
         "The formula reverses {x}, and the target is measured from its lowest value. If the "
         'untreated end is the highest, pass start="highest"; if not, start="lowest".'
     ),
-    "controls": "The controls at {x}={0} have no place on the fitted scale. {use}{bridge}.",
-    "controls_without_x": "The controls have no place on the fitted scale. {use}{bridge}.",
+    "controls": "The controls at {x}={0} lie off the fitted axis. {use}{bridge}.",
+    "controls_without_x": "The controls lie off the fitted axis. {use}{bridge}.",
     "as_lowest_dose": "They are kept as the lowest dose in the isotonic fit and the variance",
-    "for_noise": "They inform the noise",
-    "for_baseline": "Their mean is the baseline. They inform the noise",
+    "for_noise": "They help to estimate the variance",
+    "for_baseline": "Their mean is the baseline. They help to estimate the variance",
     "not_bridged": "; nothing is interpolated from them",
     "": "",
     # The range of the data.
     "no_span": (
-        "{y} shows no clear trend from the baseline to the highest {x}: the span cannot be told "
-        'from noise, so there is no estimate. Try higher {x}, or relative="control".'
+        "{y} shows no clear trend from the baseline to the highest {x}. The span is no larger than "
+        'the noise could explain, so there is no estimate. Try higher {x}, or relative="control".'
     ),
     "no_trend": (
-        "{y} shows no clear trend in {x}, so there is no telling where it reaches {target:plain}. "
+        "{y} shows no clear trend in {x}, so the data cannot show where it reaches {target:plain}. "
         'Add runs, or pass direction="increasing" or "decreasing" if you know it.'
     ),
     "not_reached": "{y} does not reach {level} by {x}={0}, so there is no estimate, only {limit}.",
@@ -143,22 +148,24 @@ TEXTS = {
         "Is one of the target and the response a percentage, and the other a proportion?"
     ),
     "cut_lower": (
-        "The lower limit is cut at {x}={0}, where the data end: the crossing may lie beyond it. "
-        "Make runs further out, or give bounds if no other {x} is possible."
+        "The lower limit is cut off at {x}={0}, where the data end, and the true value may lie "
+        "below that. Make runs further out, or give bounds if no other {x} is possible."
     ),
     "cut_upper": (
-        "The upper limit is cut at {x}={0}, where the data end: the crossing may lie beyond it. "
-        "Make runs further out, or give bounds if no other {x} is possible."
+        "The upper limit is cut off at {x}={0}, where the data end, and the true value may lie "
+        "above that. Make runs further out, or give bounds if no other {x} is possible."
     ),
     "cut_at_baseline": (
-        "One limit is cut at the baseline, {x}={0}: the data do not bound the crossing on that "
+        "One limit is cut off at the baseline, {x}={0}, because the data set no limit on that "
         "side. Make runs nearer to the baseline."
     ),
     "benchmark_cut": (
-        "The far limit is cut at {x}={0}, where the data end. A benchmark dose needs only the "
-        "other."
+        "The far limit is cut off at {x}={0}, where the data end. A benchmark dose needs only the "
+        "limit nearer the baseline."
     ),
-    "spline_reaches_controls": 'fit("spline") reaches down to the controls.',
+    "spline_reaches_controls": (
+        'fit("spline") can interpolate between the controls and the lowest dose.'
+    ),
     "below_the_doses": (
         "The interval reaches between the controls and the lowest dose, where no run lies. There "
         "it rests on the form of a Hill curve, with a slope near one. Runs below the lowest dose "
@@ -170,8 +177,8 @@ TEXTS = {
         "to be trusted."
     ),
     "coarse_grid": (
-        "The Wald interval is hardly wider than the gap between neighbouring x, so it may miss: "
-        "there are too few distinct x for so little noise."
+        "The Wald interval is hardly wider than the gap between neighbouring x, so its coverage "
+        "may be low: there are too few distinct x for so little noise."
     ),
     "no_slope": "Stage one shows no slope near the target, so the interval is the whole range.",
     "widened_bandwidth": (
@@ -202,6 +209,10 @@ TEXTS = {
         "The target is measured from the fitted asymptotes: {y}={start:significant} at the "
         "untreated end, and {top:significant} at the other."
     ),
+    "open_asymptote": (
+        "The data do not determine the asymptote at the far end of {x}. The target is measured "
+        "from it, so the level that is shown for the target means little."
+    ),
     "spline_differs": (
         "The assumed curve may be wrong near the target. The spline, which assumes no curve, "
         '{answer}. Use fit("spline") unless you have a reason to trust this curve.'
@@ -219,7 +230,7 @@ TEXTS = {
         "The variance is not constant, as this fit assumes, so the interval may be too short or "
         'too long. Pass weights, transform the response, or use fit("spline").'
     ),
-    "controls_left_out": "The controls have no place on the fitted axis, so the line omits them.",
+    "controls_left_out": "The controls lie off the fitted axis, so the line omits them.",
     "natural_response": (
         "The proportion in the controls is {share:.3g}, and the line does not allow for such a "
         'natural response. Use fit("logistic") or fit("spline"), with relative="control".'
@@ -241,24 +252,24 @@ TEXTS = {
     ),
     "sideways": (
         "{term} seems to move the curve sideways, and a covariate can only move it up or down, so "
-        'the interval may miss. Take it out of the formula, and use groups="{term}" with '
+        'the interval may be wrong. Take it out of the formula, and use groups="{term}" with '
         'fit(common="shape"). If it has many values, first cut it into a few bins.'
     ),
     "lack_of_fit": (
-        "The test of fit fails (p={pvalue:.1g}): the means stray further than the "
-        "noise explains, so the interval may be too short."
+        "The test of fit fails (p={pvalue:.1g}): the means stray further than the noise explains, "
+        "so the interval may be too short."
     ),
     "overdispersed": (
         "The counts are overdispersed: their variance is {dispersion:.1f} times the {family} one. "
         "The interval allows for that."
     ),
     "variance_function": (
-        "The noise changes along the curve, and the interval allows for that: its standard "
-        "deviation is about {ratio:,g} times as large at {x}={0} as at {1}."
+        "The variance is not constant, and the interval allows for that. The standard deviation is "
+        "about {ratio:,g} times as large at {x}={0} as at {1}."
     ),
     "unequal_variance": (
-        "The variance is unequal: the noise changes with {x}, so the interval may be too short or "
-        'too long. Pass variance="local".'
+        "The variance is unequal: it changes with {x}, so the interval may be too short or too "
+        'long. Pass variance="local".'
     ),
     "large_counts": (
         "The counts are large, with one row at each {x}, so a bend in the curve cannot be told "
@@ -277,13 +288,13 @@ TEXTS = {
     "of_x": "{x}",
     "skewed": (
         "The noise is skewed: many readings lie far out on one side. They are part of the mean, so "
-        "keep them. The interval needs many runs to hold its level."
+        "keep them. The interval needs many runs to reach its stated coverage."
     ),
     "outliers": "Far from what the other rows imply: {rows}.",
     "set_aside": "Set aside as outliers, far from what the other rows imply: {rows}.",
     "tail_set_aside": (
-        "The noise is skewed: the rows set aside are the tail of its distribution, so without them "
-        "the mean is biased and the interval misses."
+        "The noise is skewed, and the rows set aside are the tail of its distribution. Without "
+        "them the mean is biased, and the interval may exclude the true value."
     ),
     # How the response was recorded.
     "binary": (
@@ -311,7 +322,7 @@ TEXTS = {
         "rests, is extrapolated."
     ),
     "share_of_a_logarithm": (
-        "A share of a logged response depends on its units, so this target means little."
+        "A fraction of a logged response depends on its units, so this target means little."
     ),
     "identical_repeats": (
         "Repeats at one {x} are identical, so the interval is for this one fixed curve. If a "
@@ -336,11 +347,13 @@ TEXTS = {
     ),
     "beyond_own_x": "The estimate lies beyond the group's own {x}, on the common curve.",
     "contrast_of_open_spans": (
-        "The span has not reached its plateau, so its share is another response in each group, and "
-        'the contrast is not a potency. For one, use fit(common="shape").'
+        "The curves have not levelled off, so the same fraction of the span is a different "
+        "response in each group, and the contrast is not a potency. To estimate a potency, use "
+        'fit(common="shape").'
     ),
     "no_reference": (
-        "There is no curve for {group}, so {count} group(s) have no reference and no row."
+        "There is no curve for {group}, so the groups that it is the reference for ({count} in "
+        "all) have no row."
     ),
     # Why an experiment ended.
     "stopped": "Stopped after {runs:,} runs in {stages} stages: {why}",
@@ -357,7 +370,7 @@ TEXTS = {
     "budget_spent": "budget={budget} is spent",
     "stages_spent": "the stages ran out",
     "runs_needed": "About {runs:,} further runs are needed",
-    "runs_unknown": "There is no telling how many further runs are needed",
+    "runs_unknown": "The number of further runs that are needed cannot be estimated",
     "larger_budget": "with a checkpoint, call again with a larger budget",
     "next_stage": "next_stage(n) places them",
 }
@@ -425,7 +438,7 @@ FOR_A_CLIENT = {
         "The interval runs to the end of the range tested."
     ),
     ("below_the_doses",): "Partly interpolated between the controls and the lowest dose.",
-    ("open_span",): "The curve has not levelled off, so the span is that observed.",
+    ("open_span",): "The curve has not levelled off, so the target refers to the observed range.",
     ("jump", "spline_jump"): "The response jumps between two tested values.",
     ("outliers",): "Some readings are far from the rest.",
     ("set_aside",): "Outliers were set aside.",
@@ -457,15 +470,16 @@ FOR_A_CLIENT = {
     ("sideways",): "A covariate seems to shift the curve sideways, which the fit does not allow.",
     ("lack_of_fit",): "The means scatter about the curve more than the noise explains.",
     ("spline_differs",): "A fit that assumes no curve gives a different answer.",
+    ("open_asymptote",): "The data do not determine where the curve levels off.",
     ("curve_misfit",): "The assumed curve does not fit the data well.",
     ("natural_response",): "Some controls responded, which the fitted line does not allow for.",
     ("beyond_the_data",): "Extrapolated beyond the range tested.",
     (
         "unequal_variance",
         "unequal_variance_of_a_curve",
-    ): "The noise is not constant, though the interval assumes that it is.",
+    ): "The variance is not constant, though the interval assumes that it is.",
     ("tail_set_aside",): "The readings set aside may be real, so the estimate may be biased.",
-    ("binary",): "A yes/no response was analysed as a measurement.",
+    ("binary",): "A binary response was analysed as a measurement.",
     ("ranks",): "The response looks cumulative, so the interval may be far too short.",
     ("normalised",): "Each series seems to be scaled by its first reading, which hides some error.",
     ("tied",): "Many readings tie at one value, which may be a limit of measurement.",
@@ -477,7 +491,7 @@ FOR_A_CLIENT = {
 # The findings that such a table gives even when they are only notes, and not warnings.
 NOTED_FOR_A_CLIENT = (
     *("benchmark_cut", "below_the_doses", "open_span", "jump", "spline_jump"),
-    *("set_aside", "overdispersed", "beyond_the_data"),
+    *("set_aside", "overdispersed", "beyond_the_data", "open_asymptote"),
 )
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,

@@ -169,6 +169,27 @@ def questions():
     yield "the same, ms", 1000 * timeit(predict, number=1), np.inf
 
 
+def parametric():
+    """The two assumed curves, with their check against the spline."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(1, 2000, 100_000)
+    rows = pd.DataFrame({"x": x, "y": rng.normal(100 / (1 + x / 50), 5)})
+    wells, plates = plate(rng), plate(rng, 300)
+
+    def work(method, data, **options):
+        model = InverseRegression.from_formula("y ~ np.log(x)", data, target=50, **options)
+        return model.fit(method, progress=False).summary_frame()
+
+    for method in "linear", "logistic":
+        fitted = partial(work, method)
+        by_spline = partial(work, "spline", wells)
+        yield f"{method}, 24 wells / spline", ratio(partial(fitted, wells), by_spline, 50), 3
+        many, few = partial(fitted, rows), partial(fitted, rows[:10_000])
+        yield f"{method}, 100,000 rows / 10,000", ratio(many, few, 3), 12
+        many, few = (partial(fitted, data, groups="g") for data in (plates, plates[:720]))
+        yield f"{method}, 300 groups / 30", ratio(many, few, 2), 12
+
+
 def planning():
     def shot(x, rng):
         return x > rng.normal(0.5, 0.1)
@@ -354,6 +375,7 @@ def main():
         assay,
         censored,
         questions,
+        parametric,
         planning,
         counts,
         means,
