@@ -162,8 +162,8 @@ SPLINE = Method(
     name="spline",
     title="monotone spline, a model average of smooth curves",
     description=(
-        "a monotone regression spline, which is an approximate Bayesian model average over priors "
-        "for its slope"
+        "a monotone regression spline, the package's own method, which is an approximate Bayesian "
+        "model average over priors for its slope"
     ),
     fit=fit,
     design=design,

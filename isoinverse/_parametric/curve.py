@@ -14,7 +14,9 @@ from .._typing import Array
 from ..exceptions import Unfit
 
 FIT_ALPHA = 0.05  # of the test of fit, at which counts get a heterogeneity factor and a fit warns
-TREND_ALPHA = 0.01  # at which the curve must fit better than a constant
+# The curve must fit better than a constant at these levels. With more parameters than a line it can
+# follow a chance step anywhere in the data, which makes the F test too liberal.
+TREND_ALPHA, STRICT_TREND_ALPHA = 0.05, 0.01
 
 
 class Level(NamedTuple):
@@ -100,7 +102,8 @@ class Residuals(NamedTuple):
         deviances = (family.deviance(levels.mean, family.possible(one)) for one in (flat, fitted))
         explained = max(float(levels.weight @ np.subtract(*deviances)), 0) / (dispersion + TINY)
         trend_pvalue = fdtrc(parameters - 1, min(df, INFINITE_DF), explained / (parameters - 1))
-        return cls(dispersion, df, test, bool(trend_pvalue < TREND_ALPHA))  # type: ignore[arg-type]
+        has_trend = trend_pvalue < (TREND_ALPHA if parameters == 2 else STRICT_TREND_ALPHA)
+        return cls(dispersion, df, test, bool(has_trend))  # type: ignore[arg-type]
 
     def quantile(self, alpha: float) -> float:
         """The critical value of a two-sided test: Student's t, or normal for a known dispersion."""

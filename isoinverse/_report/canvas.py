@@ -247,12 +247,12 @@ def _log_ticks(lower: float, upper: float, inches: float) -> list[float]:
     """Round values from matplotlib's locators, as dense as an axis of so many ``inches`` allows."""
     decades = np.log10(upper / lower)
     room = max(int(inches / TICK_SPACING), 3)
-    locator: Any = ticker.LogLocator(numticks=room + 1)
+    locator: Any = ticker.LogLocator(base=10 ** np.ceil(decades / room), numticks=room + 3)
     if decades < 1:
         locator = ticker.MaxNLocator(min(room, 5), steps=[1, 2, 5, 10])
     elif 3 * decades <= room:
         locator = ticker.LogLocator(subs=(1, 2, 5))
-    elif decades < 2.5:
+    elif 2 * decades <= room or decades < 2:
         locator = ticker.LogLocator(subs=(1, 3))
     ticks = locator.tick_values(lower, upper)
     return [tick for tick in ticks if lower * (1 - NEGLIGIBLE) <= tick <= upper * (1 + NEGLIGIBLE)]

@@ -449,7 +449,7 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         "the estimate was extrapolated beyond the data": [
             a for a in fitted if a.record.interval.status == "extrapolated"
         ],
-        "the interval was truncated at the end of the range": [
+        "a limit was cut at the end of the range, which truncates the interval": [
             a for a in fitted if any(a.limits(alpha).is_truncated)
         ],
         "no curve could be fitted": [a for a in answers if a.failed],

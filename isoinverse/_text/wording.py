@@ -35,7 +35,10 @@ TEXTS = {
         'taken to be a reciprocal dilution. If it is a dose, pass start="lowest".'
     ),
     "any_reference": "compare_groups() and parallelism() give these for any reference.",
-    "local_variance": "The variance changes with {x}, so it is estimated locally, near the target.",
+    "local_variance": (
+        "The variance changes with {x}, so it is taken to be local: it is estimated near the "
+        "target."
+    ),
     "spline_in_place": "The spline is used in place of {method}. {because}",
     "below_the_paper": "The crossing may lie between the controls and the lowest dose.",
     "runs_far_apart": "The runs are too far apart for a curve this steep, or for noise this small.",
@@ -122,8 +125,8 @@ TEXTS = {
     "": "",
     # The range of the data.
     "no_span": (
-        "{y} shows no clear trend from the baseline to the highest {x}. The span is no larger than "
-        'the noise could explain, so there is no estimate. Try higher {x}, or relative="control".'
+        "{y} shows no clear trend from the baseline to the highest {x}. The span cannot be told "
+        'from noise, so there is no estimate. Try higher {x}, or relative="control".'
     ),
     "no_trend": (
         "{y} shows no clear trend in {x}, so the data cannot show where it reaches {target:plain}. "
@@ -148,12 +151,14 @@ TEXTS = {
         "Is one of the target and the response a percentage, and the other a proportion?"
     ),
     "cut_lower": (
-        "The lower limit is cut off at {x}={0}, where the data end, and the true value may lie "
-        "below that. Make runs further out, or give bounds if no other {x} is possible."
+        "The interval is truncated: its lower limit is cut at {x}={0}, where the data end, and the "
+        "true value may lie below that. Make runs further out, or give bounds if no other {x} is "
+        "possible."
     ),
     "cut_upper": (
-        "The upper limit is cut off at {x}={0}, where the data end, and the true value may lie "
-        "above that. Make runs further out, or give bounds if no other {x} is possible."
+        "The interval is truncated: its upper limit is cut at {x}={0}, where the data end, and the "
+        "true value may lie above that. Make runs further out, or give bounds if no other {x} is "
+        "possible."
     ),
     "cut_at_baseline": (
         "One limit is cut off at the baseline, {x}={0}, because the data set no limit on that "

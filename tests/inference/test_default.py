@@ -173,5 +173,5 @@ def test_the_manuals_table_of_refusals_is_what_each_method_declares(name):
     page = (Path(__file__).parents[2] / "vignettes" / "reference.md").read_text(encoding="utf-8")
     row = next(line for line in page.splitlines() if "other than the spline" in line)
     listed = set(row.split("|")[1].replace("`", "").strip().split(", "))
-    arguments = set(DECLARED[name].options) - {STOPPING_RULE, TUNING, UNASSIGNED}
+    arguments = set(DECLARED[name].options) - {STOPPING_RULE, TUNING, UNASSIGNED, 'relative="sd"'}
     assert arguments == (listed if name == "spline" else set())

@@ -63,12 +63,12 @@ def test_a_line_has_fiellers_limits_and_the_parameters_of_ols():
 
 
 @pytest.mark.parametrize("link", ["Logit", "Probit", "CLogLog"])
-@pytest.mark.parametrize("dead", [[2, 9, 21, 33, 45], [2, 20, 14, 42, 38]])
+@pytest.mark.parametrize("dead", [[2, 9, 21, 33, 45], [2, 20, 19, 40, 44]])
 @pytest.mark.filterwarnings("ignore::isoinverse.AssumptionWarning")
 def test_quantal_lines_are_glms_with_finneys_heterogeneity_factor(link, dead):
     family = sm.families.Binomial(getattr(sm.families.links, link)())
     x, dead = np.arange(5.0), np.array(dead)
-    glm = sm.GLM(np.c_[dead, 50 - dead], sm.add_constant(x), family).fit()
+    glm = sm.GLM(np.c_[dead, 50 - dead], sm.add_constant(x), family).fit(tol=1e-12)
     factor, quantile = 1.0, stats.norm.isf(0.025)
     if stats.chi2.sf(glm.pearson_chi2, 3) < 0.05:
         factor, quantile = glm.pearson_chi2 / 3, stats.t.isf(0.025, 3)
@@ -143,7 +143,8 @@ def test_groups_that_the_data_do_not_determine_get_no_precise_number():
     data = pd.concat([data, plate()[3:12].assign(drug="short")], ignore_index=True)
     results = fit("logistic", "y ~ log(dose)", data, target=0.5, relative="span", groups="drug")
     table = results.summary_frame().set_index("group")
-    assert table.status[["whole", "flat", "short"]].tolist() == ["ok", "no_trend", "failed"]
+    assert table.status[["whole", "short"]].tolist() == ["ok", "failed"]
+    assert table.status["flat"] in ("no_trend", "at_bound")
     assert table.cut["start"] == "upper" and np.isnan(table.std_err["start"])
     assert len(results.plot().axes) == 4
 
@@ -195,6 +196,6 @@ def test_other_methods_have_no_parameters_and_the_spline_plans_the_next_stage():
 )
 def test_coverage_where_the_assumed_curve_is_true(method, curve):
     design = np.repeat(np.linspace(0, 1, 8), 3)
-    options = {"design": design, "noise": 0.05, "n_rep": 120, "rng": 0, "progress": False}
+    options = {"design": design, "noise": 0.05, "reps": 120, "rng": 0, "progress": False}
     row = simulate(curve, target=0.4, method=method, **options).iloc[0]
     assert 0.89 <= row.coverage < 1

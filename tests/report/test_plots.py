@@ -4,7 +4,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DOSES, METHODS, assay, hill, model, numbers, plate, quiet, stacked, two_stage
+from helpers import METHODS, assay, hill, model, numbers, plate, quiet, stacked, two_stage
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
@@ -63,7 +63,7 @@ def test_panels_follow_the_categories_and_share_their_axes():
     axes = assay(screen(), groups="drug").plot().axes
     assert [ax.get_title()[-2:] for ax in axes] == ["40", "10", "20"]
     assert len({(ax.get_xlim(), ax.get_ylim()) for ax in axes}) == 1
-    assert_allclose(axes[0].get_xticks()[[0, -1]], DOSES[[0, -1]])
+    assert_allclose(axes[0].get_xticks(), [1, 10, 100, 1000])
 
 
 def test_an_overlay_has_a_curve_for_each_group():

@@ -21,6 +21,7 @@ from scipy import special, stats
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import assay_study
+import parametric_study
 import question_study
 import random_study
 import report_study
@@ -157,6 +158,15 @@ def tails():
     publish("tails", ["kind of study", *found.columns], rows)
 
 
+def parametric():
+    rows = []
+    for case in parametric_study.CURVES:
+        studies = (delayed(parametric_study.outcome)(case, seed) for seed in range(1000))
+        found = pd.DataFrame(Parallel(-1)(studies))
+        rows.append([*case, *(f"{share:.1%}" for share in found.mean())])
+    publish("parametric", ["method", "family", "true curve", *found.columns], rows)
+
+
 def reports():
     def outcomes(function, *args):
         found = Parallel(-1)(delayed(function)(seed, *args) for seed in range(600))
@@ -206,7 +216,7 @@ def shapes():
         [name, f"{1 - below - above:.1%}", f"{below:.1%}, {above:.1%}", f"{length:.2f}"]
         for name, (below, above, length) in zip(cases, found, strict=True)
     ]
-    publish("shapes", ["case", "covers", "misses", "length"], rows)
+    publish("shapes", ["case", "coverage", "too high, too low", "length"], rows)
 
 
 def censoring():
@@ -294,7 +304,7 @@ def three_pod():
         rmse, covered = np.sqrt(np.nanmean(error**2)), np.mean((lower <= 0) & (upper >= 0))
         figures = f"{rmse:.2f}", f"{np.median(upper - lower):.2f}", f"{covered:.1%}"
         rows.append([f"{target:.0%}", shots, name, *figures, f"{np.isnan(error).mean():.0%}"])
-    header = ["point", "shots", "design", "RMSE", "length", "coverage", "no estimate"]
+    header = ["point", "trials", "design", "RMSE", "length", "coverage", "no estimate"]
     publish("three_pod", header, rows)
 
 
@@ -346,6 +356,6 @@ def planning():
 
 if __name__ == "__main__":
     parts = (table_one, figure_two, which_method, assays, tails, shapes, questions, censoring)
-    for part in (*parts, reports, capacity, stopping, three_pod, queue, planning):
+    for part in (*parts, reports, parametric, capacity, stopping, three_pod, queue, planning):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -97,7 +97,10 @@ KINDS = {
 
 
 def outcome(kind, seed):
-    """Whether each limit is on the wrong side of the true dose, warned of or not."""
+    """Whether each limit is on the wrong side of the true dose, warned of or not.
+
+    The one-sided 95% limit, which is quoted for a benchmark dose, is that of the 90% interval.
+    """
     rng = np.random.default_rng([list(KINDS).index(kind), seed])
     while (study := study_of(rng, **KINDS[kind])) is None:
         pass
@@ -107,6 +110,7 @@ def outcome(kind, seed):
         {
             "lower limit too high": row["ci_lower"] > truth,
             "upper limit too low": row["ci_upper"] < truth,
+            "one-sided lower limit too high": results.conf_int(0.1).iloc[0, 0] > truth,
             "no estimate": np.isnan(row["estimate"]),
         }
     )
