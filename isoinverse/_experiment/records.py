@@ -2,7 +2,7 @@
 
 Stored files must open in every later release. That binds the columns, the experiment tag, the
 fingerprint, the seed of each run, and the x of stage one. It does not bind later stages, whose
-stored runs are taken as they are. vignettes/experiments.md describes the format.
+stored runs are taken as they are. vignettes/checkpoints.md describes the format.
 """
 
 from __future__ import annotations

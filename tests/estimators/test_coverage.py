@@ -1,4 +1,4 @@
-"""A small seeded check that 95% means 95%. vignettes/which-method.md has the full figures."""
+"""A small seeded check that 95% means 95%. vignettes/validation.md has the full figures."""
 
 import numpy as np
 import pytest
