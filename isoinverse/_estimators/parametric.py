@@ -163,9 +163,9 @@ def design(estimate: Estimate) -> Region:
 
 
 def size(estimate: Estimate, length: float, alpha: float) -> float:
-    """The further runs that the spline would need, which are enough for the assumed curve too."""
+    """The further runs that the spline would need; NaN if it does not reach the target."""
     by_spline = _by_the_spline(estimate)
-    return np.inf if by_spline.beyond else spline.size(by_spline, length, alpha)
+    return np.nan if by_spline.beyond else spline.size(by_spline, length, alpha)
 
 
 LINEAR = Method(

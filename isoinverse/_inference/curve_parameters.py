@@ -54,8 +54,8 @@ def _of_a_logistic(curve: Logistic, scale: Scale, alpha: float) -> dict[str, Par
     log_steepness = curve.parameter(LOG_STEEPNESS, alpha)
     per_x = (scale.transform.factor if scale.transform.log else 1) / scale.span
     sign = np.sign((curve.top - curve.bottom) * scale.y_unit)
-    slope = sign * per_x * np.exp(np.minimum(log_steepness, 700))
-    slope[3] = np.copysign(np.inf, slope[0]) if np.isinf(log_steepness.upper) else slope[3]
+    with np.errstate(over="ignore"):  # the slope of a step is infinite
+        slope = np.copysign(abs(per_x) * np.exp(log_steepness), sign * per_x)
     return {
         "bottom": bottom,
         "top": top,

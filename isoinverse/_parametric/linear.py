@@ -162,6 +162,8 @@ def _fitted(x: Array, y: Array, weight: Array, family: Any) -> tuple[Array, Arra
     if isinstance(family, families.Gaussian) and is_identity:
         fit = WLS(y, design, weight).fit()
         return fit.params, fit.normalized_cov_params
+    if not y.any():
+        raise Unfit("every count is zero, so no line fits. Add runs at which events occur.")
     try:
         # Separated counts make statsmodels warn. Here they show as open limits.
         with warnings.catch_warnings(), np.errstate(all="ignore"):

@@ -72,6 +72,7 @@ class Logistic(AssumedCurve):
         self._lattice = Lattice(levels, family, self.is_free[:2])
         fits = (self._minimised(start, self.is_free) for start in self._lattice.starts())
         self.deviance, self.theta = min(fits, key=lambda fit: fit.deviance)
+        self.theta[LOG_STEEPNESS] = min(self.theta[LOG_STEEPNESS], LARGEST_LOG_STEEPNESS)
         self.bottom, self.top = self.theta[:2]
         self.rises = bool(self.top > self.bottom)
         self.residuals = Residuals.of(levels, self(levels.x), family, count, noise)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._numerics.guards import TINY
 from .._typing import Array
 from .basis import POINTS_PER_INTERVAL
 from .intervals import coarse_grid
@@ -54,7 +55,7 @@ class Band:
         nodes = np.union1d(fit.x[::SKETCH_STRIDE], fit.x[-1])
         above = fit.x.searchsorted(intervals.T)
         at_lower, at_upper = fit.x[np.c_[above - 1, above].clip(0, len(fit.x) - 1)]
-        limits = RefittedLimits(fit, alpha, cluster_df, np.unique(np.r_[nodes, at_lower, at_upper]))
+        limits = _Sketch(fit, alpha, cluster_df, np.unique(np.r_[nodes, at_lower, at_upper]))
         limits.refit_beside(np.r_[nodes, at_upper], np.r_[nodes, at_lower])
         return limits.band().rising()
 
@@ -126,9 +127,23 @@ class RefittedLimits:
         if not len(refitted):
             return pivot.mean + SIDES[edge] * pivot.rough_distance(self._alpha)
         places = self._places(pivot.function.x)
-        multiples = np.interp(places, refitted, self._multiples[edge, refitted])
+        multiples = self._interpolated(places, refitted, self._multiples[edge, refitted])
         return pivot.mean + SIDES[edge] * multiples * pivot.error
+
+    def _interpolated(self, places: Array, nodes: Array, multiples: Array) -> Array:
+        return np.interp(places, nodes, multiples)
 
     def band(self) -> Band:
         """The band on the link scale, from the nodes that have been refitted so far."""
         return Band(self._fit, self.limit(self._along_grid, 0), self.limit(self._along_grid, 1))
+
+
+class _Sketch(RefittedLimits):
+    """Limits at the few nodes of a plot.
+
+    Where none or all respond, a limit lies very many standard errors out. The reciprocals are
+    interpolated, so that such a node does not inflate the band all the way to the next one.
+    """
+
+    def _interpolated(self, places: Array, nodes: Array, multiples: Array) -> Array:
+        return 1 / np.interp(places, nodes, 1 / (multiples + TINY))

@@ -164,6 +164,11 @@ def test_the_spline_catches_a_wrong_curve_and_passes_a_right_one():
     assert "spline" in [text.get_text() for text in right.plot().legends[0].texts]
 
 
+def test_a_line_through_no_events_names_the_cause():
+    with pytest.raises(ValueError, match="every count is zero"):
+        fit("linear", "y ~ x", {"x": [1, 2, 3], "y": [0, 0, 0]}, target=2, family="poisson")
+
+
 def test_a_line_warns_of_a_natural_response():
     data = {"dose": [0, 1, 2, 4, 8], "dead": [6, 9, 20, 31, 44]}
     with pytest.warns(AssumptionWarning, match="natural response"):

@@ -84,3 +84,13 @@ def test_the_band_of_a_benchmark_dose_is_shown_whole():
     ax = InverseRegression([1, 3, 4, 14], [0, 10, 30, 100], **options).fit().plot().axes[0]
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert ax.get_ylim()[0] < heights.min() and 0.8 < heights.max() < ax.get_ylim()[1]
+
+
+def test_the_drawn_band_is_near_the_exact_one_beside_a_dose_at_which_all_respond():
+    deaths = {"dose": [0, 1, 3, 10, 30, 100, 300], "dead": [3, 2, 8, 17, 26, 30, 30]}
+    options = {"target": 0.5, "family": "binomial", "trials": 30}
+    results = InverseRegression.from_formula("dead ~ log(dose)", deaths, **options).fit()
+    x, y = results.plot().axes[0].collections[0].get_paths()[0].vertices.T
+    dose = np.unique(x[(x > 10) & (x < 50)])
+    drawn = [y[x == one].max() for one in dose]
+    assert drawn == pytest.approx(results.get_prediction(dose).conf_int()[:, 1], abs=0.03)
