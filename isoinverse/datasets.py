@@ -1,4 +1,7 @@
-"""A simulated queue like that of the paper's Section 5, and an experiment recorded from it."""
+"""A simulated queue, and an experiment recorded from it.
+
+The queue is like that in Section 5 of Tang, Banerjee and Michailidis (2011).
+"""
 
 from __future__ import annotations
 
@@ -70,7 +73,7 @@ def load_queue() -> pd.DataFrame:
     """A simulated two-stage experiment, recorded from :func:`queue_delay`.
 
     Stage one has 41 loads from 0.14 to 0.94. Each of the targets 10 and 15 then has 20 runs at L
-    and 20 at U, placed by the paper's rule with a local variance. No real system was measured.
+    and 20 at U, placed by ``next_stage`` with a local variance. No real system was measured.
 
     Returns
     -------

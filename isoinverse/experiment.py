@@ -63,25 +63,25 @@ def run_experiment(
         The range of x in which runs can be made. With ``guess`` they may be infinite, as they are
         by default, or 0 with ``log=True``.
     guess : (float, float), optional
-        Start here, and step outward until the target is bracketed. A step at most doubles the
-        stretch searched (on a log axis, it goes at most tenfold further), and there are at most 20.
-        The rest goes as with ``stages="auto"``.
+        Start here, and step outward until the target is bracketed. Each step at most doubles the
+        range searched, or goes at most tenfold further on a log axis. There are at most 20 steps.
+        The experiment then continues as with ``stages="auto"``.
     method : {"pbtsp", "tsp", "osp", "lr", "spline", "auto"}, optional
-        See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage. With none
-        named, two stages follow the paper's design, any others the spline's, and the runs are
-        fitted as ``fit()`` would fit them.
+        See :meth:`InverseRegression.fit`. ``"osp"`` spends the whole budget in one stage. By
+        default, two stages follow PBTSP's design, and any other number follows the spline's. The
+        runs are then fitted as ``fit()`` would fit them.
     stages : int or "auto", optional
-        Two by default. ``"spline"`` and ``"lr"`` take up to 999. ``"auto"`` runs either in as
-        many stages as pay: 12 runs (8 if binomial), then at least 8 at a time (4 single trials),
-        in at most 20.
+        Two by default. ``"spline"`` and ``"lr"`` take up to 999. With ``"auto"`` the number
+        is chosen as the experiment goes, up to 20. The first stage then has 12 runs (8 if
+        binomial), and each later one has at least 8 (4 if the runs are single binary trials).
     width : float, optional
-        As ``stages="auto"``, and stop once each 95% interval is no wider than this, in the units
-        of x. Both end early for a target out of reach, a plateau or a jump. With
-        ``method="lr"`` no smoothness is assumed, at the cost of several times the runs.
+        Stop once each 95% interval is no wider than this, in the units of x. The stages are as for
+        ``stages="auto"``. A target out of reach, a plateau or a jump ends the experiment early.
+        With ``method="lr"`` no smoothness is assumed, at the cost of several times the runs.
     relative_width : float, optional
-        As ``width``, but a fraction of the estimate. With both, the first that is met.
+        As ``width``, but a fraction of the estimate. If both are given, meeting either is enough.
     p : float, optional
-        The fraction of the budget in stage one. By default 0.5 for the paper's procedures, 0.25 for
+        The fraction of the budget in stage one. By default 0.5 for TSP and PBTSP, 0.25 for
         ``"lr"`` and 0.4 for ``"spline"`` in fixed stages.
     vectorized : bool
         Call the simulator once for each stage, with an array of x.
@@ -89,7 +89,7 @@ def run_experiment(
         joblib workers for the runs of a stage; -1 for all. It does not change the result.
     checkpoint : path, optional
         A CSV file that gets each run as it finishes. The same call resumes from it, and one with a
-        smaller ``width`` or a larger cap goes on from it. With ``guess``, it may also narrow
+        smaller ``width`` or a larger ``budget`` continues it. With ``guess``, it may also narrow
         ``bounds``, so long as the stored runs lie within them.
     progress : bool
         Show a progress bar on long work.
@@ -99,11 +99,11 @@ def run_experiment(
         The name of the x column. The response is ``y``.
     **options
         ``log`` as for :func:`first_stage`; ``direction``, ``family``, ``trials`` (one number),
-        ``relative`` and ``censored`` as for the model, the baseline being the response at the lower
-        bound, and an infinity standing for a run beyond a limit;
-        ``variance``, ``sigma``, ``slope``, ``n_boot`` and ``robust`` as for ``fit``; ``rule``,
-        ``beta``, ``K``, ``gamma`` and ``levels`` as for ``next_stage``. ``levels`` binds stage one
-        too.
+        ``relative`` and ``censored`` as for the model; ``variance``, ``sigma``, ``slope``,
+        ``n_boot`` and ``robust`` as for ``fit``; and ``rule``, ``beta``, ``K``, ``gamma`` and
+        ``levels`` as for ``next_stage``. With ``relative``, the baseline is the response at the
+        lower bound. With ``censored``, the simulator may return an infinity for a run beyond a
+        limit. ``levels`` applies to stage one too.
 
     Returns
     -------

@@ -48,8 +48,8 @@ class InverseRegression(OfOneRelease, Model):
     endog, exog : array_like
         The response and the one predictor, a value for each run. Add no constant.
     target : float or sequence of float, optional
-        The response level or levels; a proportion for binomial data. Left out, there is a curve
-        alone, for ``calibrate`` and ``predict``.
+        The response level or levels; a proportion for binomial data. Leave it out to fit only the
+        curve, for ``calibrate`` and ``predict``.
     stage : array_like, optional
         1, 2, ... for each run. By default all runs are stage one.
     aimed_at : array_like, optional
@@ -57,7 +57,7 @@ class InverseRegression(OfOneRelease, Model):
         targets.
     bounds : (float, float), optional
         The range of x in which runs can be made and the crossing is sought. By default, the range
-        of the data (of each group). Toward an infinite one, the fit ends with the data. Only
+        of the data (of each group). If a bound is infinite, the fit ends where the data do. Only
         ``fit("linear")`` and ``fit("logistic")`` extrapolate to bounds beyond the data.
     direction : {"auto", "increasing", "decreasing"}
         How the response moves as x grows.
@@ -85,8 +85,8 @@ class InverseRegression(OfOneRelease, Model):
         For each run, the plate, batch or subject whose runs are not independent. The answer is
         that of the average curve over such clusters.
     sd, replicates : array_like, optional
-        Each response is the mean of that many runs, with that standard deviation. The fit is that
-        of the runs themselves, but for the checks that need single ones.
+        Each response is the mean of that many runs, with that standard deviation. The fit is the
+        same as for the runs themselves, except that checks of single runs are skipped.
     exposure : array_like, optional
         For Poisson counts, the cells, time or area behind each. The target is then a rate.
     start : {"lowest", "highest"}, optional
@@ -100,6 +100,10 @@ class InverseRegression(OfOneRelease, Model):
     Notes
     -----
     A Series is matched to the rows by its index, and anything else by position.
+
+    A *run* is one measurement at one x. The *crossing* is the x at which the mean response
+    reaches the target. "The paper" is Tang, Banerjee and Michailidis (2011), Annals of Statistics
+    39, 956-989.
 
     Examples
     --------
@@ -277,7 +281,7 @@ class InverseRegression(OfOneRelease, Model):
         variance : {"constant", "local"}, optional
             ``"local"`` lets the variance change with x. By default the spline lets it follow
             the response as far as the data suggest, and the other methods take it to be constant,
-            unless ``"auto"`` chose them and the noise is found to change.
+            unless ``"auto"`` chose them and the variance is found to change.
         sigma : float, optional
             The known standard deviation of a run of unit weight.
         slope : float or sequence of float, optional
@@ -294,8 +298,8 @@ class InverseRegression(OfOneRelease, Model):
         progress : bool
             Show a progress bar on long work.
         common : {"noise", "shape"}, optional
-            What the groups share. With ``"noise"`` each borrows from the others as far as they
-            agree, which shortens the intervals of a screen. With ``"shape"`` there is one curve,
+            What the groups share. With ``"noise"`` each group's variance is moderated toward the
+            others', which shortens the intervals of a screen. With ``"shape"`` there is one curve,
             shifted along the formula's scale for each group, as in a potency assay: two doses a
             group suffice, and ``compare_groups`` needs no target.
         reference : label, optional
@@ -311,7 +315,7 @@ class InverseRegression(OfOneRelease, Model):
         Warns
         -----
         AssumptionWarning
-            The interval may not cover as it should.
+            The interval may not have its stated coverage.
         RangeWarning
             A target is not reached, or a limit is truncated where the data end.
 

@@ -355,15 +355,15 @@ class InverseRegressionResults(OfOneRelease, Results):
         After ``"osp"`` half go to each of two points, L and U. After ``"tsp"`` or ``"pbtsp"`` they
         go to the same two again. After ``"lr"`` they are spread over the widened 99% interval, and
         after ``"spline"`` they go to three points about the estimate. A group that failed gets
-        runs spread over the whole range. After the default method on one stage of the paper's kind
-        of data the design is the paper's, whichever method gave the interval. With ``relative``,
-        some runs go to the baseline and, for a span, to the highest x.
+        runs spread over the whole range. If the default method was given one stage of measurements
+        at 15 or more x, the design is that of ``"osp"``, even if the spline took over. With
+        ``relative``, some runs go to the baseline and, for a span, to the highest x.
 
         Parameters
         ----------
         n : int or Series, optional
             Runs for each target and group; or a Series indexed like ``params``, as
-            :meth:`runs_needed` gives. With a width it is a cap.
+            :meth:`runs_needed` gives. With a width, it is the most runs to plan.
         width, relative_width : float, optional
             Give the runs that :func:`run_experiment` would make next for this width, and none once
             it would stop. That includes its steps outward, where the model's bounds leave room.
@@ -424,7 +424,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         """How many further runs, placed by :meth:`next_stage`, give an interval this wide.
 
         After ``"osp"`` the count is for a second stage fitted by ``"pbtsp"``; otherwise for the
-        same method again. It aims at the median: half of such experiments end wider.
+        same method again. About half of the experiments of that size end with a wider interval.
 
         Parameters
         ----------
@@ -433,7 +433,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         alpha : float
             The interval is at level ``1 - alpha``.
         relative_width : float, optional
-            The same as a fraction of the estimate. With both, the first that is met.
+            The same as a fraction of the estimate. If both are given, meeting either is enough.
 
         Returns
         -------
@@ -535,7 +535,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         Examples are ED90 over ED10, and the distance from 25% to 75%. The interval allows for the
         correlation of the two. They are the spline's estimates, even where the default method
-        answered by one of the paper's methods.
+        answered by OSP or PBTSP.
 
         Parameters
         ----------
@@ -741,8 +741,8 @@ class InverseRegressionResults(OfOneRelease, Results):
     def get_prediction(self, exog: Any = None) -> PredictionResults:
         """The fitted curve with confidence limits, and prediction limits for a new run.
 
-        It is the spline even where the default method answered by one of the paper's methods, for
-        which :meth:`predict` gives the isotonic fit.
+        After a parametric fit it is the assumed curve. Otherwise it is the spline, even where the
+        default method answered by OSP or PBTSP, for which :meth:`predict` gives the isotonic fit.
 
         Parameters
         ----------

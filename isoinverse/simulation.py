@@ -79,9 +79,10 @@ def simulate(
     alpha : float
         The intervals are at level ``1 - alpha``.
     grid : {"ends", "interior"}
-        Whether stage one includes the bounds, or is the paper's i / (n + 1).
+        Whether stage one includes the bounds, or is at i / (n + 1), as in Tang, Banerjee and
+        Michailidis (2011).
     known : bool
-        Use the true sigma and slope in place of estimates: the paper's OSP, TSP and BTSP.
+        Use the true sigma and slope in place of estimates: that paper's OSP, TSP and BTSP.
     n_jobs, progress, rng, **options
         As for :func:`run_experiment`.
 

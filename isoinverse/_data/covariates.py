@@ -147,6 +147,8 @@ class Covariates:
         self._drop_constant_sums(self._matrix(data))
         assert self._design is not None
         self.names: list[str] = np.array(self._design.column_names)[self._kept].tolist()
+        kinds = {factor.type for factor in self._design.factor_infos.values()}
+        self.are_categorical: bool = kinds == {"categorical"}
         matrix = self._matrix(data)
         self.at: dict[Any, Any] = {name: self._held(name, value) for name, value in at.items()}
         if self.at:

@@ -117,7 +117,9 @@ class Table:
             f"{name}={value!r}".removesuffix(".0") for name, value in self.covariates.at.items()
         ]
         others = len(self.covariates.data) - len(given)
-        if others == 1:
+        if self.covariates.are_categorical and not given:
+            given.append(f"the average of {'its' if others == 1 else 'their'} levels")
+        elif others == 1:
             given.append("the other at its mean" if given else "its mean")
         elif others:
             given.append("the others at their means" if given else "their means")

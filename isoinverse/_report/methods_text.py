@@ -247,13 +247,13 @@ def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
     """The sentences on each estimator that was used, and on its intervals."""
     sentences, settings = [], fitted[0].curve.runs.settings
     has_targets = not np.isnan(fitted[0].target)
-    verb = "inverting" if has_targets else "fitting"
     for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
         kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
         how_many = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
         if not has_targets and fitted[0].curve.assumed is not None:
             continue  # the sentence on the curve has said how it was fitted
-        sentences.append(f"Estimates{how_many} were found by {verb} {how}.")
+        opening = f"Estimates{how_many} were found by inverting" if has_targets else "The curve was"
+        sentences.append(f"{opening} {how}.")
         text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
         text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
         if "bootstrap" in kinds:

@@ -166,7 +166,14 @@ def test_the_spline_catches_a_wrong_curve_and_passes_a_right_one():
 
 def test_a_line_through_no_events_names_the_cause():
     with pytest.raises(ValueError, match="every count is zero"):
-        fit("linear", "y ~ x", {"x": [1, 2, 3], "y": [0, 0, 0]}, target=2, family="poisson")
+        fit(
+            "linear",
+            "y ~ x",
+            {"x": [1, 2, 3], "y": [0, 0, 0]},
+            target=2,
+            family="poisson",
+            direction="increasing",
+        )
 
 
 def test_a_line_warns_of_a_natural_response():

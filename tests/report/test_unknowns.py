@@ -94,3 +94,14 @@ def test_the_drawn_band_is_near_the_exact_one_beside_a_dose_at_which_all_respond
     dose = np.unique(x[(x > 10) & (x < 50)])
     drawn = [y[x == one].max() for one in dose]
     assert drawn == pytest.approx(results.get_prediction(dose).conf_int()[:, 1], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("term", "held_at"), [("block", "its mean"), ("C(block)", "the average of its levels")]
+)
+def test_the_paragraph_speaks_of_one_covariate_and_one_dropped_row(term, held_at):
+    data = pd.DataFrame({"conc": STANDARDS, "block": [1, 2] * 8})
+    data["od"] = np.random.default_rng(0).normal(signal(STANDARDS), 0.006)
+    data.loc[5, "od"] = None
+    text = InverseRegression.from_formula(f"od ~ log(conc) + {term}", data).fit().methods_text()
+    assert f"block, held at {held_at}." in text and "one unusable row was dropped" in text
