@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import matplotlib.pyplot
@@ -11,10 +12,19 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=25,
     suppress_health_check=[HealthCheck.too_slow],
 )
-settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """A run that includes the slow tests also tries more examples of each property."""
+    examples = 12 if config.getoption("markexpr") == "not slow" else 25
+    settings.register_profile("sized", settings.get_profile("seeded"), max_examples=examples)
+    settings.load_profile("sized")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the imported libraries
 
 
 @pytest.fixture

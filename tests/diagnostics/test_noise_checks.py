@@ -131,6 +131,7 @@ def test_a_proportion_that_is_never_reached_is_not_called_a_percentage():
 
 
 @pytest.mark.parametrize("kind", ["plate", "one well, constant CV", "a long sweep"])
+@pytest.mark.slow
 def test_clean_data_seldom_warn(kind):
     def fitted(seed):
         if kind == "a long sweep":
@@ -155,6 +156,7 @@ def test_coarse_rounding_is_not_taken_for_a_limit():
     assert warned <= 2
 
 
+@pytest.mark.slow
 def test_single_noisy_wells_on_a_plateau_are_seldom_a_hook():
     x, warned = np.linspace(-4, 4, 9), 0
     for rng in map(np.random.default_rng, range(100)):

@@ -28,6 +28,7 @@ def test_an_answer_does_not_depend_on_what_else_is_asked():
     assert results.calibrate(8, trials=20)[columns].iloc[0].tolist() == pytest.approx(among, 1e-3)
 
 
+@pytest.mark.slow
 def test_limits_on_binary_rows_with_a_covariate_cover():
     rng = np.random.default_rng(0)
     held = []

@@ -79,6 +79,8 @@ def _is_ours(error):
     return str(error).endswith((".", "?"))
 
 
-@pytest.mark.parametrize("block", range(4))
+@pytest.mark.parametrize(
+    "block", [0, *(pytest.param(i, marks=pytest.mark.slow) for i in (1, 2, 3))]
+)
 def test_no_numpy_warning_escapes(block):
     assert sum(map(answered, range(8 * block, 8 * block + 8))) >= 30

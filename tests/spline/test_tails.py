@@ -27,6 +27,7 @@ def test_the_lower_limit_of_a_benchmark_dose_with_no_background():
     assert np.sum(lower > -np.log(0.9) / 0.035) <= 3
 
 
+@pytest.mark.slow
 def test_a_dose_in_sds_where_the_baseline_is_the_noisiest_end():
     dose, rng = np.repeat(np.linspace(0, 1, 10), 4), np.random.default_rng(0)
     mean = 100 * np.exp(-2 * dose)
@@ -37,6 +38,7 @@ def test_a_dose_in_sds_where_the_baseline_is_the_noisiest_end():
 
 
 @pytest.mark.parametrize("threshold", [0.05, 0.08])
+@pytest.mark.slow
 def test_a_baseline_is_not_extrapolated_past_a_threshold_with_few_runs_below_it(threshold):
     rng, upper = np.random.default_rng(0), []
     for _ in range(60):
