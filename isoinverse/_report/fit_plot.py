@@ -64,8 +64,9 @@ def plot(
         canvas.add_unit(panel, unit)
     _add_legend(axes, is_our_figure=ax is None)
     figure = axes[0].figure
-    if ax is None:
-        figure.get_layout_engine().execute(figure)  # this settles how much room there is for text
+    # The layout settles the room for text. It is slow, and hardly changes one plain panel.
+    if ax is None and (len(fitted) > 1 or samples is not None):
+        figure.get_layout_engine().execute(figure)
     potencies = _potency_lines(whole, alpha, overlay)
     if overlay and drawn:
         lines = [line for answers in drawn for line in potencies.get(answers[0].group, [])]

@@ -88,6 +88,7 @@ def test_workers_do_not_change_the_result():
     assert not run(rng=1).data.equals(alone.data)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(tmp_path):
     from distributed import Client, LocalCluster
 

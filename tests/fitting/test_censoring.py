@@ -70,6 +70,7 @@ def test_it_covers_near_the_limit():
     assert np.mean([covers(assay(data, 34, censored=LIMIT), answer) for data in sets]) >= 0.88
 
 
+@pytest.mark.slow
 def test_it_covers_in_a_short_run():
     sets = [floored(plate(sd=8, replicates=6, seed=seed)) for seed in range(25)]
     answer = 20 * (90 / 24 - 1) ** (1 / 1.3)

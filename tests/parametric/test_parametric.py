@@ -204,7 +204,10 @@ def test_other_methods_have_no_parameters_and_the_spline_plans_the_next_stage():
 
 @pytest.mark.parametrize(
     ("method", "curve"),
-    [("linear", lambda x: 0.1 + 0.8 * x), ("logistic", lambda x: expit(9 * (x - 0.5)))],
+    [
+        ("linear", lambda x: 0.1 + 0.8 * x),
+        pytest.param("logistic", lambda x: expit(9 * (x - 0.5)), marks=pytest.mark.slow),
+    ],
 )
 def test_coverage_where_the_assumed_curve_is_true(method, curve):
     design = np.repeat(np.linspace(0, 1, 8), 3)

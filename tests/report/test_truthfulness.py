@@ -115,6 +115,7 @@ def test_a_benchmark_limit_at_the_controls_is_cut():
     assert "<0" not in str(results.summary())  # no dose is negative
 
 
+@pytest.mark.slow
 def test_pure_noise_about_the_target_has_no_trend():
     """Two tests at 1%, in either direction, let through 4% at most. Most of those are cut."""
     found = [status(assay(plate(lambda dose: 55 + 0 * dose, seed=seed))) for seed in range(150)]
