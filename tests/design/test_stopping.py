@@ -36,6 +36,7 @@ def test_refitting_the_data_gives_the_same_interval(tmp_path):
     assert_allclose(numbers(again), numbers(results))
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_workers():
     assert run(n_jobs=2).data.equals(run().data)
 

@@ -20,6 +20,7 @@ def test_a_benchmark_dose_holds_a_one_hit_curve_that_fits_well():
     assert numbers(results, 0.1)[1] < one_hit
 
 
+@pytest.mark.slow
 def test_the_lower_limit_of_a_benchmark_dose_with_no_background():
     dose, rng = np.array([0, 7.8, 8.4]), np.random.default_rng(0)
     studies = [{"dose": dose, "y": rng.binomial(25, -np.expm1(-0.035 * dose))} for _ in range(40)]
