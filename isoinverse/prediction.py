@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._data import options
-from ._inference import prediction_limits
+from ._inference import fitted_values, prediction_limits
 from ._inference.fitted_values import Places
 from .exceptions import bad_input
 
@@ -32,7 +32,7 @@ class PredictionResults:
         >>> results.get_prediction([2, 3]).predicted_mean.round()
         array([2., 3.])
         """
-        return self.summary_frame()["mean"].to_numpy()
+        return fitted_values.values(self._places, len(self._index), by_spline=True)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> np.ndarray:
         """The lower and upper limit at each x, as an array with two columns.

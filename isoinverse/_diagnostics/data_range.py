@@ -18,14 +18,10 @@ LARGEST_PROPORTION = 1.05  # that noise may give
 def of_the_estimate(estimate: Estimate, table: Table, target: float, alpha: float) -> list[Finding]:
     """The findings on an estimate or a limit beyond the data. ``target`` is the user's value."""
     if estimate.beyond is None:
-        extrapolated = [note("beyond_the_data")] * bool(
-            estimate.curve.is_extrapolated(estimate.point)
-        )
-        return [
-            *extrapolated,
-            *_below_the_doses(estimate, alpha),
-            *_cut_limits(estimate, table, alpha),
-        ]
+        findings = _below_the_doses(estimate, alpha) + _cut_limits(estimate, table, alpha)
+        if estimate.curve.is_extrapolated(estimate.point):
+            return [note("beyond_the_data"), *findings]
+        return findings
     if estimate.target.no_span:
         return [out_of_range("no_span")]
     if estimate.beyond == "no_trend":
@@ -41,14 +37,14 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
         level = significant(curve.scale.y_to_user(estimate.target.level))
     code, end = ("not_reached", 1.0) if estimate.beyond == "above_range" else ("already_past", 0.0)
     side = curve.scale.status(estimate.beyond or "")
-    advice = [note(f"further_{side}")]
-    if _ends_on_a_plateau(estimate):
+    if curve.assumed is not None:
+        reaches_it_later = np.isfinite(estimate.point)
+        advice = [note("widen_to_extrapolate" if reaches_it_later else "beyond_the_asymptote")]
+    elif _ends_on_a_plateau(estimate):
         height = curve.scale.y_to_user(estimate.fitted(np.array([end]))[0])
         advice = [note("levelled_off", height=height), *_blank_advice(estimate)]
-    if curve.assumed is not None and np.isfinite(estimate.point):
-        advice = [note("widen_to_extrapolate")]
-    elif curve.assumed is not None:
-        advice = [note("beyond_the_asymptote")]
+    else:
+        advice = [note(f"further_{side}")]
     if _may_mix_percentages(curve, target):
         advice.append(note("percentages"))
     at = curve.within_reach(end if curve.assumed is None else estimate.point)
@@ -119,12 +115,9 @@ def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
 
 def _controls_advice(curve: Curve, end: float) -> list[Finding]:
     """Advice for a crossing that may lie between the controls and the lowest dose."""
-    if (
-        end
-        or curve.by_spline
-        or curve.floor
-        or not (curve.runs.sample.has_control and curve.scale.decay)
-    ):
+    has_controls_on_a_log_axis = curve.runs.sample.has_control and curve.scale.decay
+    reaches_the_controls = curve.by_spline or curve.floor
+    if end or reaches_the_controls or not has_controls_on_a_log_axis:
         return []
     return [note("spline_reaches_controls")]
 

@@ -112,9 +112,8 @@ def outliers(estimate: Estimate) -> list[Finding]:
     positions = outlying(curve)
     if not len(positions):
         return []
-    others = Runs(
-        curve.rows.without(positions), curve.runs.settings
-    )  # which the outliers cannot bend
+    # The other rows are fitted alone, so that the outliers cannot bend their curve.
+    others = Runs(curve.rows.without(positions), curve.runs.settings)
     fit = others.spline if curve.by_spline else None
     if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
         return [note("skewed")]

@@ -46,9 +46,7 @@ class Method:
     interval: str | None = None  # the kind that it gives unless a rule overrides it
     options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
     lacks: tuple[str, ...] = ()  # of the USUAL_OPTIONS
-    assumes_a_curve: bool = (
-        False  # it is parametric, so it runs only if named and is never overridden
-    )
+    assumes_a_curve: bool = False  # it is parametric: it runs only if named, with no overrides
     fits_a_spline: bool = False  # its estimates have a posterior, and a slope to plan from
     assumes_smoothness: bool = True  # so a jump at the target needs a rule of its own
     planned_by: Method | None = None  # the method that designs its later stages, if not itself

@@ -80,7 +80,12 @@ def level_of(curve: Curve, index: int) -> Level:
     value = float(curve.runs.settings.targets[index])
 
     def level(bottom: float, top: float) -> float:
-        known = TrueCurve(scale.y_to_user(bottom), scale.y_to_user(top), curve.runs.family, float)
+        known = TrueCurve(
+            baseline=scale.y_to_user(bottom),
+            top=scale.y_to_user(top),
+            family=curve.runs.family,
+            baseline_sd=lambda: np.nan,  # only relative="sd" reads it, which the logistic refuses
+        )
         return float(scale.y_to_unit(kind.true_level(known, value)))
 
     bottom, top, step = curve.assumed.bottom, curve.assumed.bottom + 1, 1e-4

@@ -43,11 +43,11 @@ def of_fit(answers: Sequence[Answer], table: Table) -> list[Places]:
     ]
 
 
-def values(places: Sequence[Places], size: int) -> Array:
+def values(places: Sequence[Places], size: int, by_spline: bool = False) -> Array:
     """The fitted values of so many rows. A row that no curve predicts is NaN."""
     predicted = np.full(size, np.nan)
     for at in places:
-        predicted[at.rows] = at.answer.predict(at.x, at.covariates)
+        predicted[at.rows] = at.answer.predict(at.x, at.covariates, by_spline)
     return predicted
 
 

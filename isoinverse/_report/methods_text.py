@@ -363,9 +363,7 @@ def _noise(fitted: list[Answer], common: str | None) -> list[str]:
         if is_parametric or (splined and settings.variance == "constant"):
             sentences.append("The variance was taken to be constant.")
         elif splined:
-            changes = {
-                a.group: a.estimate.has("variance_function") for a in fitted if a.curve.by_spline
-            }
+            changes = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
             text = (
                 "The variance was estimated by a model average too, and was not assumed constant."
             )

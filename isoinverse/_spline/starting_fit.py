@@ -69,9 +69,8 @@ def _variances(levels: Levels, curve: Array, u: Array, known: Known, exact: Arra
     shows_noise = exact & variance.shows_noise(
         levels.mean, levels.count, levels.scatter, known.step
     )
-    if (
-        df @ shows_noise < 1
-    ):  # the partly censored x must serve, but wholly censored ones show no noise
+    if df @ shows_noise < 1:
+        # Too few x are free of censoring, so use the partly censored ones too.
         shows_noise = exact | (squares > NO_SCATTER * levels.weight)
     if df @ shows_noise >= 1:
         squares = squares * shows_noise
