@@ -209,6 +209,7 @@ def _fit(
         direction=plan.direction,
         family=plan.family.name,
         relative=options.get("relative"),
+        start="lowest",  # as the runs were planned, whatever x is called
         censored=plan.settings.censored,
     )
     fit_options = {key: options[key] for key in SETTINGS if key in options}

@@ -90,8 +90,10 @@ class InverseRegression(OfOneRelease, Model):
     exposure : array_like, optional
         For Poisson counts, the cells, time or area behind each. The target is then a rate.
     start : {"lowest", "highest"}, optional
-        Which end of x is untreated: by default the lowest, and the highest for reciprocal
-        dilutions or negative potentials.
+        Which end of x is untreated. Pass ``"highest"`` for reciprocal dilutions or negative
+        potentials. If it is left out, any controls decide, and otherwise the lowest is taken. A
+        relative target or a potency needs it if no controls decide, and the formula reverses x or
+        the column is named like a dilution or a titre.
     censored : (float or None, float or None), optional
         The limits of measurement, on the scale of ``target``. A response at or beyond one is known
         only to lie there, and the curve is that of the readings before censoring. A cell such as

@@ -19,8 +19,8 @@ from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.spline import SPLINE
 from ._inference import calibration, coefficients, contrasts, curve_parameters, fitted_values
 from ._inference.answer import Answer, Interval
-from ._inference.calibration import read
 from ._inference.fitted_study import FittedStudy
+from ._inference.readings import read
 from ._inference.remarks import cautions, joined
 from ._machine.pickling import OfOneRelease, OtherRelease
 from ._report import report_table, unknown_samples
@@ -97,6 +97,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         self.nobs = len(self.data)
         self._comparisons: dict[str, Comparison] = {}  # the last of each kind, for the paragraph
         self._calibration: Calibration | None = None  # the last, likewise
+        self._alphas_of_unknowns: set[float] = set()  # of every call of calibrate
         self.notes = [finding.text for finding in fitted.findings]
 
     def __repr__(self) -> str:
@@ -184,6 +185,8 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
             was truncated at the bounds); ``above_range`` or ``below_range`` (the crossing lies
             beyond that end of x); ``extrapolated`` (a parametric estimate lies beyond the data);
+            ``undetermined`` (censoring hides what a relative target rests on, so there are only
+            limits);
             ``no_trend`` (the data do not show where it lies); or ``failed`` (that group could not
             be fitted). Then come the ``direction`` fitted, and ``warning``: the text of that row's
             assumption warnings, or "". A relative target adds ``effect``, its meaning in words,
@@ -258,7 +261,7 @@ class InverseRegressionResults(OfOneRelease, Results):
 
     def report_table(
         self,
-        alpha: float = 0.05,
+        alpha: float | None = None,
         *,
         digits: int = 3,
         names: Sequence[str] | None = None,
@@ -273,8 +276,8 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         Parameters
         ----------
-        alpha : float
-            The intervals are at level ``1 - alpha``.
+        alpha : float, optional
+            The intervals are at level ``1 - alpha``. It is 0.05 by default.
         digits : int
             Significant digits. A cell has more if its three numbers would otherwise look alike.
         names : sequence of str, optional
@@ -284,7 +287,8 @@ class InverseRegressionResults(OfOneRelease, Results):
         unknowns : DataFrame, optional
             The result of :meth:`calibrate`. The table then has a row for each sample, with its
             number of readings, their mean and the estimate. No target is needed, and the
-            confidence level is the one that was given to ``calibrate``.
+            confidence level is the one that was given to ``calibrate``. If the frame no longer
+            shows that level, as after it was saved, give it as ``alpha``.
 
         Returns
         -------
@@ -302,10 +306,11 @@ class InverseRegressionResults(OfOneRelease, Results):
                  Capacity (95% CI)
         delay  0.77 (0.76 to 0.78)
         """
-        alpha = options.alpha(alpha)
         digits = options.whole("digits", digits, 1)
         if unknowns is not None:
-            return unknown_samples.table(self._fitted, unknowns, alpha, digits, names, unit)
+            alphas = self._alphas_of_unknowns if alpha is None else {options.alpha(alpha)}
+            return unknown_samples.table(self._fitted, unknowns, alphas, digits, names, unit)
+        alpha = REFERENCE_ALPHA if alpha is None else options.alpha(alpha)
         if self._fitted.shape is None:
             self._asked("report_table")
         return report_table.table(self._fitted, alpha, digits, names, unit)
@@ -356,8 +361,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         go to the same two again. After ``"lr"`` they are spread over the widened 99% interval, and
         after ``"spline"`` they go to three points about the estimate. A group that failed gets
         runs spread over the whole range. If the default method was given one stage of measurements
-        at 15 or more x, the design is that of ``"osp"``, even if the spline took over. With
-        ``relative``, some runs go to the baseline and, for a span, to the highest x.
+        at 15 or more x, the design is that of ``"osp"``. If the spline took over there, L and U are
+        centred on its estimate. With ``relative``, some runs go to the baseline and, for a span,
+        to the highest x.
 
         Parameters
         ----------
@@ -641,6 +647,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         trials: Any = None,
         exposure: Any = None,
         weights: Any = None,
+        transform: bool | None = None,
     ) -> pd.DataFrame:
         """Read the x of unknown samples off the curve, allowing for the noise of their readings.
 
@@ -649,8 +656,8 @@ class InverseRegressionResults(OfOneRelease, Results):
 
         Parameters
         ----------
-        readings : float or array_like
-            On the scale of the formula's left side.
+        readings : float, array_like or DataFrame
+            The readings, or a frame that has the columns of the formula's left side.
         samples : array_like, optional
             A label for each reading. Readings with one label are replicates.
         groups : label or array_like, optional
@@ -662,11 +669,16 @@ class InverseRegressionResults(OfOneRelease, Results):
         weights : float or array_like, optional
             For measurements: the weight of all readings or of each, on the scale of the model's
             ``weights``. After ``fit(sigma=1)`` it is one over the squared standard error.
+        transform : bool, optional
+            If the left side is an expression, such as ``log(signal)``, true puts the readings
+            through it and false takes them as they are. It is then required, unless the readings
+            are counts or a frame of the formula's columns.
 
         Returns
         -------
         DataFrame
-            ``group`` (if any), ``reading`` (the mean), ``nobs``, ``estimate``, ``ci_lower``,
+            ``group`` (if any), ``reading`` (the mean, on the scale of the formula), ``nobs``,
+            ``estimate``, ``ci_lower``,
             ``ci_upper``, ``status`` and ``cut``. The index is the samples' labels in their order,
             or that of a Series. The status is as in ``summary_frame``, ``missing``, or
             ``discordant``: the replicates differ by far more than the noise allows, and the
@@ -694,9 +706,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         }
         alpha = options.alpha(alpha)
         sizes = {"trials": trials, "exposure": exposure, "weights": weights}
-        checked = read(self._fitted.study, readings, samples, groups, sizes)
+        checked = read(self._fitted.study, readings, samples, groups, sizes, transform)
         frame = calibration.calibrate(curves, self._table, checked, alpha)
         frame.attrs["alpha"] = alpha  # for the heading of report_table
+        self._alphas_of_unknowns.add(alpha)
         counts = frame["nobs"].to_numpy()
         if counts.any():
             self._calibration = Calibration(len(counts.nonzero()[0]), counts.sum(), alpha)

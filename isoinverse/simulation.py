@@ -17,8 +17,7 @@ from ._data import options as check
 from ._data.sample import FEWEST_X
 from ._data.settings import Goal
 from ._design.placement import even_runs
-from ._estimators.two_stage import PBTSP
-from ._experiment.protocol import OPTIONS, Protocol, adaptive_option
+from ._experiment.protocol import OPTIONS, Protocol
 from ._experiment.replicates import OUTCOMES, Truth, run_block
 from ._machine import workers
 from ._numerics.family import Family
@@ -65,8 +64,7 @@ def simulate(
         As for :func:`run_experiment`, but without a guess the bounds are (0, 1) by default. A width
         is that of the interval at level ``1 - alpha``.
     method : str, optional
-        Without ``design`` the default is ``"pbtsp"``, or the spline where an option needs it. That
-        is not what ``fit()`` would choose: for that, pass ``"auto"``.
+        By default ``"auto"``, so that each experiment is fitted as ``fit()`` would fit it.
     design : array_like or dict, optional
         A fixed layout in one stage: the x of each run, or a dict of named layouts to compare. It
         stands for ``budget`` and ``bounds``, may hold controls at zero even with ``log=True``, and
@@ -131,14 +129,15 @@ def simulate(
         staged |= {"stages": stages, "a width": goal, "levels": options.get("levels")}
         staged |= {"grid": interior or None}
         layouts = _layouts(design, staged, bool(options.get("log")))
-        method = method or "auto"
     elif budget is None:
         raise bad_input("simulate needs a budget of runs, or a fixed design. Give one.")
     bounds = (0.0, 1.0) if bounds is None and guess is None else bounds
-    has_spline_options = any(map(options.get, ("relative", "robust", "censored")))
-    if method is None and not (has_spline_options or adaptive_option(stages, goal, guess)):
-        method = PBTSP.name
-    choices = {"method": method, "noise": noise, "budget": budget, "p": p}
+    choices = {
+        "method": "auto" if method is None else method,
+        "noise": noise,
+        "budget": budget,
+        "p": p,
+    }
     listed = [_listed(*item) for item in choices.items()]
     for name, spread, size, share, (label, x) in product(*listed, layouts.items()):
         if x is None:

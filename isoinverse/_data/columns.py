@@ -187,16 +187,17 @@ def side_by_side(frame: pd.DataFrame, name: Any, used: Collection[Any]) -> str |
     )
 
 
-def numbers(values: pd.Series, what: str) -> Array:
-    """The column as floats, NaN where it is missing. The result may share the user's memory."""
+def numbers(values: pd.Series, what: str, advice: str | None = None) -> Array:
+    """The column as floats, NaN where it is missing. The result may share the user's memory.
+
+    ``advice`` is for a column that does not hold numbers, in place of a guess at the cause.
+    """
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        return numbers(values.astype(object), what)
+        return numbers(values.astype(object), what, advice)
     if dtype.kind in "mMc":
-        raise bad_input(
-            f"{what} holds {dtype} values, not real numbers. Convert it; for dates, use "
-            "(column - start) / pd.Timedelta(days=1)."
-        )
+        advice = advice or "Convert it; for dates, use (column - start) / pd.Timedelta(days=1)."
+        raise bad_input(f"{what} holds {dtype} values, not real numbers. {advice}")
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
         return values.to_numpy(dtype=float)
     if types.is_numeric_dtype(dtype) or types.is_bool_dtype(dtype):
@@ -207,7 +208,7 @@ def numbers(values: pd.Series, what: str) -> Array:
         try:
             parsed[code] = _number(value)
         except (TypeError, ValueError):
-            raise _holds_text(values, int(np.argmax(codes == code)), what) from None
+            raise _holds_text(values, int(np.argmax(codes == code)), what, advice) from None
     return parsed[codes]
 
 
@@ -221,10 +222,10 @@ def _number(value: Any) -> float:
     return TRUTH[text.lower()] if text.lower() in TRUTH else float(text or "nan")
 
 
-def _holds_text(values: pd.Series, position: int, what: str) -> ValueError:
+def _holds_text(values: pd.Series, position: int, what: str, advice: str | None) -> ValueError:
     """The error for the cell at this position, which is not a number."""
     value = values.iloc[position]
-    advice = advice_for_text(value, pd.unique(values.to_numpy(dtype=object)))
+    advice = advice or advice_for_text(value, pd.unique(values.to_numpy(dtype=object)))
     return bad_input(
         f"{what} holds text such as {value!r} ({row_label(values, position)}). {advice}"
     )

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
 import math
-import pickle
 import re
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,7 +18,7 @@ from .._numerics.guards import NEGLIGIBLE, RELATIVE_ERROR
 from .._typing import Array
 from ..exceptions import bad_input
 from . import columns, labels
-from .expressions import Expression
+from .expressions import Expression, Outside
 from .gather import Column
 
 MOST_COEFFICIENTS = 1000
@@ -139,8 +135,7 @@ class Covariates:
         self.data = data
         self._codes = [[factor.code for factor in term] for term in terms]
         self._keys = {key: name for f in _factors(terms) for key, name in f.names.items()}
-        self._outside = {k: v for f in _factors(terms) for k, v in (f.outside or {}).items()}
-        self._packed: dict[str, str | bytes] = {}
+        self._outside = Outside(item for f in _factors(terms) for item in (f.outside or {}).items())
         self._design: patsy.DesignInfo | None = None
         self._first: Array | None = None
         self._kept: Array | slice = slice(1, None)  # of patsy's columns
@@ -263,7 +258,7 @@ class Covariates:
                 if self._design is None:
                     terms = [patsy.Term(map(patsy.EvalFactor, term)) for term in self._codes]
                     model = patsy.ModelDesc([], [patsy.INTERCEPT, *terms])
-                    scope = patsy.EvalEnvironment([self._unpacked()])
+                    scope = patsy.EvalEnvironment([self._outside])
                     built = patsy.dmatrix(model, named(self.data), scope, keep)
                     self._design = built.design_info
                     self._first = np.asarray(built)
@@ -284,20 +279,5 @@ class Covariates:
             )
         return matrix
 
-    def _unpacked(self) -> dict[str, Any]:
-        """The functions that the terms name, loaded again if this object was unpickled."""
-        for name, packed in self._packed.items():
-            with suppress(AttributeError, ImportError):  # patsy then reports the name as undefined
-                load = importlib.import_module if isinstance(packed, str) else pickle.loads
-                self._outside[name] = load(packed)  # type: ignore[arg-type]
-        return self._outside
-
     def __getstate__(self) -> dict[str, Any]:
-        """A function that does not pickle costs only ``predict`` on new values of its term."""
-        packed = dict(self._packed)
-        for name, value in self._outside.items():
-            with suppress(AttributeError, TypeError, pickle.PicklingError):
-                packed[name] = (
-                    value.__name__ if isinstance(value, ModuleType) else pickle.dumps(value)
-                )
-        return vars(self) | {"_design": None, "_first": None, "_outside": {}, "_packed": packed}
+        return vars(self) | {"_design": None, "_first": None}

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import ast
+import importlib
 import io
 import math
+import pickle
 import tokenize
 import unicodedata
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -24,6 +28,31 @@ BUILT_IN = ("int", "float", "bool", *patsy.builtins.__all__)
 _ABSENT = object()
 
 
+class Outside(dict[str, Any]):
+    """The objects outside the frame that a formula names, such as functions.
+
+    One that does not pickle is left out, which costs only its use on new rows.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        packed: dict[str, str | bytes] = {}
+        for name, value in self.items():
+            with suppress(AttributeError, TypeError, pickle.PicklingError):
+                is_module = isinstance(value, ModuleType)
+                packed[name] = value.__name__ if is_module else pickle.dumps(value)
+        return _unpacked, (packed,)
+
+
+def _unpacked(packed: dict[str, str | bytes]) -> Outside:
+    outside = Outside()
+    for name, value in packed.items():
+        with suppress(AttributeError, ImportError):  # patsy then reports the name as undefined
+            outside[name] = (
+                importlib.import_module(value) if isinstance(value, str) else pickle.loads(value)
+            )
+    return outside
+
+
 @dataclass
 class Expression:
     """A column, or an expression in some columns. patsy evaluates it, and only arrays are kept."""
@@ -35,6 +64,10 @@ class Expression:
     has_text: bool = False  # as in I(outcome == "dead"), whose column is meant to hold text
     conditions: set[str] = field(default_factory=set)  # identifiers under ~, & or |
     _state: dict[str, Any] | None = None
+
+    def afresh(self) -> Expression:
+        """A copy that has seen no data, and can therefore be pickled."""
+        return replace(self, outside=Outside(self.outside or {}), _state=None)
 
     def evaluate(self, data: dict[str, pd.Series]) -> pd.Series:
         """The value for each row. Transforms such as ``center`` remember the first call's data."""

@@ -50,7 +50,7 @@ class Column:
     values: pd.Series
     name: Any  # in tables and designs
     what: str  # in messages
-    function: Expression | None = None  # the right side, unless it is a bare column
+    function: Expression | None = None  # its side of the formula, unless that is a bare column
     terms: Sequence[Sequence[Expression]] = ()  # those that follow it in the formula
     cautions: tuple[str, ...] = ()
     marked: Array | None = None  # the side on which each of an expression's rows is censored
@@ -73,7 +73,7 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
     x_name = "x" if x.name is None else x.name
     if y_name == x_name:
         y_name, x_name = "y", "x"
-    response = Column(rows.aligned(endog, index, "endog"), y_name, f"endog ({y_name!r})")
+    outcome = Column(rows.aligned(endog, index, "endog"), y_name, f"endog ({y_name!r})")
     predictor = Column(rows.aligned(exog, index, "exog"), x_name, f"exog ({x_name!r})")
     options_columns: dict[str, Column] = {}
     for option, value in per_row.items():
@@ -84,12 +84,12 @@ def from_arrays(endog: Any, exog: Any, per_row: dict[str, Any]) -> Gathered:
         options_columns |= _several(option, value, index, None) or {
             option: _from_values(option, value, index, None)
         }
-    given = {"x": predictor, "y": response}
+    given = {"x": predictor, "y": outcome}
     for option, column in options_columns.items():
         taken = [other.name for other in given.values()]
         given[option] = replace(column, name=rows.free_name(column.name, taken))
     named = {column.name: column.values.array for column in given.values()}
-    return pd.DataFrame(named, index=index, copy=True), {"y": response} | given
+    return pd.DataFrame(named, index=index, copy=True), {"y": outcome} | given
 
 
 def from_formula(
@@ -130,11 +130,11 @@ def from_formula(
         function=None if right.outside is None else right,
         terms=parsed.terms,
     )
-    y = _response(parsed.response, frame, extra.get("weights"), censored)
+    y = response(parsed.response, frame, extra.get("weights"), censored)
     if parsed.failures is not None:
         if "trials" in extra:
             raise bad_input("the formula gives successes and failures, so leave out trials.")
-        failures = _response(parsed.failures, frame, None, False)
+        failures = response(parsed.failures, frame, None, False)
         counts = [columns.numbers(column.values, column.what) for column in (y, failures)]
         label = f"{y.name} + {failures.name}"
         extra["trials"] = Column(pd.Series(sum(counts), frame.index), label, f"the sum {label}")
@@ -206,7 +206,7 @@ def _from_values(option: str, value: Any, index: pd.Index, kept: np.ndarray | No
     return Column(rows.aligned(value, index, option, kept), name, option)
 
 
-def _response(
+def response(
     side: Expression, frame: pd.DataFrame, weights: Column | None, censored: bool
 ) -> Column:
     """Evaluate the formula's left side. If it is ``censored``, cells such as "<20" are read."""
@@ -222,7 +222,7 @@ def _response(
         if marked is not None and marked.any():
             with_marks[name] = pd.Series(columns.numbers(plain, columns.describe(name))), marked
     if not with_marks:
-        return Column(side.values(frame, what, unweighted), side.label, what)
+        return Column(side.values(frame, what, unweighted), side.label, what, side)
     if len(with_marks) > 1:
         raise bad_input(
             f"{what} has censored cells in {len(with_marks)} columns. Compute it first."
@@ -234,7 +234,7 @@ def _response(
         nudged[name] = (numbers + nudge * abs(numbers)).to_numpy()
         values.append(side.values(nudged, what, unweighted))
     falls = (values[1] - values[0]).median() < 0
-    return Column(values[0], side.label, what, marked=-marked if falls else marked)
+    return Column(values[0], side.label, what, side, marked=-marked if falls else marked)
 
 
 @dataclass(frozen=True)
@@ -257,7 +257,7 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
     codes = [[right]] if right in frame.columns else _terms(text, right)
     if any(re.match(r"offset\s*\(", code) for term in codes for code in term):
         raise bad_input(f"formula={text!r} has an offset. {family.for_an_offset}")
-    response, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
+    left_side, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
     first, *terms = ([expressions.read(code, frame, scope) for code in term] for term in codes)
     predictor = first[0]
     if len(set(predictor.names.values())) > 1:
@@ -280,7 +280,7 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
                 f"the term {label} is determined by the predictor {name!r}. Leave it out: the "
                 "curve takes any monotone shape."
             )
-    return Formula(response, failures[0] if failures else None, predictor, terms)
+    return Formula(left_side, failures[0] if failures else None, predictor, terms)
 
 
 def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:

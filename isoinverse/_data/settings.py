@@ -34,7 +34,8 @@ class Settings:
     robust: bool = False
     relative: RelativeKind | None = None
     censored: Limits | None = None
-    logged: bool = False  # the response is a logarithm
+    transformed: bool = False  # the response is not linear in the readings
+    logged: bool = False  # and it is their logarithm
     timed: bool = False  # the predictor is named as a time
     terms: tuple[str, ...] = ()  # the column behind each coefficient of the covariates
     seed: int = 0  # the same for every group, so that its answer is what it would be alone

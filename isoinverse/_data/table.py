@@ -16,6 +16,7 @@ from ..exceptions import bad_input
 from . import censoring, columns, covariates, labels, options
 from .censoring import Limits
 from .covariates import Covariates
+from .expressions import Expression
 from .gather import WITHIN, Column
 from .labels import Labels
 from .rows import free_name
@@ -96,7 +97,9 @@ class Table:
     covariates: Covariates | None
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
-    start: str | None  # as the user gave it
+    start: str | None  # the untreated end, if the user gave it or the controls show it
+    controls_lack_x: bool  # the rows of the control group were given none
+    left_side: Expression | None  # of the formula, unless it is a bare column
 
     @property
     def held(self) -> list[str]:
@@ -283,6 +286,8 @@ def check(
         notes=(*notes, *placing),
         cautions=(*given["y"].cautions, *(text for one in alike for text in one.look_alikes())),
         start=start,
+        controls_lack_x=bool(placing),
+        left_side=given["y"].function and given["y"].function.afresh(),
     )
     return replace(table, cautions=(*table.cautions, *_without_controls(table)))
 

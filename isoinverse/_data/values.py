@@ -16,6 +16,16 @@ from .sample import ANY_TARGET, OTHER_TARGET
 from .scale import Transform, identify
 
 WHOLE = 1e-8  # a count may differ by this much from a whole number
+NOT_NUMBERS = {  # the advice for text in a column that says how the runs were planned
+    "stage": (
+        "Stages are numbered 1, 2, ... in the order in which they were run. Replace each name or "
+        'date with its number, as in column.map({"pilot": 1, "main": 2}).'
+    ),
+    "aimed_at": (
+        "It must hold the target that each run was placed for, as a number. Replace each name "
+        "with its target, and leave the cell empty in stage one."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -141,7 +151,7 @@ class Values:
 
 def finite(column: Column, role: str, highest: bool) -> Array:
     """A column as numbers, none infinite but for the x of controls at the highest end."""
-    values = columns.numbers(column.values, column.what)
+    values = columns.numbers(column.values, column.what, NOT_NUMBERS.get(role))
     advice = ". Correct infinite values, or replace them with NaN to drop those rows."
     if role == "y":
         advice = (

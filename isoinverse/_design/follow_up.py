@@ -102,7 +102,7 @@ class OnlyMoreClusters(OutOfReach):
 
 def runs_needed(answer: Answer, goal: Goal) -> int | None:
     """The further runs that would meet the goal, or None if there is nothing to plan from."""
-    if answer.failed or answer.estimate.beyond:
+    if np.isnan(answer.record.point):
         return None
     width = goal.at(answer.record.point)
     alpha = goal.alpha

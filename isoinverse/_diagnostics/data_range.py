@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._estimators.estimate import Estimate
-from .._estimators.relative import has_levelled_off
+from .._estimators.relative import has_levelled_off, starts_level
 from .._fitting.runs import Curve
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
@@ -122,18 +122,26 @@ def _controls_advice(curve: Curve, end: float) -> list[Finding]:
     return [note("spline_reaches_controls")]
 
 
-def of_the_baseline(
-    estimate: Estimate, table: Table, target: float, controls: bool
-) -> list[Finding]:
-    """What becomes of any ``controls``; with none, whether the baseline may be the wrong end."""
+def _without_controls(estimate: Estimate, table: Table) -> list[Finding]:
+    """A change from the lowest dose is no change from the controls if that dose has an effect.
+
+    A span has a note of its own, and an assumed curve is measured from its asymptote.
+    """
     curve, relative = estimate.curve, estimate.curve.runs.settings.relative
+    if relative is None or relative.needs_a_span or curve.assumed is not None:
+        return []
+    is_untreated = table.control_group is not None or curve.scale.control_x == 0
+    if is_untreated or starts_level(curve) or not monotone.is_clear(curve.reweighted):
+        return []
+    gravity = caution if relative.depends_on_zero else note
+    return [gravity("no_controls", curve.rows.x[0])]
+
+
+def of_the_baseline(estimate: Estimate, table: Table, controls: bool) -> list[Finding]:
+    """What becomes of any ``controls``, or what it means that there are none."""
+    curve = estimate.curve
     if not controls:
-        end_matters = relative is not None and not relative.is_symmetric(target)
-        end_is_assumed = table.start is None and table.control_group is None
-        formula_reverses_x = curve.scale.span < 0
-        return (
-            [caution("wrong_end")] if end_matters and end_is_assumed and formula_reverses_x else []
-        )
+        return _without_controls(estimate, table)
     if curve.assumed is not None:
         return [] if curve.assumed.fits_controls else [note("controls_left_out")]
     use = "as_lowest_dose"

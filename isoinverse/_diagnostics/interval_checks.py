@@ -45,7 +45,7 @@ def few_resampled(estimate: Estimate) -> list[Finding]:
     """The bootstrap needs enough runs at L and U."""
     if estimate.kind != "bootstrap":
         return []
-    later = estimate.curve.runs.later(estimate.target.index)
+    later = two_stage.near_l_and_u(estimate.curve.runs.later(estimate.target.index))
     runs = two_stage.runs_at_ends(two_stage.at_set_points(later))
     if runs >= two_stage.ADVISED_RUNS:
         return []

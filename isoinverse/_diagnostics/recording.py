@@ -22,6 +22,7 @@ FINE_STEP = 0.3  # of the sd of the noise: readings that are rounded more coarse
 STAND_IN = 1e3  # a value this many times the others' range beyond them is no reading
 MOST_READ = 20_000  # rows, in which ties are counted
 BASELINES = (0, 1, 100)  # what a series is left with once it is normalised by its first reading
+SAME_READING = 1e-6  # of their range: readings differ by less through arithmetic, even in 32 bits
 TOTALS = (1, 100)  # where a cumulative proportion or percentage ends
 FEWEST_RANKS = 6  # distinct x
 ERRATIC = 0.7  # the sd of the log ratio of neighbouring gaps: 1.8 for random x, 0.3 for 1, 2, 5, 10
@@ -59,16 +60,17 @@ def binary_response(estimate: Estimate) -> list[Finding]:
 def _normalised(curve: Curve) -> float | None:
     """The value that every run at the lowest x has, if the others are noisy and never have it."""
     sample = curve.given or curve.runs.sample
-    if not _is_measured(curve) or sample.x[1] != sample.x[0] or sample.y[1] != sample.y[0]:
+    if not _is_measured(curve) or sample.x[1] != sample.x[0]:
         return None
-    first = sample.x == sample.x[0]
     levels = sample.levels
-    if np.ptp(sample.y[first]) or levels.count[1] < 2 or sample.y[0] in sample.y[~first]:
+    is_alike = abs(sample.y - sample.y[0]) < SAME_READING
+    if levels.count[1] < 2 or not np.array_equal(is_alike, sample.x == sample.x[0]):
         return None
-    noisy = levels.scatter[1:] > NO_NOISE * levels.weight[1:]
-    value = sample.scale.y_to_user(sample.y[0])
-    near = (each for each in BASELINES if abs(value - each) < NEGLIGIBLE * abs(sample.scale.y_unit))
-    return next(near, None) if noisy[0] and noisy.mean() > 0.5 else None
+    noisy = levels.scatter[1:] > SAME_READING**2 * levels.weight[1:]
+    distances = abs(sample.scale.y_to_unit(np.array(BASELINES)) - sample.y[0])
+    if distances.min() < SAME_READING and noisy[0] and noisy.mean() > 0.5:
+        return BASELINES[distances.argmin()]
+    return None
 
 
 def normalised_series(estimate: Estimate) -> list[Finding]:
@@ -95,7 +97,10 @@ def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
         is_a_pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
         is_a_stand_in = abs(values[others] - values[end]).min() > STAND_IN * np.ptp(values[others])
         value = 0.0 if abs(values[end]) < NEGLIGIBLE * np.ptp(values) else values[end]
-        if not (is_a_pile or (is_a_stand_in and counts[end] > 1)) or value == _normalised(curve):
+        if not (is_a_pile or (is_a_stand_in and counts[end] > 1)):
+            continue
+        baseline = _normalised(curve)
+        if baseline is not None and abs(value - baseline) < SAME_READING * np.ptp(values):
             continue
         gravity = note if value == 0 else caution  # zero is most often a true floor
         limits = note("either_limit" if is_a_stand_in else side, value=value)
@@ -116,11 +121,12 @@ def censored_end(estimate: Estimate) -> list[Finding]:
     return notes
 
 
-def share_of_a_logarithm(estimate: Estimate) -> list[Finding]:
-    """A fraction of a logged response changes with the response's units, so it means little."""
+def share_of_a_transformation(estimate: Estimate) -> list[Finding]:
+    """A fraction of a logarithm or a root of the response is not that fraction of the response."""
     settings = estimate.curve.runs.settings
-    is_share = settings.relative is not None and settings.relative.depends_on_zero
-    return [caution("share_of_a_logarithm")] if settings.logged and is_share else []
+    if not (settings.transformed and settings.relative and settings.relative.depends_on_zero):
+        return []
+    return [caution("share_of_a_logarithm" if settings.logged else "share_of_a_transformation")]
 
 
 def identical_repeats(estimate: Estimate) -> list[Finding]:

@@ -52,6 +52,11 @@ def variance_function(estimate: Estimate) -> list[Finding]:
     return [note("variance_function", *x[[sd.argmax(), sd.argmin()]], ratio=ratio)]
 
 
+def constant_cv(estimate: Estimate) -> list[Finding]:
+    """Say so if the intervals also allow for a constant coefficient of variation."""
+    return [] if estimate.curve.constant_cv is None else [note("constant_cv")]
+
+
 def unequal_variance(estimate: Estimate) -> list[Finding]:
     """A variance that is taken to be constant should be."""
     code = "unequal_variance_of_a_curve" if estimate.method.assumes_a_curve else "unequal_variance"
@@ -116,4 +121,4 @@ def cumulative_counts(estimate: Estimate) -> list[Finding]:
     spread = np.sqrt(variance[1:] + variance[:-1] + TINY)
     chances = ndtr((np.diff(mean) + 0.5 / sample.weight[0]) / spread)
     is_suspect = estimate.curve.runs.settings.timed or chances.prod() < FALSE_ALARMS
-    return [note("cumulative")] if is_suspect else []
+    return [caution("cumulative")] if is_suspect else []

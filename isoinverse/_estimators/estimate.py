@@ -118,6 +118,7 @@ class Estimate:
     line: Line | None = None  # of the second stage
     unresampled: Intervals | None = None  # stands in for a bootstrap's interval in the checks
     crossing: Crossing | None = None  # the spline's interval, even if another has overridden it
+    is_withheld: bool = False  # the data do not determine the point, so only limits are reported
     planner: Estimate | None = None  # the paper's estimate, if that still designs the next stage
     preamble: tuple[Finding, ...] = ()  # why the default chose as it did, or a shift is uncertain
     notes: tuple[Finding, ...] = ()  # on this target
@@ -138,6 +139,11 @@ class Estimate:
     def fitted(self) -> Callable[[Array], Array]:
         """The fitted curve as a function of x: the assumed one, the spline, or the isotonic fit."""
         return self.curve.assumed or self.curve.posterior or self.curve.runs.isotonic
+
+    @property
+    def replaces_its_planner(self) -> bool:
+        """Whether the default set the paper's estimate aside, though it keeps that design."""
+        return self.planner is not None and self.planner.method.name != self.method.name
 
     @property
     def is_widened(self) -> bool:
@@ -208,6 +214,8 @@ class Estimate:
             return lower, np.inf, self.beyond
         if self.beyond == "below_range":
             return -np.inf, upper, self.beyond
+        if self.is_withheld:
+            return lower, upper, "undetermined"
         if self.curve.is_extrapolated(self.point):
             return lower, upper, "extrapolated"
         return lower, upper, "at_bound" if any(self.cut(alpha)) else "ok"

@@ -13,7 +13,7 @@ from .._data.sample import Sample
 from .._data.settings import Settings
 from ..exceptions import bad_input
 from . import lr, one_stage, parametric, spline, two_stage
-from .declaration import A_LINK, FROM_THE_NOISE, LOCAL_VARIANCE, Method, Region
+from .declaration import A_LINK, FROM_THE_NOISE, LOCAL_VARIANCE, Method, Region, inside
 from .estimate import Estimate
 
 DECLARED = (
@@ -75,8 +75,20 @@ def tuning(method: Method, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:
 
 
 def next_region(estimate: Estimate, tuning: Tuning) -> Region:
-    """Where the next runs go: by the method's own design, or by the paper's if that is tuned."""
-    estimate = estimate.planner or estimate
+    """Where the next runs go: by the method's own design, or by the paper's if that is tuned.
+
+    If the spline answered in place of OSP, L and U stay as far apart as the paper puts them, but
+    they are centred on the spline's estimate. Only ``rule="lr"`` asks for points with no centre.
+    """
+    region = _designed(estimate.planner or estimate, tuning)
+    if not estimate.replaces_its_planner or estimate.beyond or tuning.rule == "lr":
+        return region
+    half_width = (region.upper - region.lower) / 2
+    return inside(estimate, estimate.point - half_width, estimate.point + half_width, 2)
+
+
+def _designed(estimate: Estimate, tuning: Tuning) -> Region:
+    """The region that this estimate's own method gives, or else the tuned design of the paper."""
     if tuning == Tuning():
         return estimate.method.design(estimate)
     curve, target = estimate.curve, estimate.target

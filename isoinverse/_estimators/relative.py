@@ -62,8 +62,8 @@ class RelativeKind:
         """The response that the target comes to on a known curve."""
         raise NotImplementedError
 
-    def label(self, value: float) -> str:
-        """The target as it stands in the index of the results, whose labels never change."""
+    def label(self, value: float, effect: str) -> str:
+        """The target as it stands in the index of the results. ``effect`` is its ``words``."""
         raise NotImplementedError
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
@@ -109,7 +109,7 @@ class Span(RelativeKind):
     def true_level(self, curve: TrueCurve, value: float) -> float:
         return curve.baseline + value * (curve.top - curve.baseline)
 
-    def label(self, value: float) -> str:
+    def label(self, value: float, effect: str) -> str:
         return f"{percent(value)} of span"
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
@@ -154,8 +154,8 @@ class Control(RelativeKind):
     def true_level(self, curve: TrueCurve, value: float) -> float:
         return curve.family.changed(curve.baseline, value, curve.direction > 0)[0]
 
-    def label(self, value: float) -> str:
-        return f"{percent(value)} of control"
+    def label(self, value: float, effect: str) -> str:
+        return effect
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
         if binomial and rising:
@@ -186,7 +186,7 @@ class Difference(RelativeKind):
     def true_level(self, curve: TrueCurve, value: float) -> float:
         return curve.baseline + curve.direction * value
 
-    def label(self, value: float) -> str:
+    def label(self, value: float, effect: str) -> str:
         return f"{plain(value)} from start"
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
@@ -225,7 +225,7 @@ class StandardDeviations(RelativeKind):
     def true_level(self, curve: TrueCurve, value: float) -> float:
         return curve.baseline + curve.direction * value * curve.baseline_sd()
 
-    def label(self, value: float) -> str:
+    def label(self, value: float, effect: str) -> str:
         return f"{plain(value)} sd from start"
 
     def words(self, value: float, rising: bool | None, binomial: bool) -> str:
@@ -282,6 +282,13 @@ def has_levelled_off(curve: Curve, end: int = 1) -> bool:
     baseline, top = ends(curve)
     fifth = curve.spline.predictor.basis.warp.inverse(np.array([0.8, 1] if end else [0, 0.2]))
     return bool(np.ptp(curve.spline(fifth)) <= PLATEAU * (top - baseline))
+
+
+def starts_level(curve: Curve) -> bool:
+    """Whether the spline is flat at the lowest dose, or starts where a count can go no further."""
+    baseline, top = ends(curve)
+    room = baseline - curve.runs.family.mean(-np.inf)
+    return has_levelled_off(curve, end=0) or bool(room <= PLATEAU * (top - baseline))
 
 
 def _baseline_is_clear_of_zero(curve: Curve) -> bool:

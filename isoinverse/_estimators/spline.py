@@ -42,9 +42,12 @@ INFLATION = 1.15  # the median length reached over its first-order value, found 
 
 def crossing(curve: Curve, target: Target) -> Crossing:
     """The spline's confidence interval for this target, at every level."""
-    return Crossing.of(
+    interval = Crossing.of(
         curve.spline, target.level, target.baseline_and_top, target.error, curve.cluster_df
     )
+    if curve.constant_cv is None:
+        return interval
+    return replace(interval, holds=crossing(curve.constant_cv, target))
 
 
 def fit(curve: Curve, target: Target) -> Estimate:

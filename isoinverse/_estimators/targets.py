@@ -51,11 +51,9 @@ def checked(given: Any, family: Family, relative: RelativeKind | None) -> Array:
     return values
 
 
-def label(value: float, relative: RelativeKind | None) -> str:
-    """A target as it stands in the index of the results. A curve alone has none."""
-    if np.isnan(value):
-        return ""
-    return plain(value) if relative is None else relative.label(value)
+def label(value: float, relative: RelativeKind | None, effect: str) -> str:
+    """A target as it stands in the index of the results, given its ``words`` as the ``effect``."""
+    return effect if relative is None else relative.label(value, effect)
 
 
 def words(
@@ -68,7 +66,7 @@ def words(
 ) -> str:
     """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
     if relative is None:
-        return label(value, None)
+        return "" if np.isnan(value) else plain(value)  # a curve alone has no target
     describe = relative.words_for_asymptotes if parametric else relative.words
     return describe(value, rising, binomial)
 

@@ -15,7 +15,7 @@ from .._numerics.guards import NEGLIGIBLE
 from .._paper import pbtsp
 from .._paper.gasser_sroka import NO_NOISE
 from .._paper.tsp import Asymptotic, Line
-from .._text.findings import caution, note
+from .._text.findings import Finding, caution, note
 from .._typing import Array
 from ..exceptions import Unfit
 from . import one_stage
@@ -34,6 +34,10 @@ ADVISED_RUNS = 10
 # Runs form two tight groups if their sd within the groups is under this share of the distance
 # between them. For runs that are spread evenly it is a quarter or more.
 TIGHT = 1 / 6
+# A run is far from L and U if it is this share of their distance from both, and also this many
+# times as far as the median run is. At most a few runs may be so, or there are no two groups.
+FAR_SHARE, FAR_MEDIANS = 1 / 4, 6.0
+MOST_FAR = 1 / 5
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ class NormalBootstrap:
 
 def fit_tsp(curve: Curve, target: Target) -> Estimate:
     """Invert the second-stage line, with the interval from its limit distribution."""
-    return _fit(curve, target, _second_stage(curve.runs, target), _asymptotic)
+    estimate = _fit(curve, target, _second_stage(curve.runs, target), _asymptotic)
+    return estimate.noted(*far_runs("far_runs_omitted", curve.runs, target.index))
 
 
 def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
@@ -77,7 +82,40 @@ def fit_pbtsp(curve: Curve, target: Target) -> Estimate:
             f"at each of two x, and {ADVISED_RUNS} are advised. Add runs, or use "
             'fit("spline") or fit("tsp").'
         )
-    return _fit(curve, target, later, _bootstrap)
+    estimate = _fit(curve, target, later, _bootstrap)
+    return estimate.noted(*far_runs("far_runs_omitted", curve.runs, target.index))
+
+
+def near_l_and_u(later: Sample) -> Sample:
+    """The later runs, less any few that lie far from the two groups that the others form.
+
+    Such a run may be a lost run of stage one that was made up. The quartiles of x stand for L and
+    U, since a few runs cannot move those.
+    """
+    if len(later) == 0 or len(later.levels) <= 2:
+        return later
+    levels = later.levels
+    runs = levels.weight if later.family.has_trials else levels.count
+    lower, upper = _quantiles(levels.x, runs, [0.25, 0.75])
+    distance = np.minimum(abs(levels.x - lower), abs(levels.x - upper))
+    (median,) = _quantiles(distance, runs, [0.5])
+    is_far = distance > max(FAR_SHARE * (upper - lower), FAR_MEDIANS * median) + NEGLIGIBLE
+    if lower == upper or runs[is_far].sum() > MOST_FAR * runs.sum():
+        return later
+    return later[~is_far[later.x_index]]
+
+
+def _quantiles(values: Array, weight: Array, shares: list[float]) -> Array:
+    """The least values that have these shares of the weight at or below them."""
+    order = np.argsort(values)
+    return values[order][np.cumsum(weight[order]).searchsorted(np.multiply(shares, weight.sum()))]
+
+
+def far_runs(code: str, runs: Runs, index: int) -> list[Finding]:
+    """A note that counts the later runs for a target that lie far from L and U, if any do."""
+    later = runs.later(index)
+    count = later.size - near_l_and_u(later).size
+    return [note(code, count=count, total=later.size)] if count else []
 
 
 def runs_at_ends(later: Sample) -> int:
@@ -113,8 +151,8 @@ def _line(later: Sample, first: Runs) -> Line:
 
 
 def _second_stage(runs: Runs, target: Target) -> Sample:
-    """The runs after stage one for this target. They must have two distinct x or more."""
-    later = runs.later(target.index)
+    """The runs after stage one that TSP and PBTSP use. They must have two distinct x or more."""
+    later = near_l_and_u(runs.later(target.index))
     if len(later) == 0:
         raise Unfit(
             "this method needs a second stage, and there is none for this target. Pass stage= "

@@ -154,13 +154,17 @@ class Driver:
     def _refuse_rounded_responses(self, stage: int, plan: list[Record]) -> None:
         """Short responses that no longer give the stored L and U were rounded afterwards.
 
-        Only the paper's design can show that, as no release changes its formulas.
+        Only the paper's design can show that, as no release changes its formulas. L and U that the
+        spline has moved may differ between releases.
         """
         stored = self._stored
         if self.checkpoint is None or not self.protocol.has_fixed_design or stage != 2:
             return
-        untouched = [record.stage for record in stored[: self.planned]] == [1] * self.planned
+        pilot = stored[: self.planned]
+        untouched = [record.stage for record in pilot] == [1] * self.planned
         if not untouched or any(round(r.y, MOST_DECIMALS) != r.y for r in stored):
+            return
+        if self.protocol.recentres(*np.transpose([(record.x, record.y) for record in pilot])):
             return
         for record in plan:
             if not same_x(self.protocol, self.finished.get(record.run, record).x, record.x):

@@ -186,6 +186,12 @@ class Protocol:
         plain_noise = not (self.settings.local or self.settings.robust or self.settings.censored)
         return self.method.has_the_papers_design and not self.family.counts and plain_noise
 
+    def recentres(self, x: Array, y: Array) -> bool:
+        """Whether the spline answers a stage one of these runs, and so moves L and U."""
+        stage = np.ones(len(x), np.int16)
+        columns = self._columns(x, y, stage, np.full(len(x), ANY_TARGET, np.int16))
+        return self._planners(self.sample(columns))[0].replaces_its_planner
+
     def searched(self, x: Array) -> tuple[float, float]:
         """The bounds of a fit to these runs. One that a search never came to is left out."""
         if self.guess is None:
@@ -277,6 +283,10 @@ class Protocol:
         planner = self.method.planner
         if planner.fits_a_spline:
             return pipeline.unchecked(planner, runs)
+        if self.automatic and default.by_design(runs) is OSP:  # as a pilot is fitted by hand
+            pilot = pipeline.estimates(None, runs)
+            if pilot[0].replaces_its_planner:
+                return pilot
         if self.settings.robust:
             runs = steps.spline_curve(runs).runs
         return pipeline.planners(planner, runs)

@@ -142,6 +142,7 @@ class Curve:
     given: Sample | None = None  # the rows that were kept, with the covariates' effects left in
     set_aside: Sample | None = None  # by a robust fit
     cluster_df: float | None = None  # if the group has only some of the fit's clusters
+    constant_cv: Curve | None = None  # a second spline, whose intervals this one's must hold
     assumed: AssumedCurve | None = None  # if the method is parametric
     spline_check: Curve | None = None  # the spline through the same runs, which checks that curve
 

@@ -17,7 +17,7 @@ from .._numerics.guards import NEGLIGIBLE
 from .._paper.gasser_sroka import Noise, Source
 from .._spline.posterior import Posterior
 from .._typing import Array
-from . import cluster_effects, outliers, spline_input
+from . import cluster_effects, constant_cv, outliers, spline_input
 from .runs import Curve, Runs
 
 FLAT_PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
@@ -69,7 +69,11 @@ def _fitted(given: Sample, settings: Settings) -> Curve:
 
 def _curve(runs: Runs, rows: Sample, posterior: Posterior, given: Sample) -> Curve:
     reweighted = _reweighted(runs, posterior)
-    return Curve(runs, rows, reweighted, nobs=given.size, posterior=posterior, given=given)
+    curve = Curve(runs, rows, reweighted, nobs=given.size, posterior=posterior, given=given)
+    if not given.is_plain or (weighted := constant_cv.weighted(runs)) is None:
+        return curve
+    alternative = replace(Curve.of(weighted), posterior=weighted.spline)
+    return replace(curve, constant_cv=alternative)
 
 
 def _reweighted(runs: Runs, fit: Posterior) -> Runs:

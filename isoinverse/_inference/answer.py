@@ -91,7 +91,7 @@ class FitRecord(NamedTuple):
         """Read the facts off an estimate."""
         curve, scale, target = estimate.curve, estimate.curve.scale, estimate.target
         settings, point, std_err = curve.runs.settings, np.nan, np.nan
-        if not estimate.beyond:
+        if not (estimate.beyond or estimate.is_withheld):
             point = float(scale.to_user(within_bounds(estimate.point, curve.floor)))
             std_err = float(estimate.std_err * scale.derivative(estimate.point))
         rising, direction = None, ""
@@ -229,9 +229,7 @@ class Answer:
             beyond = data_range.of_the_estimate(estimate, self.table, self.target, alpha)
             findings = [*beyond, *findings, *estimate.notes]
         findings += estimate.findings
-        findings += data_range.of_the_baseline(
-            estimate, self.table, self.target, self.sample.has_control
-        )
+        findings += data_range.of_the_baseline(estimate, self.table, self.sample.has_control)
         return [*map(self.worded, findings)]
 
     def worded(self, finding: Finding) -> Finding:

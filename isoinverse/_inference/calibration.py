@@ -10,21 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from .._data import censoring, columns, labels, options, rows
-from .._data.gather import Column
+from .._data import labels
 from .._data.table import Table
-from .._data.values import Values
 from .._diagnostics import monotone
 from .._fitting import cluster_effects
 from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING, TINY
 from .._text.findings import some_of
 from .._typing import Array
-from ..exceptions import AssumptionWarning, bad_input
+from ..exceptions import AssumptionWarning
 from . import prediction_limits
 from .answer import cut_words
 from .prediction_limits import ReadingLimits
-from .study import Study
+from .readings import Readings
 
 STATUSES = np.array(
     [
@@ -43,132 +41,7 @@ STATUSES = np.array(
 OK, AT_BOUND, ABOVE_RANGE, BELOW_RANGE, NO_TREND, MISSING, FAILED, DISCORDANT, EXTRAPOLATED = range(
     len(STATUSES)
 )
-ALLOW = {
-    "trials": options.allow_trials,
-    "exposure": options.allow_exposure,
-    "weights": options.allow_weights,
-}
 DISCORD_ALPHA = 5e-4  # the chance that sound replicates are called discordant
-
-
-class Readings(NamedTuple):
-    """The readings of unknown samples, checked, with the sample that each belongs to."""
-
-    y: Array  # for counts, proportions or rates
-    size: Array  # the trials or the exposure of each, one for a measurement, and zero if missing
-    sample: Array  # the position of each in ``index``
-    index: pd.Index  # of the samples
-    group: pd.Series | None  # of each sample
-    censored: Array  # the side of its limit on which each lies, or zero
-    weighted: bool  # ``size`` is the user's weight, and not a multiple of a standard's
-
-
-def read(study: Study, readings: Any, samples: Any, groups: Any, sizes: dict[str, Any]) -> Readings:
-    """Check the arguments of ``calibrate``, and number the samples.
-
-    ``sizes`` holds the ``trials``, the ``exposure`` and the ``weights``, or None for each.
-    """
-    table, family, limits = study.table, study.family, study.limits
-    series = rows.as_series([readings] if np.ndim(readings) == 0 else readings, "readings")
-    index = series.index
-    by_label = isinstance(readings, pd.Series)
-    if limits is None:
-        y = columns.numbers(series, "readings")
-        censored = np.zeros(len(series), np.int8)
-    else:
-        y, censored = censoring.read(series, "readings", limits)
-        series = pd.Series(y, index)
-    if np.isinf(y).any():
-        row = columns.row_label(series, int(np.isinf(y).argmax()))
-        raise bad_input(f"readings holds an infinite value ({row}). Replace it with NaN.")
-
-    given = {"y": Column(series, "readings", "readings")}
-    for role, value in sizes.items():
-        if value is not None:
-            ALLOW[role](family)
-            each = [value] * len(index) if np.ndim(value) == 0 else value
-            given[role] = Column(_per_reading(each, index, role, by_label), role, role)
-    if "exposure" in table.columns and "exposure" not in given:
-        raise bad_input("the curve is of rates, so each count needs its exposure=. Give it.")
-    values = {role: columns.numbers(column.values, role) for role, column in given.items()}
-    if "trials" in values:
-        Values(given, values, None).refuse("trials", values["trials"] < 1, ". Give at least 1.")
-    if "weights" in values:
-        wrong = ~((values["weights"] > 0) & np.isfinite(values["weights"]))
-        Values(given, values, None).refuse("weights", wrong, ". Give a finite weight above 0.")
-    y, size = Values(given, values, None).response(family)
-    size = np.where(np.isnan(y), 0.0, 1.0 if size is None else size)
-
-    group = _groups(table, groups, index, by_label)
-    sample = np.arange(len(y))
-    if samples is not None:
-        names = _per_reading(samples, index, "samples", by_label)
-        sample = pd.factorize(names)[0]
-        if group is not None:  # one label on two curves is two samples
-            sample = pd.factorize(sample + len(sample) * pd.factorize(group)[0])[0]
-        first = np.unique(sample, return_index=True)[1]
-        index = pd.Index(names.iloc[first])
-        group = None if group is None else group.iloc[first]
-    return Readings(
-        y=y,
-        size=size,
-        sample=sample,
-        index=index,
-        group=group,
-        censored=censored,
-        weighted="weights" in values,
-    )
-
-
-def _per_reading(values: Any, index: pd.Index, name: str, by_label: bool) -> pd.Series:
-    """A label or a size for each reading: by its index if ``by_label``, and else by position."""
-    if np.ndim(values) == 0:
-        raise bad_input(f"{name}={values!r} is one value. Give a label for each reading.")
-    if not by_label and isinstance(values, pd.Series):  # the readings have no index to match
-        values = values.reset_index(drop=True)
-    series = rows.aligned(values, index, name)
-    if series.isna().any():
-        row = columns.row_label(series, int(series.isna().to_numpy().argmax()))
-        raise bad_input(f"{name} has no label for {row}. Give one, or drop that reading.")
-    return series
-
-
-def _groups(table: Table, groups: Any, index: pd.Index, by_label: bool) -> pd.Series | None:
-    """The label of the curve that each reading is read off, or None if there is one curve."""
-    if table.groups is None:
-        if groups is not None:
-            raise bad_input("groups is given, but the fit has one curve. Leave it out.")
-        return None
-    if groups is None:
-        raise bad_input(
-            f"the fit has a curve for each {table.names.listed or table.names.group!r}. "
-            "Give groups=: one label, or one for each reading."
-        )
-    if listed := table.names.listed:
-        if isinstance(groups, pd.DataFrame):
-            groups = labels.tuples([columns.find(groups, name, "groups") for name in listed])
-        elif not isinstance(groups, pd.Series):
-            several = np.iterable(groups) and not isinstance(groups, str | tuple)
-            each = groups if several else [groups] * len(index)
-            each = [one if isinstance(one, tuple) else (one,) for one in each]
-            groups = pd.Series(each, dtype=object)
-            by_label = False
-            if wrong := [one for one in each if len(one) != len(listed)]:
-                raise bad_input(
-                    f"groups holds {wrong[0]!r}, and each curve is named by {len(listed)} labels, "
-                    f"one for each of {listed!r}. Give a tuple of those for each reading."
-                )
-    elif isinstance(groups, list) and any(isinstance(one, tuple) for one in groups):
-        if not any(isinstance(label, tuple) for label in table.members):
-            raise bad_input(
-                "groups holds tuples, and the curves are named by one column, "
-                f"{table.names.group!r}. Give one label for each reading."
-            )
-        groups = pd.Series(groups, dtype=object)
-        by_label = False
-    return _per_reading(
-        [groups] * len(index) if np.ndim(groups) == 0 else groups, index, "groups", by_label
-    )
 
 
 class Inverted(NamedTuple):

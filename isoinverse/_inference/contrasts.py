@@ -331,6 +331,5 @@ def _status(status: str, of_reference: str) -> str:
         return "undetermined" if status == of_reference else status
     if of_reference.endswith("range"):
         return "below_range" if of_reference == "above_range" else "above_range"
-    return next(
-        (one for one in ("extrapolated", "at_bound") if one in (status, of_reference)), "ok"
-    )
+    milder = ("undetermined", "extrapolated", "at_bound")
+    return next((one for one in milder if one in (status, of_reference)), "ok")

@@ -51,9 +51,19 @@ def by_design(runs: Runs) -> Method:
 def first_choice(runs: Runs) -> tuple[Method, Runs, list[Finding]]:
     """The method to try, the runs with the variance that it should take, and the reasons."""
     method = by_design(runs)
-    if method.fits_a_spline or not _has_local_variance(runs):
+    if method.fits_a_spline:
+        return method, runs, _far_runs(runs)
+    if not _has_local_variance(runs):
         return method, runs, []
     return method, Runs(runs.sample, replace(runs.settings, local=True)), [note("local_variance")]
+
+
+def _far_runs(runs: Runs) -> list[Finding]:
+    """The reason for the spline, if a second stage of the paper's kind has runs far off."""
+    if runs.sample.last_stage != 2 or not suits_the_paper(runs.family, runs.first_size):
+        return []
+    indices = range(len(runs.settings.targets))
+    return [one for i in indices for one in two_stage.far_runs("far_runs_used", runs, i)][:1]
 
 
 def objection(estimates: list[Estimate]) -> Finding | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data import options
+from .._data import options, untreated_end
 from .._data.aligning import Aligner
 from .._data.settings import Settings
 from .._data.table import Table
@@ -94,6 +94,8 @@ class FittedStudy:
         shape = None
         outcomes: Outcomes
         if common == "shape":
+            if table.transform.log:
+                untreated_end.require(table, "a potency")
             aligner = Aligner.of(table, study.family, study.direction, study.x_direction)
             shape = CommonShape.fitted(aligner, settings)
             outcomes = shape.solutions()
@@ -284,7 +286,7 @@ def _answers(
                 record = FitRecord(method, len(table.frame if rows is None else rows), effect)
             else:
                 record = outcome.record
-            label = names.title(targets.label(target, study.relative), group)
+            label = names.title(targets.label(target, study.relative, record.effect), group)
             answers.append(Answer(label, group, target, table, record, outcome))
     if not fitted_only(answers):
         raise Unfit(f"no group can be fitted. {answers[0].title}: {answers[0].outcome}")

@@ -4,6 +4,7 @@
 2. A plateau at the target.
 3. A turn, where the data cross a target that the monotone fit does not.
 4. No trend, whether or not the fit reaches the target; for a share of the span, no span.
+5. Censoring that hides a response on which a relative target rests.
 """
 
 from __future__ import annotations
@@ -229,3 +230,17 @@ def no_span(estimate: Estimate) -> Estimate:
     if estimate.target.no_span:
         return replace(estimate, point=np.nan, notes=())
     return estimate.noted(*targets.remarks(estimate.curve, estimate.target))
+
+
+def hidden_end(estimate: Estimate) -> Estimate:
+    """A relative target has limits but no estimate if every reading that it rests on is censored.
+
+    The data then bound that response on one side only, so the prior alone would place it.
+    """
+    sample = estimate.curve.runs.sample
+    if sample.censored is None or estimate.beyond:
+        return estimate
+    is_hidden = (sample.censored[sample.x == x].all() for x, _ in estimate.target.baseline_and_top)
+    if not any(is_hidden):
+        return estimate
+    return replace(estimate, is_withheld=True).noted(note("withheld"))

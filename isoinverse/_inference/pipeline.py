@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._diagnostics import checks, monotone
+from .._diagnostics import checks, monotone, stages
 from .._estimators import relative
 from .._estimators.declaration import Method
 from .._estimators.estimate import Estimate
 from .._estimators.spline import SPLINE
 from .._fitting import steps
 from .._fitting.runs import Curve, Runs
+from .._fitting.stage_shift import StageShift
 from .._text.findings import Finding, note
 from ..exceptions import Unfit
 from . import default, overrides
@@ -40,8 +41,11 @@ def estimates(
     # 3. For each target: estimate, apply the overrides, and check the interval.
     by_target = _checked(method, curve, failures)
     # 4. The default gives up the paper's method for the spline if a check objects.
-    may_give_way = named is None and not method.fits_a_spline
-    if may_give_way and (objection := default.objection(by_target)):
+    shift = _stage_shift(curve, by_target)
+    objection = None
+    if named is None and not method.fits_a_spline:
+        objection = note("stages_differ") if shift else default.objection(by_target)
+    if objection:
         reasons.append(note("spline_in_place", method=method.name, because=objection))
         by_target = _checked(SPLINE, SPLINE.curve(to_fit), failures)
     if reasons and runs.sample.last_stage == 1:  # the second stage is still the paper's
@@ -49,8 +53,21 @@ def estimates(
         by_target = [replace(one, planner=planner) for one, planner in pairs]
     if reasons:
         by_target = [replace(one, preamble=tuple(reasons)) for one in by_target]
-    # 5. Check the curve.
+    # 5. Warn of a shift between two stages. The default's interval then holds both crossings.
+    if shift:
+        by_target = [stages.with_shift(one, shift, widen=named is None) for one in by_target]
+    # 6. Check the curve.
     return checks.of_curves(by_target)
+
+
+def _stage_shift(curve: Curve, by_target: list[Estimate]) -> StageShift | None:
+    """Test all the curve's runs for a shift, in the direction that the estimates took."""
+    if not by_target:
+        return None
+    runs = curve.runs
+    if by_target[0].curve.scale.y_unit * curve.scale.y_unit < 0:
+        runs = Runs(runs.sample.mirrored(), runs.settings)
+    return StageShift.found_in(runs)
 
 
 def unchecked(method: Method, runs: Runs) -> list[Estimate]:
@@ -130,7 +147,7 @@ def _from_the_baseline(rising: Estimate) -> Estimate:
         is_a_tie = _merit(falling) == _merit(rising)
         if _merit(falling) > _merit(rising) or (is_a_tie and ends_lower):
             best = falling
-    return overrides.no_span(best)
+    return overrides.hidden_end(overrides.no_span(best))
 
 
 def _merit(estimate: Estimate) -> int:

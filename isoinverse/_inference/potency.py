@@ -94,11 +94,5 @@ def checked_reference(reference: Any, table: Table) -> Any:
 
 
 def is_dilution(table: Table) -> bool:
-    """Whether x is a reciprocal dilution, so that a larger x means less of the preparation.
-
-    ``start`` decides if it is given. Otherwise a formula that reverses x says so, unless controls
-    at an x of zero show that x is a dose.
-    """
-    if table.start is not None:
-        return table.start == "highest"
-    return bool(table.transform.factor < 0 and table.columns["x"].min() > 0)
+    """Whether x is a reciprocal dilution, so that a larger x means less of the preparation."""
+    return table.start == "highest"

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
 from .._estimators.spline import ONE_SIGMA_ALPHA
@@ -19,11 +22,24 @@ PREDICTIONS_AT_ONCE = 1000
 
 
 def reading_weight(curve: Curve) -> Array:
-    """The weight of one measurement, trial or unit of exposure, along the grid."""
+    """The weight of one measurement, trial or unit of exposure, along the grid.
+
+    A measurement weighs what the standards beside it do. Weights usually follow a power of x, so
+    they are interpolated on logarithmic scales. Where x is not positive, the variance is linear.
+    """
+    grid = curve.spline.x
     if curve.runs.family.counts:
-        return np.full(len(curve.spline.x), abs(curve.scale.y_unit))
-    standards = curve.rows.levels.binned  # a reading weighs what a standard near it does
-    return np.interp(curve.spline.x, standards.x, standards.weight / standards.count)
+        return np.full(len(grid), abs(curve.scale.y_unit))
+    standards = curve.rows.levels.binned
+    weight = standards.weight / standards.count
+    linear = 1 / np.interp(grid, standards.x, 1 / weight)
+    at, x = curve.scale.to_user_roughly(grid), curve.scale.to_user_roughly(standards.x)
+    if not (x > 0).any():
+        return linear
+    least = x[x > 0].min()
+    log_x, log_weight = (curve.scale.ordered(np.log(values[x > 0])) for values in (x, weight))
+    by_power = np.exp(np.interp(np.log(at.clip(least)), log_x, log_weight))
+    return np.where(at >= least, by_power, linear)
 
 
 def reading_variance(curve: Curve, weight: Array | float) -> Array:
@@ -81,7 +97,12 @@ class ReadingLimits:
             lower, upper = Band.wald(fit, self._alpha, variance, curve.cluster_df).inverse(level)
         else:
             lower, upper = self._by_refits(self._refits, level, variance)
-        return fit.gaps.widened(lower, -1), fit.gaps.widened(upper, 1)
+        lower, upper = fit.gaps.widened(lower, -1), fit.gaps.widened(upper, 1)
+        if (other := curve.constant_cv) is None:
+            return lower, upper
+        in_other = np.mean(weight / reading_weight(curve)) * reading_weight(other)
+        other_lower, other_upper = ReadingLimits(other, self._alpha)(level, in_other)
+        return np.minimum(lower, other_lower), np.maximum(upper, other_upper)
 
     def _by_refits(
         self, refits: RefittedLimits, level: Array, variance: Array
@@ -118,20 +139,26 @@ def columns(at: Places, alpha: float) -> dict[str, Array]:
             [np.minimum(limits.min(axis=0), mean), np.maximum(limits.max(axis=0), mean)]
         )
 
-    on_the_curve = _curve_limits(curve, x, covariates, alpha)
-    one_sigma = in_user_units(_curve_limits(curve, x, covariates, ONE_SIGMA_ALPHA))
+    def widest(limits_of: Callable[[Curve], Array]) -> Array:
+        """The limits on this curve, widened to hold those of any fit with a constant CV."""
+        each = np.array([limits_of(one) for one in (curve, curve.constant_cv) if one is not None])
+        return in_user_units(np.array([each[:, 0].min(axis=0), each[:, 1].max(axis=0)]))
+
+    on_the_curve = cache(lambda one: _curve_limits(one, x, covariates, alpha))
+
+    def on_a_run(one: Curve) -> Array:
+        variance = _with_controls(one, reading_variance(one, reading_weight(one)))
+        if not one.spline.needs_refits:
+            return _curve_limits(one, x, covariates, alpha, variance)
+        centre = scale.y_to_unit(mean[is_known])  # the run's own error is added in quadrature
+        margin = one.spline.along(_squared_margin(one, variance, alpha), x)
+        return centre + SIDES[:, None] * np.sqrt((on_the_curve(one) - centre) ** 2 + margin)
+
+    one_sigma = widest(lambda one: _curve_limits(one, x, covariates, ONE_SIGMA_ALPHA))
     table = {"mean": mean, "mean_se": (one_sigma[1] - one_sigma[0]) / 2}
-    table["mean_ci_lower"], table["mean_ci_upper"] = in_user_units(on_the_curve)
-    if curve.runs.family.counts:
-        return table
-    variance = _with_controls(curve, reading_variance(curve, reading_weight(curve)))
-    if curve.spline.needs_refits:  # the run's own error is added in quadrature
-        centre = scale.y_to_unit(mean[is_known])
-        margin = curve.spline.along(_squared_margin(curve, variance, alpha), x)
-        on_a_run = centre + SIDES[:, None] * np.sqrt((on_the_curve - centre) ** 2 + margin)
-    else:
-        on_a_run = _curve_limits(curve, x, covariates, alpha, variance)
-    table["obs_ci_lower"], table["obs_ci_upper"] = in_user_units(on_a_run)
+    table["mean_ci_lower"], table["mean_ci_upper"] = widest(on_the_curve)
+    if not curve.runs.family.counts:
+        table["obs_ci_lower"], table["obs_ci_upper"] = widest(on_a_run)
     return table
 
 

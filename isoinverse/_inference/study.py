@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
-from .._data import gather, groups, options, table
+from .._data import gather, groups, options, table, untreated_end
 from .._data.censoring import Limits
-from .._data.sample import Sample
+from .._data.sample import FEWEST_X, Sample
 from .._data.settings import Settings
 from .._estimators import relative as relative_kinds
 from .._estimators import targets as target_values
 from .._estimators.relative import RelativeKind
 from .._fitting.runs import Runs
 from .._numerics.family import Family
+from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array, Seed
 from ..exceptions import Unfit, bad_input
 
 TIME = r"(?i)(^|[^a-z])(t|time|age|sec(ond)?|min(ute)?|h(ou)?r|day|week|month|year)s?($|[^a-z])"
+LOGARITHM = r"-?\s*(np\.)?log(2|10)?\("
+CURVED = r"\b(log\w*|sqrt|cbrt|exp|arcsin\w*|power)\(|\*\*"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +73,8 @@ class Study:
         options.choice("missing", missing, ("drop", "raise"))
         start = None if start is None else options.choice("start", start, options.STARTS)
         limits = Limits.checked(censored, family, None if relative else targets)
-        rows = table.check(
+        check = partial(
+            table.check,
             *columns,
             targets=targets,
             family=family,
@@ -75,9 +82,13 @@ class Study:
             missing=missing,
             control_group=control_group,
             at=at,
-            start=start,
             limits=limits,
         )
+        rows = check(start=start)
+        if start is None and (shown := untreated_end.shown_by_controls(rows)):
+            rows = check(start=shown) if shown == "highest" else replace(rows, start=shown)
+        if kind is not None and not all(map(kind.is_symmetric, targets)):
+            untreated_end.require(rows, f"relative={relative!r}")
         x_direction = groups.x_direction_of(rows, is_relative=kind is not None)
         samples = groups.samples(rows, direction, family, x_direction)
         return cls(
@@ -117,10 +128,25 @@ class Study:
                 "robust=True sets single runs aside, and a table with sd and replicates has none. "
                 "Give the runs themselves, or leave out robust."
             )
-        logged = re.match(r"-?\s*(np\.)?log(2|10)?\(", str(self.table.names.y)) is not None
+        logged = re.match(LOGARITHM, str(self.table.names.y)) is not None
         timed = re.search(TIME, str(self.table.names.x)) is not None
         settings = replace(settings, seed=options.seed(rng), censored=self.limits, link=self.link)
-        return replace(settings, logged=logged, timed=timed, terms=self._terms())
+        settings = replace(settings, logged=logged, timed=timed, terms=self._terms())
+        return replace(settings, transformed=self.relative is not None and self._is_transformed())
+
+    def _is_transformed(self) -> bool:
+        """Whether the response is a curved function of the readings, such as a root."""
+        if re.search(CURVED, str(self.table.names.y)):
+            return True
+        left_side = self.table.left_side
+        if left_side is None or len(left_side.names) > 1 or self.family.counts:
+            return False
+        raw = pd.to_numeric(self.table.frame[next(iter(left_side.names.values()))], errors="coerce")
+        is_exact = raw.notna().to_numpy() & (self.table.columns.get("censored", 0) == 0)
+        if raw[is_exact].nunique() < FEWEST_X:
+            return False
+        line = stats.linregress(raw[is_exact].to_numpy(float), self.table.columns["y"][is_exact])
+        return bool(abs(line.rvalue) < 1 - NEGLIGIBLE)
 
     def _terms(self) -> tuple[str, ...]:
         """The name of the column behind each coefficient of the covariates."""

@@ -125,6 +125,9 @@ def draw_curve(
     # The band of the curve alone: the error of a relative level is in the interval only.
     intervals = np.reshape([one.estimate.window(alpha) for one in asked(answers)], (-1, 2))
     edges = Band.sketch(spline, alpha, answer.curve.cluster_df, intervals).at(unit)
+    if (other := answer.curve.constant_cv) is not None:
+        lower, upper = Band.sketch(other.spline, alpha, None, intervals).at(unit)
+        edges = np.array([np.minimum(edges[0], lower), np.maximum(edges[1], upper)])
     _shade(ax, x, [to_y(spline.family.mean(edge)) for edge in edges], style, alpha)
 
 

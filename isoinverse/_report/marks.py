@@ -88,7 +88,7 @@ def draw_interval(
     arrows = np.array(answer.curve.scale.ordered(["<", ">"]))
     for end, arrow in zip(ends[is_open], arrows[is_open], strict=True):
         draw(end, arrow, label and "may lie beyond", markersize=7)
-    if not estimate.beyond:
+    if not np.isnan(answer.record.point):
         key = "estimate" if "estimate" in keys else None
         draw(answer.record.point, marker, key, markersize=5, markerfacecolor="white")
 

@@ -32,6 +32,7 @@ OVERRIDES = {
     "pooled lr": "a line through the isotonic regression of all stages near the target",
     "first crossing": "a line through the means on each side of their first crossing of the target",
 }
+MISSED = ("extrapolated", "far_extrapolated")  # the findings of a second stage that missed
 MOST_LISTED = 3  # pairs of L and U
 # Names and formulas as prose, with nothing that LaTeX would read as a command.
 PROSE = (
@@ -272,6 +273,19 @@ def _stages(fitted: list[Answer]) -> list[str]:
         sentences.append(f"The second stage was run at {pairs}.")
     elif with_a_line:
         sentences.append("Each second stage was run at two points, L and U, about its target.")
+    if missed := [a for a in with_a_line if any(map(a.estimate.has, MISSED))]:
+        where = (
+            "" if len(missed) == len(fitted) else f" in {len(missed)} of the {len(fitted)} cases"
+        )
+        sentences.append(
+            f"The second stage missed the target{where}, so its line was extrapolated."
+        )
+    if any(answer.estimate.has("far_runs_omitted") for answer in fitted):
+        sentences.append("A few second-stage runs that lay far from L and U were left out.")
+    if shifted := [answer for answer in fitted if answer.estimate.has("stage_shift")]:
+        remedy = ", so the interval was widened to hold the crossing of each"
+        remedy = remedy if shifted[0].estimate.is_widened else ""
+        sentences.append(f"The responses shifted significantly between the two stages{remedy}.")
     if from_stage_one := [a for a in fitted if a.record.stages == 1 < a.sample.last_stage]:
         runs = _listed(f"{answer.record.nobs:,}" for answer in from_stage_one)
         subject = (
@@ -432,6 +446,7 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
     """What a reader must know before trusting the sentences above."""
     fitted = [a for a in answers if not a.failed and not np.isnan(a.target)]
     overridden = [a for a in fitted if not a.estimate.beyond and _is_overridden(a.record)]
+    overridden = [a for a in overridden if not a.estimate.has("stage_shift")]
     warned = [a for a in answers if cautions(a.findings)]
     cases: dict[str, Sequence[Answer]] = {
         "the interval reached below the lowest dose, where a Hill curve was assumed": [
@@ -443,6 +458,9 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         ],
         "the response showed no clear trend, so there is no estimate": [
             a for a in fitted if a.record.interval.status == "no_trend"
+        ],
+        "censoring hid the response that the target rests on, so only limits are given": [
+            a for a in fitted if a.record.interval.status == "undetermined"
         ],
         "the estimate was extrapolated beyond the data": [
             a for a in fitted if a.record.interval.status == "extrapolated"

@@ -117,8 +117,11 @@ def cell(answer: Answer, alpha: float, figures: int = 3) -> str:
     lower, upper, status, *_ = answer.limits(alpha)
     if status in ("failed", "no_trend"):
         return "not fitted" if answer.failed else "no trend"
-    if status in ("ok", "at_bound", "extrapolated"):
-        point, low, high = numbers([answer.record.point, lower, upper], figures)
+    if status in ("ok", "at_bound", "extrapolated", "undetermined"):
+        if status == "undetermined":
+            point, low, high = "not determined", *numbers([lower, upper], figures)
+        else:
+            point, low, high = numbers([answer.record.point, lower, upper], figures)
         below, over = answer.limit_marks(alpha)
         low = f"{below} {as_given(lower, figures)}" if below else low
         high = f"{over} {as_given(upper, figures)}" if over else high

@@ -52,9 +52,12 @@ def by_group(unknowns: Any, names: Names) -> dict[Any, pd.DataFrame]:
 
 
 def table(
-    whole: FittedStudy, unknowns: Any, alpha: float, figures: int, title: Any, unit: Any
+    whole: FittedStudy, unknowns: Any, alphas: set[float], figures: int, title: Any, unit: Any
 ) -> pd.DataFrame:
-    """The frame of ``report_table(unknowns=)``, with so many significant ``figures``."""
+    """The frame of ``report_table(unknowns=)``, with so many significant ``figures``.
+
+    ``alphas`` are the levels that its intervals may have, if the frame itself does not say.
+    """
     names = whole.study.table.names
     keys = _group_columns(unknowns, names, TABULATED)
     groups: list[Any] = [None] * len(unknowns)
@@ -65,7 +68,7 @@ def table(
 
     title = names.x if title is None else checked_names(title, 1)[0]
     units = "" if unit is None else f", {unit}"
-    level = 100 * (1 - unknowns.attrs.get("alpha", alpha))
+    level = 100 * (1 - _alpha_of(unknowns, alphas))
     mean = f"Mean {escaping.without_code(str(names.y))}"
     headings = ["Readings", mean, as_text(f"{title}{units} ({level:g}% CI)")]
     curves = first_answers(whole.answers)
@@ -79,6 +82,18 @@ def table(
         notes.append(" ".join(filter(None, sentences)))
     frame = ReportTable(rows, _index(unknowns, groups, names), headings)
     return frame.assign(Notes=notes) if any(notes) else frame
+
+
+def _alpha_of(unknowns: pd.DataFrame, alphas: set[float]) -> float:
+    """The level that ``calibrate`` wrote on the frame, which a join or a file does not keep."""
+    if "alpha" in unknowns.attrs:
+        return unknowns.attrs["alpha"]
+    if len(alphas) != 1:
+        raise bad_input(
+            "unknowns no longer shows the level of its intervals, which pandas drops in a join or "
+            "a file. Pass the alpha that was given to calibrate: alpha=0.05 for 95% intervals."
+        )
+    return next(iter(alphas))
 
 
 def _index(unknowns: pd.DataFrame, groups: list[Any], names: Names) -> pd.Index:

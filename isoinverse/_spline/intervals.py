@@ -93,6 +93,7 @@ class Crossing:
     pivot: Pivot  # of the curve less the level, there
     x: Array
     score: Array  # of the curve less the level, at each of those x
+    holds: Crossing | None = None  # another fit's interval, which this one is widened to hold
     kind = "spline"
 
     @classmethod
@@ -133,7 +134,11 @@ class Crossing:
         """The x at which the score first becomes significant on each side; infinite if never."""
         lower, upper = _passages(self.x, self.score, self.at, -ndtri(alpha / 2))
         widened = self.fit.gaps.widened
-        return float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
+        lower, upper = float(widened(np.array(lower), -1)), float(widened(np.array(upper), 1))
+        if self.holds is None:
+            return lower, upper
+        other_lower, other_upper = self.holds.limits(alpha)
+        return min(lower, other_lower), max(upper, other_upper)
 
 
 def coarse_grid(fit: Posterior) -> Array:

@@ -32,7 +32,7 @@ TEXTS = {
     ),
     "ratio_of_dilutions": (
         "A ratio is that of equally effective {x}. It is also the relative potency, since {x} is "
-        'taken to be a reciprocal dilution. If it is a dose, pass start="lowest".'
+        "taken to be a reciprocal dilution, whose highest value is the untreated end."
     ),
     "any_reference": "compare_groups() and parallelism() give these for any reference.",
     "local_variance": (
@@ -40,6 +40,11 @@ TEXTS = {
         "target."
     ),
     "spline_in_place": "The spline is used in place of {method}. {because}",
+    "stages_differ": "The two stages do not follow the same curve.",
+    "far_runs_used": (
+        "The spline is used in place of pbtsp, so that every run counts: stage two has {count} of "
+        "its {total} runs far from L and U."
+    ),
     "below_the_paper": "The crossing may lie between the controls and the lowest dose.",
     "runs_far_apart": "The runs are too far apart for a curve this steep, or for noise this small.",
     "noisier_elsewhere": "The noise elsewhere is far larger than near the target.",
@@ -57,6 +62,23 @@ TEXTS = {
     "noise_free": (
         "The runs show no noise, so the interval is the gap between the runs on either side of the "
         "target."
+    ),
+    "far_runs_omitted": (
+        "Stage two has {count} of its {total} runs far from L and U, which the line leaves out. "
+        'fit("spline") uses every run.'
+    ),
+    "stage_shift": (
+        "The responses shift between the stages: at the same {x}, those of stage two are about "
+        "{size:.2g} {way}{scale} (p={pvalue:.1g}). The day, the batch or the operator may have "
+        "changed."
+    ),
+    "stage_crossings": "Stage one's curve reaches the target {first}, and stage two's {second}.",
+    "at_x": "at {x}={0}",
+    "beyond_the_runs": "beyond the runs",
+    "holds_both_stages": "The interval is widened to hold both.",
+    "choose_a_stage": (
+        "To estimate the crossing under the conditions of one stage, add the stage to the formula "
+        'as in + C(stage), choose it as in at={{"stage": 1}}, and name no method.'
     ),
     "unused_stage": (
         "Stage {stage} is not used: the likelihood-ratio interval needs runs spread over at least "
@@ -112,9 +134,10 @@ TEXTS = {
         "The curve has not levelled off at {x}={0}. The target is therefore a fraction of the "
         "observed range of the response, and not an ED between two plateaus."
     ),
-    "wrong_end": (
-        "The formula reverses {x}, and the target is measured from its lowest value. If the "
-        'untreated end is the highest, pass start="highest"; if not, start="lowest".'
+    "no_controls": (
+        "There are no controls, and the curve has not levelled off at {x}={0}. The effect is "
+        "measured from the response there, which may already differ from that of a control. To "
+        "measure it from the untreated response, add control runs, or give the target as a level."
     ),
     "controls": "The controls at {x}={0} lie off the fitted axis. {use}{bridge}.",
     "controls_without_x": "The controls lie off the fitted axis. {use}{bridge}.",
@@ -272,6 +295,10 @@ TEXTS = {
         "The variance is not constant, and the interval allows for that. The standard deviation is "
         "about {ratio:,g} times as large at {x}={0} as at {1}."
     ),
+    "constant_cv": (
+        "No replicates show how noisy the few large readings are, so the interval also allows for "
+        "a constant coefficient of variation. Replicates would shorten it."
+    ),
     "unequal_variance": (
         "The variance is unequal: it changes with {x}, so the interval may be too short or too "
         'long. Pass variance="local".'
@@ -307,8 +334,9 @@ TEXTS = {
         'If those are no and yes, pass family="binomial".'
     ),
     "ranks": (
-        "{y} never steps back, and looks like a rank or a cumulative percentage. If it is one, the "
-        "rows are not independent and the interval is far too short."
+        "{y} never steps back, and looks like a rank, a cumulative percentage or a percentage of "
+        "the largest reading. In the first two cases the rows are not independent, and the "
+        "interval is far too short. In the last, it leaves out the error of that largest reading."
     ),
     "normalised": (
         "{y} is exactly {value:g} in every row at {x}={0}, and noisy elsewhere. If each series was "
@@ -326,8 +354,13 @@ TEXTS = {
         "The readings at {x}={0} are censored, so the response there, on which the relative target "
         "rests, is extrapolated."
     ),
+    "withheld": "Censoring hides the level of the target, so there are limits but no estimate.",
     "share_of_a_logarithm": (
         "A fraction of a logged response depends on its units, so this target means little."
+    ),
+    "share_of_a_transformation": (
+        "The target is a fraction of {y}, which is not the same fraction of the readings "
+        "themselves. For a fraction of those, put their column alone on the left of the formula."
     ),
     "identical_repeats": (
         "Repeats at one {x} are identical, so the interval is for this one fixed curve. If a "
@@ -408,7 +441,9 @@ ADVICE = {
         "{x} in plot_diagnostics()."
     ),
     "ranks": (
-        "Estimate a quantile of the original values instead, as with scipy.stats.quantile_test."
+        "For ranks, estimate a quantile of the original values instead, as with "
+        "scipy.stats.quantile_test. For a percentage of the largest reading, fit the raw readings "
+        'with relative="span".'
     ),
     "tail_set_aside": "Leave out robust, unless those rows are mistakes.",
     "normalised": "Fit the raw readings with relative=, or name the series in clusters=.",
@@ -465,10 +500,17 @@ FOR_A_CLIENT = {
     ("long_plateau", "at_a_plateau"): "The response is flat at the target over a range of values.",
     ("scatter_about_target",): "The response scatters about the target with no clear trend.",
     ("baseline_near_zero",): "The baseline is too near zero for a percentage of it to mean much.",
-    ("wrong_end",): "The baseline may have been taken at the wrong end of the range.",
+    ("no_controls",): "There were no controls, so the effect is measured from the lowest dose.",
+    ("stage_shift",): "The responses shifted between the two stages, which give different answers.",
+    ("cumulative",): "The counts look cumulative, so the interval may be far too short.",
+    ("share_of_a_transformation",): (
+        "The target is a percentage of the transformed response, and not of the readings."
+    ),
     ("no_slope",): "The response shows no slope near the target.",
     ("few_resampled",): "The second stage has too few runs, so the interval may be too short.",
-    ("far_extrapolated",): "The estimate lies outside the values of the second stage.",
+    ("extrapolated", "far_extrapolated"): (
+        "The second stage missed the target, so the estimate is extrapolated from it."
+    ),
     ("curvature", "spline_disagrees"): "The curve bends near the target, which may bias this.",
     ("few_df",): "Too few readings show the noise, so the interval may be too short.",
     ("not_converged",): "The fit of the curve did not converge.",
@@ -485,7 +527,7 @@ FOR_A_CLIENT = {
     ): "The variance is not constant, though the interval assumes that it is.",
     ("tail_set_aside",): "The readings set aside may be real, so the estimate may be biased.",
     ("binary",): "A binary response was analysed as a measurement.",
-    ("ranks",): "The response looks cumulative, so the interval may be far too short.",
+    ("ranks",): "The response looks cumulative or rescaled, so the interval may be too short.",
     ("normalised",): "Each series seems to be scaled by its first reading, which hides some error.",
     ("tied",): "Many readings tie at one value, which may be a limit of measurement.",
     ("share_of_a_logarithm",): "The target is a percentage of a logarithm, which depends on units.",
@@ -497,6 +539,7 @@ FOR_A_CLIENT = {
 NOTED_FOR_A_CLIENT = (
     *("benchmark_cut", "below_the_doses", "open_span", "jump", "spline_jump"),
     *("set_aside", "overdispersed", "beyond_the_data", "open_asymptote"),
+    *("extrapolated", "no_controls"),
 )
 FORMATS: dict[str, Callable[[float], str]] = {
     "plain": digits.plain,
