@@ -185,8 +185,7 @@ class InverseRegressionResults(OfOneRelease, Results):
             ``nobs``, the rows behind that estimate. ``status`` is ``ok``; ``at_bound`` (a limit
             was truncated at the bounds); ``above_range`` or ``below_range`` (the crossing lies
             beyond that end of x); ``extrapolated`` (a parametric estimate lies beyond the data);
-            ``undetermined`` (censoring hides what a relative target rests on, so there are only
-            limits);
+            ``undetermined`` (censoring hides an end of the span, so there are only limits);
             ``no_trend`` (the data do not show where it lies); or ``failed`` (that group could not
             be fitted). Then come the ``direction`` fitted, and ``warning``: the text of that row's
             assumption warnings, or "". A relative target adds ``effect``, its meaning in words,

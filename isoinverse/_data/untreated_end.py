@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
+from .._typing import Array
 from ..exceptions import bad_input
 from .table import Table
 
@@ -47,7 +49,7 @@ def shown_by_controls(table: Table) -> str | None:
     return "lowest" if is_a_dose else end
 
 
-def _nearer_end(x: np.ndarray, y: np.ndarray, of_controls: np.ndarray) -> str | None:
+def _nearer_end(x: Array, y: Array, of_controls: Array) -> str | None:
     """The end of x toward which the response moves to meet the controls', if it has a trend."""
     if len(x) < 3 or np.ptp(x) == 0 or np.ptp(y) == 0:
         return None
@@ -56,6 +58,15 @@ def _nearer_end(x: np.ndarray, y: np.ndarray, of_controls: np.ndarray) -> str | 
         return None
     middle = (y[x == x.min()].mean() + y[x == x.max()].mean()) / 2
     return "highest" if (of_controls.mean() - middle) * line.slope > 0 else "lowest"
+
+
+def remarked(table: Table) -> Table:
+    """Say that the controls made the highest x the untreated end; warn if nothing else hints so."""
+    text = f"The controls match the highest {table.names.x}, so that is taken as the untreated end."
+    if doubt(table):
+        return replace(table, notes=(*table.notes, text))
+    text += ' Pass start="highest" to confirm it, or start="lowest" if it is wrong.'
+    return replace(table, cautions=(*table.cautions, text))
 
 
 def require(table: Table, what: str) -> None:

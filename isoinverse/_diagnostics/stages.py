@@ -18,6 +18,8 @@ def with_shift(estimate: Estimate, shift: StageShift, widen: bool) -> Estimate:
     if not np.isnan(estimate.curve.runs.settings.targets[0]) and estimate.beyond != "no_trend":
         index = estimate.target.index
         first, second = (spline.fit(one, targets.target(one, index)) for one in shift.curves)
+        if estimate.beyond and estimate.beyond == first.beyond == second.beyond:
+            return estimate  # the answer is the same in both stages
         then.append(note("stage_crossings", first=_crossing(first), second=_crossing(second)))
         if widen:
             for of_stage in first, second:

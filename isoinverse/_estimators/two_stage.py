@@ -34,8 +34,8 @@ ADVISED_RUNS = 10
 # Runs form two tight groups if their sd within the groups is under this share of the distance
 # between them. For runs that are spread evenly it is a quarter or more.
 TIGHT = 1 / 6
-# A run is far from L and U if it is this share of their distance from both, and also this many
-# times as far as the median run is. At most a few runs may be so, or there are no two groups.
+# A run is far if it lies outside L and U by this share of their distance, and by this many times
+# the median run's distance from them. At most a few runs may be so, or there are no two groups.
 FAR_SHARE, FAR_MEDIANS = 1 / 4, 6.0
 MOST_FAR = 1 / 5
 
@@ -90,7 +90,7 @@ def near_l_and_u(later: Sample) -> Sample:
     """The later runs, less any few that lie far from the two groups that the others form.
 
     Such a run may be a lost run of stage one that was made up. The quartiles of x stand for L and
-    U, since a few runs cannot move those.
+    U, since a few runs cannot move those. A run between them is kept, as the line holds there.
     """
     if len(later) == 0 or len(later.levels) <= 2:
         return later
@@ -99,7 +99,8 @@ def near_l_and_u(later: Sample) -> Sample:
     lower, upper = _quantiles(levels.x, runs, [0.25, 0.75])
     distance = np.minimum(abs(levels.x - lower), abs(levels.x - upper))
     (median,) = _quantiles(distance, runs, [0.5])
-    is_far = distance > max(FAR_SHARE * (upper - lower), FAR_MEDIANS * median) + NEGLIGIBLE
+    outside = np.maximum(lower - levels.x, levels.x - upper)
+    is_far = outside > max(FAR_SHARE * (upper - lower), FAR_MEDIANS * median) + NEGLIGIBLE
     if lower == upper or runs[is_far].sum() > MOST_FAR * runs.sum():
         return later
     return later[~is_far[later.x_index]]

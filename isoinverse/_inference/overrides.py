@@ -4,7 +4,7 @@
 2. A plateau at the target.
 3. A turn, where the data cross a target that the monotone fit does not.
 4. No trend, whether or not the fit reaches the target; for a share of the span, no span.
-5. Censoring that hides a response on which a relative target rests.
+5. Censoring that hides an end of a span.
 """
 
 from __future__ import annotations
@@ -233,12 +233,12 @@ def no_span(estimate: Estimate) -> Estimate:
 
 
 def hidden_end(estimate: Estimate) -> Estimate:
-    """A relative target has limits but no estimate if every reading that it rests on is censored.
+    """A share of a span has limits but no estimate if every reading at one end of it is censored.
 
     The data then bound that response on one side only, so the prior alone would place it.
     """
-    sample = estimate.curve.runs.sample
-    if sample.censored is None or estimate.beyond:
+    sample, kind = estimate.curve.runs.sample, estimate.curve.runs.settings.relative
+    if sample.censored is None or estimate.beyond or not (kind and kind.needs_a_span):
         return estimate
     is_hidden = (sample.censored[sample.x == x].all() for x, _ in estimate.target.baseline_and_top)
     if not any(is_hidden):

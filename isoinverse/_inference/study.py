@@ -86,7 +86,9 @@ class Study:
         )
         rows = check(start=start)
         if start is None and (shown := untreated_end.shown_by_controls(rows)):
-            rows = check(start=shown) if shown == "highest" else replace(rows, start=shown)
+            rows = replace(rows, start=shown)
+            if shown == "highest":  # the controls are placed again, beyond that end
+                rows = untreated_end.remarked(check(start=shown))
         if kind is not None and not all(map(kind.is_symmetric, targets)):
             untreated_end.require(rows, f"relative={relative!r}")
         x_direction = groups.x_direction_of(rows, is_relative=kind is not None)

@@ -459,7 +459,7 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         "the response showed no clear trend, so there is no estimate": [
             a for a in fitted if a.record.interval.status == "no_trend"
         ],
-        "censoring hid the response that the target rests on, so only limits are given": [
+        "censoring hid an end of the span, so only limits are given": [
             a for a in fitted if a.record.interval.status == "undetermined"
         ],
         "the estimate was extrapolated beyond the data": [

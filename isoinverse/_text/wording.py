@@ -354,7 +354,7 @@ TEXTS = {
         "The readings at {x}={0} are censored, so the response there, on which the relative target "
         "rests, is extrapolated."
     ),
-    "withheld": "Censoring hides the level of the target, so there are limits but no estimate.",
+    "withheld": "Censoring hides an end of the span, so there are limits but no estimate.",
     "share_of_a_logarithm": (
         "A fraction of a logged response depends on its units, so this target means little."
     ),

@@ -62,8 +62,8 @@ def test_a_titre_is_the_mirror_of_a_dose():
     assert_allclose(np.sort(bar.get_xdata()), numbers(titre)[1:])
 
 
-def test_a_reversed_column_with_no_start_warns():
-    with pytest.warns(AssumptionWarning, match="start="):
+def test_a_reversed_column_with_no_start_is_refused():
+    with pytest.raises(ValueError, match="start="):
         model(titration()[:16], 0.8, "y ~ log(1 / dose)", relative="span").fit()
 
 

@@ -48,8 +48,10 @@ def test_a_halving_series_is_interpolated_and_still_planned_by_the_paper():
     with pytest.warns(AssumptionWarning, match="spline"):
         papers = built.fit("osp")
     assert papers.params.iloc[0] == pytest.approx(32)
-    for tuning in {}, {"rule": "lr"}, {"K": 0.3, "gamma": 0.3}:
-        assert results.next_stage(10, **tuning).equals(papers.next_stage(10, **tuning))
+    assert results.next_stage(10, rule="lr").equals(papers.next_stage(10, rule="lr"))
+    for tuning in {}, {"K": 0.3, "gamma": 0.3}:
+        ours, theirs = (np.log(one.next_stage(10, **tuning)["x"]) for one in (results, papers))
+        assert_allclose(ours - np.log(results.params.iloc[0]), theirs - theirs.mean())
 
 
 @pytest.mark.slow

@@ -27,7 +27,6 @@ def lots(**middles):
     [
         ("y ~ log(dose)", lambda dose: dose, {}),
         ("y ~ log(dose)", lambda dose: 1000 / dose, {"start": "highest"}),
-        ("y ~ log(1 / dose)", lambda dose: 1000 / dose, {}),
         ("y ~ log(1 / dose)", lambda dose: 1000 / dose, {"start": "highest"}),
         ("y ~ I(-log10(dose))", lambda dose: dose, {"start": "lowest"}),
     ],

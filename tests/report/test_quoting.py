@@ -27,9 +27,9 @@ def groups(names="ab", **options):
 @pytest.mark.parametrize(
     ("data", "target", "options", "effect", "label"),
     [
-        (plate(controls=3), 0.8, {"relative": "control"}, "80% reduction", "80% of control"),
-        (plate(rising, controls=3), 0.5, {"relative": "control"}, "50% increase", "50% of control"),
-        (DEATHS, 0.1, {"relative": "control", **COUNTS}, "10% extra risk", "10% of control"),
+        (plate(controls=3), 0.8, {"relative": "control"}, "80% reduction", "80% reduction"),
+        (plate(rising, controls=3), 0.5, {"relative": "control"}, "50% increase", "50% increase"),
+        (DEATHS, 0.1, {"relative": "control", **COUNTS}, "10% extra risk", "10% extra risk"),
         (DEATHS, 0.1, {"relative": "difference", **COUNTS}, "10% added risk", "0.1 from start"),
         (plate(), 0.5, {"relative": "span"}, "50% of observed span", "50% of span"),
         (plate(controls=3), 1, {"relative": "sd"}, "1 SD decrease", "1 sd from start"),
