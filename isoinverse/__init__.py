@@ -9,7 +9,7 @@ from .model import InverseRegression
 from .results import InverseRegressionResults
 from .simulation import simulate
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "AssumptionWarning",
