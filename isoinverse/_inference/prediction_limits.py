@@ -12,7 +12,7 @@ from .._fitting import cluster_effects
 from .._fitting.runs import Curve
 from .._numerics.family import Counts
 from .._numerics.guards import ROUNDING, t_quantile
-from .._spline.bands import SIDES, Band, RefittedLimits
+from .._spline.bands import NO_X, SIDES, Band, RefittedLimits
 from .._spline.pivot import Pivot
 from .._typing import Array
 from .answer import held_within
@@ -162,6 +162,17 @@ def columns(at: Places, alpha: float) -> dict[str, Array]:
     return table
 
 
+def band(curve: Curve, x: Array, alpha: float, exact_at: Array) -> Array:
+    """The confidence limits on the spline at these rising x, with refits at some further x."""
+    fits = [one for one in (curve, curve.constant_cv) if one is not None]
+    each = np.array([_curve_limits(one, x, None, alpha, None, exact_at) for one in fits])
+    lower, upper = each[:, 0].min(axis=0), each[:, 1].max(axis=0)
+    dosed = x > -np.inf  # what a rising curve rules out at one dose, it rules out beyond it
+    lower[dosed] = np.maximum.accumulate(lower[dosed])
+    upper[dosed] = np.minimum.accumulate(upper[dosed][::-1])[::-1]
+    return np.array([lower, upper])
+
+
 def _of_an_assumed_curve(curve: Curve, x: Array, alpha: float) -> dict[str, Array]:
     """The same columns for a parametric fit, by the delta method."""
     assert curve.assumed is not None
@@ -192,7 +203,12 @@ def _with_controls(curve: Curve, variance: Array) -> Array:
 
 
 def _curve_limits(
-    curve: Curve, x: Array, covariates: Array | None, alpha: float, added: Array | None = None
+    curve: Curve,
+    x: Array,
+    covariates: Array | None,
+    alpha: float,
+    added: Array | None = None,
+    exact_at: Array = NO_X,
 ) -> Array:
     """Both limits on the mean at each x, or on a new run whose variance is ``added``."""
     fit = curve.spline
@@ -202,7 +218,7 @@ def _curve_limits(
         limits = _row_by_row(curve, on_grid, covariates, alpha, added)
     elif fit.needs_refits:
         distinct, row = np.unique(on_grid, return_inverse=True)
-        limits = _row_by_row(curve, distinct, None, alpha, added)[:, row]
+        limits = _row_by_row(curve, distinct, None, alpha, added, exact_at)[:, row]
     else:
         band = Band.wald(fit, alpha, 0.0 if added is None else added[:, 1:], curve.cluster_df)
         limits = (band.rising() if added is None else band).at(on_grid)
@@ -222,7 +238,12 @@ def _curve_limits(
 
 
 def _row_by_row(
-    curve: Curve, x: Array, covariates: Array | None, alpha: float, added: Array | None
+    curve: Curve,
+    x: Array,
+    covariates: Array | None,
+    alpha: float,
+    added: Array | None,
+    exact_at: Array = NO_X,
 ) -> Array:
     """Both limits on the link scale, from a pivot for each row."""
     fit = curve.spline
@@ -231,7 +252,7 @@ def _row_by_row(
     sources = [fit.gaps.reach(x, side) for side in SIDES]
     refits = None
     if fit.needs_refits:
-        refits = RefittedLimits(fit, alpha, curve.cluster_df)
+        refits = RefittedLimits(fit, alpha, curve.cluster_df, exact_at)
         refits.refit_beside(*sources)
     for start in range(0, len(x), PREDICTIONS_AT_ONCE):
         rows = slice(start, start + PREDICTIONS_AT_ONCE)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._fitting.cluster_effects import averaged
+from .._inference import prediction_limits
 from .._inference.answer import Answer
 from .._numerics.guards import ROUNDING
-from .._spline.bands import Band
 from .._typing import Array
 from . import canvas
 from .canvas import GREY, position, text
@@ -112,9 +112,12 @@ def draw_curve(
     spline = answer.curve.spline
     unit = spline.x[spline.x >= min(map(canvas.least_drawn, answers))]
     zero = canvas.zero_of(on_axis)
+    windows = [one.estimate.window(alpha) for one in asked(answers) if alpha]
+    limits = np.clip(np.ravel(windows), unit[0], unit[-1])
     if zero is not None and answer.sample.has_control:  # on to the break, and over it
         gap = answer.curve.scale.to_unit(canvas.break_of(on_axis, zero))
         unit = np.r_[-np.inf, spline.x[spline.x >= gap]]
+    unit = np.union1d(unit, limits)
     x = position(answer, unit, zero)
     y = to_y(spline(unit))
     if unit[0] == -np.inf:
@@ -123,12 +126,7 @@ def draw_curve(
     if alpha is None:
         return
     # The band of the curve alone: the error of a relative level is in the interval only.
-    intervals = np.reshape([one.estimate.window(alpha) for one in asked(answers)], (-1, 2))
-    edges = Band.sketch(spline, alpha, answer.curve.cluster_df, intervals).at(unit)
-    if (other := answer.curve.constant_cv) is not None:
-        lower, upper = Band.sketch(other.spline, alpha, None, intervals).at(unit)
-        edges = np.array([np.minimum(edges[0], lower), np.maximum(edges[1], upper)])
-    _shade(ax, x, [to_y(spline.family.mean(edge)) for edge in edges], style, alpha)
+    _shade(ax, x, [*to_y(prediction_limits.band(answer.curve, unit, alpha, limits))], style, alpha)
 
 
 def _draw_assumed_curve(

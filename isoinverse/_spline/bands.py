@@ -11,16 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.guards import TINY
 from .._typing import Array
-from .basis import POINTS_PER_INTERVAL
 from .intervals import coarse_grid
 from .pivot import Pivot
 from .posterior import Posterior
 
 SIDES = np.array([-1, 1])  # of the lower and the upper edge
 LIMITS_AT_ONCE = 24  # bounds the memory of the refits
-SKETCH_STRIDE = 4 * POINTS_PER_INTERVAL  # a plot has a node at every fourth knot
+NO_X = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +39,6 @@ class Band:
     ) -> Band:
         """The band of a fit that needs no refits. ``added`` is the variance of new readings."""
         return cls(fit, *Pivot.of(fit, fit.curve(fit.x), added, cluster_df).limits(alpha))
-
-    @classmethod
-    def sketch(
-        cls, fit: Posterior, alpha: float, cluster_df: float | None, intervals: Array
-    ) -> Band:
-        """The band of any fit on the link scale, as exactly as a plot can show it.
-
-        It is exact at the two ends of each row of ``intervals``, which are drawn across it.
-        """
-        if not fit.needs_refits:
-            return cls.wald(fit, alpha, 0.0, cluster_df).rising()
-        nodes = np.union1d(fit.x[::SKETCH_STRIDE], fit.x[-1])
-        above = fit.x.searchsorted(intervals.T)
-        at_lower, at_upper = fit.x[np.c_[above - 1, above].clip(0, len(fit.x) - 1)]
-        limits = _Sketch(fit, alpha, cluster_df, np.unique(np.r_[nodes, at_lower, at_upper]))
-        limits.refit_beside(np.r_[nodes, at_upper], np.r_[nodes, at_lower])
-        return limits.band().rising()
 
     def rising(self) -> Band:
         """Narrow the band, since what a rising curve rules out at one x it rules out beyond it."""
@@ -82,13 +63,14 @@ class RefittedLimits:
     """Likelihood-ratio limits on the curve, which are found at each node when first needed.
 
     The nodes depend on the fit alone, so a limit at one x does not depend on what else is asked.
+    A plot may add ``further`` nodes, where it draws an interval across the band.
     """
 
     def __init__(
-        self, fit: Posterior, alpha: float, cluster_df: float | None, nodes: Array | None = None
+        self, fit: Posterior, alpha: float, cluster_df: float | None, further: Array = NO_X
     ) -> None:
         self._fit, self._alpha, self._cluster_df = fit, alpha, cluster_df
-        self._nodes = coarse_grid(fit) if nodes is None else nodes
+        self._nodes = np.union1d(coarse_grid(fit), further)
         if fit.predictor.control:
             self._nodes = np.append(-np.inf, self._nodes)
         # For each edge and node, its distance from the curve in standard errors.
@@ -127,23 +109,9 @@ class RefittedLimits:
         if not len(refitted):
             return pivot.mean + SIDES[edge] * pivot.rough_distance(self._alpha)
         places = self._places(pivot.function.x)
-        multiples = self._interpolated(places, refitted, self._multiples[edge, refitted])
+        multiples = np.interp(places, refitted, self._multiples[edge, refitted])
         return pivot.mean + SIDES[edge] * multiples * pivot.error
-
-    def _interpolated(self, places: Array, nodes: Array, multiples: Array) -> Array:
-        return np.interp(places, nodes, multiples)
 
     def band(self) -> Band:
         """The band on the link scale, from the nodes that have been refitted so far."""
         return Band(self._fit, self.limit(self._along_grid, 0), self.limit(self._along_grid, 1))
-
-
-class _Sketch(RefittedLimits):
-    """Limits at the few nodes of a plot.
-
-    Where none or all respond, a limit lies very many standard errors out. The reciprocals are
-    interpolated, so that such a node does not inflate the band all the way to the next one.
-    """
-
-    def _interpolated(self, places: Array, nodes: Array, multiples: Array) -> Array:
-        return 1 / np.interp(places, nodes, 1 / (multiples + TINY))

@@ -25,7 +25,7 @@ FEW_DOSES = 40
 # then stands. Wald's statistic gives the first limits.
 USUAL_SCORE = 1.96
 SHARES = np.array([0.5, 1, 1.35, 2.1, 4])
-NEAR_SCORE = 0.05  # a limit is found once a refit has come this near to its score
+NEAR_SCORE = 0.025  # a limit is found once a refit has come this near to its score
 SCORE_STEP = 1.2  # an interval is also divided if the score changes across it by more than this
 FAR_SCORE = 2.6  # unless it lies beyond this
 MOST_REFINEMENTS = 6

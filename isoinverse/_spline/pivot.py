@@ -24,6 +24,8 @@ from .refit import Refits
 MOST_ITERATIONS = 30
 CLOSE = 1e-4  # in normal scores: a limit is found to within this
 CLOSE_BY_REFIT = 0.03  # the same where each trial needs refits; one secant step then follows
+REFIT_TOLERANCE = 0.001  # a refit that starts near its end would stop at once at the usual one
+LONGEST_FIRST_TRIAL = 2.0  # on the link scale, unless the mean itself lies further from zero
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,10 @@ class Pivot:
         last_distance = too_near
         last_miss = -side * self.wald_score(mean) - wanted_score
         distance = np.where(last_miss < 0, self.rough_distance(alpha), 0)
+        if refits is not None and not self.fit.family.is_linear:
+            # Where none or all respond the standard error is vast. A refit that far out can stall,
+            # and the next ones start from it.
+            distance = np.minimum(distance, np.maximum(abs(mean), LONGEST_FIRST_TRIAL))
         done = distance == 0
         for _ in range(MOST_ITERATIONS):
             null = mean + side * distance
@@ -140,7 +146,8 @@ class Pivot:
                 miss = -side * self.wald_score(null) - wanted_score
                 done |= abs(miss) < CLOSE
             else:
-                miss = -side * self._score(null, refits.rise(null, ~done)) - wanted_score
+                rise = refits.rise(null, ~done, REFIT_TOLERANCE)
+                miss = -side * self._score(null, rise) - wanted_score
                 if not self.fit.family.is_linear:  # further out, the mean count is the same
                     done |= (miss < 0) & (side * null > FARTHEST)
             too_near = np.where(miss < 0, distance, too_near)

@@ -49,7 +49,7 @@ def stacked(basis: Basis, means: Levels, family: Family, ends: Array, shifted: b
     cov = constants.SCALE**2 * departure + constants.PHASES_SD**2 * correlation
     phases = Prior(constants.PHASES_WEIGHT, flat, cov)
     priors = [*smooth, phases, *_knees(departure)]
-    if family.is_linear and not shifted:
+    if not shifted:
         priors += _lags(knots, departure)
     if isinstance(family, Counts):
         priors += [_in_response(one, knots, family, ends) for one in (smooth[1], phases)]

@@ -71,7 +71,9 @@ class Refits:
         self._correction = self._variance / wald_variance
         self._move: Array | None = None  # of the parameters, by prior and function
 
-    def rise(self, null: Array | float, wanted: Array | bool = True) -> Array:
+    def rise(
+        self, null: Array | float, wanted: Array | bool = True, tolerance: float = TOLERANCE
+    ) -> Array:
         """The least rise for which each function equals ``null``, under each prior.
 
         Functions that are not ``wanted`` keep Wald's statistic.
@@ -108,7 +110,7 @@ class Refits:
             # Where none or all respond, a step is short in standard errors but long on the link
             # scale, so both lengths count.
             length = _dot(step, descent - normal * multiplier[:, None]) + _dot(step, normal) ** 2
-            going = length * fit.weight[prior] > TOLERANCE * np.maximum(rise / FAR_TAIL, 1) ** 3
+            going = length * fit.weight[prior] > tolerance * np.maximum(rise / FAR_TAIL, 1) ** 3
             if not going.any():
                 break
             # A step that turns back on the last one is halved, which ends any cycling.

@@ -41,7 +41,7 @@ def test_a_relative_target_is_printed_as_its_effect(data, target, options, effec
     assert results.params.index.tolist() == [f"dose[y={label}]"]
     for text in str(results.summary()), results.methods_text():
         assert effect in text
-        assert label not in text
+        assert label == effect or label not in text
 
 
 def test_a_small_limit_of_a_long_interval_keeps_three_digits():

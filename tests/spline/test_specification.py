@@ -291,7 +291,8 @@ def of_counts(doses, hits, trials, target, at):
     mu = (optimize.isotonic_regression(y).x * trials + 0.5) / (trials + 1)
     pilot, ends = special.logit(mu), mu[[0, -1]]
     knots = knots_for(axis(doses), pilot, (trials * mu * (1 - mu)) ** -0.5)
-    priors, psi = common_priors(knots)[0], axis.psi(knots)
+    (priors, k), psi = common_priors(knots), axis.psi(knots)
+    priors += lag_priors(knots, k)
     basis, wanted = basis_at(knots, axis(doses)), basis_at(knots, axis(at))
     line = np.interp(knots, (0, 1), ends)
     centre = rising_by_one(-np.log(line * (1 - line)), knots)

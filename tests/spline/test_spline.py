@@ -165,3 +165,12 @@ def test_four_steep_doses_tell_two_targets_apart():
     results = assay(data, [0.1, 0.5], family="binomial", trials=63)
     limits, (low, high) = results.conf_int(), results.params
     assert low < limits.iloc[1, 0] and limits.iloc[0, 1] < high
+
+
+def test_the_band_stays_wide_at_the_last_dose_where_all_respond():
+    """Thirty responses out of thirty would still leave a proportion of 0.98 plausible."""
+    data = {"dose": [0, 1, 3, 10, 30, 100], "y": [0, 0, 0, 7, 10, 10]}
+    results = assay(data, 0.5, family="binomial", trials=10)
+    lower = results.get_prediction({"dose": [70, 90, 99, 100]}).summary_frame()["mean_ci_lower"]
+    assert 0.98**30 > 0.05
+    assert lower.between(0.8, 0.98).all()

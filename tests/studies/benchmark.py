@@ -348,7 +348,15 @@ def bootstrap():
 
 def study(reps, n_jobs=1):
     simulate(
-        curve, target=0.35, noise=0.1, budget=200, reps=reps, n_jobs=n_jobs, progress=False, rng=0
+        curve,
+        target=0.35,
+        noise=0.1,
+        budget=200,
+        method="pbtsp",
+        reps=reps,
+        n_jobs=n_jobs,
+        progress=False,
+        rng=0,
     )
 
 

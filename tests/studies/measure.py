@@ -220,10 +220,13 @@ def shapes():
 
 
 def censoring():
+    def cell(bias, coverage):
+        return f"{'no estimate' if np.isnan(bias) else f'{bias:+z.0%}'}, {coverage:.0%}"
+
     cases = list(product((1 / 10, 1 / 3), shape_study.CURES))
     found = Parallel(-1)(delayed(shape_study.censored)(*case, 400) for case in cases)
     rows = [
-        [f"{share:.0%}", cure, *(f"{b:+z.0%}, {c:.0%}" for b, c in zip(*figures, strict=True))]
+        [f"{share:.0%}", cure, *map(cell, *figures)]
         for (share, cure), figures in zip(cases, found, strict=True)
     ]
     header = ["wells under the limit", "treatment", "50% reduction", "50% of observed span"]

@@ -151,4 +151,10 @@ def censored(share, cure, reps):
         found.append(numbers(assay(data, 0.5, relative="span", **options)) / answer)
     estimate, lower, upper = np.reshape(found, (reps, 2, 3)).T
     covered = ~(lower > 1) & ~(upper < 1)
-    return np.nanmedian(estimate, axis=1) - 1, covered.mean(axis=1)
+    # An estimate that most assays leave out has no median.
+    is_given = np.isnan(estimate).mean(axis=1) < 0.5
+    bias = [
+        np.nanmedian(row) - 1 if given else np.nan
+        for row, given in zip(estimate, is_given, strict=True)
+    ]
+    return bias, covered.mean(axis=1)
