@@ -12,13 +12,13 @@ import pandas as pd
 
 from ._data import gather
 from ._data import options as check
-from ._data.settings import SETTINGS, Goal
 from ._design import adaptive
 from ._experiment import protocol
 from ._experiment.calls import FIT_STREAM, Simulator, child
 from ._experiment.checkpoint import Checkpoint, Refusal
 from ._experiment.driver import Driver
 from ._experiment.records import RESERVED, Format
+from ._fitting.settings import SETTINGS, Goal
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import issue
 from ._inference.study import Study

@@ -14,9 +14,9 @@ from statsmodels.iolib.summary import Summary
 
 from ._data import gather, options
 from ._data.rows import free_name
-from ._data.settings import FIT_OPTIONS
 from ._estimators import methods as declared
 from ._estimators.estimate import REFERENCE_ALPHA
+from ._fitting.settings import FIT_OPTIONS
 from ._inference.fitted_study import FittedStudy
 from ._inference.remarks import issue, joined
 from ._inference.study import Study

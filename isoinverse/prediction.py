@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ._data import options
-from ._inference import fitted_values, prediction_limits
+from ._inference import fitted_values
 from ._inference.fitted_values import Places
+from ._typing import Array
 from .exceptions import bad_input
 
 PREDICTED = ("mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper")
@@ -32,7 +33,7 @@ class PredictionResults:
         >>> results.get_prediction([2, 3]).predicted_mean.round()
         array([2., 3.])
         """
-        return fitted_values.values(self._places, len(self._index), by_spline=True)
+        return fitted_values.values(self._places, len(self._index), smooth=True)
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> np.ndarray:
         """The lower and upper limit at each x, as an array with two columns.
@@ -91,6 +92,22 @@ class PredictionResults:
         alpha = options.alpha(alpha)
         columns = {name: np.full(len(self._index), np.nan) for name in self._columns}
         for at in self._places:
-            for name, values in prediction_limits.columns(at, alpha).items():
+            for name, values in _columns(at, alpha).items():
                 columns[name][at.rows] = values
         return pd.DataFrame(columns, self._index)
+
+
+def _columns(at: Places, alpha: float) -> dict[str, Array]:
+    """The columns of statsmodels' predictions for the rows of one curve, in the user's units."""
+    curve, scale = at.answer.curve.smooth, at.answer.curve.scale
+    mean = at.answer.predict(at.x, at.covariates, smooth=True)
+    is_known = ~np.isnan(mean)
+    covariates = None if at.covariates is None else at.covariates[is_known]
+    errors = curve.prediction(scale.to_unit(at.x)[is_known], covariates, alpha)
+    figures = [abs(scale.y_unit) * errors.std_err]
+    for limits in errors.on_the_mean, errors.on_a_run:
+        if limits is not None:
+            figures += list(np.sort(scale.y_to_user(limits), axis=0))
+    known = np.full((len(figures), len(mean)), np.nan)
+    known[:, is_known] = figures
+    return dict(zip(PREDICTED, [mean, *known], strict=False))  # counts lack the last two

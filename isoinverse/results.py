@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from statsmodels.base.model import Model, Results
 
 from ._data import options
-from ._data.settings import Goal
 from ._design import adaptive, follow_up
 from ._estimators import methods
+from ._estimators.declaration import EXPERIMENT
 from ._estimators.estimate import REFERENCE_ALPHA
 from ._estimators.spline import SPLINE
+from ._fitting.settings import Goal
 from ._inference import calibration, coefficients, contrasts, curve_parameters, fitted_values
 from ._inference.answer import Answer, Interval
 from ._inference.fitted_study import FittedStudy
@@ -406,7 +407,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         allowed = options.levels(levels)
         method = (
             SPLINE
-            if goal and (self._fitted.automatic or self._method.assumes_a_curve)
+            if goal and (self._fitted.automatic or not self._method.supports(EXPERIMENT))
             else self._fitted.designer
         )
         tuning = methods.tuning(method, rule, beta, K, gamma)

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from ._data import options as check
 from ._data.sample import FEWEST_X
-from ._data.settings import Goal
 from ._design.placement import even_runs
 from ._experiment.protocol import OPTIONS, Protocol
 from ._experiment.replicates import OUTCOMES, Truth, run_block
+from ._fitting.settings import Goal
 from ._machine import workers
 from ._numerics.family import Family
 from ._numerics.guards import RELATIVE_ERROR

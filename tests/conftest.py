@@ -10,17 +10,12 @@ matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
+    max_examples=25,
     database=None,
     deadline=None,
     suppress_health_check=[HealthCheck.too_slow],
 )
-
-
-def pytest_configure(config):
-    """A run that includes the slow tests also tries more examples of each property."""
-    examples = 12 if config.getoption("markexpr") == "not slow" else 25
-    settings.register_profile("sized", settings.get_profile("seeded"), max_examples=examples)
-    settings.load_profile("sized")
+settings.load_profile("seeded")
 
 
 def pytest_collection_finish():

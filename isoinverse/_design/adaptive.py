@@ -8,11 +8,11 @@ from itertools import groupby
 import numpy as np
 
 from .._data.options import Tuning
-from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods
 from .._estimators.declaration import STOPPING_RULE, Method
 from .._estimators.estimate import REFERENCE_ALPHA
+from .._fitting.settings import Goal
 from .._inference.answer import Answer
 from .._inference.remarks import cautions, gathered, issue
 from .._text.findings import Finding, caution, note

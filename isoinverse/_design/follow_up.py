@@ -12,9 +12,9 @@ import pandas as pd
 
 from .._data import options, rows
 from .._data.options import Tuning
-from .._data.settings import Goal
 from .._data.table import Table
 from .._estimators import methods, spline
+from .._fitting.settings import Goal
 from .._inference.answer import Answer
 from .._typing import Array
 from ..exceptions import AssumptionWarning, bad_input

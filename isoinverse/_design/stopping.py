@@ -13,12 +13,12 @@ import numpy as np
 
 from .._data.options import Tuning
 from .._data.sample import FEWEST_X, Sample
-from .._data.settings import Goal, Settings
 from .._diagnostics import monotone
 from .._estimators import methods, sequential, spline
 from .._estimators.declaration import Method, Region
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
 from .._fitting.runs import Runs
+from .._fitting.settings import Goal, Settings
 from .._fitting.spline_input import FEWEST_TO_STOP, may_stop
 from .._inference import default, overrides, pipeline
 from .._numerics.guards import ROUNDING, TINY
@@ -263,7 +263,7 @@ class StoppingRule:
 
 def _jumps(estimate: Estimate) -> bool:
     """Whether the spline crosses the target in a gap where no dose lies on the slope."""
-    fit = estimate.curve.spline
+    fit = estimate.curve.checking_spline.spline
     return fit.gaps.jump(fit.inverse(estimate.target.level)) is not None
 
 
@@ -285,8 +285,8 @@ def is_flat(estimate: Estimate, alpha: float) -> bool:
     if not (curve.runs.family.counts or BALANCE < above < 1 - BALANCE):
         return False  # such as a run of zeros between rare events
     x = lower + (upper - lower) * np.linspace(-1, 2, 31)
-    heights = curve.runs.family.stabilised(curve.spline(x))
-    steps = np.diff(heights) / np.sqrt(curve.spline.noise(x[1:]))
+    heights = curve.runs.family.stabilised(curve.checking_spline(x))
+    steps = np.diff(heights) / np.sqrt(curve.checking_spline.noise(x[1:]))
     before, across, after = steps.reshape(3, -1).sum(axis=1)
     beside = [rise for rise, seen in ((before, lower > 0), (after, upper < 1)) if seen]
     return bool(across < PLATEAU_RISE * min(beside, default=0))

@@ -7,9 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._estimators import spline
-from .._estimators.estimate import REFERENCE_ALPHA, Estimate, Target
+from .._estimators.estimate import REFERENCE_ALPHA, Estimate
+from .._fitting.target import Target
 from .._numerics.guards import NEGLIGIBLE
+from .._parametric.curve import FIT_ALPHA
 from .._text.findings import Finding, caution, note
+from .variance_checks import is_heteroscedastic
 
 AGREEMENT = 1e-3  # of the range: a smaller difference is only the spline's own approximation
 
@@ -20,8 +23,8 @@ def against_the_spline(estimate: Estimate) -> list[Finding]:
     One such condition alone would not do. A line's interval is much shorter than the spline's, so
     the spline's own sampling error often takes it outside.
     """
-    curve = estimate.curve.spline_check
-    if curve is None or np.isnan(curve.runs.settings.targets[0]):
+    curve = estimate.curve.checking_spline
+    if np.isnan(curve.runs.settings.targets[0]):
         return []
     level = estimate.target.level
     crossing = curve.spline.inverse(level)
@@ -46,7 +49,7 @@ def against_the_spline(estimate: Estimate) -> list[Finding]:
 def natural_response(estimate: Estimate) -> list[Finding]:
     """A line on the logit or probit scale starts at none or all, so the controls should too."""
     curve, family = estimate.curve, estimate.curve.runs.family
-    if curve.assumed is None or curve.assumed.fits_controls:
+    if curve.fits_controls:
         return []
     if not (family.has_trials and curve.runs.sample.has_control):
         return []
@@ -55,3 +58,14 @@ def natural_response(estimate: Estimate) -> list[Finding]:
     if controls - start <= NEGLIGIBLE:
         return []
     return [caution("natural_response", share=abs(controls))]
+
+
+def misfit(estimate: Estimate) -> list[Finding]:
+    """The test of fit should pass."""
+    pvalue = estimate.curve.test_of_fit().pvalue
+    return [caution("curve_misfit", pvalue=pvalue)] if pvalue < FIT_ALPHA else []
+
+
+def unequal_variance(estimate: Estimate) -> list[Finding]:
+    """A variance that is taken to be constant should be."""
+    return [caution("unequal_variance_of_a_curve")] if is_heteroscedastic(estimate.curve) else []

@@ -19,12 +19,24 @@ from . import (
     variance_checks,
 )
 
+Run = Callable[[Estimate], list[Finding]]
+
 
 class Check(NamedTuple):
     """A diagnostic check: a function from an Estimate to its findings, which may be none."""
 
-    run: Callable[[Estimate], list[Finding]]
+    run: Run
     of_target: bool = False  # otherwise it concerns the curve, whatever the target
+
+
+def _either(nonparametric: Run | None, parametric: Run | None) -> Run:
+    """A check that differs for an assumed curve. None stands for no check."""
+
+    def run(estimate: Estimate) -> list[Finding]:
+        chosen = parametric if estimate.method.assumes_a_curve else nonparametric
+        return [] if chosen is None else chosen(estimate)
+
+    return run
 
 
 CHECKS = (
@@ -35,7 +47,7 @@ CHECKS = (
     Check(interval_checks.curvature, of_target=True),
     Check(interval_checks.few_df, of_target=True),
     Check(interval_checks.wald_against_the_spline, of_target=True),
-    Check(assumed_curve.against_the_spline, of_target=True),
+    Check(_either(None, assumed_curve.against_the_spline), of_target=True),
     Check(recording.censored_end, of_target=True),
     Check(interval_checks.convergence),
     Check(assumed_curve.natural_response),
@@ -50,11 +62,11 @@ CHECKS = (
     Check(variance_checks.large_counts),
     Check(variance_checks.variance_function),
     Check(variance_checks.constant_cv),
-    Check(variance_checks.unequal_variance),
+    Check(_either(variance_checks.unequal_variance, assumed_curve.unequal_variance)),
     Check(residual_checks.outliers),
     Check(covariate_checks.sideways),
     Check(monotone.turn),
-    Check(goodness_of_fit.misfit),
+    Check(_either(goodness_of_fit.misfit, assumed_curve.misfit)),
     Check(residual_checks.serial_correlation),
     Check(variance_checks.cumulative_counts),
 )

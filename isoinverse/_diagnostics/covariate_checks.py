@@ -21,8 +21,10 @@ SIDEWAYS_ALPHA = 0.01  # in all
 
 def sideways(estimate: Estimate) -> list[Finding]:
     """Warn of the covariate whose score test is the most significant, if any is."""
-    fit, terms = estimate.curve.posterior, estimate.curve.runs.settings.terms
-    if fit is None or fit.rows.data.covariates is None or not len(dense := fit.predictor.dense):
+    if not estimate.curve.by_spline:
+        return []
+    fit, terms = estimate.curve.spline, estimate.curve.runs.settings.terms
+    if fit.rows.data.covariates is None or not len(dense := fit.predictor.dense):
         return []
     rows, data = fit.rows, fit.rows.data
     slope = np.interp(data.x, fit.x, np.gradient(fit.linear, fit.x), left=0)

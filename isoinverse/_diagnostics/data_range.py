@@ -6,8 +6,8 @@ import numpy as np
 
 from .._data.table import Table
 from .._estimators.estimate import Estimate
-from .._estimators.relative import has_levelled_off, starts_level
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
+from .._fitting.relative import has_levelled_off, starts_level
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
 from . import monotone
@@ -37,17 +37,18 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
         level = significant(curve.scale.y_to_user(estimate.target.level))
     code, end = ("not_reached", 1.0) if estimate.beyond == "above_range" else ("already_past", 0.0)
     side = curve.scale.status(estimate.beyond or "")
-    if curve.assumed is not None:
+    at = curve.within_reach(end)
+    if estimate.method.assumes_a_curve:
+        at = curve.within_reach(estimate.point)
         reaches_it_later = np.isfinite(estimate.point)
         advice = [note("widen_to_extrapolate" if reaches_it_later else "beyond_the_asymptote")]
     elif _ends_on_a_plateau(estimate):
-        height = curve.scale.y_to_user(estimate.fitted(np.array([end]))[0])
+        height = curve.scale.y_to_user(curve(np.array([end]))[0])
         advice = [note("levelled_off", height=height), *_blank_advice(estimate)]
     else:
         advice = [note(f"further_{side}")]
     if _may_mix_percentages(curve, target):
         advice.append(note("percentages"))
-    at = curve.within_reach(end if curve.assumed is None else estimate.point)
     return out_of_range(
         code, at, then=advice + _controls_advice(curve, end), level=level, limit=note(side)
     )
@@ -58,7 +59,7 @@ def _ends_on_a_plateau(estimate: Estimate) -> bool:
     curve = estimate.curve
     if not curve.by_spline or estimate.beyond != "above_range":
         return False
-    return monotone.is_clear(curve.reweighted) and has_levelled_off(curve)
+    return monotone.is_clear(curve.reweighted) and has_levelled_off(curve.checking_spline)
 
 
 def _blank_advice(estimate: Estimate) -> list[Finding]:
@@ -86,8 +87,7 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Finding]
     findings = []
     if near_is_cut:
         start = -np.inf if curve.floor else 0.0
-        starts_at_the_baseline = curve.floor or not (curve.runs.sample.has_control or curve.assumed)
-        if estimate.target.is_relative and starts_at_the_baseline:
+        if estimate.target.is_relative and (curve.floor or estimate.target.has_baseline_on_axis):
             findings.append(out_of_range("cut_at_baseline", start))
         else:
             findings.append(out_of_range(near_code, start, then=_controls_advice(curve, start)))
@@ -107,10 +107,10 @@ def _is_benchmark(estimate: Estimate) -> bool:
 
 def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
     """A note if the interval reaches where the spline is only a Hill curve to the controls."""
-    fit = estimate.curve.posterior
-    if fit is None or not fit.decay or estimate.limits(alpha)[0] >= fit.lowest:
+    curve = estimate.curve
+    if not (curve.by_spline and curve.reaches_controls):
         return []
-    return [note("below_the_doses")]
+    return [note("below_the_doses")] if estimate.limits(alpha)[0] < curve.spline.lowest else []
 
 
 def _controls_advice(curve: Curve, end: float) -> list[Finding]:
@@ -128,10 +128,14 @@ def _without_controls(estimate: Estimate, table: Table) -> list[Finding]:
     A span has a note of its own, and an assumed curve is measured from its asymptote.
     """
     curve, relative = estimate.curve, estimate.curve.runs.settings.relative
-    if relative is None or relative.needs_a_span or curve.assumed is not None:
+    if relative is None or relative.needs_a_span or not estimate.target.has_baseline_on_axis:
         return []
     is_untreated = table.control_group is not None or curve.scale.control_x == 0
-    if is_untreated or starts_level(curve) or not monotone.is_clear(curve.reweighted):
+    if (
+        is_untreated
+        or starts_level(curve.checking_spline)
+        or not monotone.is_clear(curve.reweighted)
+    ):
         return []
     gravity = caution if relative.depends_on_zero else note
     return [gravity("no_controls", curve.rows.x[0])]
@@ -142,11 +146,11 @@ def of_the_baseline(estimate: Estimate, table: Table, controls: bool) -> list[Fi
     curve = estimate.curve
     if not controls:
         return _without_controls(estimate, table)
-    if curve.assumed is not None:
-        return [] if curve.assumed.fits_controls else [note("controls_left_out")]
+    if estimate.method.assumes_a_curve:
+        return [] if curve.fits_controls else [note("controls_left_out")]
     use = "as_lowest_dose"
     if curve.by_spline:
         use = "for_baseline" if estimate.target.is_relative else "for_noise"
-    bridge = "" if curve.posterior is not None and curve.posterior.decay else "not_bridged"
+    bridge = "" if curve.reaches_controls else "not_bridged"
     code = "controls" if np.isfinite(curve.scale.control_x) else "controls_without_x"
     return [note(code, -np.inf, use=note(use), bridge=note(bridge))]

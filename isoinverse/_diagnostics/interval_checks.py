@@ -108,12 +108,12 @@ def against_the_spline(estimate: Estimate) -> list[Finding]:
     curve = estimate.curve
     if estimate.beyond or curve.runs.noise.variance == 0:
         return []
-    inner = np.clip(spline.crossing(curve, estimate.target).limits(HOLDS), 0, 1)
+    inner = np.clip(spline.crossing(curve.checking_spline, estimate.target).limits(HOLDS), 0, 1)
     lower, upper = _seedless_limits(estimate)
     return [] if lower <= inner[0] and inner[1] <= upper else [caution("spline_disagrees", *inner)]
 
 
 def convergence(estimate: Estimate) -> list[Finding]:
     """The spline's priors that carry weight should have reached their modes."""
-    fit = estimate.curve.posterior
-    return [] if fit is None or fit.converged else [caution("not_converged")]
+    curve = estimate.curve
+    return [caution("not_converged")] if curve.by_spline and not curve.spline.converged else []

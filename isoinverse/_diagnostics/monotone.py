@@ -143,7 +143,10 @@ def _significant_fall(parts: Levels, family: Family, noise: Noise) -> tuple[floa
 
 
 def _bell(parts: Levels) -> tuple[float, ...]:
-    """Without replicates a bell passes for noise, so it is known by its shape."""
+    """The two x between which a bell-shaped response falls, or nothing if it is no bell.
+
+    Without replicates the fall would be taken for noise, so a bell is recognised by its shape.
+    """
     fall = _falls(parts)
     deep = len(parts) >= FEWEST_FOR_TURN and fall.max() > TURN_DEPTH * np.ptp(parts.mean) + ROUNDING
     return _ends_of_largest(parts, fall) if deep and _has_one_peak(parts) else ()

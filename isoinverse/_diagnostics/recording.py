@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimators import relative
 from .._estimators.estimate import Estimate
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
 from .._numerics.guards import NEGLIGIBLE
 from .._numerics.levels import Levels
 from .._paper.gasser_sroka import NO_NOISE, pseudo_residuals
@@ -114,7 +113,9 @@ def censored_end(estimate: Estimate) -> list[Finding]:
     if limits is None or curve.runs.sample.censored is None or not estimate.target.is_relative:
         return []
     notes, sample = [], curve.runs.sample
-    for (x, _), value in zip(estimate.target.baseline_and_top, relative.ends(curve), strict=False):
+    for (x, _), value in zip(
+        estimate.target.baseline_and_top, curve.checking_spline.ends, strict=False
+    ):
         is_mostly_censored = np.mean(curve.runs.sample.censored[sample.x == x] != 0) > 0.5
         if is_mostly_censored or limits.excludes(curve.scale.y_to_user(value)):
             notes.append(caution("censored_end", x))

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
 from .._fitting import cluster_effects
+from .._fitting.curve import Curve
 from .._fitting.outliers import TO_WARN, find
-from .._fitting.runs import Curve, Runs
+from .._fitting.runs import Runs
 from .._numerics.guards import NEGLIGIBLE, TINY
 from .._text.findings import Finding, caution, note
 from .._typing import Array
@@ -27,16 +26,14 @@ LEAST_SKEWNESS = 1.0
 FEW_OUTLIERS = 4  # so many of the largest residuals are left out of the skewness
 
 
-def _standardised(estimate: Estimate, rows: Sample) -> Array:
-    """The Pearson residuals of these rows about the estimate's curve."""
-    curve = estimate.curve
-    fitted = estimate.fitted(rows.x)
+def _standardised(curve: Curve, rows: Sample) -> Array:
+    """The Pearson residuals of these rows about the curve."""
+    fitted = curve(rows.x)
     if curve.by_spline:
         fitted = np.where(
             rows.x == -np.inf, curve.runs.family.mean(curve.spline.at_controls), fitted
         )
-    noise = curve.spline.noise(rows.x) if curve.by_spline else curve.runs.noise.at(rows.x)
-    variance = noise * (curve.runs.family.variance(fitted) + NEGLIGIBLE) / rows.weight
+    variance = curve.noise(rows.x) * (curve.runs.family.variance(fitted) + NEGLIGIBLE) / rows.weight
     y = curve.runs.sample.scale.y_to_unit(rows.scale.y_to_user(rows.y))
     return (y - fitted) / np.sqrt(variance + TINY)
 
@@ -60,7 +57,7 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
     if recording.is_binary(curve):
         return []
     informative = np.ones(len(rows), bool) if rows.censored is None else rows.censored == 0
-    if curve.assumed is not None and not curve.assumed.fits_controls:
+    if not curve.fits_controls:
         informative &= rows.x > -np.inf
     by_row = by_x = rows if informative.all() else rows[informative]
     if len(by_x) > MOST_TESTED:
@@ -68,11 +65,11 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
         by_x = by_x.take(np.arange(MOST_TESTED) + (len(by_x) - MOST_TESTED) // 2)
     if len(by_row) < FEWEST_ROWS:
         return []
-    if np.std(by_x.y - estimate.fitted(by_x.x)) < NOISE_FREE and not curve.runs.family.counts:
+    if np.std(by_x.y - curve(by_x.x)) < NOISE_FREE and not curve.runs.family.counts:
         return []
-    residuals = _standardised(estimate, by_x)
+    residuals = _standardised(curve, by_x)
     level = by_x.x_index
-    in_rows = residuals if by_row is by_x else _standardised(estimate, by_row)
+    in_rows = residuals if by_row is by_x else _standardised(curve, by_row)
     orders = {
         "of_rows": in_rows[np.argsort(by_row.rows)],
         "of_x": np.bincount(level, residuals) / np.sqrt(np.bincount(level)),
@@ -91,10 +88,10 @@ def outlying(curve: Curve) -> Array:
     return find(runs, TO_WARN, curve.by_spline)
 
 
-def _is_skewed(estimate: Estimate) -> bool:
+def _is_skewed(curve: Curve) -> bool:
     """Whether the residuals have a long tail on one side, beyond a few outliers."""
-    parts = (estimate.curve.rows, estimate.curve.set_aside)
-    residuals = np.concatenate([_standardised(estimate, part) for part in parts if part])
+    parts = (curve.rows, curve.set_aside)
+    residuals = np.concatenate([_standardised(curve, part) for part in parts if part])
     residuals = residuals[np.argsort(abs(residuals))[:-FEW_OUTLIERS]]
     if len(residuals) < FEWEST_ROWS:
         return False
@@ -114,8 +111,7 @@ def outliers(estimate: Estimate) -> list[Finding]:
         return []
     # The other rows are fitted alone, so that the outliers cannot bend their curve.
     others = Runs(curve.rows.without(positions), curve.runs.settings)
-    fit = others.spline if curve.by_spline else None
-    if _is_skewed(replace(estimate, curve=replace(curve, runs=others, posterior=fit))):
+    if _is_skewed(curve.about(others)):
         return [note("skewed")]
     return [
         Finding("outliers", AssumptionWarning, rows=np.sort(curve.rows.rows[positions]).tolist())
@@ -127,4 +123,4 @@ def set_aside(estimate: Estimate) -> list[Finding]:
     if (rows := estimate.curve.set_aside) is None:
         return []
     named = Finding("set_aside", rows=np.sort(rows.rows).tolist())
-    return [named, caution("tail_set_aside")] if _is_skewed(estimate) else [named]
+    return [named, caution("tail_set_aside")] if _is_skewed(estimate.curve) else [named]

@@ -7,8 +7,8 @@ from scipy.special import chdtrc, fdtrc, ndtr
 
 from .._data.sample import Sample
 from .._estimators.estimate import Estimate
+from .._fitting.curve import Curve
 from .._fitting.outliers import curve_free_residuals
-from .._fitting.runs import Curve
 from .._numerics.guards import ROUNDING, TINY
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import polynomial
@@ -27,8 +27,7 @@ def overdispersion(estimate: Estimate) -> list[Finding]:
     """Say so if counts scatter more than their family allows."""
     if not estimate.curve.runs.family.counts:
         return []
-    curve = estimate.curve
-    noise = (curve.reweighted if curve.assumed is None else curve.runs).noise
+    noise = estimate.curve.dispersion
     if noise.source is not Source.OVERDISPERSED:
         return []
     # With clusters a dispersion is always allowed for, so it is noted only if it is significant.
@@ -42,7 +41,7 @@ def overdispersion(estimate: Estimate) -> list[Finding]:
 
 def variance_function(estimate: Estimate) -> list[Finding]:
     """Say how much the spline's variance changes along the curve, if it does."""
-    if (fit := estimate.curve.posterior) is None or fit.variance_weights is None:
+    if not estimate.curve.by_spline or (fit := estimate.curve.spline).variance_weights is None:
         return []
     x = fit.x[fit.x >= fit.lowest]
     sd = np.sqrt(fit.noise(x))
@@ -54,13 +53,13 @@ def variance_function(estimate: Estimate) -> list[Finding]:
 
 def constant_cv(estimate: Estimate) -> list[Finding]:
     """Say so if the intervals also allow for a constant coefficient of variation."""
-    return [] if estimate.curve.constant_cv is None else [note("constant_cv")]
+    curve = estimate.curve
+    return [note("constant_cv")] if curve.by_spline and curve.checking_spline.constant_cv else []
 
 
 def unequal_variance(estimate: Estimate) -> list[Finding]:
     """A variance that is taken to be constant should be."""
-    code = "unequal_variance_of_a_curve" if estimate.method.assumes_a_curve else "unequal_variance"
-    return [caution(code)] if is_heteroscedastic(estimate.curve) else []
+    return [caution("unequal_variance")] if is_heteroscedastic(estimate.curve) else []
 
 
 def is_heteroscedastic(curve: Curve) -> bool:
@@ -116,7 +115,7 @@ def cumulative_counts(estimate: Estimate) -> list[Finding]:
     if is_binary or np.ptp(sample.weight) > 0 or steps.min() < 0 or np.count_nonzero(steps) < 2:
         return []
     # Independent counts on a steep curve step one way too. These are the chances of each step.
-    mean = estimate.curve.spline(sample.x)
+    mean = estimate.curve.checking_spline(sample.x)
     variance = sample.family.variance(mean) / sample.weight
     spread = np.sqrt(variance[1:] + variance[:-1] + TINY)
     chances = ndtr((np.diff(mean) + 0.5 / sample.weight[0]) / spread)

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._fitting.runs import Curve, Runs
+from .._fitting.curve import Curve
+from .._fitting.relative import RelativeKind
+from .._fitting.runs import Runs
+from .._fitting.spline_curve import IsotonicCurve
+from .._fitting.target import Target
 from .._numerics.guards import TINY
+from .._text.digits import plain
 from .._typing import Array
 from . import targets
-from .estimate import Estimate, Target
+from .estimate import Estimate
 
 PAPER = "Tang, Banerjee and Michailidis (2011)"
 ONE_STAGE = range(1, 2)
@@ -38,12 +44,13 @@ class Method:
     name: str  # that ``fit`` takes
     title: str  # in the first note of every summary
     description: str  # in the methods paragraph, after "found by inverting"
-    fit: Callable[[Curve, Target], Estimate]
+    fit: Callable[[Any, Target], Estimate]  # it takes the kind of Curve that ``curve`` gives
     design: Callable[[Estimate], Region]  # where the next runs go
     size: Callable[[Estimate, float, float], float]  # the further runs for a length, at an alpha
-    curve: Callable[[Runs], Curve] = Curve.of  # what is fitted before any target is asked
-    target: Callable[[Curve, int], Target] = targets.target  # the level for a target's index
+    curve: Callable[[Runs], Curve] = IsotonicCurve.of  # what is fitted before any target is asked
+    target: Callable[[Any, int], Target] = targets.target  # the level for a target's index
     interval: str | None = None  # the kind that it gives unless a rule overrides it
+    slope: str = "local-quadratic slope"  # what a summary calls its slope at the estimate
     options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
     lacks: tuple[str, ...] = ()  # of the USUAL_OPTIONS
     assumes_a_curve: bool = False  # it is parametric: it runs only if named, with no overrides
@@ -56,6 +63,19 @@ class Method:
 
     def supports(self, option: str) -> bool:
         return option in self.options or (option in USUAL_OPTIONS and option not in self.lacks)
+
+    def effect(
+        self,
+        value: float,
+        relative: RelativeKind | None,
+        rising: bool | None = None,
+        binomial: bool = False,
+    ) -> str:
+        """What a target means. ``rising`` is as seen from the baseline, or None if not known."""
+        if relative is None:
+            return "" if np.isnan(value) else plain(value)  # a curve alone has no target
+        describe = relative.words_for_asymptotes if self.assumes_a_curve else relative.words
+        return describe(value, rising, binomial)
 
     @property
     def planner(self) -> Method:

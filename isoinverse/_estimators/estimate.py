@@ -1,4 +1,4 @@
-"""What every method takes, a Target, and gives, an Estimate. Both are on the unit scale."""
+"""What every method gives for a target: an Estimate, on the unit scale."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from .._fitting.runs import Curve, Runs
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._fitting.target import Target
 from .._numerics.guards import ROUNDING
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope, local_slope
@@ -17,7 +19,6 @@ from .._paper.osp import chernoff_scale, spacing
 from .._paper.tsp import Line
 from .._spline.intervals import Crossing
 from .._text.findings import Finding
-from .._typing import Array
 
 if TYPE_CHECKING:
     from .declaration import Method
@@ -29,23 +30,6 @@ NOTHING = (np.inf, -np.inf)  # the ends of an empty range
 def within_bounds(x: float, floor: float = 0.0) -> float:
     """The nearest x to this one that lies between ``floor`` and the upper bound."""
     return min(max(x, floor), 1.0)
-
-
-@dataclass(frozen=True)
-class Target:
-    """The level of the response that is sought, and what it rests on if it is estimated."""
-
-    level: float
-    index: int = 0  # among the model's targets
-    slope: float | None = None  # known, on the unit scale
-    # A relative level is estimated: the x that it rests on, and what the response at each counts.
-    baseline_and_top: tuple[tuple[float, float], ...] = ()
-    no_span: bool = False  # the span that it is a share of cannot be told from noise
-    error: float = 0.0  # of the log of its distance from the baseline, if that is estimated too
-
-    @property
-    def is_relative(self) -> bool:
-        return bool(self.baseline_and_top)
 
 
 @dataclass(frozen=True)
@@ -134,11 +118,6 @@ class Estimate:
         """The method that was named, or that the default chose."""
         assert self.chosen is not None
         return self.chosen
-
-    @property
-    def fitted(self) -> Callable[[Array], Array]:
-        """The fitted curve as a function of x: the assumed one, the spline, or the isotonic fit."""
-        return self.curve.assumed or self.curve.posterior or self.curve.runs.isotonic
 
     @property
     def replaces_its_planner(self) -> bool:

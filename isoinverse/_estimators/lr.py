@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from .._fitting.runs import Curve, Runs
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._fitting.spline_curve import IsotonicCurve
+from .._fitting.target import Target
 from .._numerics.guards import t_quantile
 from .._paper.likelihood_ratio import LikelihoodRatio, critical_value
 from .._paper.osp import chernoff_quantile
 from .._text.findings import caution, note
 from . import sequential
 from .declaration import PAPER, STOPPING_RULE, Method, Region, inside
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance
 from .sequential import FEWEST_SPREAD
 
 # The next stage covers the 99% interval and a quarter of its length more on each side
@@ -42,7 +45,7 @@ def of_one_stage(runs: Runs, target: Target) -> Estimate:
     """The inverse of the isotonic fit to these runs, with its likelihood-ratio interval."""
     point = runs.isotonic.inverse(target.level)
     ratio = runs.likelihood_ratio(target.level)
-    return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), Curve.of(runs), target)
+    return Estimate(point, ratio, np.nan, Nuisance.of(runs, target), IsotonicCurve.of(runs), target)
 
 
 def search_window(estimate: Estimate) -> tuple[float, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._data import options
 from .._data.options import Tuning
 from .._data.sample import Sample
-from .._data.settings import Settings
+from .._fitting.settings import Settings
 from ..exceptions import bad_input
 from . import lr, one_stage, parametric, spline, two_stage
 from .declaration import A_LINK, FROM_THE_NOISE, LOCAL_VARIANCE, Method, Region, inside

@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from .._data.options import Tuning
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
+from .._fitting.spline_curve import IsotonicCurve
+from .._fitting.target import Target
 from .._numerics.levels import FINE_GRID
 from .._paper.osp import Wald
 from .._paper.stage_two import BETA, sampling_points, second_size
 from .._text.findings import caution, note
 from .declaration import ONE_STAGE, PAPER, TUNING, UNASSIGNED, Method, Region, inside
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target, within_bounds
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, within_bounds
 
 COARSE_GAP = 1 / 30  # of the range: an estimate that snaps to a run across more gets a warning
 
@@ -23,7 +25,7 @@ def fit(curve: Curve, target: Target) -> Estimate:
     nuisance = Nuisance.of(first, target)
     wald = Wald(point, nuisance.chernoff_scale)
     interval = first.likelihood_ratio(target.level) if np.isinf(point) else wald
-    estimate = Estimate(point, interval, wald.std_err, nuisance, Curve.of(first), target)
+    estimate = Estimate(point, interval, wald.std_err, nuisance, IsotonicCurve.of(first), target)
     gap = crossing_gap(estimate)
     if np.isinf(point) or np.ptp(wald.limits(REFERENCE_ALPHA)) >= gap:
         return estimate

@@ -9,20 +9,22 @@ from functools import partial
 import numpy as np
 
 from .._fitting import dispersion, steps
-from .._fitting.runs import Curve, Runs
+from .._fitting.parametric_curve import ParametricCurve
+from .._fitting.relative import BASELINE_ALPHA, TrueCurve
+from .._fitting.runs import Runs
+from .._fitting.target import Target
 from .._numerics.levels import Levels
 from .._paper.gasser_sroka import Noise, Source
 from .._paper.local_quadratic import Slope
 from .._parametric.curve import AssumedCurve, KnownNoise, Level
 from .._parametric.linear import StraightLine
-from .._parametric.logistic import BOTTOM, TOP, Logistic
+from .._parametric.logistic import Logistic
 from .._spline.constants import LEAST_DOSE
 from .._text.findings import Finding, caution, note
 from ..exceptions import Unfit
 from . import spline, targets
 from .declaration import A_LINK, EXPERIMENT, LOCAL_VARIANCE, UNASSIGNED, Method, Region
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
-from .relative import BASELINE_ALPHA, TrueCurve
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance
 
 
 def _rows(runs: Runs, levels: Levels) -> tuple[Levels, KnownNoise]:
@@ -47,7 +49,7 @@ def _logistic(runs: Runs) -> AssumedCurve:
     return Logistic(levels, runs.family, noise, (start, 1.0))
 
 
-def _curve(fitted: Callable[[Runs], AssumedCurve], runs: Runs) -> Curve:
+def _curve(fitted: Callable[[Runs], AssumedCurve], runs: Runs) -> ParametricCurve:
     """Fit the assumed curve, which settles the direction unless that was given, and the spline."""
     assumed = fitted(runs)
     if not (assumed.rises or runs.sample.directed):
@@ -57,17 +59,18 @@ def _curve(fitted: Callable[[Runs], AssumedCurve], runs: Runs) -> Curve:
     source = Source.RESIDUALS if runs.known_variance is None else Source.KNOWN
     if runs.family.counts:
         source = Source.OVERDISPERSED if np.isfinite(residuals.df) else Source.FAMILY
-    return Curve(
+    return ParametricCurve(
+        given=sample,
         runs=Runs(sample, runs.settings, Noise(residuals.dispersion, residuals.df, source)),
         rows=sample,
         reweighted=runs,
         nobs=sample.size if assumed.fits_controls else sample[sample.x > -np.inf].size,
         assumed=assumed,
-        spline_check=steps.spline_curve(runs),
+        check=steps.spline_curve(runs),
     )
 
 
-def level_of(curve: Curve, index: int) -> Level:
+def level_of(curve: ParametricCurve, index: int) -> Level:
     """The target of this index. A relative one is measured from the asymptotes.
 
     Every kind of relative target is linear in those, so its level at three pairs of them gives
@@ -76,7 +79,6 @@ def level_of(curve: Curve, index: int) -> Level:
     kind, scale = curve.runs.settings.relative, curve.scale
     if kind is None:
         return Level(targets.target(curve, index).level)
-    assert isinstance(curve.assumed, Logistic)
     value = float(curve.runs.settings.targets[index])
 
     def level(bottom: float, top: float) -> float:
@@ -88,7 +90,8 @@ def level_of(curve: Curve, index: int) -> Level:
         )
         return float(scale.y_to_unit(kind.true_level(known, value)))
 
-    bottom, top, step = curve.assumed.bottom, curve.assumed.bottom + 1, 1e-4
+    bottom = curve.assumed.asymptotes()[0][0]
+    top, step = bottom + 1, 1e-4
     step *= np.sign(scale.y_to_user(bottom) * scale.y_unit) or 1  # away from a baseline of zero
     at_the_fit = level(bottom + step, top)
     by_bottom = (level(bottom + 2 * step, top) - at_the_fit) / step
@@ -96,9 +99,8 @@ def level_of(curve: Curve, index: int) -> Level:
     return Level(at_the_fit - by_bottom * (bottom + step) - by_top * top, by_bottom, by_top)
 
 
-def target(curve: Curve, index: int) -> Target:
+def target(curve: ParametricCurve, index: int) -> Target:
     """The level on the unit scale. The asymptotes that a relative one rests on lie at infinity."""
-    assert curve.assumed is not None
     level, kind = level_of(curve, index), curve.runs.settings.relative
     if kind is None:
         return Target(level.constant, index)
@@ -111,9 +113,8 @@ def target(curve: Curve, index: int) -> Target:
     )
 
 
-def fit(curve: Curve, target: Target) -> Estimate:
+def fit(curve: ParametricCurve, target: Target) -> Estimate:
     """Invert the assumed curve. One that is no better than a constant gives no crossing."""
-    assert curve.assumed is not None
     assumed, noise = curve.assumed, curve.runs.noise
     interval = assumed.limits(level_of(curve, target.index))
     if np.isnan(interval.point) and assumed.rises:
@@ -138,16 +139,17 @@ def fit(curve: Curve, target: Target) -> Estimate:
     return estimate.noted(*_on_the_asymptotes(curve, target))
 
 
-def _on_the_asymptotes(curve: Curve, target: Target) -> list[Finding]:
+def _on_the_asymptotes(curve: ParametricCurve, target: Target) -> list[Finding]:
     """Say what a relative target is measured from, and warn of a fraction of nearly nothing."""
     assumed, kind, scale = curve.assumed, curve.runs.settings.relative, curve.scale
-    if kind is None or not isinstance(assumed, Logistic) or target.no_span:
+    if kind is None or target.no_span:
         return []
-    baseline = scale.y_to_user(assumed.bottom)
-    findings = [note("asymptotes", start=baseline, top=scale.y_to_user(assumed.top))]
-    if kind.needs_a_span and assumed.cov[TOP, TOP] > (assumed.top - assumed.bottom) ** 2:
+    (bottom, top), errors = assumed.asymptotes()
+    baseline = scale.y_to_user(bottom)
+    findings = [note("asymptotes", start=baseline, top=scale.y_to_user(top))]
+    if kind.needs_a_span and errors[1] > abs(top - bottom):
         findings = [note("open_asymptote")]  # its standard error exceeds the span
-    error = np.sqrt(abs(assumed.cov[BOTTOM, BOTTOM])) * abs(scale.y_unit)
+    error = errors[0] * abs(scale.y_unit)
     is_near_zero = abs(baseline) <= assumed.residuals.quantile(2 * BASELINE_ALPHA) * error
     is_extra_risk = curve.runs.family.has_trials and scale.y_unit > 0
     if kind.depends_on_zero and is_near_zero and not is_extra_risk:
@@ -157,8 +159,7 @@ def _on_the_asymptotes(curve: Curve, target: Target) -> list[Finding]:
 
 def _by_the_spline(estimate: Estimate) -> Estimate:
     """The spline's estimate for the same target, from which further runs are planned."""
-    curve = estimate.curve.spline_check
-    assert curve is not None
+    curve = estimate.curve.checking_spline
     by_spline = spline.fit(curve, targets.target(curve, estimate.target.index))
     return replace(by_spline, chosen=spline.SPLINE)
 
@@ -183,6 +184,7 @@ LINEAR = Method(
     curve=partial(_curve, _line),
     target=target,
     interval=StraightLine.interval_kind,
+    slope="fitted slope",
     options=("a curve with no target", "calibrate", "get_prediction", UNASSIGNED),
     lacks=(LOCAL_VARIANCE, "slope", EXPERIMENT),
     assumes_a_curve=True,

@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.sample import Sample
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
+from .._fitting.target import Target
 from .._numerics.guards import ROUNDING, TINY, t_quantile
 from .._paper.likelihood_ratio import LikelihoodRatio
 from .._typing import Array
 from .declaration import Region, inside
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance
 
 FEWEST_SPREAD = 5  # distinct x for a stage to count as spread out
 # Stages that build on one another are worth about this many separate tests, as in Pocock's design.

@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from .._fitting import cluster_effects, steps
-from .._fitting.runs import Curve
-from .._numerics.guards import NEGLIGIBLE, ROUNDING, TINY
+from .._fitting.spline_curve import SplineCurve
+from .._fitting.target import Target
+from .._numerics.guards import NEGLIGIBLE, ONE_SIGMA_ALPHA, ROUNDING, TINY
 from .._paper.gasser_sroka import Source
 from .._paper.local_quadratic import Slope
 from .._spline.intervals import Crossing
@@ -24,9 +25,8 @@ from .declaration import (
     Region,
     inside,
 )
-from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, Target
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance
 
-ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))  # a standard error is half the interval at this alpha
 LEVELS = 3  # of a later stage: two give the slope, and the third shows a bend
 SPAN = 0.6  # of the current interval: wider wastes runs, narrower loses the slope
 # An overestimated slope stops an experiment too soon, and counts easily fall into a false step.
@@ -40,7 +40,7 @@ INFORMATIVE = 4.0
 INFLATION = 1.15  # the median length reached over its first-order value, found by simulation
 
 
-def crossing(curve: Curve, target: Target) -> Crossing:
+def crossing(curve: SplineCurve, target: Target) -> Crossing:
     """The spline's confidence interval for this target, at every level."""
     interval = Crossing.of(
         curve.spline, target.level, target.baseline_and_top, target.error, curve.cluster_df
@@ -50,7 +50,7 @@ def crossing(curve: Curve, target: Target) -> Crossing:
     return replace(interval, holds=crossing(curve.constant_cv, target))
 
 
-def fit(curve: Curve, target: Target) -> Estimate:
+def fit(curve: SplineCurve, target: Target) -> Estimate:
     """Invert the averaged spline. The standard error is half the length of the 68% interval."""
     spline = curve.spline
     interval = crossing(curve, target)
@@ -174,6 +174,7 @@ SPLINE = Method(
     fits_a_spline=True,
     curve=steps.spline_curve,
     interval="spline",
+    slope="spline slope",
     options=(
         "relative",
         FROM_THE_NOISE,

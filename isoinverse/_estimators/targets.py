@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._data import options
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
+from .._fitting.relative import RelativeKind
+from .._fitting.target import Target
 from .._numerics.family import Family
-from .._text.digits import plain
 from .._text.findings import Finding, note
 from .._typing import Array
 from ..exceptions import Unfit, bad_input
-from .estimate import Target
-from .relative import RelativeKind, ends
 
 MOST_TARGETS = 30_000
 
@@ -56,21 +55,6 @@ def label(value: float, relative: RelativeKind | None, effect: str) -> str:
     return effect if relative is None else relative.label(value, effect)
 
 
-def words(
-    value: float,
-    relative: RelativeKind | None,
-    rising: bool | None = None,
-    binomial: bool = False,
-    *,
-    parametric: bool,
-) -> str:
-    """What a target means. ``rising`` is as seen from the baseline, and None if it is not known."""
-    if relative is None:
-        return "" if np.isnan(value) else plain(value)  # a curve alone has no target
-    describe = relative.words_for_asymptotes if parametric else relative.words
-    return describe(value, rising, binomial)
-
-
 def target(curve: Curve, index: int) -> Target:
     """The target of this index as a level on the curve's unit scale, with any known slope."""
     settings, scale = curve.runs.settings, curve.scale
@@ -78,7 +62,7 @@ def target(curve: Curve, index: int) -> Target:
     if np.isnan(value):  # a curve alone gets a stand-in halfway up, which no table shows
         return Target(float(curve.runs.isotonic.fit[[0, -1]].mean()), index)
     if settings.relative is not None:
-        return replace(settings.relative.target(curve, value), index=index)
+        return replace(settings.relative.target(curve.checking_spline, value), index=index)
     slope = None
     if settings.slopes is not None:
         slope = float(settings.slopes[index])
@@ -93,7 +77,8 @@ def remarks(curve: Curve, target: Target) -> list[Finding]:
     relative = curve.runs.settings.relative
     if relative is None or target.no_span:
         return []
-    baseline, top = map(curve.scale.y_to_user, ends(curve))
+    spline = curve.checking_spline
+    baseline, top = map(curve.scale.y_to_user, spline.ends)
     code = "baseline_in_controls" if curve.runs.sample.has_control else "baseline_at_end"
     first, last = curve.runs.levels.finite.x[[0, -1]]
-    return [note(code, first, last, start=baseline, top=top), *relative.findings(curve)]
+    return [note(code, first, last, start=baseline, top=top), *relative.findings(spline)]

@@ -9,7 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data.sample import Sample
-from .._fitting.runs import Curve, Runs
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._fitting.target import Target
 from .._numerics.family import Counts
 from .._numerics.guards import NEGLIGIBLE
 from .._paper import pbtsp
@@ -20,13 +22,7 @@ from .._typing import Array
 from ..exceptions import Unfit
 from . import one_stage
 from .declaration import PAPER, TUNING, TWO_STAGES, Method, Region, inside
-from .estimate import (
-    REFERENCE_ALPHA,
-    Estimate,
-    Nuisance,
-    Target,
-    within_bounds,
-)
+from .estimate import REFERENCE_ALPHA, Estimate, Nuisance, within_bounds
 
 FEWEST_RUNS = 2  # at each of two x: one run cannot be resampled
 # With fewer runs at each x, even a normal mean's 95% bootstrap interval covers under 92%.

@@ -15,19 +15,19 @@ from .._data.censoring import Limits
 from .._data.options import Tuning
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample, standardise
 from .._data.scale import Transform
-from .._data.settings import SETTINGS, Goal, Settings
 from .._design import placement, stage_size
 from .._design.stopping import Ending, StoppingRule
 from .._estimators import methods
-from .._estimators import relative as relative_kinds
 from .._estimators import targets as target_values
 from .._estimators.declaration import EXPERIMENT, ONE_STAGE, STOPPING_RULE, Method
 from .._estimators.estimate import Estimate
 from .._estimators.one_stage import OSP
 from .._estimators.spline import SPLINE
 from .._estimators.two_stage import PBTSP
+from .._fitting import relative as relative_kinds
 from .._fitting import steps
 from .._fitting.runs import Runs
+from .._fitting.settings import SETTINGS, Goal, Settings
 from .._inference import default, pipeline
 from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE

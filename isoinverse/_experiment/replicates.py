@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from .._design.outward import FARTHEST_RATIO, MOST_OUTWARD_STEPS
 from .._estimators.estimate import within_bounds
-from .._estimators.relative import TrueCurve
+from .._fitting.relative import TrueCurve
 from .._numerics.family import Counts
 from .._typing import Array
 from ..exceptions import AssumptionWarning, Unfit, bad_input

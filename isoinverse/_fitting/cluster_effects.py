@@ -13,7 +13,7 @@ from .._paper.isotonic import rising_fit
 from .._spline.gains import Gains
 from .._spline.posterior import Posterior
 from .._typing import Array
-from .runs import Curve
+from .curve import Curve
 
 MOST_CELLS = 64  # of x, within a cluster: finer than the knots
 BACKFITS = 4

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,10 +43,25 @@ LEAST_LEFT = 0.05  # of a residual's variance, however high its leverage
 Variance = Callable[[Array], Array]  # of a run of unit weight at each x
 
 
-def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Array, Array, Array]:
+class Residuals(NamedTuple):
+    """Residuals, with the place and the worth of each."""
+
+    level: Array  # the position of its x among the distinct x
+    value: Array
+    df: Array
+
+
+class Scores(NamedTuple):
+    """How far some rows lie from the other rows, in standard errors."""
+
+    from_neighbours: Array  # outside the range of the isotonic fit at the x on each side
+    from_the_line: Array  # from the straight line between those two
+    df: float  # of the standard errors
+
+
+def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> Residuals:
     """Residuals that need no curve: those of replicates, and pseudo-residuals of the means.
 
-    It gives the position of each one's x among the levels, its value, and its degrees of freedom.
     Pseudo-residuals that show the curve and not the noise are left out, unless ``smooth_too``.
     """
     sample = sample.expanded(MOST_A_ROW)
@@ -72,7 +88,7 @@ def curve_free_residuals(sample: Sample, smooth_too: bool = False) -> tuple[Arra
         if smooth_too or pseudo[1:] @ pseudo[:-1] < 0:
             parts.append((level[1:-1], pseudo, np.full(len(pseudo), 1 / PSEUDO_INFLATION)))
     rank, residual, df = (np.concatenate(columns) for columns in zip(*parts, strict=True))
-    return rank, residual, df
+    return Residuals(rank, residual, df)
 
 
 def find(runs: Runs, strictness: tuple[float, float], by_spline: bool) -> Array:
@@ -142,7 +158,7 @@ def _out_of_order(
     distance = sample.y - (fit if len(fit) == len(sample) else np.repeat(fit, sample.levels.count))
     distance *= distance
     distance *= sample.weight
-    sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True)[1]))
+    sizes = np.sort(abs(curve_free_residuals(sample, smooth_too=True).value))
     spread = max(sizes[int(LOW_QUANTILE[0] * len(sizes))] / LOW_QUANTILE[1], least_sd)
     visible_share = MASKING if len(sample) <= MOST_BINS else 1.0
     if distance.max() < (visible_share * _cut_off(strictness, len(sample), np.inf) * spread) ** 2:
@@ -170,10 +186,8 @@ def _out_of_order(
     return outliers if len(outliers) <= MOST_SHARE * len(sample) else no_rows
 
 
-def _scores(
-    rows: Sample, others: Sample, noise: Variance | None, least: float
-) -> tuple[Array, Array, float]:
-    """Standard errors outside the fit at the neighbouring x, and from the line between them."""
+def _scores(rows: Sample, others: Sample, noise: Variance | None, least: float) -> Scores:
+    """The distances of these ``rows`` from the isotonic fit to the ``others``."""
     levels = others.levels
     pooled = constant_noise(others.levels)
     fit = rising_fit(levels.mean, levels.weight)
@@ -185,7 +199,7 @@ def _scores(
         variance = np.maximum(variance, noise(rows.x))
     error = np.sqrt(variance * (1 / rows.weight + 1 / weight[np.where(low > high, below, above)]))
     line = np.interp(rows.x, levels.finite.x, fit[-len(levels.finite) :])
-    return np.maximum(low, high) / error, abs(rows.y - line) / error, pooled.df
+    return Scores(np.maximum(low, high) / error, abs(rows.y - line) / error, pooled.df)
 
 
 def _nearby_variance(sample: Sample, at_level: Array) -> Array:

@@ -1,28 +1,24 @@
-"""A sample with the fits that methods share, and the fitted curve that every question is put to."""
+"""A sample with the simple fits that methods share."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._data.sample import ANY_TARGET, FEWEST_X, Sample
-from .._data.scale import Scale
-from .._data.settings import Settings
 from .._numerics.family import Family
-from .._numerics.guards import ROUNDING
 from .._numerics.levels import Levels
 from .._numerics.smoother import Smooth, rising_smooth
 from .._paper.gasser_sroka import Noise, Source, constant_noise
 from .._paper.isotonic import Isotonic
 from .._paper.likelihood_ratio import LikelihoodRatio
 from .._paper.variance_function import local_noise
-from .._parametric.curve import AssumedCurve
 from .._spline.posterior import Posterior
 from ..exceptions import Unfit
 from . import dispersion, spline_input
+from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class Runs:
 
     sample: Sample
     settings: Settings
-    assumed: Noise | None = None  # in place of an estimate
+    given_noise: Noise | None = None  # in place of an estimate
     unweighted: Runs | None = None  # if the weights were estimated, the runs without them
 
     @property
@@ -58,8 +54,8 @@ class Runs:
     @cached_property
     def noise(self) -> Noise:
         """The variance with no curve assumed, as the paper's methods take it."""
-        if self.assumed is not None:
-            return self.assumed
+        if self.given_noise is not None:
+            return self.given_noise
         if self.family.counts:
             return dispersion.dispersion(self.sample, spline_input.warp(self.sample))
         if self.known_variance is not None:
@@ -124,66 +120,3 @@ class Runs:
         sample = self.sample
         aimed = (sample.aim == index) | (sample.aim == ANY_TARGET)
         return sample[(sample.stage > 1) & aimed & np.isfinite(sample.x)]
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """One group's fitted curve, with the runs behind it. Every question is put to this.
-
-    It is the spline if it has a ``posterior``, and a parametric curve if one is ``assumed``.
-    Otherwise it is the isotonic fit to its ``runs``.
-    """
-
-    runs: Runs  # as they were fitted: averaged within clusters, and less all fitted effects
-    rows: Sample  # the group's own rows that were kept, less the covariates' effects
-    reweighted: Runs  # the runs as the checks see them; for the spline, weighted to an even noise
-    nobs: int  # of the user's rows behind the curve
-    posterior: Posterior | None = None  # if the spline is the method
-    given: Sample | None = None  # the rows that were kept, with the covariates' effects left in
-    set_aside: Sample | None = None  # by a robust fit
-    cluster_df: float | None = None  # if the group has only some of the fit's clusters
-    constant_cv: Curve | None = None  # a second spline, whose intervals this one's must hold
-    assumed: AssumedCurve | None = None  # if the method is parametric
-    spline_check: Curve | None = None  # the spline through the same runs, which checks that curve
-
-    @classmethod
-    def of(cls, runs: Runs) -> Curve:
-        """The curve of the paper's methods, which is the isotonic fit."""
-        return cls(runs, runs.sample, runs, runs.sample.size)
-
-    @property
-    def by_spline(self) -> bool:
-        return self.posterior is not None
-
-    @property
-    def floor(self) -> float:
-        """The least x that an estimate may take: the bound, unless the curve reaches controls."""
-        if self.assumed is not None:
-            return self.assumed.reach[0]
-        if self.posterior is None or not self.posterior.decay or self.scale.bounded:
-            return 0.0
-        return float(self.posterior.x[0])
-
-    @property
-    def spline(self) -> Posterior:
-        """The spline of the method, or else one that is fitted now to the same runs."""
-        if self.spline_check is not None:
-            return self.spline_check.spline
-        return self.posterior or self.runs.spline
-
-    def within_reach(self, x: float) -> float:
-        """The nearest x to this one at which the curve is known: only an assumed one goes on."""
-        if self.assumed is not None:
-            return float(np.clip(x, *self.assumed.reach))
-        return self.runs.sample.within_runs(x)
-
-    def is_extrapolated(self, x: Any) -> Any:
-        """Whether each x lies beyond the runs, where only an assumed curve gives estimates."""
-        if self.assumed is None:
-            return np.zeros(np.shape(x), bool)
-        levels = self.runs.levels if self.assumed.fits_controls else self.runs.levels.finite
-        return (x < levels.x[0] - ROUNDING) | (x > levels.x[-1] + ROUNDING)
-
-    @property
-    def scale(self) -> Scale:
-        return self.rows.scale

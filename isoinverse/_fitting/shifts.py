@@ -10,11 +10,12 @@ import numpy as np
 
 from .._data.aligning import Aligner
 from .._data.sample import Sample
-from .._data.settings import Settings
 from .._spline.pivot import Pivot
 from .._typing import Array
 from . import steps
-from .runs import Curve, Runs
+from .runs import Runs
+from .settings import Settings
+from .spline_curve import SplineCurve
 
 UNPLACED = 0.2  # of the range: a shift with a larger standard error is not told by the responses
 
@@ -24,7 +25,7 @@ class Shifts:
     """The spline that all groups share, with each group's shift along x."""
 
     aligner: Aligner
-    curve: Curve  # through the rows of all groups
+    curve: SplineCurve  # through the rows of all groups
     aligned: Array  # the shifts that those rows were moved by, on the formula's scale
 
     @classmethod
@@ -71,7 +72,7 @@ class Shifts:
             df = np.maximum((present[one] | present[other]).sum(axis=1) - 1.0 - share_no_cluster, 1)
         return Pivot.of(fit, function._replace(value=function.value + aligned), cluster_df=df)
 
-    def groups(self) -> Iterator[tuple[Sample, Curve]]:
+    def groups(self) -> Iterator[tuple[Sample, SplineCurve]]:
         """For each group its rows, and the common curve seen on its own axis."""
         common, aligner = self.curve, self.aligner
         members = list(aligner.table.members.values())
@@ -101,7 +102,12 @@ class Shifts:
 
 
 def _moved(
-    sample: Sample, remaining: float, aligner: Aligner, shift: float, common: Curve, rows: Array
+    sample: Sample,
+    remaining: float,
+    aligner: Aligner,
+    shift: float,
+    common: SplineCurve,
+    rows: Array,
 ) -> Sample:
     """A group's part of the common sample, moved by the ``remaining`` part of its shift."""
     scale = replace(sample.scale, start=common.scale.start, span=common.scale.span)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.sample import FEWEST_X, Sample
-from .._data.settings import Settings
 from .._numerics.levels import Levels
 from .._numerics.warp import Warp, equalising_warp
 from .._paper.gasser_sroka import pseudo_residuals
@@ -19,6 +18,7 @@ from .._spline.observations import Known, Observations
 from .._spline.posterior import Posterior
 from .._typing import Array
 from . import dispersion
+from .settings import Settings
 
 FEWEST_TO_STOP = 28  # runs, before an experiment may stop: fewer say too little about the noise
 FEWEST_EVENTS = 10  # the same for counts

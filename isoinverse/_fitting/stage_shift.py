@@ -14,7 +14,8 @@ from .._data.sample import FEWEST_X, Sample
 from .._numerics.levels import MOST_BINS
 from .._spline.pivot import Pivot
 from . import steps
-from .runs import Curve, Runs
+from .runs import Runs
+from .spline_curve import SplineCurve
 
 SHIFT_ALPHA = 0.01
 
@@ -25,7 +26,7 @@ class StageShift:
 
     size: float  # of stage two over stage one, in the user's units or on the link scale
     pvalue: float
-    curves: tuple[Curve, Curve]
+    curves: tuple[SplineCurve, SplineCurve]
 
     @classmethod
     def found_in(cls, runs: Runs) -> StageShift | None:
@@ -41,7 +42,7 @@ class StageShift:
         return cls(size, pvalue, (first, _held_at(runs, stage=2)))
 
 
-def _held_at(runs: Runs, stage: int) -> Curve:
+def _held_at(runs: Runs, stage: int) -> SplineCurve:
     """The curve of one stage, fitted to the runs of both. Other effects are already taken out."""
     sample = _binned(replace(runs.sample, cluster=None, covariates=None, group=None))
     sample = replace(sample, covariates=(sample.stage - float(stage))[:, None], directed=True)

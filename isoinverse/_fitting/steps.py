@@ -12,18 +12,20 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .._data.sample import Sample, rises
-from .._data.settings import Settings
 from .._numerics.guards import NEGLIGIBLE
 from .._paper.gasser_sroka import Noise, Source
 from .._spline.posterior import Posterior
 from .._typing import Array
 from . import cluster_effects, constant_cv, outliers, spline_input
-from .runs import Curve, Runs
+from .curve import Curve
+from .runs import Runs
+from .settings import Settings
+from .spline_curve import IsotonicCurve, SplineCurve
 
 FLAT_PARTS = 12  # of the range of x, within each of which the curve is first taken to be flat
 
 
-def spline_curve(runs: Runs) -> Curve:
+def spline_curve(runs: Runs) -> SplineCurve:
     """Fit the spline to one group's runs, after a robust fit has set any outliers aside."""
     given, settings = runs.sample, runs.settings
     pooled, cell = given.trials_pooled()
@@ -48,13 +50,13 @@ def spline_curve(runs: Runs) -> Curve:
 
 def mirrored(curve: Curve) -> Curve:
     """The same runs, taken to move the other way."""
-    if curve.given is None:
-        return Curve.of(Runs(curve.runs.sample.mirrored(), curve.runs.settings))
+    if curve.is_isotonic:
+        return IsotonicCurve.of(Runs(curve.runs.sample.mirrored(), curve.runs.settings))
     refitted = _fitted(curve.given.mirrored(), curve.runs.settings)
     return replace(refitted, nobs=curve.nobs, set_aside=curve.set_aside)
 
 
-def _fitted(given: Sample, settings: Settings) -> Curve:
+def _fitted(given: Sample, settings: Settings) -> SplineCurve:
     """Fit the spline to these rows, and take the covariates' and clusters' effects out of them."""
     cells = given if given.cluster is None else cluster_effects.averaged(given)
     rough, start = roughly_adjusted_for_covariates(cells)
@@ -67,13 +69,17 @@ def _fitted(given: Sample, settings: Settings) -> Curve:
     return _curve(Runs(fitted, settings), rows=rows, posterior=posterior, given=given)
 
 
-def _curve(runs: Runs, rows: Sample, posterior: Posterior, given: Sample) -> Curve:
-    reweighted = _reweighted(runs, posterior)
-    curve = Curve(runs, rows, reweighted, nobs=given.size, posterior=posterior, given=given)
-    if not given.is_plain or (weighted := constant_cv.weighted(runs)) is None:
-        return curve
-    alternative = replace(Curve.of(weighted), posterior=weighted.spline)
-    return replace(curve, constant_cv=alternative)
+def _curve(runs: Runs, rows: Sample, posterior: Posterior, given: Sample) -> SplineCurve:
+    weighted = constant_cv.weighted(runs) if given.is_plain else None
+    return SplineCurve(
+        runs=runs,
+        given=given,
+        rows=rows,
+        reweighted=_reweighted(runs, posterior),
+        nobs=given.size,
+        posterior=posterior,
+        constant_cv=None if weighted is None else SplineCurve.through(weighted),
+    )
 
 
 def _reweighted(runs: Runs, fit: Posterior) -> Runs:

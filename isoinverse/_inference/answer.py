@@ -13,10 +13,9 @@ from .._data.columns import row_labels
 from .._data.sample import Sample
 from .._data.table import Table
 from .._diagnostics import data_range
-from .._estimators import relative, targets
 from .._estimators.declaration import Method
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve
 from .._numerics.guards import ROUNDING
 from .._paper.gasser_sroka import Source
 from .._text import digits, wording
@@ -102,12 +101,8 @@ class FitRecord(NamedTuple):
         return cls(
             method=estimate.method,
             nobs=curve.nobs,
-            effect=targets.words(
-                target_value,
-                settings.relative,
-                rising,
-                curve.runs.family.has_trials,
-                parametric=estimate.method.assumes_a_curve,
+            effect=estimate.method.effect(
+                target_value, settings.relative, rising, curve.runs.family.has_trials
             ),
             point=point,
             std_err=std_err,
@@ -197,23 +192,12 @@ class Answer:
         assert self.estimate.line is not None
         return sorted(self.curve.scale.to_user(self.estimate.line.x[[0, -1]]).tolist())
 
-    def predict(self, x: Array, covariates: Array | None = None, by_spline: bool = False) -> Array:
+    def predict(self, x: Array, covariates: Array | None = None, smooth: bool = False) -> Array:
         """The curve at ``x``: where the covariates are held, or else at those given."""
-        curve = self.curve
-        unit = self.curve.scale.to_unit(x)
-        if curve.assumed is not None:
-            return curve.scale.y_to_user(curve.assumed(held_within(curve, unit)))
-        fit = curve.spline if by_spline else self.estimate.fitted
-        fitted = fit(unit)
-        if curve.runs.sample.has_control:
-            by_spline = by_spline or curve.by_spline
-            at_controls = relative.ends(curve)[0] if by_spline else curve.runs.isotonic.fit[0]
-            fitted = np.where(unit == -np.inf, at_controls, fitted)
-        if covariates is not None:
-            with np.errstate(divide="ignore"):
-                linear = curve.runs.family.link(fitted)
-            fitted = curve.runs.family.mean(linear + covariates @ curve.spline.effects)
-        return np.where(np.isnan(unit), np.nan, curve.scale.y_to_user(fitted))
+        curve = self.curve.smooth if smooth else self.curve
+        unit = curve.scale.to_unit(x)
+        fitted = curve.scale.y_to_user(curve.predict(unit, covariates))
+        return np.where(np.isnan(unit), np.nan, fitted)
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -272,10 +256,3 @@ class Answer:
 
 def fitted_only(answers: Sequence[Answer]) -> list[Answer]:
     return [answer for answer in answers if not answer.failed]
-
-
-def held_within(curve: Curve, x: Array) -> Array:
-    """The x at which an assumed curve is read: it is held beyond both the runs and the bounds."""
-    doses = curve.runs.levels.finite.x
-    first = -np.inf if curve.floor else min(doses[0], 0.0)
-    return np.where(x == -np.inf, x, x.clip(first, max(doses[-1], 1.0)))

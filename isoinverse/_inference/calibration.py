@@ -13,15 +13,12 @@ from scipy.special import fdtrc
 from .._data import labels
 from .._data.table import Table
 from .._diagnostics import monotone
-from .._fitting import cluster_effects
-from .._fitting.runs import Curve
+from .._fitting.curve import Curve, ReadingLimits
 from .._numerics.guards import ROUNDING, TINY
 from .._text.findings import some_of
 from .._typing import Array
 from ..exceptions import AssumptionWarning
-from . import prediction_limits
 from .answer import cut_words
-from .prediction_limits import ReadingLimits
 from .readings import Readings
 
 STATUSES = np.array(
@@ -87,14 +84,14 @@ def calibrate(
         if (curve := curves.get(label)) is None:
             continue
         samples = samples[count[samples] > 0]
-        limits = ReadingLimits(curve, alpha)
-        unit = 1.0 if readings.weighted else prediction_limits.reading_weight(curve)
-        inverted.put(samples, _read_off(curve, mean[samples], size[samples], unit, limits))
+        limits = curve.smooth.reading_limits(alpha, readings.weighted)
+        inverted.put(samples, _read_off(curve, mean[samples], size[samples], limits))
         if count[samples].max(initial=0) > 1:
             rows = np.flatnonzero(np.isin(sample, samples) & is_present)
             y, weight = readings.y[rows], readings.size[rows]
-            is_wild = _discordant(curve, y, weight, unit, sample[rows], mean)[sample[rows]]
-            alone = _read_off(curve, y[is_wild], weight[is_wild], unit, limits)
+            is_wild = _discordant(curve, y, weight, readings.weighted, sample[rows], mean)
+            is_wild = is_wild[sample[rows]]
+            alone = _read_off(curve, y[is_wild], weight[is_wild], limits)
             _hold_each_reading(inverted, sample[rows][is_wild], alone)
         _leave_censored_open(inverted, curve, readings, samples)
 
@@ -156,43 +153,37 @@ def _frame(
 
 
 def _discordant(
-    curve: Curve, y: Array, size: Array, unit: Any, sample: Array, means: Array
+    curve: Curve, y: Array, size: Array, weighted: bool, sample: Array, means: Array
 ) -> Array:
     """For each sample, whether an F test finds that its readings scatter too much."""
-    spline, family = curve.spline, curve.runs.family
     y = curve.scale.y_to_unit(y)
     means = curve.scale.y_to_unit(means)
-    heights = spline(spline.x)
-    noise = (
-        spline.noise(spline.x)
-        if curve.runs.sample.cluster is None
-        else cluster_effects.within(curve)[0]
-    )
-    variance = np.interp(y, heights, noise / unit) * family.variance(means[sample])
+    noise, _ = curve.smooth.reading_noise(y, weighted)
+    variance = noise * curve.runs.family.variance(means[sample])
     count = np.maximum(np.bincount(sample, minlength=len(means)), 1)
     pooled = np.bincount(sample, variance, len(means)) / count
     squares = np.bincount(sample, size * (y - means[sample]) ** 2, len(means)) / (pooled + TINY)
-    df = np.interp(np.nan_to_num(means), heights, np.minimum(spline.noise_df(spline.x), 1e6))
+    _, df = curve.smooth.reading_noise(np.nan_to_num(means), weighted)
     within_df = np.maximum(count - 1, 1)
     return (count > 1) & (fdtrc(within_df, df, squares / within_df) < DISCORD_ALPHA)
 
 
-def _read_off(curve: Curve, y: Array, size: Array, unit: Any, limits: ReadingLimits) -> Inverted:
-    """Invert readings of any ``size``. Each weighs its size times the ``unit`` along the grid."""
+def _read_off(curve: Curve, y: Array, size: Array, limits: ReadingLimits) -> Inverted:
+    """Invert readings of any ``size``."""
     inverted = Inverted.blank(len(y))
     for one_size in np.unique(size).tolist():
         rows = np.flatnonzero(size == one_size)
         rows = rows[np.argsort(y[rows])]  # each search then runs straight through its table
-        inverted.put(rows, _invert(curve, y[rows], one_size * unit, limits))
+        inverted.put(rows, _invert(curve, y[rows], one_size, limits))
     return inverted
 
 
-def _invert(curve: Curve, readings: Array, weight: Any, limits: ReadingLimits) -> Inverted:
-    """Invert readings of one weight, and cut the limits at the ends of the range."""
+def _invert(curve: Curve, readings: Array, size: float, limits: ReadingLimits) -> Inverted:
+    """Invert readings of one size, and cut the limits at the ends of the range."""
     scale, floor = curve.scale, curve.floor
     level = scale.y_to_unit(readings)
-    point = limits.estimates(level)
-    near, far = limits(level, weight)  # to the untreated end, and from it
+    point = curve.smooth.inverse(level)
+    near, far = limits(level, size)  # to the untreated end, and from it
 
     is_before = point < floor - ROUNDING
     is_beyond = point > 1 + ROUNDING

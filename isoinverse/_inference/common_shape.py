@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._data.aligning import Aligner
-from .._data.settings import Settings
 from .._estimators import spline
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate
-from .._fitting.runs import Curve
+from .._fitting.settings import Settings
 from .._fitting.shifts import Shifts
+from .._fitting.spline_curve import SplineCurve
 from .._text.findings import Finding, caution, note
 from .._typing import Array
 from . import pipeline
@@ -107,7 +107,7 @@ class CommonShape:
         return figures
 
 
-def _for_a_group(curve: Curve, common: Estimate) -> Estimate:
+def _for_a_group(curve: SplineCurve, common: Estimate) -> Estimate:
     """The common curve's estimate, with the error of one group's shift in its interval."""
     shifted = spline.fit(curve, common.target)
     estimate = replace(common, curve=curve, interval=shifted.interval, crossing=shifted.crossing)

@@ -14,7 +14,8 @@ from .._estimators.estimate import REFERENCE_ALPHA, Estimate
 from .._estimators.one_stage import OSP
 from .._estimators.spline import SPLINE
 from .._estimators.two_stage import PBTSP
-from .._fitting.runs import Curve, Runs
+from .._fitting.runs import Runs
+from .._fitting.spline_curve import IsotonicCurve
 from .._numerics.family import Family
 from .._numerics.levels import FINE_GRID
 from .._paper.variance_function import squared_residuals
@@ -76,7 +77,7 @@ def _has_local_variance(runs: Runs) -> bool:
     if runs.settings.variance is not None or runs.settings.sigma is not None:
         return False
     return (
-        variance_checks.is_heteroscedastic(Curve.of(runs))
+        variance_checks.is_heteroscedastic(IsotonicCurve.of(runs))
         and len(squared_residuals(runs.levels)) > 2
     )
 
@@ -94,8 +95,9 @@ def _objection(estimate: Estimate) -> Finding | None:
         return note("runs_far_apart")
     if estimate.kind == "bootstrap":
         return next(iter(interval_checks.against_the_spline(estimate)), None)
-    if estimate.nuisance.variance > MOST_VARIANCE_RATIO * estimate.curve.spline.noise(
-        estimate.point
+    if (
+        estimate.nuisance.variance
+        > MOST_VARIANCE_RATIO * estimate.curve.checking_spline.spline.noise(estimate.point)
     ):
         return note("noisier_elsewhere")
     return None

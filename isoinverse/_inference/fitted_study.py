@@ -13,16 +13,16 @@ import numpy as np
 
 from .._data import options, untreated_end
 from .._data.aligning import Aligner
-from .._data.settings import Settings
 from .._data.table import Table
-from .._diagnostics.goodness_of_fit import Test, lack_of_fit
 from .._estimators import methods, targets
 from .._estimators.declaration import UNASSIGNED, Method
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._estimators.spline import SPLINE
 from .._fitting import steps
 from .._fitting.runs import Runs
+from .._fitting.settings import Settings
 from .._machine.workers import for_each_group
+from .._numerics.figures import Test
 from .._spline import borrowing
 from .._text.findings import Finding, caution, note
 from .._text.wording import worded
@@ -142,7 +142,7 @@ class FittedStudy:
         """The test of fit of each group, whose curve is that of its first target."""
         fitted = ((group, fitted_only(answers)) for group, answers in self.by_group.items())
         return {
-            group: lack_of_fit(answers[0].curve)
+            group: answers[0].curve.test_of_fit()
             if answers
             else Test("none: no curve could be fitted")
             for group, answers in fitted
@@ -280,7 +280,7 @@ def _answers(
             outcome = outcomes[key][index] if key in outcomes else groups[key]
             assert not isinstance(outcome, Runs)  # a group that had runs has an outcome
             if isinstance(outcome, Unfit):
-                effect = targets.words(target, study.relative, parametric=method.assumes_a_curve)
+                effect = method.effect(target, study.relative)
                 if names.group is None:
                     raise Unfit(f"{names.title(effect, group)} by {method.name}: {outcome}")
                 record = FitRecord(method, len(table.frame if rows is None else rows), effect)

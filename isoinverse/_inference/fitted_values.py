@@ -43,11 +43,11 @@ def of_fit(answers: Sequence[Answer], table: Table) -> list[Places]:
     ]
 
 
-def values(places: Sequence[Places], size: int, by_spline: bool = False) -> Array:
+def values(places: Sequence[Places], size: int, smooth: bool = False) -> Array:
     """The fitted values of so many rows. A row that no curve predicts is NaN."""
     predicted = np.full(size, np.nan)
     for at in places:
-        predicted[at.rows] = at.answer.predict(at.x, at.covariates, by_spline)
+        predicted[at.rows] = at.answer.predict(at.x, at.covariates, smooth)
     return predicted
 
 
@@ -112,6 +112,6 @@ def _count_outside(answer: Answer, x: Array) -> int:
     control = answer.curve.scale.control_x if answer.sample.has_control else np.nan
     run_x = run_x[run_x != control]
     beyond = (x < min(lower, run_x[0]) - slack) | (x > max(upper, run_x[-1]) + slack)
-    if answer.curve.floor or (answer.curve.by_spline and answer.curve.spline.decay):
-        beyond &= ~(answer.curve.scale.to_unit(x) < 0)  # the curve reaches down to the controls
+    if answer.curve.reaches_controls:
+        beyond &= ~(answer.curve.scale.to_unit(x) < 0)
     return int(np.count_nonzero(beyond & (x != control)))

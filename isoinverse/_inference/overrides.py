@@ -15,15 +15,10 @@ import numpy as np
 
 from .._diagnostics import monotone, residual_checks
 from .._estimators import spline, targets
-from .._estimators.estimate import (
-    NOTHING,
-    REFERENCE_ALPHA,
-    Estimate,
-    Target,
-    within_bounds,
-)
+from .._estimators.estimate import NOTHING, REFERENCE_ALPHA, Estimate, within_bounds
 from .._estimators.lr import LR
 from .._fitting.runs import Runs
+from .._fitting.target import Target
 from .._numerics.guards import ROUNDING, t_quantile
 from .._text.findings import caution, note
 

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._diagnostics import checks, monotone, stages
-from .._estimators import relative
 from .._estimators.declaration import Method
 from .._estimators.estimate import Estimate
 from .._estimators.spline import SPLINE
 from .._fitting import steps
-from .._fitting.runs import Curve, Runs
+from .._fitting.curve import Curve
+from .._fitting.runs import Runs
+from .._fitting.spline_curve import IsotonicCurve
 from .._fitting.stage_shift import StageShift
 from .._text.findings import Finding, note
 from ..exceptions import Unfit
@@ -78,7 +79,7 @@ def unchecked(method: Method, runs: Runs) -> list[Estimate]:
 
 def planners(method: Method, runs: Runs) -> list[Estimate]:
     """Estimates to plan the paper's next stage from, with the direction taken as it stands."""
-    curve = Curve.of(runs)
+    curve = IsotonicCurve.of(runs)
     return [_as_directed(method, curve, index) for index in range(len(runs.settings.targets))]
 
 
@@ -101,7 +102,7 @@ def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
     target = method.target(curve, index)
     kind = curve.runs.settings.relative
     if kind is not None and kind.needs_a_span:
-        baseline, top = relative.ends(curve)
+        baseline, top = curve.checking_spline.ends
         has_span = top > baseline and monotone.is_clear(curve.reweighted, from_controls=True)
         target = replace(target, no_span=not has_span)
     return overrides.at_the_target(replace(method.fit(curve, target), chosen=method))
@@ -138,7 +139,7 @@ def _from_the_baseline(rising: Estimate) -> Estimate:
     """
     curve, best = rising.curve, rising
     means = monotone.in_parts(curve.runs.levels).mean
-    change = rising.target.level - relative.ends(curve)[0]
+    change = rising.target.level - curve.checking_spline.ends[0]
     ends_lower = means[-1] < means[0]
     reached_only_downward = rising.beyond and means.min() < means[0] - change
     if not curve.runs.sample.directed and (ends_lower or reached_only_downward):

@@ -14,11 +14,11 @@ from scipy import stats
 from .._data import gather, groups, options, table, untreated_end
 from .._data.censoring import Limits
 from .._data.sample import FEWEST_X, Sample
-from .._data.settings import Settings
-from .._estimators import relative as relative_kinds
 from .._estimators import targets as target_values
-from .._estimators.relative import RelativeKind
+from .._fitting import relative as relative_kinds
+from .._fitting.relative import RelativeKind
 from .._fitting.runs import Runs
+from .._fitting.settings import Settings
 from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array, Seed

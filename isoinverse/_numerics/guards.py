@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 # A mean this close to the target has reached it, so that rounding cannot move an estimate.
 ROUNDING = 1e-10
@@ -16,6 +16,7 @@ RELATIVE_ERROR = 1e-12
 # Added to a denominator that may be zero, or to the argument of a logarithm.
 TINY = 1e-100
 INFINITE_DF = 1e9  # stands for the infinite degrees of freedom of a known variance
+ONE_SIGMA_ALPHA = 2 * float(ndtr(-1))  # a standard error is half the interval at this alpha
 
 
 def t_quantile(tail: Any, df: Any) -> Any:

@@ -90,7 +90,11 @@ class Asymptotic:
     def of(
         cls, line: Line, target: float, variance: float, slope: float, chernoff_scale: float
     ) -> Asymptotic:
-        """The last three are stage one's sigma^2, f'(d0) and C n1^(-1/3)."""
+        """The interval for the x at which the second-stage line reaches the target.
+
+        Stage one supplies the ``variance`` sigma^2, the ``slope`` f'(d0), and the
+        ``chernoff_scale`` C n1^(-1/3).
+        """
         # With m runs shared equally between L and U, these are 1 / (m half-width^2) and 1 / m.
         of_slope = 1 / (line.weight @ (line.x - line.centre) ** 2)
         middle = (line.x[0] + line.x[-1]) / 2

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from .._numerics.family import Family
+from .._numerics.figures import Parameter, Test
 from .._numerics.guards import INFINITE_DF, ROUNDING, TINY, t_quantile
 from .._numerics.levels import Levels
 from .._typing import Array
@@ -30,13 +31,25 @@ class Level(NamedTuple):
     by_top: float = 0.0
 
 
-class Parameter(NamedTuple):
-    """One parameter of a curve, with its standard error and confidence limits."""
+class Units(Protocol):
+    """Converts parameters from the unit scale to the user's units."""
 
-    estimate: float
-    std_err: float
-    lower: float
-    upper: float
+    @property
+    def origin(self) -> float:
+        """The x at which the formula's right side is zero."""
+
+    @property
+    def x_unit(self) -> float:
+        """How far x moves for one unit of the formula's right side."""
+
+    def response(self, one: Parameter) -> Parameter:
+        """Convert a value of the response."""
+
+    def x(self, one: Parameter) -> Parameter:
+        """Convert a value of x."""
+
+    def slope(self, log_steepness: Parameter, rise: float) -> dict[str, Parameter]:
+        """Convert and name the slope of a sigmoid that has this rise."""
 
 
 class KnownNoise(NamedTuple):
@@ -51,7 +64,7 @@ class Residuals(NamedTuple):
 
     dispersion: float  # the variance of a run of unit weight; for counts, a multiple of theirs
     df: float  # of the dispersion; infinite if it is not estimated
-    test: tuple[str, float, float, float, float]  # the name, statistic, two df and p-value
+    test: Test
     has_trend: bool  # the curve fits significantly better than a constant
 
     @classmethod
@@ -73,17 +86,17 @@ class Residuals(NamedTuple):
         residual_df = misfit_df + scatter_df
 
         dispersion, df = noise.variance or 1.0, np.inf
-        test = ("none: the curve has as many parameters as there are distinct x", *[np.nan] * 4)
+        test = Test("none: the curve has as many parameters as there are distinct x")
         if family.counts and not noise.can_be_tested:
-            test = ("none: the counts are too small", *[np.nan] * 4)
+            test = Test("none: the counts are too small")
         elif family.counts and residual_df > 0:
             pvalue = float(chdtrc(residual_df, squares))
-            test = ("Pearson chi-square", squares, residual_df, np.inf, pvalue)
+            test = Test("Pearson chi-square", squares, residual_df, np.inf, pvalue)
             if pvalue < FIT_ALPHA:
                 dispersion, df = squares / residual_df, residual_df
         elif noise.variance is not None and misfit_df > 0:
             statistic = misfit / noise.variance
-            test = ("chi-square", statistic, misfit_df, np.inf, chdtrc(misfit_df, statistic))
+            test = Test("chi-square", statistic, misfit_df, np.inf, chdtrc(misfit_df, statistic))
         elif not family.counts and noise.variance is None:
             if residual_df < 1:
                 raise Unfit(
@@ -92,18 +105,18 @@ class Residuals(NamedTuple):
                 )
             dispersion, df = max(squares / residual_df, ROUNDING**2), residual_df
             if scatter <= ROUNDING**2 * levels.weight.sum():
-                test = ("none: no replicates show the noise", *[np.nan] * 4)
+                test = Test("none: no replicates show the noise")
             elif misfit_df > 0:
                 statistic = misfit / misfit_df / (scatter / scatter_df)
                 pvalue = fdtrc(misfit_df, scatter_df, statistic)
-                test = ("lack-of-fit F", statistic, misfit_df, scatter_df, pvalue)
+                test = Test("lack-of-fit F", statistic, misfit_df, scatter_df, pvalue)
 
         flat = np.full(len(levels), np.average(levels.mean, weights=levels.weight))
         deviances = (family.deviance(levels.mean, family.possible(one)) for one in (flat, fitted))
         explained = max(float(levels.weight @ np.subtract(*deviances)), 0) / (dispersion + TINY)
         trend_pvalue = fdtrc(parameters - 1, min(df, INFINITE_DF), explained / (parameters - 1))
         has_trend = trend_pvalue < (TREND_ALPHA if parameters == 2 else STRICT_TREND_ALPHA)
-        return cls(dispersion, df, test, bool(has_trend))  # type: ignore[arg-type]
+        return cls(dispersion, df, test, bool(has_trend))
 
     def quantile(self, alpha: float) -> float:
         """The critical value of a two-sided test: Student's t, or normal for a known dispersion."""
@@ -147,6 +160,17 @@ class AssumedCurve:
 
     def reading_limits(self, reading: Array, weight: Array, alpha: float) -> tuple[Array, Array]:
         """The confidence limits for the x of unknown samples, from readings of these weights."""
+        raise NotImplementedError
+
+    def parameters(self, units: Units, alpha: float) -> dict[str, Parameter]:
+        """The rows of ``curve_params``, in the user's units."""
+        raise NotImplementedError
+
+    def asymptotes(self) -> tuple[Array, Array]:
+        """The means at the untreated end and at the other, and their standard errors.
+
+        Only a curve whose method supports relative targets needs them.
+        """
         raise NotImplementedError
 
     def crossing(self, response: Array) -> Array:

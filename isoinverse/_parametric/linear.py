@@ -17,11 +17,12 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import WLS
 
 from .._numerics.family import Family
+from .._numerics.figures import Parameter
 from .._numerics.guards import NEGLIGIBLE, TINY
 from .._numerics.levels import Levels
 from .._typing import Array
 from ..exceptions import Unfit
-from .curve import AssumedCurve, CrossingLimits, KnownNoise, Level, Parameter, Residuals
+from .curve import AssumedCurve, CrossingLimits, KnownNoise, Level, Residuals, Units
 
 GRID_POINTS = 4001  # at which the prediction band is tabulated, to read unknowns off it
 LINK_NAMES = {"CLogLog": "complementary log-log", "LogLog": "log-log"}
@@ -115,8 +116,9 @@ class StraightLine(AssumedCurve):
             upper[alike] = np.interp(reading[alike], below, x, right=np.inf)
         return lower, upper
 
-    def parameters(self, origin: float, x_unit: float, alpha: float) -> dict[str, Parameter]:
-        """The intercept at the x of ``origin``, and the slope per ``x_unit``, with Wald limits."""
+    def parameters(self, units: Units, alpha: float) -> dict[str, Parameter]:
+        """The intercept and the slope, with Wald limits."""
+        origin, x_unit = units.origin, units.x_unit
         estimates = {
             "intercept": (self.coef[0] + self.coef[1] * origin, self.error(origin)),
             "slope": (self.coef[1] * x_unit, np.sqrt(self.cov[1, 1]) * abs(x_unit)),

@@ -21,11 +21,12 @@ from scipy.optimize import leastsq
 from scipy.special import expit, logit
 
 from .._numerics.family import Family
+from .._numerics.figures import Parameter
 from .._numerics.guards import NEGLIGIBLE, RELATIVE_ERROR, TINY
 from .._numerics.levels import Levels
 from .._typing import Array
 from ..exceptions import Unfit
-from .curve import AssumedCurve, CrossingLimits, KnownNoise, Level, Parameter, Residuals
+from .curve import AssumedCurve, CrossingLimits, KnownNoise, Level, Residuals, Units
 from .profile import Profile
 from .starting_values import Lattice, Row
 
@@ -194,6 +195,15 @@ class Logistic(AssumedCurve):
             family.mean(family.link(mean) - margin),
             family.mean(family.link(mean) + margin),
         )
+
+    def asymptotes(self) -> tuple[Array, Array]:
+        return self.theta[:2], np.sqrt(abs(np.diag(self.cov)[:2]))
+
+    def parameters(self, units: Units, alpha: float) -> dict[str, Parameter]:
+        bottom, top = sorted(units.response(self.parameter(end, alpha)) for end in (BOTTOM, TOP))
+        midpoint = units.x(self.parameter(MIDPOINT, alpha))
+        slope = units.slope(self.parameter(LOG_STEEPNESS, alpha), self.top - self.bottom)
+        return {"bottom": bottom, "top": top, "midpoint": midpoint} | slope
 
     def parameter(self, index: int, alpha: float) -> Parameter:
         """One of the four parameters with its profile limits. One that is fixed has none."""

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._fitting.cluster_effects import averaged
-from .._inference import prediction_limits
 from .._inference.answer import Answer
 from .._numerics.guards import ROUNDING
 from .._typing import Array
@@ -16,7 +15,6 @@ from . import canvas
 from .canvas import GREY, position, text
 
 BAND_MARGIN = 0.6  # of the data's height: a band that flares at an end must not flatten the data
-CURVE_POINTS = 300  # at which an assumed curve is drawn
 MOST_CLUSTERS = 100  # that are drawn
 RARE = 0.01  # a proportion below this cannot be seen on a linear axis
 LOG_MARGIN = 2.0  # a factor, beyond the data
@@ -90,76 +88,49 @@ def draw_curve(
 ) -> None:
     """The curve of one group's ``answers``, on an x axis that holds all those ``on_axis``."""
     answer = answers[0]
-    to_y, fitted = answer.curve.scale.y_to_user, answer.estimate.fitted
     look: dict[str, Any] = {"color": "black", "linewidth": 1.2}
     if style:
         look |= {"color": style[0], "linestyle": style[2], "marker": style[1], "markevery": []}
         look["label"] = text(answer.table.names.of_group(answer.group, " = "))
-    if answer.curve.assumed is not None:
-        _draw_assumed_curve(ax, answers, on_axis, alpha, style, look)
+    if answer.curve.is_isotonic:
+        _draw_steps(ax, answer, look)
         return
-    if not answer.curve.by_spline:
-        x = answer.curve.runs.levels.finite.x
-        fit = fitted(x)
-        corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
-        ax.step(
-            position(answer, x[corners]),
-            to_y(fit[corners]),
-            where="post",
-            **{"label": "isotonic fit"} | look,
-        )
-        return
-    spline = answer.curve.spline
-    unit = spline.x[spline.x >= min(map(canvas.least_drawn, answers))]
-    zero = canvas.zero_of(on_axis)
-    windows = [one.estimate.window(alpha) for one in asked(answers) if alpha]
+    curve, to_y = answer.curve.smooth, answer.curve.scale.y_to_user
+    start = min(map(canvas.least_drawn, answers))
+    unit = curve.grid(start)
+    windows = [one.estimate.window(alpha) for one in asked(answers) if alpha and curve.by_spline]
     limits = np.clip(np.ravel(windows), unit[0], unit[-1])
-    if zero is not None and answer.sample.has_control:  # on to the break, and over it
-        gap = answer.curve.scale.to_unit(canvas.break_of(on_axis, zero))
-        unit = np.r_[-np.inf, spline.x[spline.x >= gap]]
+    zero = canvas.zero_of(on_axis)
+    if zero is not None and answer.sample.has_control and curve.fits_controls:
+        gap = curve.scale.to_unit(canvas.break_of(on_axis, zero))
+        unit = np.r_[-np.inf, curve.grid(gap)]  # on to the break, and over it
     unit = np.union1d(unit, limits)
     x = position(answer, unit, zero)
-    y = to_y(spline(unit))
-    if unit[0] == -np.inf:
-        y[0] = answer.predict(np.array([answer.curve.scale.control_x]))[0]
-    ax.plot(x, y, **{"label": "spline fit"} | look)
-    if alpha is None:
-        return
-    # The band of the curve alone: the error of a relative level is in the interval only.
-    _shade(ax, x, [*to_y(prediction_limits.band(answer.curve, unit, alpha, limits))], style, alpha)
-
-
-def _draw_assumed_curve(
-    ax: Any,
-    answers: list[Answer],
-    on_axis: list[Answer],
-    alpha: float | None,
-    style: Any,
-    look: dict[str, Any],
-) -> None:
-    """Draw a parametric curve out to its bounds, with the spline faintly behind it."""
-    answer = answers[0]
-    assumed, spline, scale = answer.curve.assumed, answer.curve.spline, answer.curve.scale
-    assert assumed is not None
-    start = min(map(canvas.least_drawn, answers))
-    unit = np.linspace(start, max(spline.x[-1], 1.0), CURVE_POINTS)
-    zero = canvas.zero_of(on_axis)
-    if zero is not None and answer.sample.has_control and assumed.fits_controls:
-        gap = scale.to_unit(canvas.break_of(on_axis, zero))
-        unit = np.r_[-np.inf, np.linspace(gap, unit[-1], CURVE_POINTS)]
-    x = position(answer, unit, zero)
-    label = f"{answer.record.method.name} fit"
-    ax.plot(x, scale.y_to_user(assumed(unit)), **{"label": label} | look)
-
-    of_spline = spline.x[spline.x >= max(start, spline.lowest)]
-    faint = {"color": style[0] if style else canvas.GREEN, "alpha": 0.45, "zorder": 1.8}
-    y = scale.y_to_user(spline(of_spline))
-    ax.plot(
-        position(answer, of_spline), y, linewidth=2.4, label=None if style else "spline", **faint
-    )
+    y = np.where(unit == -np.inf, curve.predict(unit), curve(unit))
+    ax.plot(x, to_y(y), **{"label": f"{answer.record.method.name} fit"} | look)
+    if not curve.by_spline:
+        _draw_checking_spline(ax, answer, start, style)
     if alpha is not None:
-        _, *edges = assumed.band(unit, alpha)
-        _shade(ax, x, [scale.y_to_user(edge) for edge in edges], style, alpha)
+        # The band of the curve alone: the error of a relative level is in the interval only.
+        _shade(ax, x, [*to_y(curve.band(unit, alpha, limits))], style, alpha)
+
+
+def _draw_steps(ax: Any, answer: Answer, look: dict[str, Any]) -> None:
+    """Draw the isotonic fit."""
+    x = answer.curve.runs.levels.finite.x
+    fit = answer.curve(x)
+    corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
+    y = answer.curve.scale.y_to_user(fit[corners])
+    ax.step(position(answer, x[corners]), y, where="post", **{"label": "isotonic fit"} | look)
+
+
+def _draw_checking_spline(ax: Any, answer: Answer, start: float, style: Any) -> None:
+    """Draw the spline faintly, behind the curve that it checks."""
+    check = answer.curve.checking_spline
+    unit = check.grid(max(start, check.spline.lowest))
+    look = {"color": style[0] if style else canvas.GREEN, "alpha": 0.45, "zorder": 1.8}
+    y = answer.curve.scale.y_to_user(check(unit))
+    ax.plot(position(answer, unit), y, linewidth=2.4, label=None if style else "spline", **look)
 
 
 def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:

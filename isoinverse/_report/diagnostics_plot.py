@@ -100,8 +100,8 @@ def _variance(ax: Any, answer: Answer, alpha: float) -> str:
     )
     finite = runs.levels.finite.x
     x = np.linspace(finite[0], finite[-1], 200)
-    noise = estimate.curve.spline.noise if estimate.curve.by_spline else runs.noise.at
-    used = unit * noise(x) * runs.family.variance(estimate.fitted(x))
+    noise = runs.noise.at if estimate.curve.is_isotonic else estimate.curve.noise
+    used = unit * noise(x) * runs.family.variance(estimate.curve(x))
     ax.plot(position(answer, x), used, color="black", linewidth=1.2, label="assumed")
     if not runs.family.counts and 0 < 4 * used.min() < used.max():
         ax.set_yscale("log")
@@ -120,7 +120,7 @@ def _interval(ax: Any, answer: Answer, alpha: float) -> str:
         ax.hist(position(answer, interval.replicates), bins=40, color=BLUE, alpha=0.8)
         ax.margins(y=0.2)  # room for the legend
         title, y_label = "Bootstrap", "resamples"
-    elif isinstance(interval, CrossingLimits):
+    elif answer.record.method.assumes_a_curve:
         title, y_label = "Profile", "distance from target (t)"
         _parametric_profile(ax, answer, interval, alpha)
     elif isinstance(interval, Crossing):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +16,12 @@ from .._inference.fitted_study import FittedStudy
 from .._inference.potency import is_dilution
 from .._inference.remarks import cautions
 from .._machine.pickling import release
-from .._numerics.guards import INFINITE_DF
-from .._paper.gasser_sroka import Source
 from .._spline.observations import ABOVE, BELOW
 from .._text import escaping
 from .._text.digits import plain
+from .._text.prose import in_groups, listed
 from ..exceptions import without_numpy
+from . import nonparametric_text, parametric_text
 from .report_table import effects
 
 REFERENCE = (
@@ -68,11 +68,6 @@ ADJUSTMENTS = {  # by the names that statsmodels' multipletests takes
     ("fdr_tsbky", "fdr_2sbky", "fdr_twostage"): "two-stage Benjamini-Krieger-Yekutieli",
     ("fdr_gbs",): "Gavrilov-Benjamini-Sarkar",
 }
-SOURCES: dict[Source | None, str] = {
-    Source.REPLICATES: "the replicates",
-    Source.PSEUDO_RESIDUALS: "Gasser-Sroka pseudo-residuals",
-    Source.PSEUDO_RESIDUALS_AND_REPLICATES: "Gasser-Sroka pseudo-residuals and the replicates",
-}
 
 
 class Comparison(NamedTuple):
@@ -101,16 +96,17 @@ def paragraph(
     """The whole paragraph: the data, the estimand, the method, the checks, and what to cite."""
     answers, table, common = whole.answers, whole.study.table, whole.common
     fitted = fitted_only(answers)
+    prose = parametric_text if whole.methods[0].assumes_a_curve else nonparametric_text
     sentences = [
         _data(fitted, table),
-        _estimand(fitted, table, common),
-        *_estimators(fitted, alpha),
+        _estimand(fitted, table, common, prose),
+        *(_estimators(fitted, alpha) if whole.asked or prose is nonparametric_text else ()),
         *_stages(fitted),
-        *_noise(fitted, common),
+        *_noise(fitted, common, prose),
         *_options(fitted, table),
         *_potencies(whole),
         *_lack_of_fit(whole),
-        *_verdict_of_the_spline(fitted),
+        *prose.verdict(fitted),
         *(_comparison(made, whole) for made in comparisons),
         *_unknowns(calibration, table),
         *_exceptions(answers, alpha),
@@ -126,24 +122,12 @@ def paragraph(
     return text
 
 
-def _listed(words: Iterable[str]) -> str:
-    """The distinct words as a list in prose, such as "a, b and c"."""
-    *others, last = dict.fromkeys(words)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def _listed_effects(effects: Iterable[str]) -> str:
     """Words that all have in common are said once, as in "10% and 50% extra risk"."""
     parts = [effect.partition("% ") for effect in dict.fromkeys(effects)]
     if len(endings := {ending for *_, ending in parts}) == 1 and parts[0][1]:
-        return f"{_listed(f'{share}%' for share, *_ in parts)} {endings.pop()}"
-    return _listed("".join(part) for part in parts)
-
-
-def _in_groups(holds: Mapping[Any, bool]) -> str:
-    """In how many groups something holds, unless it does in all or none."""
-    count = sum(holds.values())
-    return f" in {count:,} of the {len(holds):,} groups" if 0 < count < len(holds) else ""
+        return f"{listed(f'{share}%' for share, *_ in parts)} {endings.pop()}"
+    return listed("".join(part) for part in parts)
 
 
 def _data(fitted: list[Answer], table: Table) -> str:
@@ -173,7 +157,7 @@ def _data(fitted: list[Answer], table: Table) -> str:
             f", in {len(sizes)} stages of {', '.join(map(str, sizes[:-1]))} and {sizes[-1]} runs"
         )
     if table.groups is not None:
-        columns = _listed(map(str, names.listed or [names.group]))
+        columns = listed(map(str, names.listed or [names.group]))
         text += f", for {len(table.members):,} groups by {columns}"
     if table.control_group is not None:
         text += f", with {table.control_group} as their shared control"
@@ -184,60 +168,22 @@ def _data(fitted: list[Answer], table: Table) -> str:
     return f"{text}."
 
 
-def _estimand(fitted: list[Answer], table: Table, common: str | None) -> str:
+def _estimand(fitted: list[Answer], table: Table, common: str | None, prose: Any) -> str:
     """The sentences on what was assumed of the curve, and what was estimated."""
     names, curve = table.names, fitted[0].curve
-    assumed = f"The mean response was assumed to be monotone in {names.right_side}"
-    if curve.assumed is not None:
-        assumed = _assumed_curve(fitted, table)
-    elif common == "shape":
-        assumed += ", with one curve for all groups, shifted along that axis"
-    else:
-        assumed += ", with no parametric form"
-    if curve.by_spline and not curve.runs.family.is_linear:
-        assumed += f", and was fitted with the {curve.runs.family.link_name} link"
+    assumed = prose.model(fitted, table, common)
     if np.isnan(fitted[0].target):
         what = "the curve and the shifts between groups" if common == "shape" else "that curve"
         return f"{assumed}. We estimated {what}."
     if curve.runs.settings.relative is None:
-        levels = _listed(plain(answer.target) for answer in fitted)
+        levels = listed(plain(answer.target) for answer in fitted)
         return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
-    end = f"the fitted response at the {table.start or 'lowest'} {names.x}"
-    baselines = _listed("the controls" if answer.sample.has_control else end for answer in fitted)
-    if curve.assumed is not None:
-        baselines = "the asymptote at the untreated end"
+    baselines = prose.baseline(fitted, table)
     asked = _listed_effects(answer.record.effect for answer in fitted)
     return (
         f"{assumed}. We estimated the {names.x} for {asked}, "
         f"measured from {baselines}, allowing for the error of that baseline."
     )
-
-
-def _assumed_curve(fitted: list[Answer], table: Table) -> str:
-    """The sentence, without its full stop, that names a parametric curve and how it was fitted."""
-    curves = [answer.curve.assumed for answer in fitted if answer.curve.assumed is not None]
-    family = curves[0].family
-    criterion = f"{family.title} maximum likelihood" if family.counts else "least squares"
-    text = (
-        f"The mean response was assumed to follow {_listed(one.description for one in curves)} in "
-        f"{table.names.right_side}, which was fitted by {criterion}"
-    )
-    if not curves[0].fits_controls and any(answer.sample.has_control for answer in fitted):
-        text += ", without the controls"
-    return text
-
-
-def _verdict_of_the_spline(fitted: list[Answer]) -> list[str]:
-    """What the spline made of a parametric fit's estimates."""
-    checked = [a for a in fitted if a.curve.assumed and not np.isnan(a.target + a.estimate.point)]
-    if not checked:
-        return []
-    opening = "As a check, a monotone spline with no parametric form was fitted to the same data."
-    differing = sum(answer.estimate.has("spline_differs") for answer in checked)
-    if not differing:
-        return [f"{opening} Within the range of the data, it did not contradict the results."]
-    where = "" if len(checked) == 1 else f" in {differing:,} of the {len(checked):,} cases"
-    return [f"{opening} Its estimate lay outside the 95% interval{where}."]
 
 
 def _estimator(record: FitRecord) -> str:
@@ -251,8 +197,6 @@ def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
     for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
         kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
         how_many = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
-        if not has_targets and fitted[0].curve.assumed is not None:
-            continue  # the sentence on the curve has said how it was fitted
         opening = f"Estimates{how_many} were found by inverting" if has_targets else "The curve was"
         sentences.append(f"{opening} {how}.")
         text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
@@ -287,7 +231,7 @@ def _stages(fitted: list[Answer]) -> list[str]:
         remedy = remedy if shifted[0].estimate.is_widened else ""
         sentences.append(f"The responses shifted significantly between the two stages{remedy}.")
     if from_stage_one := [a for a in fitted if a.record.stages == 1 < a.sample.last_stage]:
-        runs = _listed(f"{answer.record.nobs:,}" for answer in from_stage_one)
+        runs = listed(f"{answer.record.nobs:,}" for answer in from_stage_one)
         subject = (
             "The result rests"
             if len(from_stage_one) == len(fitted)
@@ -324,7 +268,7 @@ def _lack_of_fit(whole: FittedStudy) -> list[str]:
     ends = sorted(test.pvalue for test in made)
     least, most = (f"{p:.2g}" if p >= 0.001 else "below 0.001" for p in (ends[0], ends[-1]))
     outcome = f"p was {least}" if least == most else f"p ran from {least} to {most}"
-    where = _in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
+    where = in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
     names = " or ".join(dict.fromkeys(test.test for test in made))
     return [f"The fit was checked{where} by a {names} test, and {outcome}."]
 
@@ -357,62 +301,26 @@ def _unknowns(calibration: Calibration | None, table: Table) -> list[str]:
     ]
 
 
-def _noise(fitted: list[Answer], common: str | None) -> list[str]:
-    """The sentences on the variance, and on the slope if the interval used one."""
-    settings, sentences = fitted[0].curve.runs.settings, []
-    splined = [answer.curve.spline for answer in fitted if answer.curve.by_spline]
-    by_the_paper = [a for a in fitted if not (a.curve.by_spline or a.curve.assumed)]
-    is_parametric = fitted[0].curve.assumed is not None
-    if fitted[0].curve.runs.family.counts:
-        if any(fit.df.min() < INFINITE_DF == fit.df.max() for fit in splined):
-            sentences.append("Fits with and without overdispersion were averaged.")
-        inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
-        if any(inflated.values()):
-            where = _in_groups(inflated)
-            remedy = "Finney's heterogeneity factor" if is_parametric else "quasi-likelihood"
-            sentences.append(f"Overdispersion was found{where}, and allowed for by {remedy}.")
-    elif settings.sigma is not None:
-        sentences.append(f"The standard deviation of a run was taken as known, {settings.sigma:g}.")
-    else:
-        if is_parametric or (splined and settings.variance == "constant"):
-            sentences.append("The variance was taken to be constant.")
-        elif splined:
-            changes = {a.group: a.record.variance_changes for a in fitted if a.curve.by_spline}
-            text = (
-                "The variance was estimated by a model average too, and was not assumed constant."
-            )
-            if any(changes.values()):
-                text += f" It changed along the curve{_in_groups(changes)}."
-            sentences.append(text)
-        models = (
-            (answer.record.variance, answer.estimate.nuisance.is_local) for answer in by_the_paper
-        )
-        for source, is_local in dict.fromkeys(models):
-            how = "as a smooth function of x" if is_local else "as a constant"
-            sentences.append(f"The variance was estimated from {SOURCES[source]}, {how}.")
-    if any(answer.estimate.kind in ("wald", "asymptotic") for answer in by_the_paper):
-        known = settings.slopes is not None
-        sentences.append(
-            f"The slope was {'taken as known' if known else 'from a local-quadratic fit'}."
-        )
-    if common == "shape":
-        sentences.append("Parallelism was judged by a score test of slope, gain and offset.")
-    if common == "noise":
-        sentences.append(
-            "The groups' variances were moderated toward one another by empirical Bayes."
-        )
-    if (widening := max((fit.widening for fit in splined), default=1)) > 1:
-        sentences.append(
-            f"Standard errors were multiplied by {widening:.3g} for the adaptive design."
-        )
-    return sentences
+def _noise(fitted: list[Answer], common: str | None, prose: Any) -> list[str]:
+    """The sentences on the variance."""
+    runs = fitted[0].curve.runs
+    sentences = prose.variance(fitted) if runs.settings.sigma is None else []
+    if runs.settings.sigma is not None:
+        sentences = [
+            f"The standard deviation of a run was taken as known, {runs.settings.sigma:g}."
+        ]
+    inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
+    if any(inflated.values()):
+        where = in_groups(inflated)
+        sentences.append(f"Overdispersion was found{where}, and allowed for by {prose.REMEDY}.")
+    return sentences + prose.details(fitted, common)
 
 
 def _options(fitted: list[Answer], table: Table) -> list[str]:
     """The sentences on covariates, clusters, censoring and outliers."""
     sentences = []
     if table.covariates is not None:
-        names = _listed(map(str, table.covariates.data))
+        names = listed(map(str, table.covariates.data))
         held_at = table.held_at.replace("'", "")
         sentences.append(f"The fit was adjusted additively for {names}, held at {held_at}.")
     if "cluster" in table.columns:

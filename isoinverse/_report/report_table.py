@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimators import targets
 from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
@@ -96,9 +95,7 @@ def effects(answers: Sequence[Answer], target_count: int) -> list[str]:
         words.append(
             directed.pop()
             if len(directed) == 1
-            else targets.words(
-                first.target, relative, parametric=first.record.method.assumes_a_curve
-            )
+            else first.record.method.effect(first.target, relative)
         )
     return words
 

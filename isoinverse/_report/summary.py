@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._data.table import Names, Table
 from .._estimators.estimate import REFERENCE_ALPHA
-from .._estimators.relative import RelativeKind
+from .._fitting.relative import RelativeKind
 from .._inference import coefficients, curve_parameters
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
@@ -48,12 +49,10 @@ def summarise(
         tables += _potencies(whole.potencies, alpha)
     # The paper's intervals are made of their nuisance figures. The spline's is not.
     splined = [a for a in fitted if a.record.method.fits_a_spline and not keys.in_columns]
-    by_the_paper = [
-        answer for answer in fitted if not (answer.curve.by_spline or answer.curve.assumed)
-    ]
+    by_the_paper = [answer for answer in fitted if answer.curve.is_isotonic]
     tables += [_nuisance(some, keys) for some in (by_the_paper, splined) if some]
-    if fitted[0].curve.assumed is not None:
-        tables.append(_curve_parameters(answers, table, alpha))
+    if len(parameters := curve_parameters.frame(answers, table, alpha)):
+        tables.append(_curve_parameters(parameters, table, alpha))
     if table.covariates is not None:
         tables.append(_covariates(answers, table, alpha))
     if with_a_line := [answer for answer in fitted if answer.estimate.line]:
@@ -135,7 +134,7 @@ def _model(fitted: list[Answer], table: Table) -> Facts:
     if (relative := curve.runs.settings.relative) is not None:
         end = f"{table.start or 'lowest'} {table.names.x}"
         start = _shared("controls" if answer.sample.has_control else end for answer in fitted)
-        start = start if curve.assumed is None else "asymptote"
+        start = "asymptote" if fitted[0].record.method.assumes_a_curve else start
         further.append(["Relative target:", relative.name, "Baseline:", start])
     if (side := table.columns.get("censored")) is not None:
         further.append(
@@ -215,9 +214,8 @@ def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
     return Grid([["Covariates", "coef", "std err", *limit_headings(alpha)], *rows])
 
 
-def _curve_parameters(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:
+def _curve_parameters(frame: pd.DataFrame, table: Table, alpha: float) -> Grid:
     """The table of an assumed curve's parameters. One that the model fixes has no limits."""
-    frame = curve_parameters.frame(answers, table, alpha)
     keys = table.names.parts(table.names.listed or table.names.group)
     rows = [[*keys, "Curve parameter", "estimate", "std err", *limit_headings(alpha)]]
     for *labels, estimate, std_err, lower, upper in frame.itertuples(index=False):
@@ -251,12 +249,8 @@ def nuisance_headings(fitted: list[Answer]) -> tuple[str, str]:
         variance = "local Gasser-Sroka var" if gasser else "local variance"
     elif any(answer.estimate.nuisance.is_local for answer in fitted):
         variance = "variance"
-    if method.fits_a_spline:
-        return variance, "spline slope"
-    if method.assumes_a_curve:
-        return variance, "fitted slope"
-    known = fitted[0].estimate.target.slope is not None
-    return variance, "known slope" if known else "local-quadratic slope"
+    known = fitted[0].curve.is_isotonic and fitted[0].estimate.target.slope is not None
+    return variance, "known slope" if known else method.slope
 
 
 def _nuisance(fitted: list[Answer], keys: Keys) -> Grid:

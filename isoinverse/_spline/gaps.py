@@ -61,7 +61,10 @@ class Gaps:
         return cls(x, down, up)
 
     def _map(self, side: int) -> tuple[Array, Array]:
-        """The corners of the broken line that takes a limit to where it is moved."""
+        """The piecewise-linear map that widens a limit, as its x before and after widening.
+
+        Within a gap whose slope is not resolved, a limit moves toward the dose on this ``side``.
+        """
         left, right = self.x[:-1], self.x[1:]
         end, start, share = (left, right, self.down) if side < 0 else (right, left, self.up)
         corner = start + constants.RAMP * (end - start)

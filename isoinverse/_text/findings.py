@@ -1,4 +1,4 @@
-"""What a check or a rule has found. ``wording.py`` has the words for each code."""
+"""What a check or a rule has found. ``catalogue.py`` has the words for each code."""
 
 from __future__ import annotations
 

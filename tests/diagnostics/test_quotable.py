@@ -9,7 +9,7 @@ import pytest
 from helpers import DOSES, assay, covers, hill, model, noted, numbers, one_stage, plate, quiet
 from scipy import stats
 
-from isoinverse._text import wording
+from isoinverse._text import catalogue
 
 
 def warning(results):
@@ -126,9 +126,9 @@ def test_the_first_note_names_the_interval_that_was_used():
 
 
 def test_every_warning_has_its_own_sentence_for_a_client():
-
-    source = " ".join(p.read_text() for p in Path(wording.__file__).parents[1].rglob("*.py"))
+    source = " ".join(p.read_text() for p in Path(catalogue.__file__).parents[1].rglob("*.py"))
     codes = set(re.findall(r'(?:caution|out_of_range)\)?\(\s*"(\w+)"', source))
-    codes -= {"contrast_of_open_spans", "no_reference"}  # these concern only compare_groups
     assert len(codes) > 25
-    assert codes <= {code for alike in wording.FOR_A_CLIENT for code in alike}
+    assert [c for c in codes if not isinstance(catalogue.WORDS[c], catalogue.Caveat)] == []
+    with pytest.raises(TypeError, match="for_a_client"):
+        catalogue.Caveat("A warning with no sentence for a client.")

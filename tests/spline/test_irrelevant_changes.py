@@ -79,7 +79,13 @@ def test_a_change_in_the_ninth_digit(family, design, seed):
 @few
 @given(seeds, st.floats(2, 50), st.sampled_from(["span", "difference"]))
 def test_an_offset_of_each_plate_that_cancels(design, seed, size, relative):
-    """The effects are random, so they must first be large enough to be told from the noise."""
+    """The effects are random, so they must first be large enough to be told from the noise.
+
+    The smaller offsets are still shrunk a little, and the plates' gains take up what is left of
+    them, which moves those gains by about 3%. A span depends on the gains, and with three plates
+    its limits rest on two degrees of freedom, so they move by about as much of their distance
+    apart. Only the estimate, and a difference, are therefore held to the closer tolerance.
+    """
     data, _ = study("gaussian", design, seed)
     offsets = np.array([-1, 0.2, 0.8])[data["plate"]]
     small, large = (
@@ -87,4 +93,5 @@ def test_an_offset_of_each_plate_that_cancels(design, seed, size, relative):
         for options in [{"relative": relative, "clusters": "plate"}]
         for by in (0.5, size)
     )
-    assert_allclose(large, small, atol=0.03 * np.ptp(small))
+    assert_allclose(large[0], small[0], atol=0.03 * np.ptp(small))
+    assert_allclose(large, small, atol=(0.05 if relative == "span" else 0.03) * np.ptp(small))

@@ -15,14 +15,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._data import options
-from .._fitting import cluster_effects
-from .._fitting.runs import Curve
 from .._numerics.family import Family
 from .._spline.pivot import Pivot
 from .._text.digits import percent, plain
 from .._text.findings import Finding, caution, note
 from ..exceptions import Unfit, bad_input
-from .estimate import Target
+from . import cluster_effects
+from .spline_curve import SplineCurve
+from .target import Target
 
 BASELINE_ALPHA = 0.005  # the chance that a baseline of zero is told from zero, on a given side
 # An end is on a plateau if the last fifth of the range holds less than this share of the rise.
@@ -54,7 +54,7 @@ class RelativeKind:
     uses_the_noise: ClassVar[bool] = False  # it rests on the variance, and not on the curve alone
     depends_on_zero: ClassVar[bool] = False  # it changes if a constant is added to the response
 
-    def target(self, curve: Curve, value: float) -> Target:
+    def target(self, curve: SplineCurve, value: float) -> Target:
         """The level on the unit scale, with its derivative in each response that it rests on."""
         raise NotImplementedError
 
@@ -90,7 +90,7 @@ class RelativeKind:
         """Whether the target is the same from either end of the range."""
         return False
 
-    def findings(self, curve: Curve) -> list[Finding]:
+    def findings(self, curve: SplineCurve) -> list[Finding]:
         """What may make such a target mean less than it seems on this curve."""
         return []
 
@@ -100,8 +100,8 @@ class Span(RelativeKind):
 
     name, needs_a_span = "span", True
 
-    def target(self, curve: Curve, value: float) -> Target:
-        baseline, top = ends(curve)
+    def target(self, curve: SplineCurve, value: float) -> Target:
+        baseline, top = curve.ends
         first, last = curve.runs.levels.x[[0, -1]]
         level = float(curve.runs.family.possible(baseline + value * (top - baseline)))
         return Target(level, baseline_and_top=((first, 1 - value), (last, value)))
@@ -127,7 +127,7 @@ class Span(RelativeKind):
     def is_symmetric(self, value: float) -> bool:
         return value == 0.5
 
-    def findings(self, curve: Curve) -> list[Finding]:
+    def findings(self, curve: SplineCurve) -> list[Finding]:
         open_ends = [] if has_levelled_off(curve) else [curve.spline.x[-1]]
         if not (curve.runs.sample.has_control or has_levelled_off(curve, end=0)):
             open_ends.append(curve.spline.x[0])
@@ -139,9 +139,9 @@ class Control(RelativeKind):
 
     name, depends_on_zero = "control", True
 
-    def target(self, curve: Curve, value: float) -> Target:
+    def target(self, curve: SplineCurve, value: float) -> Target:
         """baseline * (1 +/- value); for extra risk, baseline + value * (1 - baseline)."""
-        baseline = curve.scale.y_to_user(ends(curve)[0])
+        baseline = curve.scale.y_to_user(curve.ends[0])
         rising = curve.scale.y_unit > 0
         level, by_baseline = curve.runs.family.changed(baseline, value, rising)
         if level == baseline:
@@ -171,7 +171,7 @@ class Control(RelativeKind):
     def is_benchmark(self, value: float, family: Family) -> bool:
         return family.has_trials and value <= BENCHMARK_RISK
 
-    def findings(self, curve: Curve) -> list[Finding]:
+    def findings(self, curve: SplineCurve) -> list[Finding]:
         return [] if _baseline_is_clear_of_zero(curve) else [caution("baseline_near_zero")]
 
 
@@ -180,8 +180,8 @@ class Difference(RelativeKind):
 
     name = "difference"
 
-    def target(self, curve: Curve, value: float) -> Target:
-        return from_the_baseline(curve, ends(curve)[0] + value / abs(curve.scale.y_unit))
+    def target(self, curve: SplineCurve, value: float) -> Target:
+        return from_the_baseline(curve, curve.ends[0] + value / abs(curve.scale.y_unit))
 
     def true_level(self, curve: TrueCurve, value: float) -> float:
         return curve.baseline + curve.direction * value
@@ -206,7 +206,7 @@ class StandardDeviations(RelativeKind):
 
     name, uses_the_noise = "sd", True
 
-    def target(self, curve: Curve, value: float) -> Target:
+    def target(self, curve: SplineCurve, value: float) -> Target:
         """baseline + value * sd, with the error of that standard deviation."""
         baseline, spline = curve.runs.levels[:1], curve.spline
         variance = spline.noise(baseline.x)[0]
@@ -251,47 +251,27 @@ def checked(name: Any) -> RelativeKind | None:
     return None if name is None else KINDS[options.choice("relative", name, KINDS)]
 
 
-def from_the_baseline(curve: Curve, level: float, by_baseline: float = 1.0) -> Target:
+def from_the_baseline(curve: SplineCurve, level: float, by_baseline: float = 1.0) -> Target:
     """A level on the unit scale that rests on the baseline alone, with this derivative in it."""
     baseline = (curve.runs.levels.x[0], by_baseline)
     return Target(float(curve.runs.family.possible(level)), baseline_and_top=(baseline,))
 
 
-def ends(curve: Curve) -> tuple[float, float]:
-    """The baseline, which is the mean of any controls, and the response at the highest x."""
-    fit, sample = curve.spline, curve.runs.sample
-    baseline, top = curve.runs.family.mean(np.array([fit.at_controls, fit.linear[-1]]))
-    if sample.has_control and sample.censored is None:
-        baseline = _control_mean(curve)
-    return float(baseline), float(top)
-
-
-def _control_mean(curve: Curve) -> float:
-    """The mean of the controls, less the effects of any covariates and clusters.
-
-    Counts in which none or all responded keep that mean, since no effect can be seen in them.
-    """
-    observed = curve.rows.levels.mean[0]
-    if curve.runs.family.counts and curve.runs.family.variance(observed) == 0:
-        return float(observed)
-    return float(curve.runs.levels.mean[0])
-
-
-def has_levelled_off(curve: Curve, end: int = 1) -> bool:
+def has_levelled_off(curve: SplineCurve, end: int = 1) -> bool:
     """Whether the spline is flat in the last fifth of the range, or with ``end=0`` the first."""
-    baseline, top = ends(curve)
+    baseline, top = curve.ends
     fifth = curve.spline.predictor.basis.warp.inverse(np.array([0.8, 1] if end else [0, 0.2]))
     return bool(np.ptp(curve.spline(fifth)) <= PLATEAU * (top - baseline))
 
 
-def starts_level(curve: Curve) -> bool:
+def starts_level(curve: SplineCurve) -> bool:
     """Whether the spline is flat at the lowest dose, or starts where a count can go no further."""
-    baseline, top = ends(curve)
+    baseline, top = curve.ends
     room = baseline - curve.runs.family.mean(-np.inf)
     return has_levelled_off(curve, end=0) or bool(room <= PLATEAU * (top - baseline))
 
 
-def _baseline_is_clear_of_zero(curve: Curve) -> bool:
+def _baseline_is_clear_of_zero(curve: SplineCurve) -> bool:
     """Whether the mean baseline differs from zero, or else that of every cluster does."""
     if curve.runs.family.counts:
         return True

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._data import options
+from .._data.censoring import Limits
 from .._numerics.family import Family
 from .._spline.observations import Borrowed
 from .._typing import Array
 from ..exceptions import bad_input
-from . import options
-from .censoring import Limits
 
 if TYPE_CHECKING:
-    from .._estimators.relative import RelativeKind
+    from .relative import RelativeKind
 
 SETTINGS = ("variance", "sigma", "slope", "n_boot", "robust")
 FIT_OPTIONS = (*SETTINGS, "rng")
