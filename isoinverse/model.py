@@ -264,6 +264,7 @@ class InverseRegression(OfOneRelease, Model):
         progress: bool = True,
         common: str | None = None,
         reference: Any = None,
+        fixed: Mapping[str, float] | None = None,
         **unknown: Any,
     ) -> InverseRegressionResults:
         """Estimate where the response reaches each target.
@@ -281,9 +282,9 @@ class InverseRegression(OfOneRelease, Model):
             scale, or the four-parameter logistic. The spline checks them, and ``"auto"`` never
             chooses them. A name may be in any case.
         variance : {"constant", "local"}, optional
-            ``"local"`` lets the variance change with x. By default the spline lets it follow
-            the response as far as the data suggest, and the other methods take it to be constant,
-            unless ``"auto"`` chose them and the variance is found to change.
+            ``"local"`` lets the variance change with x. By default the spline and the parametric
+            fits let it follow the response as far as the data suggest. The other methods take it
+            to be constant, unless ``"auto"`` chose them and the variance is found to change.
         sigma : float, optional
             The known standard deviation of a run of unit weight.
         slope : float or sequence of float, optional
@@ -303,12 +304,17 @@ class InverseRegression(OfOneRelease, Model):
             What the groups share. With ``"noise"`` each group's variance is moderated toward the
             others', which shortens the intervals of a screen. With ``"shape"`` there is one curve,
             shifted along the formula's scale for each group, as in a potency assay: two doses a
-            group suffice, and ``compare_groups`` needs no target.
+            group suffice, and ``compare_groups`` needs no target. After ``"linear"`` or
+            ``"logistic"`` that is a parallel-line assay.
         reference : label, optional
             With ``common="shape"``, the group that is the standard. Every potency is relative to
             it, and it is the default of ``compare_groups`` and ``parallelism``. By default the
             potencies are relative to the first group. With a list of groups it is a label of the
             last column, matched within the others.
+        fixed : dict, optional
+            For ``"logistic"``, the parameters that are known: any of ``bottom`` and ``top``, the
+            lower and the upper asymptote, and ``hill_slope``, which is negative if the curve
+            falls.
 
         Returns
         -------
@@ -332,7 +338,7 @@ class InverseRegression(OfOneRelease, Model):
         """
         known = (*FIT_OPTIONS, "n_jobs", "progress", "common", "reference")
         options.refuse_unknown(unknown, known, "fit")
-        settings = self._study.settings(variance, sigma, slope, n_boot, rng, robust)
+        settings = self._study.settings(variance, sigma, slope, n_boot, rng, robust, fixed)
         n_jobs = workers.checked_jobs(n_jobs)
         try:
             fitted = FittedStudy.of(

@@ -88,6 +88,24 @@ class Aligner:
         log_factor = self.table.transform.log * self.table.transform.factor
         return replace(sample, scale=replace(sample.scale, log_factor=log_factor))
 
+    def unshifted(self, direction: str) -> Sample:
+        """All the rows as one Sample on the table's own axis, with no group moved."""
+        table = self.table
+        is_off_axis = np.isinf(self.x) & np.isfinite(table.transform(table.columns["x"]))
+        x = np.where(is_off_axis, self.x, table.columns["x"])
+        sample = standardise(
+            table.columns | {"x": x, "group": self.group},
+            transform=table.transform,
+            bounds=table.bounds,
+            direction=self.direction,
+            family=self.family,
+            x_name=table.names.x,
+            members=self.rows,
+            x_direction=self.x_direction,
+            fewest_x=2,
+        )
+        return replace(sample, directed=direction != "auto")
+
     def stretched(self, factors: Array, shifts: Array) -> Aligner:
         """Spread each group's x about their mean by its factor, and start from these shifts."""
         x = self.x.copy()
@@ -97,11 +115,11 @@ class Aligner:
         x[dosed] = centre + factors[group] * (x[dosed] - centre)
         return replace(self, x=x, first_shifts=shifts)
 
-    def check_covariates(self) -> None:
+    def check_covariates(self, sample: Sample) -> None:
         """Refuse covariates that cannot be told from the curve, or from the shifts."""
         if self.table.covariates is None:
             return
-        sample, _ = self.sample(self.first_shifts).trials_pooled()
+        sample, _ = sample.trials_pooled()
         names = self.table.covariates.names
         confounding.check(sample, names, self.table.names.x)
         confounding.check_against_groups(sample, names)
@@ -130,11 +148,6 @@ def _refuse(table: Table) -> None:
         raise Unfit(
             f'common="shape" takes a column or its log, and not {table.names.right_side}. Compute '
             "that as a column of its own."
-        )
-    if table.bounds is not None:
-        raise Unfit(
-            'bounds cannot be combined with common="shape", whose curve reaches as far as any '
-            "group's runs show it. Leave out bounds."
         )
     if len(table.members) > MOST_SHIFTS:
         raise Unfit(

@@ -55,6 +55,7 @@ class Column:
     cautions: tuple[str, ...] = ()
     marked: Array | None = None  # the side on which each of an expression's rows is censored
     listed: bool = False  # it is one of a list of columns that name the groups together
+    through_origin: bool = False  # it is the predictor of a formula that has no intercept
 
 
 # The rows, and their columns by role: "y", "x" and those of PER_ROW that were given.
@@ -129,6 +130,7 @@ def from_formula(
         what=columns.describe(name),
         function=None if right.outside is None else right,
         terms=parsed.terms,
+        through_origin=not parsed.has_intercept,
     )
     y = response(parsed.response, frame, extra.get("weights"), censored)
     if parsed.failures is not None:
@@ -245,6 +247,7 @@ class Formula:
     failures: Expression | None  # of cbind(successes, failures)
     predictor: Expression
     terms: list[list[Expression]]  # the covariates, each a product of factors
+    has_intercept: bool
 
 
 def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: Family) -> Formula:
@@ -254,7 +257,7 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
     left, right = _sides(text, frame)
     if not left:
         raise bad_input(f"formula={text!r} must have one response on the left of the ~.")
-    codes = [[right]] if right in frame.columns else _terms(text, right)
+    codes, has_intercept = ([[right]], True) if right in frame.columns else _terms(text, right)
     if any(re.match(r"offset\s*\(", code) for term in codes for code in term):
         raise bad_input(f"formula={text!r} has an offset. {family.for_an_offset}")
     left_side, *failures = (expressions.read(c, frame, scope) for c in _counts(left, frame, family))
@@ -280,7 +283,7 @@ def parse(text: Any, frame: pd.DataFrame, scope: patsy.EvalEnvironment, family: 
                 f"the term {label} is determined by the predictor {name!r}. Leave it out: the "
                 "curve takes any monotone shape."
             )
-    return Formula(left_side, failures[0] if failures else None, predictor, terms)
+    return Formula(left_side, failures[0] if failures else None, predictor, terms, has_intercept)
 
 
 def _sides(text: str, frame: pd.DataFrame) -> tuple[str, str]:
@@ -327,8 +330,8 @@ def _names_a_column(tree: ast.expr, frame: pd.DataFrame) -> bool:
     return any(isinstance(name, str) and name in frame.columns for name in names)
 
 
-def _terms(text: str, right: str) -> list[list[str]]:
-    """The code of each factor in each term of the right side, by patsy's rules."""
+def _terms(text: str, right: str) -> tuple[list[list[str]], bool]:
+    """The code of each factor in each term of the right side, and whether it has an intercept."""
     advice = f"For arithmetic, wrap it in I(...), as in I({right})."
     try:
         model = patsy.ModelDesc.from_formula(right)
@@ -345,7 +348,7 @@ def _terms(text: str, right: str) -> list[list[str]]:
         raise bad_input(f"formula={text!r} would silently drop {dropped}. {advice}")
     if not terms:
         raise bad_input(f"formula={text!r} has 0 predictors. Write 'response ~ predictor'.")
-    return terms
+    return terms, patsy.INTERCEPT in model.rhs_termlist
 
 
 def _dropped(right: str, kept: set[str]) -> str | None:

@@ -283,6 +283,7 @@ def standardise(
     x_name: str,
     members: Array | None = None,
     x_direction: int = 1,
+    fewest_x: int = FEWEST_X,
 ) -> Sample:
     """Make a Sample of the ``members`` of a Table's ``columns``: sorted, rescaled and rising."""
     user_x = columns["x"] if members is None else columns["x"][members]
@@ -345,7 +346,8 @@ def standardise(
         scatter=taken.get("scatter"),
         batches="batch" in taken,
     ).settled()
-    if len(sample.levels.finite) < FEWEST_X:  # values may coincide once they are on the unit scale
+    # Values may coincide once they are on the unit scale.
+    if len(sample.levels.finite) < fewest_x:
         raise _too_few(x_name, sample.levels.finite.x, has_controls)
     return sample
 

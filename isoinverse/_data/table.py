@@ -100,6 +100,7 @@ class Table:
     start: str | None  # the untreated end, if the user gave it or the controls show it
     controls_lack_x: bool  # the rows of the control group were given none
     left_side: Expression | None  # of the formula, unless it is a bare column
+    through_origin: bool  # the formula has no intercept
 
     @property
     def held(self) -> list[str]:
@@ -288,6 +289,7 @@ def check(
         start=start,
         controls_lack_x=bool(placing),
         left_side=given["y"].function and given["y"].function.afresh(),
+        through_origin=given["x"].through_origin,
     )
     return replace(table, cautions=(*table.cautions, *_without_controls(table)))
 

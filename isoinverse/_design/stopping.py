@@ -13,10 +13,10 @@ import numpy as np
 
 from .._data.options import Tuning
 from .._data.sample import FEWEST_X, Sample
-from .._diagnostics import monotone
 from .._estimators import methods, sequential, spline
 from .._estimators.declaration import Method, Region
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
+from .._fitting import trend
 from .._fitting.runs import Runs
 from .._fitting.settings import Goal, Settings
 from .._fitting.spline_input import FEWEST_TO_STOP, may_stop
@@ -173,7 +173,7 @@ class StoppingRule:
             index = next((index for index, x in enumerate(steps) if len(x)), None)
             if index is None:
                 continue
-            if reaches is wanted or not monotone.rises(
+            if reaches is wanted or not trend.rises(
                 runs.levels.binned, runs.family, runs.noise, SURE_TREND
             ):
                 x = outward.step(reaches.max(axis=0), scale, self.bounds, self.levels, size)
@@ -205,7 +205,7 @@ class StoppingRule:
         before = self._earlier(sample, runs / 4, estimate.target.index)
         if before is None or now.width <= STALLED * before[1].width:
             return Ending.NOT_YET
-        is_hopeless = runs >= PATIENCE and not monotone.is_clear(estimate.curve.reweighted)
+        is_hopeless = runs >= PATIENCE and not trend.is_clear(estimate.curve.reweighted)
         return Ending.PLATEAU if is_hopeless or is_flat(estimate, self.alpha) else Ending.NOT_YET
 
     def _is_believed(self, sample: Sample, estimate: Estimate, now: Progress) -> bool:

@@ -27,6 +27,11 @@ class Check(NamedTuple):
 
     run: Run
     of_target: bool = False  # otherwise it concerns the curve, whatever the target
+    needs_own_runs: bool = True  # more than a group of two doses has, on a curve that it shares
+
+    def __call__(self, estimate: Estimate) -> list[Finding]:
+        can_run = estimate.curve.can_be_checked or not self.needs_own_runs
+        return self.run(estimate) if can_run else []
 
 
 def _either(nonparametric: Run | None, parametric: Run | None) -> Run:
@@ -50,7 +55,8 @@ CHECKS = (
     Check(_either(None, assumed_curve.against_the_spline), of_target=True),
     Check(recording.censored_end, of_target=True),
     Check(interval_checks.convergence),
-    Check(assumed_curve.natural_response),
+    Check(_either(None, assumed_curve.form), needs_own_runs=False),
+    Check(assumed_curve.omitted_response, needs_own_runs=False),
     Check(recording.binary_response),
     Check(recording.share_of_a_transformation),
     Check(recording.tied_at_a_limit),
@@ -58,15 +64,15 @@ CHECKS = (
     Check(recording.identical_repeats),
     Check(recording.ranks_or_running_totals),
     Check(residual_checks.set_aside),
-    Check(variance_checks.overdispersion),
+    Check(variance_checks.overdispersion, needs_own_runs=False),
     Check(variance_checks.large_counts),
     Check(variance_checks.variance_function),
     Check(variance_checks.constant_cv),
     Check(_either(variance_checks.unequal_variance, assumed_curve.unequal_variance)),
     Check(residual_checks.outliers),
     Check(covariate_checks.sideways),
-    Check(monotone.turn),
-    Check(_either(goodness_of_fit.misfit, assumed_curve.misfit)),
+    Check(_either(monotone.turn, assumed_curve.turn)),
+    Check(_either(goodness_of_fit.misfit, assumed_curve.misfit), needs_own_runs=False),
     Check(residual_checks.serial_correlation),
     Check(variance_checks.cumulative_counts),
 )
@@ -78,7 +84,7 @@ def of_target(estimate: Estimate) -> Estimate:
         return estimate
     for check in CHECKS:
         if check.of_target:
-            estimate = estimate.noted(*check.run(estimate))
+            estimate = estimate.noted(*check(estimate))
     return estimate
 
 
@@ -87,6 +93,6 @@ def of_curves(estimates: list[Estimate]) -> list[Estimate]:
     by_curve: dict[int, tuple[Finding, ...]] = {}
     for estimate in estimates:
         if (key := id(estimate.curve.runs)) not in by_curve:
-            each = (check.run(estimate) for check in CHECKS if not check.of_target)
+            each = (check(estimate) for check in CHECKS if not check.of_target)
             by_curve[key] = tuple(note for notes in each for note in notes)
     return [replace(one, findings=by_curve[id(one.curve.runs)]) for one in estimates]

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._data.table import Table
 from .._estimators.estimate import Estimate
+from .._fitting import trend
 from .._fitting.curve import Curve
 from .._fitting.relative import has_levelled_off, starts_level
 from .._text.digits import plain, significant
 from .._text.findings import Finding, caution, note, out_of_range
-from . import monotone
 
 LARGEST_PROPORTION = 1.05  # that noise may give
 
@@ -40,8 +40,12 @@ def _not_reached(estimate: Estimate, target: float) -> Finding:
     at = curve.within_reach(end)
     if estimate.method.assumes_a_curve:
         at = curve.within_reach(estimate.point)
+        if curve.is_extrapolated(at):
+            code = f"curve_{code}"
         reaches_it_later = np.isfinite(estimate.point)
         advice = [note("widen_to_extrapolate" if reaches_it_later else "beyond_the_asymptote")]
+        if estimate.has("no_slope_but_a_limit"):
+            advice = []
     elif _ends_on_a_plateau(estimate):
         height = curve.scale.y_to_user(curve(np.array([end]))[0])
         advice = [note("levelled_off", height=height), *_blank_advice(estimate)]
@@ -59,7 +63,7 @@ def _ends_on_a_plateau(estimate: Estimate) -> bool:
     curve = estimate.curve
     if not curve.by_spline or estimate.beyond != "above_range":
         return False
-    return monotone.is_clear(curve.reweighted) and has_levelled_off(curve.checking_spline)
+    return trend.is_clear(curve.reweighted) and has_levelled_off(curve.checking_spline)
 
 
 def _blank_advice(estimate: Estimate) -> list[Finding]:
@@ -85,7 +89,8 @@ def _cut_limits(estimate: Estimate, table: Table, alpha: float) -> list[Finding]
     near_is_cut, far_is_cut = np.array(estimate.cut(alpha)) & ~is_users_bound
     near_code, far_code = scale.ordered(("cut_lower", "cut_upper"))
     findings = []
-    if near_is_cut:
+    is_cut_at_zero = curve.floor and curve.is_extrapolated(-np.inf)  # a bound of 0 on a log axis
+    if near_is_cut and not is_cut_at_zero:
         start = -np.inf if curve.floor else 0.0
         if estimate.target.is_relative and (curve.floor or estimate.target.has_baseline_on_axis):
             findings.append(out_of_range("cut_at_baseline", start))
@@ -106,11 +111,13 @@ def _is_benchmark(estimate: Estimate) -> bool:
 
 
 def _below_the_doses(estimate: Estimate, alpha: float) -> list[Finding]:
-    """A note if the interval reaches where the spline is only a Hill curve to the controls."""
+    """A note if the interval reaches between the controls and the lowest dose."""
     curve = estimate.curve
-    if not (curve.by_spline and curve.reaches_controls):
+    if not curve.reaches_controls or curve.is_extrapolated(-np.inf):
         return []
-    return [note("below_the_doses")] if estimate.limits(alpha)[0] < curve.spline.lowest else []
+    lowest = curve.spline.lowest if curve.by_spline else curve.runs.levels.finite.x[0]
+    code = "below_the_doses" if curve.by_spline else "curve_below_the_doses"
+    return [note(code)] if estimate.limits(alpha)[0] < lowest else []
 
 
 def _controls_advice(curve: Curve, end: float) -> list[Finding]:
@@ -131,11 +138,7 @@ def _without_controls(estimate: Estimate, table: Table) -> list[Finding]:
     if relative is None or relative.needs_a_span or not estimate.target.has_baseline_on_axis:
         return []
     is_untreated = table.control_group is not None or curve.scale.control_x == 0
-    if (
-        is_untreated
-        or starts_level(curve.checking_spline)
-        or not monotone.is_clear(curve.reweighted)
-    ):
+    if is_untreated or starts_level(curve.checking_spline) or not trend.is_clear(curve.reweighted):
         return []
     gravity = caution if relative.depends_on_zero else note
     return [gravity("no_controls", curve.rows.x[0])]

@@ -30,7 +30,7 @@ SMOOTHER_IN_RANK = 0.6  # ranks are at most this rough in the order of x, for th
 
 def _readings(curve: Curve) -> Array:
     """The readings in the user's units, with the effects of any covariates left in."""
-    sample = curve.given or curve.runs.sample
+    sample = curve.given
     return sample.scale.y_to_user(sample.y[:: len(sample) // MOST_READ + 1])
 
 
@@ -58,7 +58,7 @@ def binary_response(estimate: Estimate) -> list[Finding]:
 
 def _normalised(curve: Curve) -> float | None:
     """The value that every run at the lowest x has, if the others are noisy and never have it."""
-    sample = curve.given or curve.runs.sample
+    sample = curve.given
     if not _is_measured(curve) or sample.x[1] != sample.x[0]:
         return None
     levels = sample.levels
@@ -88,9 +88,8 @@ def tied_at_a_limit(estimate: Estimate) -> list[Finding]:
     values, counts = np.unique(_readings(curve), return_counts=True)
     if len(values) <= FEWEST_OTHERS or max(counts[0], counts[-1]) < 2:
         return []
-    noise = np.sqrt(curve.runs.noise.variance / curve.runs.sample.run_weight) * abs(
-        curve.scale.y_unit
-    )
+    variance = curve.runs.noise.variance / curve.runs.sample.run_weight
+    noise = np.sqrt(variance) * abs(curve.scale.y_unit)
     for end, others, side in (0, slice(1, None), "lower_limit"), (-1, slice(-1), "upper_limit"):
         is_a_pile = counts[end] >= max(FEWEST_TIES, PILE * counts[1:-1].max())
         is_a_pile &= np.diff(values).min() < FINE_STEP * noise  # or the ties are those of rounding
@@ -145,7 +144,7 @@ def identical_repeats(estimate: Estimate) -> list[Finding]:
 def ranks_or_running_totals(estimate: Estimate) -> list[Finding]:
     """A response that never steps back may be a rank or a running total, with shared errors."""
     curve = estimate.curve
-    sample = curve.given or curve.runs.sample
+    sample = curve.given
     levels = sample.levels.finite
     if not _is_measured(curve) or not sample.is_plain or sample.last_stage > 1:
         return []

@@ -82,7 +82,7 @@ def serial_correlation(estimate: Estimate) -> list[Finding]:
 
 def outlying(curve: Curve) -> Array:
     """The positions of the outliers among the curve's rows."""
-    runs = curve.runs
+    runs = curve.runs if curve.by_spline else curve.reweighted
     if curve.rows is not curve.runs.sample:
         runs = Runs(cluster_effects.adjusted(curve.rows, curve.spline), curve.runs.settings)
     return find(runs, TO_WARN, curve.by_spline)

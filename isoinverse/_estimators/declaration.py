@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._fitting.curve import Curve
+from .._fitting.parametric_steps import Form
 from .._fitting.relative import RelativeKind
 from .._fitting.runs import Runs
 from .._fitting.spline_curve import IsotonicCurve
@@ -29,9 +30,15 @@ STOPPING_RULE, UNASSIGNED, TUNING = "a stopping rule", "unassigned runs", "tunin
 FROM_THE_NOISE = 'relative="sd"'  # a relative target that rests on the variance at the baseline
 # Every method has these unless it says that it lacks them. The link is a statsmodels family's.
 LOCAL_VARIANCE, EXPERIMENT, A_LINK = 'variance="local"', "run_experiment", "a link"
+COMMON_NOISE, COMMON_SHAPE = 'common="noise"', 'common="shape"'
+NO_INTERCEPT = "a formula with no intercept"
 USUAL_OPTIONS = (LOCAL_VARIANCE, "slope", EXPERIMENT, A_LINK)
 LEAST_SHARE = 0.1  # of a stage, for the controls: they show whether the baseline has drifted
 NARROWEST = 1e-6  # keeps the points distinct when noise-free data leave no uncertainty
+
+
+def _uncorrelated(estimate: Estimate) -> float:
+    return 0.0
 
 
 @dataclass(frozen=True)
@@ -49,17 +56,24 @@ class Method:
     size: Callable[[Estimate, float, float], float]  # the further runs for a length, at an alpha
     curve: Callable[[Runs], Curve] = IsotonicCurve.of  # what is fitted before any target is asked
     target: Callable[[Any, int], Target] = targets.target  # the level for a target's index
+    # The correlation of the curve's error at the estimate with the mean at the lowest x.
+    correlation_with_controls: Callable[[Estimate], float] = _uncorrelated
     interval: str | None = None  # the kind that it gives unless a rule overrides it
     slope: str = "local-quadratic slope"  # what a summary calls its slope at the estimate
     options: tuple[str, ...] = ()  # those that it supports, of the ones that not all methods do
     lacks: tuple[str, ...] = ()  # of the USUAL_OPTIONS
-    assumes_a_curve: bool = False  # it is parametric: it runs only if named, with no overrides
+    form: Form | None = None  # what fits its curve, if it assumes one
     fits_a_spline: bool = False  # its estimates have a posterior, and a slope to plan from
     assumes_smoothness: bool = True  # so a jump at the target needs a rule of its own
     planned_by: Method | None = None  # the method that designs its later stages, if not itself
     stages: range = ANY_STAGES  # that an experiment may have
     first_share: float = 0.5  # of the budget, that stage one gets by default
     fewest_runs: int = 2  # in a later stage, for each target
+
+    @property
+    def assumes_a_curve(self) -> bool:
+        """Whether it is parametric. It then runs only if it is named, and has no overrides."""
+        return self.form is not None
 
     def supports(self, option: str) -> bool:
         return option in self.options or (option in USUAL_OPTIONS and option not in self.lacks)

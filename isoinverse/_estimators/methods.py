@@ -9,11 +9,19 @@ import numpy as np
 
 from .._data import options
 from .._data.options import Tuning
-from .._data.sample import Sample
+from .._data.table import Table
 from .._fitting.settings import Settings
 from ..exceptions import bad_input
 from . import lr, one_stage, parametric, spline, two_stage
-from .declaration import A_LINK, FROM_THE_NOISE, LOCAL_VARIANCE, Method, Region, inside
+from .declaration import (
+    A_LINK,
+    FROM_THE_NOISE,
+    LOCAL_VARIANCE,
+    NO_INTERCEPT,
+    Method,
+    Region,
+    inside,
+)
 from .estimate import Estimate
 
 DECLARED = (
@@ -33,18 +41,20 @@ def named(name: Any) -> Method | None:
     return METHODS.get(options.choice("method", options.folded(name), ("auto", *METHODS)))
 
 
-def asked_for(settings: Settings, sample: Sample | None = None) -> list[str]:
+def asked_for(settings: Settings, table: Table | None = None) -> list[str]:
     """The options in use that not every method supports."""
     asked = {
         "relative": settings.relative is not None,
-        "clusters": sample is not None and sample.cluster is not None,
-        "a covariate": sample is not None and sample.covariates is not None,
+        "clusters": table is not None and "cluster" in table.columns,
+        "a covariate": table is not None and table.covariates is not None,
         "censored": settings.censored is not None,
         "robust": settings.robust,
         FROM_THE_NOISE: settings.relative is not None and settings.relative.uses_the_noise,
         LOCAL_VARIANCE: settings.local,
         "slope": settings.slopes is not None,
         A_LINK: settings.link is not None,
+        NO_INTERCEPT: settings.through_origin,
+        "fixed": bool(settings.fixed),
         "a curve with no target": np.isnan(settings.targets[0]),
     }
     return [option for option, wanted in asked.items() if wanted]
@@ -61,6 +71,17 @@ def refusal(method: Method, asked: Iterable[str], called: str | None = None) -> 
         words = " and to ".join(one.called for one in owners if one.supports(option))
         return f"{called or option} belongs to {words}, not to {method.name!r}."
     return None
+
+
+def alternative(method: Method, asked: Iterable[str]) -> str:
+    """What to do about the first option that the method lacks."""
+    option = next(option for option in asked if not method.supports(option))
+    if option in (A_LINK, NO_INTERCEPT):
+        without = "leave out the link" if option == A_LINK else "remove the - 1 or 0 + from it"
+        return f'Use fit("linear"), or {without}.'
+    if option == "fixed":
+        return 'Use fit("logistic"), or leave it out.'
+    return 'Use fit("spline"), or name no method.'
 
 
 def tuning(method: Method, rule: Any, beta: Any, K: Any, gamma: Any) -> Tuning:

@@ -17,6 +17,8 @@ from .._paper.local_quadratic import Slope
 from .._spline.intervals import Crossing
 from .._spline.pivot import Pivot
 from .declaration import (
+    COMMON_NOISE,
+    COMMON_SHAPE,
     FROM_THE_NOISE,
     STOPPING_RULE,
     UNASSIGNED,
@@ -149,6 +151,18 @@ def between_clusters(estimate: Estimate) -> float:
     return float(np.clip(1 - removable, 0, 0.999))
 
 
+def correlation_with_controls(estimate: Estimate) -> float:
+    """The correlation of the curve's error at the estimate with the mean at the lowest x."""
+    assert estimate.crossing is not None
+    fit, pivot = estimate.curve.spline, estimate.crossing.pivot
+    rows = fit.rows
+    first = rows.data.x == rows.data.x[0]
+    precision = rows.precision * fit.family.variance(fit.family.mean(rows.predictor)) * rows.copies
+    by_row = fit.covariances(pivot.function)[:, 0] * precision
+    loading = fit.weight @ by_row[:, first].sum(1)  # how the estimate moves with that mean
+    return float(loading / np.sqrt(fit.weight @ precision[:, first].sum(1)) / pivot.error[0])
+
+
 def separation(estimate: Estimate) -> tuple[float, float] | None:
     """The gap with none responding on one side and all on the other, if the trials have one."""
     levels = estimate.curve.runs.levels.finite
@@ -171,6 +185,7 @@ SPLINE = Method(
     fit=fit,
     design=design,
     size=size,
+    correlation_with_controls=correlation_with_controls,
     fits_a_spline=True,
     curve=steps.spline_curve,
     interval="spline",
@@ -182,7 +197,8 @@ SPLINE = Method(
         "a covariate",
         "censored",
         "robust",
-        "common",
+        COMMON_NOISE,
+        COMMON_SHAPE,
         "a curve with no target",
         "calibrate",
         "get_prediction",

@@ -12,16 +12,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from .._data.sample import Sample
+from .._data.sample import FEWEST_X, Sample
 from .._data.scale import Scale
 from .._numerics.figures import Parameter, Test
 from .._paper.gasser_sroka import Noise
 from .._spline.posterior import Posterior
 from .._typing import Array
+from . import trend
 from .runs import Runs
 
 if TYPE_CHECKING:
     from .spline_curve import SplineCurve
+
+MOST_DF = 1e6  # stands for infinite degrees of freedom, which cannot be interpolated
 
 
 class Prediction(NamedTuple):
@@ -53,6 +56,11 @@ class Curve(ABC):
 
     by_spline: ClassVar[bool] = False
     is_isotonic: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What a legend calls the curve, such as "monotone spline"."""
 
     @abstractmethod
     def __call__(self, x: Array) -> Array:
@@ -93,6 +101,25 @@ class Curve(ABC):
         """The parameters that describe the curve, if it has any, in the user's units."""
         return {}
 
+    def coefficients(self, alpha: float) -> list[Parameter]:
+        """The effect of each covariate on the user's link scale, if the curve has any."""
+        return []
+
+    @property
+    def can_be_checked(self) -> bool:
+        """Whether the group's own runs suffice for a spline, and for the other checks."""
+        return self.by_spline or len(self.runs.levels.finite) >= FEWEST_X
+
+    @property
+    def has_trend(self) -> bool:
+        """Whether the response clearly rises."""
+        return trend.is_clear(self.reweighted)
+
+    @property
+    def variance_changes(self) -> bool:
+        """Whether the fit has a variance that is not constant."""
+        return self.runs.settings.local
+
     @property
     def dispersion(self) -> Noise:
         """The noise that the intervals rest on, as one figure."""
@@ -112,6 +139,14 @@ class Curve(ABC):
     def floor(self) -> float:
         """The least x that an estimate may take: the bound, unless the curve reaches controls."""
         return 0.0
+
+    @property
+    def x_below_the_floor(self) -> float:
+        """The user's x for a limit that runs below the floor: that of the controls, or 0."""
+        has_no_controls = np.isfinite(self.scale.to_unit(self.scale.control_x))
+        return (
+            0.0 if has_no_controls and self.runs.settings.starts_at_zero else self.scale.control_x
+        )
 
     def within_reach(self, x: float) -> float:
         """The nearest x to this one at which the curve is known."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +20,8 @@ if TYPE_CHECKING:
     from .relative import RelativeKind
 
 SETTINGS = ("variance", "sigma", "slope", "n_boot", "robust")
-FIT_OPTIONS = (*SETTINGS, "rng")
+FIT_OPTIONS = (*SETTINGS, "rng", "fixed")
+FIXABLE = ("bottom", "top", "hill_slope")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Settings:
     seed: int = 0  # the same for every group, so that its answer is what it would be alone
     borrowed: Borrowed | None = None  # the noise of other groups
     link: Any = None  # of a statsmodels family, unless it is the default. Only a line uses it
+    through_origin: bool = False  # the formula has no intercept
+    fixed: Mapping[str, float] = field(default_factory=dict)  # parameters of the logistic
+    weighted: bool = False  # the user gave weights
+    starts_at_zero: bool = False  # on a log axis, the user's lower bound is 0
     sequential: bool = False  # an experiment that may stop after any stage is under way
 
     def known_variance(self, y_unit: float) -> float | None:
@@ -92,6 +99,35 @@ class Settings:
             robust=options.flag("robust", robust),
             relative=relative,
         )
+
+
+def checked_fixed(fixed: Any, family: Family, is_log_axis: bool) -> dict[str, float]:
+    """The option ``fixed``, once each name and value is known to be possible."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping):
+        raise bad_input(f'fixed={fixed!r} is not allowed: give a dict, such as {{"bottom": 0}}.')
+    for name, value in fixed.items():
+        if name not in FIXABLE:
+            raise bad_input(f"fixed has {name!r}, which is unknown. Use one of {FIXABLE}.")
+        if isinstance(value, bool) or not (isinstance(value, Real) and np.isfinite(float(value))):
+            raise bad_input(f"fixed has {name}={value!r}, which is not a finite number. Give one.")
+        if name != "hill_slope" and value != family.clipped(value):
+            meaning = "a proportion, from 0 to 1" if family.has_trials else "at least 0"
+            raise bad_input(f"fixed has {name}={value!r}, but a {family.title} mean is {meaning}.")
+    if fixed.get("bottom", -np.inf) >= fixed.get("top", np.inf):
+        raise bad_input(
+            f"fixed={fixed!r} is not allowed: bottom is the lower asymptote, and top the upper, "
+            "even if the curve falls."
+        )
+    if fixed.get("hill_slope") == 0:
+        raise bad_input("fixed has hill_slope=0, which is a flat line. Give another value.")
+    if "hill_slope" in fixed and not is_log_axis:
+        raise bad_input(
+            "fixed has hill_slope, which is a slope in the logarithm of the predictor. Put that in "
+            'the formula, as in "y ~ log(dose)".'
+        )
+    return {name: float(value) for name, value in fixed.items()}
 
 
 @dataclass(frozen=True)

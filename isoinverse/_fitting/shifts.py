@@ -12,6 +12,7 @@ from .._data.aligning import Aligner
 from .._data.sample import Sample
 from .._spline.pivot import Pivot
 from .._typing import Array
+from ..exceptions import Unfit
 from . import steps
 from .runs import Runs
 from .settings import Settings
@@ -31,7 +32,14 @@ class Shifts:
     @classmethod
     def fitted(cls, aligner: Aligner, settings: Settings) -> Shifts:
         """The knots lie on the shifted x, so a first fit, from parallel lines, only places them."""
-        aligner.check_covariates()
+        if aligner.table.bounds is not None:
+            raise Unfit(
+                'bounds cannot be combined with common="shape" for the spline, which reaches as '
+                'far as any group\'s runs show it. Leave out bounds, or use fit("linear") or '
+                'fit("logistic").'
+            )
+        if aligner.table.covariates is not None:
+            aligner.check_covariates(aligner.sample(aligner.first_shifts))
         first = cls._about(aligner, aligner.first_shifts, replace(settings, robust=False))
         return cls._about(aligner, first.shifts, settings)
 
@@ -80,7 +88,7 @@ class Shifts:
         all_rows = aligner.sample(self.aligned)
         remaining = common.spline.shifts
         set_aside = common.set_aside or all_rows.take(np.empty(0, int))
-        parts = [_by_row(part, size) for part in (all_rows, common.rows, set_aside)]
+        parts = [by_row(part, size) for part in (all_rows, common.rows, set_aside)]
         for group, position in enumerate(aligner.fitted):
             rows, df = members[position], None
             assert rows is not None
@@ -114,7 +122,7 @@ def _moved(
     return replace(sample, x=sample.x - remaining, scale=aligner.scale(scale, shift, rows))
 
 
-def _by_row(sample: Sample, size: int) -> Callable[[Array], Sample]:
+def by_row(sample: Sample, size: int) -> Callable[[Array], Sample]:
     """A function from rows of the table to the part of the sample that they give."""
     order = np.argsort(sample.rows, kind="stable")
     starts = sample.rows[order].searchsorted(np.arange(size + 1))

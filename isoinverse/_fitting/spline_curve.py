@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics.figures import Test
+from .._numerics.figures import Parameter, Test
+from .._spline.pivot import Pivot
 from .._spline.posterior import Posterior
 from .._typing import Array
 from . import cluster_effects, lack_of_fit, spline_limits
-from .curve import Curve, Prediction, ReadingLimits, SmoothCurve
+from .curve import MOST_DF, Curve, Prediction, ReadingLimits, SmoothCurve
 from .runs import Runs
-
-MOST_DF = 1e6  # stands for infinite degrees of freedom, which cannot be interpolated
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,6 +24,10 @@ class SplineCurve(SmoothCurve):
     constant_cv: SplineCurve | None = None  # a second spline, whose intervals this one's must hold
 
     by_spline = True
+
+    @property
+    def name(self) -> str:
+        return "monotone spline"
 
     @classmethod
     def through(cls, runs: Runs) -> SplineCurve:
@@ -77,6 +80,12 @@ class SplineCurve(SmoothCurve):
     def noise(self, x: Array) -> Array:
         return self.posterior.noise(x)
 
+    def coefficients(self, alpha: float) -> list[Parameter]:
+        fit, unit = self.posterior, self.runs.sample.link_unit
+        pivot = Pivot.of(fit, fit.coefficients())
+        limits = np.sort(unit * np.array(pivot.limits(alpha)), axis=0)
+        return [*map(Parameter, unit * pivot.mean, abs(unit) * pivot.error, *limits)]
+
     def about(self, others: Runs) -> Curve:
         return replace(self, runs=others, posterior=others.spline)
 
@@ -118,6 +127,10 @@ class IsotonicCurve(Curve):
     """The step function that the paper's methods invert. Its bands are the spline's."""
 
     is_isotonic = True
+
+    @property
+    def name(self) -> str:
+        return "isotonic fit"
 
     @classmethod
     def of(cls, runs: Runs) -> IsotonicCurve:

@@ -15,6 +15,7 @@ from .._data.table import Table
 from .._diagnostics import data_range
 from .._estimators.declaration import Method
 from .._estimators.estimate import REFERENCE_ALPHA, Estimate, within_bounds
+from .._estimators.spline import SPLINE
 from .._fitting.curve import Curve
 from .._numerics.guards import ROUNDING
 from .._paper.gasser_sroka import Source
@@ -48,7 +49,7 @@ class Interval(NamedTuple):
         is_truncated = estimate.cut(alpha)
         limits = scale.to_user([unit_lower, unit_upper])
         if floor and is_truncated[0]:  # the curve reaches down to the controls
-            limits[0] = scale.control_x
+            limits[0] = estimate.curve.x_below_the_floor
         lower, upper = scale.ordered(limits).tolist()
         is_cut = is_truncated
         if estimate.beyond:  # its one limit may have run to the other end
@@ -116,7 +117,7 @@ class FitRecord(NamedTuple):
             variance=estimate.nuisance.source,
             variance_changes=estimate.has("variance_function")
             if curve.by_spline
-            else settings.local,
+            else curve.variance_changes,
         )
 
 
@@ -141,6 +142,7 @@ class Answer:
     table: Table
     record: FitRecord
     outcome: Solution | Unfit
+    automatic: bool  # no method was named
     least_unknown: float = 0.0  # on the unit scale: a figure extends its axis to unknown samples
 
     @property
@@ -218,7 +220,8 @@ class Answer:
 
     def worded(self, finding: Finding) -> Finding:
         """The finding with its text, in this answer's units and names."""
-        return wording.worded(finding, self._context)
+        method = SPLINE if self.automatic else self.record.method  # the default can switch to it
+        return wording.worded(finding, self._context, method.supports)
 
     def _context(self, finding: Finding) -> tuple[list[str], dict[str, Any]]:
         """The words for the x that a finding concerns, and the names that its text may use."""

@@ -12,7 +12,6 @@ from scipy.special import fdtrc
 
 from .._data import labels
 from .._data.table import Table
-from .._diagnostics import monotone
 from .._fitting.curve import Curve, ReadingLimits
 from .._numerics.guards import ROUNDING, TINY
 from .._text.findings import some_of
@@ -196,11 +195,11 @@ def _invert(curve: Curve, readings: Array, size: float, limits: ReadingLimits) -
 
     point, near, far = (scale.to_user_roughly(x.clip(floor, 1)) for x in (point, near, far))
     if floor:
-        near[near_is_cut] = scale.control_x
+        near[near_is_cut] = curve.x_below_the_floor
     is_outside = is_before | is_beyond
     infinity = scale.x_direction * np.inf
     point[is_outside], near[is_before], far[is_beyond] = np.nan, -infinity, infinity
-    if is_outside.any() and not (curve.runs.sample.directed or monotone.is_clear(curve.reweighted)):
+    if is_outside.any() and not (curve.runs.sample.directed or curve.has_trend):
         status[is_outside], near[is_outside], far[is_outside] = NO_TREND, -infinity, infinity
     lower, upper = scale.ordered((near, far))
     lower_is_cut, upper_is_cut = scale.ordered((near_is_cut, far_is_cut))

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from .._data.table import Table
-from .._spline.pivot import Pivot
 from .answer import Answer
 from .fitted_values import by_group
 
@@ -21,12 +19,8 @@ def coefficients(answers: Sequence[Answer], table: Table, alpha: float) -> pd.Da
         return pd.DataFrame(columns=COLUMNS, dtype=float)
     frames = []
     for group, answer in by_group(answers).items():
-        fit, unit = answer.curve.spline, answer.curve.runs.sample.link_unit
-        pivot = Pivot.of(fit, fit.coefficients())
-        limits = np.sort(unit * np.array(pivot.limits(alpha)), axis=0)
-        figures = [unit * pivot.mean, abs(unit) * pivot.error, *limits]
-        frame = pd.DataFrame(np.transpose(figures), table.covariates.names, COLUMNS)
-        if fit.predictor.shifted:  # all groups share them
+        frame = pd.DataFrame(answer.curve.coefficients(alpha), table.covariates.names, COLUMNS)
+        if answer.curve.given.group is not None:  # all groups share them
             return frame
         if table.groups is not None:
             named = table.names.group_columns([group] * len(frame), COLUMNS)

@@ -98,7 +98,7 @@ def correlations(
     @cache
     def parts(index: int) -> tuple[Array, Array]:
         answer = answers[index]
-        if answer.failed or answer.estimate.beyond or not answer.estimate.crossing:
+        if answer.failed or answer.estimate.beyond or answer.curve.is_isotonic:
             return np.empty(0, int), np.empty(0)
         return _by_cluster(answer) if "cluster" in table.columns else _by_controls(answer, table)
 
@@ -121,18 +121,15 @@ def _by_cluster(answer: Answer) -> tuple[Array, Array]:
 
 def _by_controls(answer: Answer, table: Table) -> tuple[Array, Array]:
     """The group of shared controls, and the correlation of their mean with the estimate."""
-    crossing, fit = answer.estimate.crossing, answer.curve.spline
-    assert crossing is not None and table.groups is not None
-    codes, rows = table.groups.codes[answer.curve.rows.rows], fit.rows
+    assert table.groups is not None
+    rows = answer.curve.rows
+    codes = table.groups.codes[rows.rows]
     shared = np.isin(codes, list(table.control_codes))
-    first = rows.data.x == rows.data.x[0]
-    precision = rows.precision * fit.family.variance(fit.family.mean(rows.predictor)) * rows.copies
-    by_row = fit.covariances(crossing.pivot.function)[:, 0] * precision
-    loading = fit.weight @ by_row[:, first].sum(1)  # how the estimate moves with the controls' mean
-    at_start = answer.curve.rows.weight * (answer.curve.rows.x == answer.curve.rows.x[0])
-    variance = at_start[shared].sum() / at_start.sum() / (fit.weight @ precision[:, first].sum(1))
-    correlation = loading * np.sqrt(variance) / crossing.pivot.error
-    return codes[shared][:1], np.sign(answer.curve.scale.y_unit) * correlation
+    at_start = rows.weight * (rows.x == rows.x[0])
+    correlation = answer.record.method.correlation_with_controls(answer.estimate)
+    correlation *= np.sqrt(at_start[shared].sum() / at_start.sum())
+    sign = np.sign(answer.curve.scale.y_unit)
+    return codes[shared][:1], np.full(len(codes[shared][:1]), sign * correlation)
 
 
 def along_one_curve(answers: Sequence[Answer], one: Array, other: Array) -> tuple[Array, Array]:

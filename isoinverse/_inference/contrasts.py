@@ -157,8 +157,8 @@ def parallelism(shape: CommonShape, table: Table, reference: Any, alpha: float) 
     one, other = _pairs(table, table.names.last(groups[0]) if reference is None else reference)
     are_fitted, (fitted_one, fitted_other) = shape.among_fitted(one, other)
     figures = np.full((4, len(one)), np.nan)
-    figures[:3, are_fitted] = shape.slopes.ratios(fitted_one, fitted_other, alpha)
-    figures[3, are_fitted] = shape.departures.pvalues(fitted_one, fitted_other)
+    figures[:3, are_fitted] = shape.slope_ratios(fitted_one, fitted_other, alpha)
+    figures[3, are_fitted] = shape.pvalues(fitted_one, fitted_other)
     columns = dict(zip(("estimate", "ci_lower", "ci_upper", "pvalue"), figures, strict=True))
     return _headed(table, [groups[i] for i in one], [groups[i] for i in other], columns)
 
@@ -174,7 +174,7 @@ def _headed(
 def _concerns(answer: Answer, findings: list[Finding], of_groups: bool) -> list[Finding]:
     """All that an estimate's contrasts should warn of, as one finding or none."""
     doubts = cautions(findings)
-    has_separate_curve = of_groups and not answer.failed and answer.curve.runs.sample.group is None
+    has_separate_curve = of_groups and not answer.failed and answer.curve.given.group is None
     if has_separate_curve and answer.estimate.has("open_span"):
         doubts.append(caution("contrast_of_open_spans"))
     return [answer.worded(caution("", then=doubts))] if doubts else []
@@ -186,7 +186,8 @@ def _of_shifts(shape: CommonShape, one: Array, other: Array, alpha: float) -> Co
     figures = np.full((4, len(one)), np.nan)
     figures[:, are_fitted] = shape.contrasts(fitted_one, fitted_other, alpha)
     estimate, lower, upper, pvalue = figures
-    status = np.where(are_fitted, np.where(np.isinf(upper), "undetermined", "ok"), "failed")
+    is_open = np.isinf(lower) | np.isinf(upper)
+    status = np.where(are_fitted, np.where(is_open, "undetermined", "ok"), "failed")
     return Contrasts(estimate, lower, upper, pvalue, status.tolist())
 
 
@@ -200,19 +201,21 @@ def _of_answers(
 ) -> Contrasts:
     """The contrasts of separate estimates, from their own intervals at many levels.
 
-    ``related`` gives the correlation of pairs of spline estimates, and their shared df.
+    ``related`` gives the correlation of pairs of estimates from smooth curves, and their shared df.
     """
     scores = combining.SCORES
     each = [_limits(answer, scores, scale == "ratio") for answer in answers]
     point, lower, upper = map(np.array, zip(*each, strict=True))
     estimate = point[one] - point[other]
-    by_spline = np.array([a.record.method.fits_a_spline for a in answers]) & ~np.isnan(point)
+    is_smooth = np.array([not (a.failed or a.curve.is_isotonic) for a in answers]) & ~np.isnan(
+        point
+    )
     with np.errstate(invalid="ignore"):
         down = point[:, None] - lower
         up = upper - point[:, None]
         below = combining.mover(down[one], up[other])
         above = combining.mover(up[one], down[other])
-        if (both := by_spline[one] & by_spline[other]).any():
+        if (both := is_smooth[one] & is_smooth[other]).any():
             errors = np.c_[-down[:, ::-1], up]  # from the lowest limit to the highest
             first, second = errors[one[both]], errors[other[both]]
             correlation, df = related(one[both], other[both])

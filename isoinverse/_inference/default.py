@@ -34,8 +34,12 @@ def by_design(runs: Runs) -> Method:
     """The paper's procedure on the paper's kind of data, and else the spline."""
     sample = runs.sample
     target_count = len(runs.settings.targets)
-    has_spline_options = not all(map(OSP.supports, methods.asked_for(runs.settings, sample)))
-    if has_spline_options or not suits_the_paper(runs.family, runs.first_size):
+    has_spline_options = not all(map(OSP.supports, methods.asked_for(runs.settings)))
+    if (
+        has_spline_options
+        or not sample.is_plain
+        or not suits_the_paper(runs.family, runs.first_size)
+    ):
         return SPLINE
     if sample.last_stage == 1:
         return OSP

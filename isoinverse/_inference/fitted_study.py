@@ -29,7 +29,8 @@ from .._text.wording import worded
 from ..exceptions import Unfit
 from . import default, pipeline
 from .answer import Answer, FitRecord, Solution, fitted_only
-from .common_shape import CommonShape
+from .assumed_shape import AssumedShape
+from .common_shape import CommonShape, SplineShape
 from .potency import Potencies, is_dilution
 from .remarks import disagreement, distinct, gathered
 from .study import Study
@@ -42,6 +43,8 @@ INTERVAL_NAMES = {
     "bootstrap": "bootstrap",
     "likelihood ratio": "likelihood-ratio",
     "spline": "model-averaged",
+    "fieller": "Fieller",
+    "profile likelihood": "profile-likelihood",
 }
 
 
@@ -82,23 +85,26 @@ class FittedStudy:
         groups = groups or study.runs(settings)
         table = study.table
         usable = {key: runs for key, runs in enumerate(groups) if not isinstance(runs, Unfit)}
-        _refuse(table, named, settings, usable, common)
+        _refuse(table, named, settings, common)
         if reference is not None and common != "shape":
             raise Unfit(
                 'reference names the standard of a potency, which needs common="shape". For '
                 "separate curves, give it to compare_groups instead."
             )
         choices = {named} if named else {default.by_design(runs) for runs in usable.values()}
-        designer = choices.pop() if len(choices) == 1 and common is None else SPLINE
+        designer = choices.pop() if len(choices) == 1 and (named or common is None) else SPLINE
 
-        shape = None
+        shape: CommonShape | None = None
+        potencies = None
         outcomes: Outcomes
         if common == "shape":
             if table.transform.log:
                 untreated_end.require(table, "a potency")
             aligner = Aligner.of(table, study.family, study.direction, study.x_direction)
-            shape = CommonShape.fitted(aligner, settings)
-            outcomes = shape.solutions()
+            kind = AssumedShape if designer.assumes_a_curve else SplineShape
+            shape = kind.fitted(aligner, designer, settings, study.direction)
+            potencies = Potencies.of(shape, table, reference)
+            outcomes = shape.solutions(*potencies.pairs)
             too_few = Unfit(f"a shift needs at least 2 distinct {table.names.x}. Add runs.")
             groups = [too_few] * len(groups)  # the reason, for any group that has no solution
         else:
@@ -109,12 +115,12 @@ class FittedStudy:
         return cls(
             study=study,
             settings=settings,
-            answers=_answers(study, groups, outcomes, designer),
+            answers=_answers(study, groups, outcomes, designer, named is None),
             designer=designer,
             automatic=named is None,
             common=common,
             shape=shape,
-            potencies=None if shape is None else Potencies.of(shape, table, reference),
+            potencies=potencies,
         )
 
     @property
@@ -209,22 +215,26 @@ class FittedStudy:
         return notes
 
 
-def _refuse(
-    table: Table, method: Method | None, settings: Settings, usable: dict[int, Runs], common: Any
-) -> None:
+def _refuse(table: Table, method: Method | None, settings: Settings, common: Any) -> None:
     """Raise an error for options that do not go with one another, or with the named method."""
-    asked = methods.asked_for(settings, next(iter(usable.values())).sample) if usable else []
+    asked = methods.asked_for(settings, table)
     if common is not None:
         options.choice("common", common, ("noise", "shape"))
-        asked.append("common")
+        asked.append(f'common="{common}"')
         if len(table.members) < 2:
             raise Unfit(f"common={common!r} needs two groups or more. Give the model groups=.")
         if common == "noise" and settings.sigma is not None:
             raise Unfit('sigma is known, which leaves common="noise" nothing to do. Give one.')
-    if method is None:  # the default finds a method that supports them
+    # The default finds a method for any options that the spline supports.
+    if refusal := methods.refusal(method or SPLINE, asked):
+        raise Unfit(f"{refusal} {methods.alternative(method or SPLINE, asked)}")
+    if settings.through_origin and (common is not None or table.covariates is not None):
+        raise Unfit(
+            "a line through the origin cannot be combined with covariates or common, which move "
+            "its intercept. Remove the - 1 or 0 + from the formula."
+        )
+    if method is None:
         return
-    if refusal := methods.refusal(method, asked):
-        raise Unfit(f'{refusal} Use fit("spline"), or name no method.')
     staged = "stage" in table.columns and table.columns["stage"].max() > 1
     unassigned = staged and len(settings.targets) > 1 and "aim" not in table.columns
     if unassigned and not method.supports(UNASSIGNED):
@@ -270,7 +280,11 @@ def _with_borrowed_noise(
 
 
 def _answers(
-    study: Study, groups: Sequence[Runs | Unfit], outcomes: Outcomes, method: Method
+    study: Study,
+    groups: Sequence[Runs | Unfit],
+    outcomes: Outcomes,
+    method: Method,
+    automatic: bool,
 ) -> list[Answer]:
     """An Answer for each group and target. It raises an error if none could be fitted."""
     table, names = study.table, study.table.names
@@ -287,7 +301,7 @@ def _answers(
             else:
                 record = outcome.record
             label = names.title(targets.label(target, study.relative, record.effect), group)
-            answers.append(Answer(label, group, target, table, record, outcome))
+            answers.append(Answer(label, group, target, table, record, outcome, automatic))
     if not fitted_only(answers):
         raise Unfit(f"no group can be fitted. {answers[0].title}: {answers[0].outcome}")
     return answers

@@ -17,6 +17,7 @@ from .._diagnostics import monotone, residual_checks
 from .._estimators import spline, targets
 from .._estimators.estimate import NOTHING, REFERENCE_ALPHA, Estimate, within_bounds
 from .._estimators.lr import LR
+from .._fitting import trend
 from .._fitting.runs import Runs
 from .._fitting.target import Target
 from .._numerics.guards import ROUNDING, t_quantile
@@ -182,7 +183,7 @@ def turn(estimate: Estimate) -> Estimate:
 
 def no_trend(estimate: Estimate) -> Estimate:
     """With no trend the crossing may be anywhere: within the range too, if the data straddle it."""
-    if monotone.is_clear(estimate.curve.reweighted):
+    if trend.is_clear(estimate.curve.reweighted):
         return estimate
     means = monotone.in_parts(estimate.curve.runs.levels).mean
     lower, upper = estimate.window(REFERENCE_ALPHA)
@@ -213,7 +214,7 @@ def doubtful_trend(estimate: Estimate) -> Estimate:
         return estimate
     by_spline = estimate.method.fits_a_spline
     alpha = CROSSING_TREND_ALPHA if by_spline else WARNED_TREND_ALPHA
-    if monotone.is_clear(estimate.curve.reweighted, True, alpha) or monotone.turn(estimate):
+    if trend.is_clear(estimate.curve.reweighted, True, alpha) or monotone.turn(estimate):
         return estimate
     if by_spline and not staged:
         return replace(estimate, point=np.nan, notes=())

@@ -10,7 +10,7 @@ from .._diagnostics import checks, monotone, stages
 from .._estimators.declaration import Method
 from .._estimators.estimate import Estimate
 from .._estimators.spline import SPLINE
-from .._fitting import steps
+from .._fitting import steps, trend
 from .._fitting.curve import Curve
 from .._fitting.runs import Runs
 from .._fitting.spline_curve import IsotonicCurve
@@ -103,7 +103,7 @@ def _as_directed(method: Method, curve: Curve, index: int) -> Estimate:
     kind = curve.runs.settings.relative
     if kind is not None and kind.needs_a_span:
         baseline, top = curve.checking_spline.ends
-        has_span = top > baseline and monotone.is_clear(curve.reweighted, from_controls=True)
+        has_span = top > baseline and trend.is_clear(curve.reweighted, from_controls=True)
         target = replace(target, no_span=not has_span)
     return overrides.at_the_target(replace(method.fit(curve, target), chosen=method))
 
@@ -127,7 +127,7 @@ def estimate(method: Method, curve: Curve, index: int) -> Estimate:
     mean_of_doses = np.average(levels.finite.mean, weights=levels.finite.weight)
     doses_fall_below = min(mean_of_doses, monotone.in_parts(levels).mean[-1]) < level
     starts_above = levels.mean[0] > level
-    if starts_above and (doses_fall_below or not monotone.is_clear(as_directed.curve.reweighted)):
+    if starts_above and (doses_fall_below or not trend.is_clear(as_directed.curve.reweighted)):
         return overrides.turn(_as_directed(method, steps.mirrored(curve), index))
     return as_directed
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data import labels
 from .._data.table import Table
+from .._typing import Array
 from ..exceptions import bad_input
 from .common_shape import CommonShape
 
@@ -36,7 +38,7 @@ class Potencies:
         """With a list of groups, a named ``reference`` is matched within the other columns."""
         groups = list(table.members)
         names = table.names
-        fitted = [groups[position] for position in shape.shifts.aligner.fitted]
+        fitted = [groups[position] for position in shape.aligner.fitted]
         if reference is None:
             return cls(shape, table, None, dict.fromkeys(fitted[1:], fitted[0]), fitted[:1])
         reference = checked_reference(reference, table)
@@ -66,15 +68,19 @@ class Potencies:
         """The title of a column of potencies. Only a log axis has potencies that are ratios."""
         return f"{'Potency relative to' if self.table.transform.log else 'Shift from'} {self.name}"
 
+    @cached_property
+    def pairs(self) -> tuple[Array, Array]:
+        """The positions, among the groups that were fitted, of each one and of its standard."""
+        position = {group: index for index, group in enumerate(self.table.members)}
+        pairs = [(position[one], position[other]) for one, other in self.standard_of.items()]
+        one, other = self.shape.among_fitted(*np.array(pairs, int).reshape(-1, 2).T)[1]
+        return one, other
+
     def at_level(self, alpha: float) -> dict[Any, Potency]:
         """The potency of each group that has one, with limits at level ``1 - alpha``."""
         if not self.standard_of:
             return {}
-        position = {group: index for index, group in enumerate(self.table.members)}
-        pairs = np.array(
-            [(position[one], position[other]) for one, other in self.standard_of.items()]
-        )
-        one, other = self.shape.among_fitted(*pairs.T)[1]
+        one, other = self.pairs
         contrast = potency = self.shape.contrasts(one, other, alpha)[:3]
         if self.table.transform.log:
             # A stronger preparation needs a smaller dose, or can stand a greater dilution.
@@ -82,7 +88,7 @@ class Potencies:
             with np.errstate(over="ignore"):
                 contrast = np.exp(contrast)
                 potency = np.exp(log_potency)
-        rows = zip(contrast.T, potency.T, self.shape.departures.pvalues(one, other), strict=True)
+        rows = zip(contrast.T, potency.T, self.shape.pvalues(one, other), strict=True)
         figures = (Potency(tuple(ratio), tuple(strength), p) for ratio, strength, p in rows)
         return dict(zip(self.standard_of, figures, strict=True))
 

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain
 
-from .._diagnostics import monotone
 from .._text import wording
 from .._text.findings import Finding, caution, some_of
 from ..exceptions import AssumptionWarning
@@ -70,7 +69,7 @@ def disagreement(answers: Sequence[Answer]) -> list[list[Finding]]:
     def direction(answer: Answer) -> str:
         if answer.failed or not answer.estimate.target.is_relative:
             return ""
-        is_clear = not answer.estimate.beyond or monotone.is_clear(answer.curve.reweighted)
+        is_clear = not answer.estimate.beyond or answer.curve.has_trend
         return answer.record.direction if is_clear else ""
 
     directions = [*map(direction, answers)]

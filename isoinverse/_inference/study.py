@@ -18,7 +18,7 @@ from .._estimators import targets as target_values
 from .._fitting import relative as relative_kinds
 from .._fitting.relative import RelativeKind
 from .._fitting.runs import Runs
-from .._fitting.settings import Settings
+from .._fitting.settings import Settings, checked_fixed
 from .._numerics.family import Family
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array, Seed
@@ -113,6 +113,7 @@ class Study:
         n_boot: int = 3000,
         rng: Seed = None,
         robust: bool = False,
+        fixed: Any = None,
     ) -> Settings:
         """Check the options of a fit, and add what the checks need to know of the columns."""
         settings = Settings.checked(
@@ -133,6 +134,14 @@ class Study:
         logged = re.match(LOGARITHM, str(self.table.names.y)) is not None
         timed = re.search(TIME, str(self.table.names.x)) is not None
         settings = replace(settings, seed=options.seed(rng), censored=self.limits, link=self.link)
+        is_log_axis, bounds = self.table.transform.log, self.table.bounds
+        settings = replace(
+            settings,
+            fixed=checked_fixed(fixed, self.family, is_log_axis),
+            through_origin=self.table.through_origin,
+            weighted="weight" in self.table.columns,
+            starts_at_zero=bool(is_log_axis and self.x_direction > 0 and bounds and bounds[0] <= 0),
+        )
         settings = replace(settings, logged=logged, timed=timed, terms=self._terms())
         return replace(settings, transformed=self.relative is not None and self._is_transformed())
 

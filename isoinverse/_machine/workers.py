@@ -6,7 +6,6 @@ import os
 import pickle
 import sys
 import threading
-import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -109,6 +108,10 @@ def signal(n_jobs: int) -> Iterator[Signal]:
         yield Signal(folder)
 
 
+class _Stopped(Exception):
+    """No further results are wanted."""
+
+
 def as_finished(
     function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], n_jobs: int
 ) -> Generator[Any, None, None]:
@@ -129,12 +132,11 @@ def as_finished(
         return
     results = parallel(calls)
     try:
-        for result in results:  # noqa: UP028 - "yield from" would close it outside the filter
+        for result in results:  # noqa: UP028 - "yield from" would close it, and joblib would warn
             yield result
     except GeneratorExit:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # joblib's remark that tasks were cancelled
-            results.close()
+        with suppress(_Stopped):  # an error stops the workers without that warning
+            results.throw(_Stopped())
         raise
 
 

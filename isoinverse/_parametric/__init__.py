@@ -1,4 +1,5 @@
-"""The usual parametric fits: a line on the link scale, and the four-parameter logistic.
+"""The usual parametric fits: a line on the link scale, and a sigmoid such as the logistic.
 
-Each takes the means at the distinct x, on the unit scale. ``curve.py`` has what they share.
+Each takes a ``Problem``, whose x and response are on the unit scale. ``curve.py`` has what they
+share.
 """

@@ -1,177 +1,92 @@
-"""What every assumed curve offers, and what its residuals say of the noise and of the fit."""
+"""What every assumed curve offers. Its x and its response are on the unit scale."""
 
 from __future__ import annotations
 
-from typing import ClassVar, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
 
-from .._numerics.family import Family
-from .._numerics.figures import Parameter, Test
-from .._numerics.guards import INFINITE_DF, ROUNDING, TINY, t_quantile
-from .._numerics.levels import Levels
+from .._numerics.figures import Parameter
+from .._numerics.guards import RELATIVE_ERROR, TINY, t_quantile
 from .._typing import Array
-from ..exceptions import Unfit
+from .problem import Problem, Sought
+from .residuals import Residuals
+from .variance import VarianceFunction
 
-FIT_ALPHA = 0.05  # of the test of fit, at which counts get a heterogeneity factor and a fit warns
-# The curve must fit better than a constant at these levels. With more parameters than a line it can
-# follow a chance step anywhere in the data, which makes the F test too liberal.
-TREND_ALPHA, STRICT_TREND_ALPHA = 0.05, 0.01
-
-
-class Level(NamedTuple):
-    """The response that is sought: ``constant + by_bottom * bottom + by_top * top``.
-
-    A fixed level has only the constant. A relative one moves with the logistic's asymptotes.
-    """
-
-    constant: float
-    by_bottom: float = 0.0
-    by_top: float = 0.0
+ROUNDS = 3  # of estimating the variance function and refitting the curve
 
 
-class Units(Protocol):
-    """Converts parameters from the unit scale to the user's units."""
+class Separate(NamedTuple):
+    """The fit in which groups do not share their slope."""
 
-    @property
-    def origin(self) -> float:
-        """The x at which the formula's right side is zero."""
-
-    @property
-    def x_unit(self) -> float:
-        """How far x moves for one unit of the formula's right side."""
-
-    def response(self, one: Parameter) -> Parameter:
-        """Convert a value of the response."""
-
-    def x(self, one: Parameter) -> Parameter:
-        """Convert a value of x."""
-
-    def slope(self, log_steepness: Parameter, rise: float) -> dict[str, Parameter]:
-        """Convert and name the slope of a sigmoid that has this rise."""
+    fitted: Array  # the mean of each cell
+    parameters: int
+    slopes: Array
+    slope_cov: Array  # at a dispersion of one
 
 
-class KnownNoise(NamedTuple):
-    """What is known of the noise before a curve is fitted."""
-
-    variance: float | None  # of a measurement of unit weight, if the user gave it
-    can_be_tested: bool = True  # false for counts that are too small for Pearson's test
-
-
-class Residuals(NamedTuple):
-    """The dispersion about a fitted curve, and its tests of fit and of trend."""
-
-    dispersion: float  # the variance of a run of unit weight; for counts, a multiple of theirs
-    df: float  # of the dispersion; infinite if it is not estimated
-    test: Test
-    has_trend: bool  # the curve fits significantly better than a constant
-
-    @classmethod
-    def of(
-        cls, levels: Levels, fitted: Array, family: Family, parameters: int, noise: KnownNoise
-    ) -> Residuals:
-        """Split Pearson's sum of squares into the misfit of the means and the scatter about them.
-
-        Measurements have the variance RSS / (n - p), and the lack-of-fit F test. Counts have a
-        dispersion of one unless Pearson's test fails. It is then Finney's heterogeneity factor,
-        X^2 / (n - p), and limits use Student's t.
-        """
-        variance = family.variance(family.possible(fitted))
-        misfit = float(levels.weight @ ((levels.mean - fitted) ** 2 / variance))
-        scatter = float(np.sum(levels.scatter / variance))
-        misfit_df = len(levels) - parameters
-        scatter_df = int(levels.count.sum()) - len(levels)
-        squares = misfit + scatter
-        residual_df = misfit_df + scatter_df
-
-        dispersion, df = noise.variance or 1.0, np.inf
-        test = Test("none: the curve has as many parameters as there are distinct x")
-        if family.counts and not noise.can_be_tested:
-            test = Test("none: the counts are too small")
-        elif family.counts and residual_df > 0:
-            pvalue = float(chdtrc(residual_df, squares))
-            test = Test("Pearson chi-square", squares, residual_df, np.inf, pvalue)
-            if pvalue < FIT_ALPHA:
-                dispersion, df = squares / residual_df, residual_df
-        elif noise.variance is not None and misfit_df > 0:
-            statistic = misfit / noise.variance
-            test = Test("chi-square", statistic, misfit_df, np.inf, chdtrc(misfit_df, statistic))
-        elif not family.counts and noise.variance is None:
-            if residual_df < 1:
-                raise Unfit(
-                    f"the curve has {parameters} parameters, and no run is left to show the "
-                    'noise. Add runs, pass sigma, or use fit("spline").'
-                )
-            dispersion, df = max(squares / residual_df, ROUNDING**2), residual_df
-            if scatter <= ROUNDING**2 * levels.weight.sum():
-                test = Test("none: no replicates show the noise")
-            elif misfit_df > 0:
-                statistic = misfit / misfit_df / (scatter / scatter_df)
-                pvalue = fdtrc(misfit_df, scatter_df, statistic)
-                test = Test("lack-of-fit F", statistic, misfit_df, scatter_df, pvalue)
-
-        flat = np.full(len(levels), np.average(levels.mean, weights=levels.weight))
-        deviances = (family.deviance(levels.mean, family.possible(one)) for one in (flat, fitted))
-        explained = max(float(levels.weight @ np.subtract(*deviances)), 0) / (dispersion + TINY)
-        trend_pvalue = fdtrc(parameters - 1, min(df, INFINITE_DF), explained / (parameters - 1))
-        has_trend = trend_pvalue < (TREND_ALPHA if parameters == 2 else STRICT_TREND_ALPHA)
-        return cls(dispersion, df, test, bool(has_trend))
-
-    def quantile(self, alpha: float) -> float:
-        """The critical value of a two-sided test: Student's t, or normal for a known dispersion."""
-        return float(t_quantile(alpha / 2, self.df))
-
-
-class AssumedCurve:
-    """A parametric curve that has been fitted. Its x and its response are on the unit scale."""
+class AssumedCurve(ABC):
+    """A parametric curve that has been fitted. If several groups share it, it is seen as one's."""
 
     interval_kind: ClassVar[str]  # the name of its confidence interval for a crossing
-    family: Family
-    residuals: Residuals
-    reach: tuple[float, float]  # the range of x in which a crossing is sought
+    fits_controls: bool  # whether controls on a log axis are among its rows
+    name: str  # in a legend, such as "logistic curve"
     rises: bool
-    description: str  # in a sentence, such as "a four-parameter logistic curve"
-    fits_controls: ClassVar[bool]  # whether controls on a log axis are among its rows
+    fitted: Array  # the mean of each cell
+    jacobian: Array  # the derivatives of those means in the free parameters
+    variance_function: VarianceFunction | None = None  # if the weights were estimated
+    remarks: tuple[str, ...] = ()  # the codes of any notes on the form that was fitted
+    needs_a_log_axis = False  # for its untreated end to be a baseline
+    extends_without_trend = False  # its band bounds a crossing even if it has no slope
+    hypotheses = ("equal slopes", "equal intercepts")  # what its tests of several groups are called
+    group = 0
 
-    def __call__(self, x: Array) -> Array:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.cells, self.family, self.reach = problem.cells, problem.family, problem.reach
+
+    # The curve.
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The curve in a sentence, such as "a four-parameter logistic curve"."""
+
+    @abstractmethod
+    def __call__(self, x: Array, covariates: Array | None = None) -> Array:
         """The fitted mean at each x."""
-        raise NotImplementedError
 
-    def value(self, level: Level) -> float:
-        """The response that a level comes to on this curve."""
-        return level.constant
+    @abstractmethod
+    def gradient(self, x: Array, covariates: Array | None = None) -> Array:
+        """The derivatives of the mean in the free parameters, with a row for each x."""
 
+    @abstractmethod
     def inverse(self, response: Array) -> Array:
         """The x at which the mean equals each response; infinite if it never does."""
-        raise NotImplementedError
 
-    def band(self, x: Array, alpha: float) -> tuple[Array, Array, Array]:
-        """The standard error of the mean at each x, and its two limits, by the delta method."""
-        raise NotImplementedError
-
-    def score(self, x: float, level: Level) -> float:
-        """The size of the t statistic for the hypothesis that the curve has this level at x."""
-        raise NotImplementedError
-
-    def limits(self, level: Level) -> CrossingLimits:
-        """The confidence limits for the x at which the curve has this level."""
-        raise NotImplementedError
-
-    def reading_limits(self, reading: Array, weight: Array, alpha: float) -> tuple[Array, Array]:
-        """The confidence limits for the x of unknown samples, from readings of these weights."""
-        raise NotImplementedError
-
-    def parameters(self, units: Units, alpha: float) -> dict[str, Parameter]:
-        """The rows of ``curve_params``, in the user's units."""
-        raise NotImplementedError
-
+    @abstractmethod
     def asymptotes(self) -> tuple[Array, Array]:
-        """The means at the untreated end and at the other, and their standard errors.
+        """The means at the untreated end and at the other, and their standard errors."""
 
-        Only a curve whose method supports relative targets needs them.
-        """
-        raise NotImplementedError
+    @abstractmethod
+    def refitted(self, problem: Problem) -> AssumedCurve:
+        """A curve of the same form, fitted to other weights or to some of the cells."""
+
+    @property
+    @abstractmethod
+    def has_trend(self) -> bool:
+        """Whether the curve fits significantly better than a constant."""
+
+    def value(self, sought: Sought) -> float:
+        """The response that is sought, on this curve."""
+        if not (sought.by_baseline or sought.by_top):
+            return sought.constant
+        return float(sought.between(*self.asymptotes()[0]))
 
     def crossing(self, response: Array) -> Array:
         """As ``inverse``. A curve that falls crosses nowhere, and is NaN if it spans the level."""
@@ -182,35 +97,185 @@ class AssumedCurve:
 
     def slope(self, x: float) -> float:
         """The derivative of the mean in x, by a central difference."""
-        step = 1e-6
+        step = 1e-6 * np.ptp(self.cells.ends)
         return float(np.diff(self(np.array([x - step, x + step])))[0] / (2 * step))
 
+    # Its error.
 
-class CrossingLimits:
+    @abstractmethod
+    def band(self, x: Array, covariates: Array | None, alpha: float) -> Array:
+        """The lower and the upper confidence limit on the mean at each x."""
+
+    @abstractmethod
+    def limits(self, sought: Sought) -> CrossingLimits:
+        """The confidence limits for the x at which the curve has this response."""
+
+    @abstractmethod
+    def reading_limits(
+        self, reading: Array, weight: Callable[[Array], Array], alpha: float
+    ) -> tuple[Array, Array]:
+        """The confidence limits for the x of readings whose ``weight`` is a function of x."""
+
+    @abstractmethod
+    def parameters(self, alpha: float) -> dict[str, Parameter]:
+        """The rows of ``curve_params``, in the user's units."""
+
+    @abstractmethod
+    def coefficients(self, alpha: float) -> list[Parameter]:
+        """The effect of each covariate, on the user's link scale."""
+
+    @property
+    def parameter_count(self) -> int:
+        return int(self.jacobian.shape[1])
+
+    @cached_property
+    def deviance(self) -> float:
+        """That of the means of the cells. For measurements it is their sum of squares."""
+        return deviance(self.problem, self.fitted)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals.of(self.problem, self.fitted, self.parameter_count)
+
+    @cached_property
+    def precision(self) -> Array:
+        """One over the variance of each cell's mean, at a dispersion of one."""
+        return self.cells.weight / self.family.variance(self.family.possible(self.fitted))
+
+    @cached_property
+    def unscaled_cov(self) -> Array:
+        """The inverse of the information. What the data do not determine gets a vast variance."""
+        information = self.jacobian.T * self.precision @ self.jacobian
+        size = np.sqrt(np.diag(information) + self.least_information)
+        scaled = information / np.outer(size, size)
+        np.fill_diagonal(scaled, 1 + RELATIVE_ERROR / 100)
+        return np.linalg.inv(scaled) / np.outer(size, size)
+
+    @property
+    def least_information(self) -> float:
+        return TINY
+
+    @property
+    def cov(self) -> Array:
+        return self.residuals.dispersion * self.unscaled_cov
+
+    def error(self, gradient: Array) -> Array:
+        """The standard error of functions of the free parameters that have these gradients."""
+        return np.sqrt(abs(np.sum(gradient @ self.cov * gradient, axis=-1)))
+
+    def wald(self, estimate: float, gradient: Array, alpha: float) -> Parameter:
+        """A function of the parameters, with symmetric limits."""
+        error = float(self.error(gradient))
+        margin = self.quantile(alpha) * error
+        return Parameter(estimate, error, estimate - margin, estimate + margin)
+
+    # The noise.
+
+    def relative_variance(self, mean: Any) -> Any:
+        """What the estimated variance function makes of a measurement at each mean."""
+        return mean**0 if self.variance_function is None else self.variance_function(mean)
+
+    def df(self, mean: Any = None) -> Any:
+        """The degrees of freedom of the variance at each mean; by default, over the whole curve.
+
+        Doubt about the variance function lowers them, since a log variance has the variance 2 / df.
+        """
+        if self.variance_function is None:
+            return self.residuals.df
+        doubt = self.variance_function.doubt(self.fitted if mean is None else mean)
+        return 1 / (1 / self.residuals.df + (doubt.mean() if mean is None else doubt) / 2)
+
+    def quantile(self, alpha: float, mean: Any = None) -> Any:
+        """The critical value of a two-sided test: Student's t, or normal for a known dispersion."""
+        return t_quantile(alpha / 2, self.df(mean))
+
+    def with_variance_function(self, may_be_constant: bool) -> AssumedCurve:
+        """Refit with weights that follow the mean, unless the data favour this ordinary fit."""
+        curve = self
+        if self.residuals.dispersion <= RELATIVE_ERROR**1.5:  # no noise, so nothing to weigh
+            return self
+        for _ in range(ROUNDS):
+            function = VarianceFunction.fitted(
+                self.cells, self.problem.units, curve.fitted, curve.jacobian, may_be_constant
+            )
+            if may_be_constant and not function.is_needed:
+                return self
+            cells = self.cells.weighted(1 / function(curve.fitted))
+            curve = curve.refitted(replace(self.problem, cells=cells))
+        curve.variance_function = function
+        return curve
+
+    # Several groups.
+
+    def of_group(self, group: int) -> Self:
+        """The same fit, seen as the curve of this group."""
+        self.residuals, self.unscaled_cov  # noqa: B018 - so that all the groups share them
+        seen = copy(self)
+        seen.group = group
+        return seen
+
+    @abstractmethod
+    def shift(self, one: int, other: int, alpha: float) -> tuple[float, float, float, float]:
+        """How far along x one group's curve lies beyond another's, its limits, and its p-value."""
+
+    @abstractmethod
+    def separately(self, groups: list[int]) -> tuple[Problem, Separate]:
+        """The cells of these groups, and the fit to them that is not parallel."""
+
+
+def deviance(problem: Problem, fitted: Array) -> float:
+    """The deviance of the means of the cells about these fitted values."""
+    cells, family = problem.cells, problem.family
+    return float(cells.weight @ family.deviance(cells.mean, family.possible(fitted)))
+
+
+class CrossingLimits(ABC):
     """The confidence interval for one crossing, at every level. An open side is infinite."""
 
-    def __init__(self, curve: AssumedCurve, level: Level) -> None:
+    def __init__(self, curve: AssumedCurve, sought: Sought) -> None:
         self.curve = curve
-        self.level = level
+        self.sought = sought
         self.kind = curve.interval_kind
-        self.point = float(curve.crossing(np.array(curve.value(level))))
+        self.level = curve.value(sought)
+        self.point = float(curve.crossing(np.array(self.level)))
         self.nearest = float(np.clip(np.nan_to_num(self.point, nan=0.5), *curve.reach))
+
+    @abstractmethod
+    def score(self, x: float) -> float:
+        """The size of the t statistic for the hypothesis that the crossing is at x."""
+
+    @abstractmethod
+    def passages(self, critical_value: float) -> tuple[float, float]:
+        """The x on each side of ``nearest`` at which the t statistic first reaches this value."""
+
+    @property
+    def gradient(self) -> Array:
+        """The derivatives of the curve's distance from the target, at the estimate."""
+        return self.curve.gradient(np.array([self.nearest]))[0]
 
     @property
     def std_err(self) -> float:
         """The standard error of the crossing, by the delta method."""
-        raise NotImplementedError
+        return float(self.curve.error(self.gradient) / (abs(self.curve.slope(self.nearest)) + TINY))
+
+    def look_ahead(self) -> None:
+        """Seek the crossing beyond the data, even if the curve slopes the other way."""
+        if not self.point > self.curve.cells.ends[1]:
+            self.point, self.nearest = np.inf, self.curve.reach[1]
+
+    def critical_value(self, alpha: float) -> float:
+        return float(self.curve.quantile(alpha, self.level))
 
     def limits(self, alpha: float) -> tuple[float, float]:
-        """The x on each side of the estimate at which the level is first rejected."""
-        critical_value = self.curve.residuals.quantile(alpha)
-        is_out_of_reach = self.point != self.nearest
-        if is_out_of_reach and self._score_at_nearest() >= critical_value:
+        """The x on each side of the estimate at which the target is first rejected."""
+        critical_value = self.critical_value(alpha)
+        if self.point != self.nearest and self.score(self.nearest) >= critical_value:
             return (self.nearest, np.inf) if self.point > self.nearest else (-np.inf, self.nearest)
-        return self._passages(critical_value)
+        return self.passages(critical_value)
 
-    def _score_at_nearest(self) -> float:
-        return self.curve.score(self.nearest, self.level)
-
-    def _passages(self, critical_value: float) -> tuple[float, float]:
-        raise NotImplementedError
+    def correlation_with_first_cell(self) -> float:
+        """The correlation of the estimate's error in the response with the mean at the first x."""
+        curve = self.curve
+        covariance = self.gradient @ curve.cov @ curve.jacobian[0]
+        error_of_mean = np.sqrt(curve.residuals.dispersion / curve.precision[0])
+        return float(covariance / (error_of_mean * curve.error(self.gradient) + TINY))

@@ -1,4 +1,8 @@
-"""Confidence limits from a profile likelihood, found by walking outward from the estimate."""
+"""Confidence limits from a profile likelihood, found by walking outward from the estimate.
+
+As in R's ``confint`` for ``nls``, a value lies in the interval if the best fit with that value
+raises the deviance by at most the dispersion times a squared quantile of t.
+"""
 
 from __future__ import annotations
 
@@ -10,15 +14,15 @@ from scipy.optimize import brentq
 
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
+from . import starting_values
+from .likelihood import Condition, Likelihood, Optimum
 
-FIRST_STEP = 2.0  # standard errors
-LONGEST_FIRST_STEP = 0.2  # on the unit scale, where a standard error may be far too large
+FIRST_STEP = 2.5  # standard errors
+LONGEST_FIRST_STEP = 0.2  # where a standard error may be far too large
 STEP_GROWTH = 1.6
 PRECISION = 2e-4  # of a limit, as a fraction of its distance from the estimate
-
-# Holds the profiled quantity at a value, and refits from some starting parameters. It gives the
-# size of the t statistic and the new parameters.
-Refit = Callable[[float, Array], tuple[float, Array]]
+PROMISING = 20.0  # a rough start is refined if its deviance is within this many dispersions
+BETTER = 0.01  # dispersions: a start that gains this much has found another minimum
 
 
 class Step(NamedTuple):
@@ -27,22 +31,46 @@ class Step(NamedTuple):
     value: float
     t: float
     theta: Array
+    has_jumped: bool = False  # to a quite different curve, such as a step
 
 
 class Profile:
-    """The profile of one quantity. Each refit starts from the one before it on the way out.
+    """The profile of one quantity, which ``condition`` holds at any value.
 
-    The steps do not depend on the confidence level, so they are kept and serve every level.
+    Each refit starts from the one before it on the way out. A refit can stall, so each step also
+    tries the best curves of the lattice. The steps do not depend on the confidence level, so they
+    are kept and serve every level.
     """
 
     def __init__(
-        self, refit: Refit, estimate: float, theta: Array, std_err: float, ends: tuple[float, float]
+        self,
+        likelihood: Likelihood,
+        best: Optimum,
+        dispersion: float,
+        condition: Callable[[float], Condition],
+        estimate: float,
+        std_err: float,
+        ends: tuple[float, float],
     ) -> None:
-        self._refit = refit
-        self._estimate = estimate
+        self._likelihood, self._best, self._dispersion = likelihood, best, dispersion
+        self._condition, self._estimate = condition, estimate
         self._first_step = float(np.clip(FIRST_STEP * std_err, NEGLIGIBLE, LONGEST_FIRST_STEP))
         self._ends = {-1: ends[0], 1: ends[1]}
-        self._steps = {side: [Step(estimate, 0.0, theta)] for side in (-1, 1)}
+        self._steps = {side: [Step(estimate, 0.0, best.theta)] for side in (-1, 1)}
+
+    def _t(self, fit: Optimum) -> float:
+        return float(np.sqrt(max(fit.deviance - self._best.deviance, 0) / self._dispersion))
+
+    def step(self, value: float, start: Array | None = None) -> Step:
+        """The best fit that has this value, from a ``start`` or from the lattice."""
+        likelihood, condition = self._likelihood, self._condition(value)
+        nearby = fit = likelihood.minimised(self._best.theta if start is None else start, condition)
+        for other in starting_values.starts(likelihood, nearby.theta, condition):
+            if likelihood.deviance(other, condition) < fit.deviance + PROMISING * self._dispersion:
+                fit = min(fit, likelihood.minimised(other, condition), key=lambda one: one.deviance)
+        has_jumped = fit.deviance < nearby.deviance - BETTER * self._dispersion
+        fit = fit if has_jumped else nearby
+        return Step(value, self._t(fit), fit.theta, has_jumped)
 
     def limits(self, critical_value: float) -> tuple[float, float]:
         """Where the t statistic first reaches this value on each side; infinite if it does not."""
@@ -55,14 +83,17 @@ class Profile:
                 return side * np.inf
             distance = self._first_step * STEP_GROWTH ** (len(steps) - 1)
             value = side * min(side * self._estimate + distance, side * end)
-            steps.append(Step(value, *self._refit(value, steps[-1].theta)))
+            steps.append(self.step(value, steps[-1].theta))
         passed = next(index for index, step in enumerate(steps) if step.t >= critical_value)
         inner, outer = steps[passed - 1], steps[passed]
         known = {inner.value: inner.t, outer.value: outer.t}
+        thetas = [outer.theta, inner.theta] if outer.has_jumped or passed > 1 else [outer.theta]
 
         def excess(value: float) -> float:
-            t = known[value] if value in known else self._refit(value, inner.theta)[0]
-            return t - critical_value
+            if value in known:
+                return known[value] - critical_value
+            fits = (self._likelihood.minimised(theta, self._condition(value)) for theta in thetas)
+            return min(map(self._t, fits)) - critical_value
 
         tolerance = PRECISION * abs(outer.value - self._estimate)
         return float(brentq(excess, inner.value, outer.value, xtol=tolerance))

@@ -1,4 +1,4 @@
-"""Starting values for the logistic, from a lattice of midpoints and steepnesses.
+"""Starting values for a sigmoid, from a lattice of midpoints and steepnesses.
 
 Given those two, the curve is linear in its asymptotes. So weighted least squares gives the best
 asymptotes at every point of the lattice at once.
@@ -6,92 +6,120 @@ asymptotes at every point of the lattice at once.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import expit
 
-from .._numerics.family import Counts, Family
+from .._numerics.family import Counts
 from .._numerics.guards import RELATIVE_ERROR
-from .._numerics.levels import Levels
+from .._numerics.levels import pool, sums
 from .._typing import Array
-from .curve import Level
+from .likelihood import EFFECTS, LOG_STEEPNESS, Condition, Likelihood
+from .problem import SHARED
 
 MOST_MEANS = 32  # more are merged
 STEEPNESSES = 2.0 ** np.arange(9)  # in logits over the range of the doses
 BEYOND = np.array([0.1, 0.25, 0.5, 1])  # midpoints outside the doses, in ranges of them
+FRACTIONS = np.array([1e-3, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])  # of the rise, at one x
 START_COUNT = 3  # one among the shallow curves, one among the steep, and one between
-OFF_THE_EDGE = 1e-4  # an asymptote of counts starts at least this far within its range
+TYPICAL_STEEPNESS = 6.0  # in logits over one group's doses
 
 
-class Row(NamedTuple):
-    """One further observation, which says that the curve has a level at some x."""
-
-    x: float
-    level: Level
-    weight: float
-    mean: float  # about what that level is, for the variance of a count
+def first_starts(likelihood: Likelihood) -> list[Array]:
+    """The starts for a fit with no condition."""
+    return starts(likelihood, _first_guess(likelihood), Condition())
 
 
-class Lattice:
-    """Many logistic shapes, with the normal equations of the asymptotes for each."""
+def _first_guess(likelihood: Likelihood) -> Array:
+    """A theta whose midpoints lay the groups roughly on one curve that spans all their means."""
+    cells = likelihood.cells
+    theta = np.zeros(len(likelihood.is_free))
+    if cells.groups == 1:
+        return theta
+    cells = cells[np.isfinite(cells.x) & (cells.group != SHARED)]
+    centre = np.bincount(cells.group, cells.x) / np.bincount(cells.group)
+    from_centre = cells.x - centre[cells.group]
+    offsets = np.ptp(from_centre) * np.linspace(-1.5, 1.5, 61)
+    z = TYPICAL_STEEPNESS / np.ptp(from_centre) * (from_centre[:, None] - offsets)
+    residuals = cells.mean[:, None] - cells.mean.min() - np.ptp(cells.mean) * likelihood.shape(z)
+    squares = sums(cells.group, residuals**2, cells.groups, cells.weight)
+    theta[likelihood.shared :] = centre + offsets[squares.argmin(axis=1)]
+    return theta
 
-    def __init__(self, levels: Levels, family: Family, is_free: Array) -> None:
-        """``is_free`` says of the bottom and the top whether it is fitted."""
-        self._family = family
-        self._is_free = is_free
-        doses = levels.finite.at_most(MOST_MEANS)
-        x, y, weight = doses.x, doses.mean, doses.weight
-        if len(levels.finite) < len(levels):
-            x, y, weight = (
-                np.r_[-np.inf, x],
-                np.r_[levels.mean[0], y],
-                np.r_[levels.weight[0], weight],
-            )
-        if isinstance(family, Counts):
-            weight = weight / family.variance(family.with_half_event(y, weight))
 
-        first, last = doses.x[[0, -1]]
-        within = np.interp(np.arange(0, len(doses) - 0.9, 0.25), range(len(doses)), doses.x)
-        midpoints = np.r_[first - (last - first) * BEYOND, within, last + (last - first) * BEYOND]
-        self._steepness = np.repeat(STEEPNESSES / (last - first), len(midpoints))
-        self._midpoint = np.tile(midpoints, len(STEEPNESSES))
-        columns = self._columns(x)
-        self._gram = np.einsum("ilx,jlx->ijl", columns * weight, columns)
-        self._moment = columns @ (weight * y)
-
-    def _columns(self, x: Array) -> Array:
-        """The derivatives of the mean in the bottom and the top, by shape and by x."""
-        z = self._steepness[:, None] * (x - self._midpoint[:, None])
-        return np.array([expit(-z), expit(z)])
-
-    def starts(self) -> list[Array]:
-        """The parameters of the best shape in each range of steepness."""
-        theta, squares = self._solved(self._gram, self._moment)
-        parts = np.array_split(np.arange(len(squares)), START_COUNT)
-        return [theta[part[squares[part].argmin()]] for part in parts]
-
-    def best(self, row: Row) -> Array:
-        """The parameters of the best shape, once this row is added to the data."""
-        level = row.level
-        column = self._columns(np.array([row.x]))[..., 0] - [[level.by_bottom], [level.by_top]]
-        weight = row.weight / self._family.variance(self._family.possible(row.mean))
-        gram = self._gram + weight * column[:, None] * column
-        theta, squares = self._solved(gram, self._moment + weight * level.constant * column)
-        return theta[squares.argmin()]
-
-    def _solved(self, gram: Array, moment: Array) -> tuple[Array, Array]:
-        """The four parameters of each shape, and its sum of squares up to a constant."""
-        family = self._family
-        (a, b), (_, d) = gram + RELATIVE_ERROR * np.eye(2)[..., None] * (gram[0, 0] + gram[1, 1])
-        if self._is_free.all():
-            bottom = (d * moment[0] - b * moment[1]) / (a * d - b * b)
-            top = (a * moment[1] - b * moment[0]) / (a * d - b * b)
-            bottom, top = family.clipped(np.array([bottom, top]), OFF_THE_EDGE)
+def starts(likelihood: Likelihood, theta: Array, condition: Condition) -> list[Array]:
+    """The best shape in each range of steepness. Groups keep their distances apart in theta."""
+    through, shape, shared = condition.through, likelihood.shape, likelihood.shared
+    offsets = theta[shared:] - theta[shared]
+    x, y, weight = _means(likelihood, offsets)
+    fixed = likelihood.fixed.copy()
+    midpoints = _midpoints(x[np.isfinite(x)])
+    if condition.held is not None and condition.tied_to is None:
+        place, value = condition.held
+        if place < EFFECTS:
+            fixed[place] = value
         else:
-            bottom, top = np.sort(family.sign * np.array(family.support))[:, None] * np.ones(len(a))
-            if self._is_free[0]:
-                bottom = family.clipped((moment[0] - b * top) / a, OFF_THE_EDGE)
-        squares = a * bottom**2 + 2 * b * bottom * top + d * top**2
-        squares -= 2 * (bottom * moment[0] + top * moment[1])
-        return np.c_[bottom, top, self._midpoint, np.log(self._steepness)], squares
+            midpoints = np.array([value - offsets[place - shared]])
+    steepness = STEEPNESSES[:, None] / np.ptp(x[np.isfinite(x)])
+    if not np.isnan(fixed[LOG_STEEPNESS]):
+        steepness = np.exp(fixed[[LOG_STEEPNESS]])[:, None]
+    midpoint = midpoints + 0 * steepness
+
+    slopes_of_row = np.zeros((2, len(x)))
+    if through is not None:  # add the row, and the curves that are on their slope at its x
+        at, sought = through.x - offsets[through.group], through.sought
+        if np.isfinite(at):
+            fractions = np.append(FRACTIONS, [sought.by_top] if 0 < sought.by_top < 1 else [])
+            midpoint = np.c_[midpoint, at - shape.inverse(fractions) / steepness]
+        of_row = 10 * weight.sum()
+        if through.weight is not None:
+            family = likelihood.family
+            of_row = through.weight / family.variance(family.clipped(sought.constant, 0.01))
+        x, y, weight = np.append(x, at), np.append(y, sought.constant), np.append(weight, of_row)
+        slopes_of_row = np.c_[slopes_of_row, sought[1:]]
+
+    fraction = shape(steepness[..., None] * (x - midpoint[..., None]))
+    columns = np.array([1 - fraction, fraction]) - slopes_of_row[:, None, None]
+    ends, squares = _asymptotes(likelihood, columns, y, weight, fixed[:2])
+    found = []
+    for rows in np.array_split(np.arange(len(steepness)), min(START_COUNT, len(steepness))):
+        row, column = np.unravel_index(squares[rows].argmin(), squares[rows].shape)
+        best = rows[row], column
+        curve = ends[0][best], ends[1][best], np.log(steepness[rows[row], 0])
+        found.append(np.r_[curve, theta[EFFECTS:shared], midpoint[best] + offsets])
+    return found
+
+
+def _means(likelihood: Likelihood, offsets: Array) -> tuple[Array, Array, Array]:
+    """The x, the mean and the precision of a few points, with all the groups on one axis."""
+    cells, family = likelihood.cells, likelihood.family
+    x = cells.x - offsets[cells.group]
+    order = np.argsort(x, kind="stable")
+    levels = pool(x[order], cells.mean[order], cells.weight[order], None, None)
+    parts = levels[: len(levels) - len(levels.finite)], levels.finite.at_most(MOST_MEANS)
+    x, y, weight = np.hstack([[part.x, part.mean, part.weight] for part in parts])
+    if isinstance(family, Counts):
+        weight = weight / family.variance(family.with_half_event(y, weight))
+    return x, y, weight
+
+
+def _midpoints(doses: Array) -> Array:
+    """At the doses, between them, and beyond each end."""
+    within = np.interp(np.arange(0, len(doses) - 0.9, 0.25), range(len(doses)), doses)
+    return np.r_[doses[0] - np.ptp(doses) * BEYOND, within, doses[-1] + np.ptp(doses) * BEYOND]
+
+
+def _asymptotes(
+    likelihood: Likelihood, columns: Array, y: Array, weight: Array, fixed: Array
+) -> tuple[tuple[Array, Array], Array]:
+    """The two asymptotes of each shape, and its sum of squares up to a constant."""
+    a, d = columns**2 @ weight + RELATIVE_ERROR * weight.sum()
+    b = columns[0] * columns[1] @ weight
+    first, second = columns @ (weight * y)
+    clipped = likelihood.family.clipped
+    top = clipped((a * second - b * first) / (a * d - b * b))
+    if not np.isnan(fixed[1]):
+        top = np.full_like(a, fixed[1])
+    baseline = clipped((first - b * top) / a) if np.isnan(fixed[0]) else np.full_like(a, fixed[0])
+    if np.isnan(fixed[1]):  # again, in case the baseline was held or clipped
+        top = clipped((second - b * baseline) / d)
+    squares = a * baseline**2 + 2 * b * baseline * top + d * top**2
+    return (baseline, top), squares - 2 * (baseline * first + top * second)

@@ -108,7 +108,7 @@ def draw_curve(
     x = position(answer, unit, zero)
     y = np.where(unit == -np.inf, curve.predict(unit), curve(unit))
     ax.plot(x, to_y(y), **{"label": f"{answer.record.method.name} fit"} | look)
-    if not curve.by_spline:
+    if not curve.by_spline and curve.can_be_checked:
         _draw_checking_spline(ax, answer, start, style)
     if alpha is not None:
         # The band of the curve alone: the error of a relative level is in the interval only.

@@ -38,7 +38,7 @@ def plot(answers: Sequence[Answer], names: Names, alpha: float, groups: Any) -> 
     targets = len(next(iter(panels.values())))
     fitted = fitted_only(answers)
     per_target = [] if np.isnan(answers[0].target) else [_interval]
-    has_separate_curves = fitted[0].curve.runs.sample.group is None
+    has_separate_curves = fitted[0].curve.given.group is None
     is_sequential = (
         fitted[0].record.method.supports(STOPPING_RULE) and fitted[0].sample.last_stage > 2
     )
@@ -197,9 +197,9 @@ def _parametric_profile(ax: Any, answer: Answer, interval: CrossingLimits, alpha
     lower, upper = answer.estimate.window(alpha)
     margin = (upper - lower) / 2
     x = np.linspace(lower - margin, upper + margin, PROFILE_POINTS).clip(*interval.curve.reach)
-    t = [interval.curve.score(at, interval.level) for at in x]
+    t = [interval.score(at) for at in x]
     ax.plot(position(answer, x), t, color="black", linewidth=1.2)
-    _cut_off(ax, interval.curve.residuals.quantile(alpha))
+    _cut_off(ax, interval.critical_value(alpha))
 
 
 def _lr_profile(ax: Any, answer: Answer, ratio: LikelihoodRatio, cutoff: float) -> None:

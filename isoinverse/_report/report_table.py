@@ -146,7 +146,7 @@ def as_given(dose: float, figures: int) -> str:
 def potency_cells(potencies: Potencies, alpha: float, figures: int = 3) -> dict[Any, list[str]]:
     """For each group that was fitted, its potency and the p-value of parallelism, as text."""
     groups = list(potencies.table.members)
-    cells = {groups[i]: ["no reference", ""] for i in potencies.shape.shifts.aligner.fitted}
+    cells = {groups[i]: ["no reference", ""] for i in potencies.shape.aligner.fitted}
     cells |= {group: ["reference", ""] for group in potencies.standards}
     for group, (_, potency, pvalue) in potencies.at_level(alpha).items():
         text = "not determined"

@@ -16,6 +16,7 @@ from .._inference import coefficients, curve_parameters
 from .._inference.answer import Answer, fitted_only
 from .._inference.fitted_study import FittedStudy
 from .._inference.potency import Potencies
+from .._numerics.figures import Test
 from .._paper.gasser_sroka import Source
 from .._text.digits import resolving, significant
 from .rendering import Facts, Grid, Report
@@ -58,6 +59,8 @@ def summarise(
     if with_a_line := [answer for answer in fitted if answer.estimate.line]:
         headings = ["L", "U", "runs", "intercept", "slope"]
         tables.append(keys.grid(headings, with_a_line, map(_line, with_a_line), "Second stage"))
+    if whole.shape is not None:
+        tables += _tests("Test over all groups", whole.shape.overall_tests)
     return Report(TITLE if title is None else title, tables + _lack_of_fit(whole), notes)
 
 
@@ -198,14 +201,21 @@ def _potencies(potencies: Potencies, alpha: float, most: int | None = None) -> l
 
 
 def _lack_of_fit(whole: FittedStudy) -> list[Grid]:
-    """The table of the tests of fit, unless no group has one."""
-    names, rows = whole.study.table.names, []
-    for group, (name, statistic, df, df_denom, pvalue) in whole.lack_of_fit.items():
+    """The table of the tests of fit. Groups that share a curve share its test too."""
+    names, tests = whole.study.table.names, whole.lack_of_fit
+    if names.group is None or whole.shape is not None:
+        return _tests("Goodness of fit", {"": tests[fitted_only(whole.answers)[0].group]})
+    return _tests("Goodness of fit", {names.of_group(one): test for one, test in tests.items()})
+
+
+def _tests(heading: str, tests: Mapping[str, Test]) -> list[Grid]:
+    """A table with a row for each test that could be made, unless none could."""
+    rows = []
+    for label, (name, statistic, df, df_denom, pvalue) in tests.items():
         if not np.isnan(pvalue):
             dfs = f"{df:.1f}" + (f", {df_denom:.0f}" if np.isfinite(df_denom) else "")
-            label = "" if names.group is None else names.of_group(group)
             rows.append([label, name, significant(statistic, 3), dfs, f"{pvalue:.3f}"])
-    return [Grid([["Goodness of fit", "test", "statistic", "df", "p"], *rows])] if rows else []
+    return [Grid([[heading, "test", "statistic", "df", "p"], *rows])] if rows else []
 
 
 def _covariates(answers: Sequence[Answer], table: Table, alpha: float) -> Grid:

@@ -17,6 +17,8 @@ class Note:
     _: KW_ONLY
     advice: str = ""  # it follows the text
     reason: str = ""  # in place of the text, where the finding is why the default gave up a fit
+    needs: str = ""  # an option that the advice names, which not every method has
+    otherwise: str = ""  # the advice after a method that lacks it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,8 @@ FLAT = "The response is flat at the target over a range of values."
 MISSED = "The second stage missed the target, so the estimate is extrapolated from it."
 BENDS = "The curve bends near the target, which may bias this."
 UNEQUAL = "The variance is not constant, though the interval assumes that it is."
+INTERPOLATED = "Partly interpolated between the controls and the lowest dose."
+BEYOND_BOUNDS = "The fitted curve does not cross the target within the range shown."
 
 WORDS = {
     # The fit as a whole.
@@ -268,7 +272,7 @@ WORDS = {
         "The interval reaches between the controls and the lowest dose, where no run lies. There "
         "it rests on the form of a Hill curve, with a slope near one. Runs below the lowest "
         "dose would check it.",
-        for_a_client="Partly interpolated between the controls and the lowest dose.",
+        for_a_client=INTERPOLATED,
         even_as_a_note=True,
     ),
     # What each method's interval assumes.
@@ -349,25 +353,81 @@ WORDS = {
         for_a_client="A fit that assumes no curve gives a different answer.",
     ),
     "spline_crosses": Note(
-        "reaches the same response at {x}={0} (95% interval {1} to {2}), which is outside this "
-        "fit's interval"
+        "reaches it at {x}={0} (95% interval {1} to {2}), which is outside this fit's interval"
     ),
-    "spline_does_not_cross": Note("does not reach the same response within the data"),
+    "spline_does_not_cross": Note("does not reach it within the data"),
     "curve_misfit": Caveat(
         "The assumed curve fails the test of fit (p={pvalue:.1g}), so the estimate may be "
         'biased. Compare it with fit("spline"), which assumes no curve.',
         for_a_client="The assumed curve does not fit the data well.",
     ),
-    "unequal_variance_of_a_curve": Caveat(
+    "variance_not_constant": Caveat(
         "The variance is not constant, as this fit assumes, so the interval may be too short or "
-        'too long. Pass weights, transform the response, or use fit("spline").',
+        "too long.",
+        advice="Leave out variance, so that it can follow the mean, or pass weights.",
         for_a_client=UNEQUAL,
     ),
+    "variance_not_followed": Caveat(
+        "The variance changes with {x} in a way that this fit does not follow, so the interval "
+        "may be too short or too long.",
+        advice='Pass weights that do follow it, transform the response, or use fit("spline").',
+        for_a_client="The variance changes in a way that the interval does not allow for.",
+    ),
+    "power_of_the_mean": Note(
+        "The variance grows with the mean, so the fit is weighted. The standard deviation changes "
+        'by a factor of about {ratio:,g} along the curve. variance="constant" gives the '
+        "unweighted fit."
+    ),
+    "usual_asymptotes": Note(
+        "There are too few distinct {x} to estimate both asymptotes, so one or both are fixed at "
+        "a proportion of 0 or 1. curve_params shows which."
+    ),
+    "natural_response": Note(
+        "Some controls responded, so their rate is a third parameter, the natural response."
+    ),
+    "separated": Note(
+        "The counts are separated, or nearly so: they go from none to all within a few doses. "
+        "Fieller's method fails then, so the limits come from the profile likelihood. Runs "
+        "between those doses would narrow them."
+    ),
     "controls_left_out": Note("The controls lie off the fitted axis, so the line omits them."),
-    "natural_response": Caveat(
-        "The proportion in the controls is {share:.3g}, and the line does not allow for such a "
-        'natural response. Use fit("logistic") or fit("spline"), with relative="control".',
+    "omitted_response": Caveat(
+        "The proportion in the controls is {share:.3g}, and this line does not allow for such a "
+        "natural response.",
+        advice="Use the logit or the probit link, with an intercept.",
         for_a_client="Some controls responded, which the fitted line does not allow for.",
+    ),
+    "no_slope_but_a_limit": Caveat(
+        "The slope is not significant, so only the nearer limit means much. It is where the "
+        "confidence band of the line first meets the target.",
+        for_a_client="There is no significant trend, so only the nearer limit means much.",
+        even_as_a_note=True,
+    ),
+    "curve_not_reached": Caveat(
+        "The fitted curve does not reach {level} by {x}={0}, so there is no estimate, only "
+        "{limit}.",
+        for_a_client=BEYOND_BOUNDS,
+    ),
+    "curve_already_past": Caveat(
+        "The fitted curve is already past {level} at {x}={0}, so there is no estimate, only "
+        "{limit}.",
+        for_a_client=BEYOND_BOUNDS,
+    ),
+    "curve_below_the_doses": Caveat(
+        "The interval reaches between the controls and the lowest dose, where no run lies. There "
+        "it rests on the assumed curve alone. Runs below the lowest dose would check it.",
+        for_a_client=INTERPOLATED,
+        even_as_a_note=True,
+    ),
+    "spline_differs_in_potency": Caveat(
+        "The assumed curve may be wrong. The spline with a common shape, which assumes no curve, "
+        "{answer}.",
+        advice='Use fit("spline", common="shape") unless you have a reason to trust this curve.',
+        for_a_client="A fit that assumes no curve gives a different potency or shift.",
+    ),
+    "spline_shifts": Note(
+        "gives a {kind} of equally effective {x} of {point:significant} (95% interval "
+        "{lower:significant} to {upper:significant}), which is outside this fit's interval"
     ),
     "beyond_the_data": Caveat(
         "The estimate is extrapolated beyond the data. It rests on the assumed curve alone, "
@@ -381,8 +441,9 @@ WORDS = {
     "not_monotone": Caveat(
         "The data are not monotone: the response turns back between {x}={0} and {1}. Check "
         "direction, or use subset= to fit only a range of {x} in which it moves one way, as "
-        "below a hook at the top doses. If the rows at one {x} share a batch, name it in "
-        "clusters=.",
+        "below a hook at the top doses.",
+        advice="If the rows at one {x} share a batch, name it in clusters=.",
+        needs="clusters",
         for_a_client=TURNS,
     ),
     "controls_match_highest": Note(
@@ -401,6 +462,8 @@ WORDS = {
             "If the rows at one {x} share a batch, name it in clusters=. Otherwise look for a "
             "faulty {x} in plot_diagnostics()."
         ),
+        needs="clusters",
+        otherwise="Look for a faulty {x} in plot_diagnostics().",
         for_a_client="The means scatter about the curve more than the noise explains.",
     ),
     "overdispersed": Caveat(
@@ -430,9 +493,13 @@ WORDS = {
     ),
     "cumulative": Caveat(
         "The counts only ever step one way. If they are cumulative (the same units counted "
-        "again, as for germination or time to death), the interval is far too short: give a row "
-        "for each dish and time with clusters=, or take a quantile of the event times by "
-        "survival analysis.",
+        "again, as for germination or time to death), the interval is far too short:",
+        advice=(
+            "give a row for each dish and time with clusters=, or take a quantile of the event "
+            "times by survival analysis."
+        ),
+        needs="clusters",
+        otherwise="take a quantile of the event times by survival analysis.",
         for_a_client="The counts look cumulative, so the interval may be far too short.",
     ),
     "serial_correlation": Caveat(
@@ -441,6 +508,10 @@ WORDS = {
         advice=(
             "Thin the rows until neighbours are independent, or pass long blocks of them as "
             'clusters=. If the curve itself ripples, use fit("lr").'
+        ),
+        needs="clusters",
+        otherwise=(
+            'Thin the rows until neighbours are independent. If the curve bends, use fit("spline").'
         ),
         for_a_client="Neighbouring readings are correlated, so the interval may be too short.",
     ),
@@ -456,6 +527,11 @@ WORDS = {
             "If that is an error of recording, correct it or use fit(robust=True), which sets "
             "such outliers aside. If it is a real outcome, such as a death, keep it: the mean "
             "includes those."
+        ),
+        needs="robust",
+        otherwise=(
+            "If that is an error of recording, correct it or drop the row. If it is a real "
+            "outcome, such as a death, keep it: the mean includes those."
         ),
         for_a_client="Some readings are far from the rest.",
     ),
@@ -484,7 +560,7 @@ WORDS = {
         advice=(
             "For ranks, estimate a quantile of the original values instead, as with "
             "scipy.stats.quantile_test. For a percentage of the largest reading, fit the raw "
-            'readings with relative="span".'
+            'readings by the spline, with relative="span".'
         ),
         for_a_client="The response looks cumulative or rescaled, so the interval may be too short.",
     ),
@@ -493,12 +569,19 @@ WORDS = {
         "was normalised by its own first reading, its errors are shared and the interval is too "
         "short.",
         advice="Fit the raw readings with relative=, or name the series in clusters=.",
+        needs="clusters",
+        otherwise="Fit the raw readings.",
         for_a_client="Each series seems to be scaled by its first reading, which hides some error.",
     ),
     "tied": Caveat(
         "Many readings tie at {y}={value:g}. If that is a limit of measurement or stands for a "
-        "time-out, they are censored and the estimate may be biased: pass censored=({limits}). "
-        "If the response truly stops there, nothing is wrong.",
+        "time-out, they are censored and the estimate may be biased:",
+        advice="pass censored=({limits}). If the response truly stops there, nothing is wrong.",
+        needs="censored",
+        otherwise=(
+            "fit only the range of {x} that is clear of it. If the response truly stops there, "
+            "nothing is wrong."
+        ),
         for_a_client="Many readings tie at one value, which may be a limit of measurement.",
     ),
     "lower_limit": Note("{value:g}, None"),

@@ -28,8 +28,10 @@ class _Formatter(Formatter):
         return FORMATS[format_spec](value) if format_spec in FORMATS else format(value, format_spec)
 
 
-def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
-    """The finding with its text."""
+def worded(
+    finding: Finding, context: Context = lambda _: ((), {}), supports: Callable[[str], bool] = bool
+) -> Finding:
+    """The finding with its text. Its advice names only options that the method ``supports``."""
 
     def quoted(one: Finding) -> str:
         return filled(one, WORDS[one.code].reason or WORDS[one.code].text)
@@ -43,8 +45,9 @@ def worded(finding: Finding, context: Context = lambda _: ((), {})) -> Finding:
         return _Formatter().format(template, *places, **names, **figures)
 
     words = WORDS[finding.code]
-    parts = [filled(finding, words.text), filled(finding, words.advice)]
-    parts += [one.text or worded(one, context).text for one in finding.then]
+    advice = words.otherwise if words.needs and not supports(words.needs) else words.advice
+    parts = [filled(finding, words.text), filled(finding, advice)]
+    parts += [one.text or worded(one, context, supports).text for one in finding.then]
     return replace(finding, text=without_numpy(" ".join(filter(None, parts))))
 
 
