@@ -8,7 +8,9 @@ from scipy import stats
 
 from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
 
-METHODS = ["osp", "tsp", "pbtsp", "lr", "spline"]
+NONPARAMETRIC = ["osp", "tsp", "pbtsp", "lr", "spline"]
+PARAMETRIC = ["linear", "logistic"]
+METHODS = [*NONPARAMETRIC, *PARAMETRIC]
 ONE_STAGE = ["osp", "lr", "spline"]
 NUMBERS = ["estimate", "ci_lower", "ci_upper"]
 

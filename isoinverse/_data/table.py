@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.family import Family
+from .._text.prose import label_words
 from .._typing import Array
 from ..exceptions import bad_input
 from . import censoring, columns, covariates, labels, options
@@ -44,7 +45,7 @@ class Names:
         """A group's label, with a word for each of its columns."""
         if self.group is None:
             return []
-        return [*map(str, label)] if self.listed else [str(label)]
+        return [*map(str, label)] if self.listed else [label_words(label)]
 
     def of_group(self, label: Any, equals: str = "=") -> str:
         """A group in words, such as ``line=HeLa, drug=A``."""

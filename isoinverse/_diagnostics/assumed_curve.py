@@ -103,7 +103,8 @@ def unequal_variance(estimate: Estimate) -> list[Finding]:
     """The variance should be as the fit has it."""
     if not is_heteroscedastic(estimate.curve):
         return []
-    is_imposed = estimate.curve.runs.settings.variance == "constant"
+    settings = estimate.curve.runs.settings
+    is_imposed = settings.variance == "constant" and not (settings.weighted or settings.sigma)
     return [caution("variance_not_constant" if is_imposed else "variance_not_followed")]
 
 

@@ -178,10 +178,7 @@ def separation(estimate: Estimate) -> tuple[float, float] | None:
 SPLINE = Method(
     name="spline",
     title="monotone spline, a model average of smooth curves",
-    description=(
-        "a monotone regression spline, the package's own method, which is an approximate Bayesian "
-        "model average over priors for its slope"
-    ),
+    description="the spline",
     fit=fit,
     design=design,
     size=size,

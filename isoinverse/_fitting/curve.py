@@ -60,7 +60,7 @@ class Curve(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """What a legend calls the curve, such as "monotone spline"."""
+        """What a legend calls the curve, such as "probit fit"."""
 
     @abstractmethod
     def __call__(self, x: Array) -> Array:

@@ -32,7 +32,7 @@ class ParametricCurve(SmoothCurve):
 
     @property
     def name(self) -> str:
-        return self.assumed.name
+        return f"{self.assumed.name} fit"
 
     @cached_property
     def checking_spline(self) -> SplineCurve:

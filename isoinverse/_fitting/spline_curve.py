@@ -27,7 +27,7 @@ class SplineCurve(SmoothCurve):
 
     @property
     def name(self) -> str:
-        return "monotone spline"
+        return "spline fit"
 
     @classmethod
     def through(cls, runs: Runs) -> SplineCurve:

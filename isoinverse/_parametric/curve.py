@@ -35,7 +35,7 @@ class AssumedCurve(ABC):
 
     interval_kind: ClassVar[str]  # the name of its confidence interval for a crossing
     fits_controls: bool  # whether controls on a log axis are among its rows
-    name: str  # in a legend, such as "logistic curve"
+    name: str  # in a legend, such as "logistic"
     rises: bool
     fitted: Array  # the mean of each cell
     jacobian: Array  # the derivatives of those means in the free parameters
@@ -44,6 +44,7 @@ class AssumedCurve(ABC):
     needs_a_log_axis = False  # for its untreated end to be a baseline
     extends_without_trend = False  # its band bounds a crossing even if it has no slope
     hypotheses = ("equal slopes", "equal intercepts")  # what its tests of several groups are called
+    what_groups_share = "a common slope and an intercept for each group"
     group = 0
 
     def __init__(self, problem: Problem) -> None:

@@ -41,12 +41,14 @@ class Link:
     @property
     def name_of_line(self) -> str:
         if self.is_identity:
-            return "straight line"
-        return f"{self.name} curve" if self.shape else f"line on the {self.name} scale"
+            return "straight-line"
+        return self.name if self.shape else f"{self.name}-linear"
 
     @property
     def description(self) -> str:
-        return "a straight line" + ("" if self.is_identity else f" on the {self.name} scale")
+        if self.is_identity:
+            return "a straight line"
+        return f"a {self.name} regression" if self.shape else f"a line with the {self.name} link"
 
     def mean(self, linear: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._numerics.guards import NEGLIGIBLE
 from .._typing import Array
@@ -20,7 +19,9 @@ from .likelihood import Condition, Likelihood, Optimum
 FIRST_STEP = 2.5  # standard errors
 LONGEST_FIRST_STEP = 0.2  # where a standard error may be far too large
 STEP_GROWTH = 1.6
-PRECISION = 2e-4  # of a limit, as a fraction of its distance from the estimate
+STRAIGHT = 0.01  # a parabola serves where the t statistic is this near to a straight line
+MOST_HALVINGS = 12
+ALIKE = 0.5  # two fits whose parameters differ by no more lie in one valley of the deviance
 PROMISING = 20.0  # a rough start is refined if its deviance is within this many dispersions
 BETTER = 0.01  # dispersions: a start that gains this much has found another minimum
 
@@ -38,7 +39,7 @@ class Profile:
     """The profile of one quantity, which ``condition`` holds at any value.
 
     Each refit starts from the one before it on the way out. A refit can stall, so each step also
-    tries the best curves of the lattice. The steps do not depend on the confidence level, so they
+    tries the best curves of the lattice. The points do not depend on the confidence level, so they
     are kept and serve every level.
     """
 
@@ -57,6 +58,7 @@ class Profile:
         self._first_step = float(np.clip(FIRST_STEP * std_err, NEGLIGIBLE, LONGEST_FIRST_STEP))
         self._ends = {-1: ends[0], 1: ends[1]}
         self._steps = {side: [Step(estimate, 0.0, best.theta)] for side in (-1, 1)}
+        self._middles: dict[float, Step] = {}
 
     def _t(self, fit: Optimum) -> float:
         return float(np.sqrt(max(fit.deviance - self._best.deviance, 0) / self._dispersion))
@@ -85,15 +87,26 @@ class Profile:
             value = side * min(side * self._estimate + distance, side * end)
             steps.append(self.step(value, steps[-1].theta))
         passed = next(index for index, step in enumerate(steps) if step.t >= critical_value)
-        inner, outer = steps[passed - 1], steps[passed]
-        known = {inner.value: inner.t, outer.value: outer.t}
-        thetas = [outer.theta, inner.theta] if outer.has_jumped or passed > 1 else [outer.theta]
+        return self._between(steps[passed - 1], steps[passed], critical_value)
 
-        def excess(value: float) -> float:
-            if value in known:
-                return known[value] - critical_value
-            fits = (self._likelihood.minimised(theta, self._condition(value)) for theta in thetas)
-            return min(map(self._t, fits)) - critical_value
+    def _between(self, inner: Step, outer: Step, critical_value: float) -> float:
+        """Halve this part of the profile until it is nearly straight, and then interpolate."""
+        for _ in range(MOST_HALVINGS):
+            middle = self._middle(inner, outer)
+            if abs(middle.t - (inner.t + outer.t) / 2) < min(STRAIGHT, (outer.t - inner.t) / 8):
+                t, value = np.transpose([(one.t, one.value) for one in (inner, middle, outer)])
+                return float(np.linalg.solve(np.vander(t - critical_value), value)[-1])
+            inner, outer = (inner, middle) if middle.t >= critical_value else (middle, outer)
+        return outer.value
 
-        tolerance = PRECISION * abs(outer.value - self._estimate)
-        return float(brentq(excess, inner.value, outer.value, xtol=tolerance))
+    def _middle(self, inner: Step, outer: Step) -> Step:
+        """The point halfway between two others. If they are unlike, it is refitted from both."""
+        value = (inner.value + outer.value) / 2
+        if value not in self._middles:
+            condition = self._condition(value)
+            are_unlike = outer.has_jumped or abs(outer.theta - inner.theta).max() > ALIKE
+            starts = [inner.theta, outer.theta] if are_unlike else [(inner.theta + outer.theta) / 2]
+            fits = (self._likelihood.minimised(start, condition) for start in starts)
+            fit = min(fits, key=lambda one: one.deviance)
+            self._middles[value] = Step(value, self._t(fit), fit.theta, outer.has_jumped)
+        return self._middles[value]

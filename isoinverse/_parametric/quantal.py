@@ -60,6 +60,7 @@ class QuantalLine(Sigmoid):
 
     needs_a_log_axis = True
     hypotheses = StraightLine.hypotheses
+    what_groups_share = StraightLine.what_groups_share
 
     def __init__(self, problem: Problem, start: Array | None = None) -> None:
         self._link = glm.Link(problem)

@@ -22,7 +22,7 @@ class Squares(NamedTuple):
     """A sum of squared Pearson residuals, with its degrees of freedom."""
 
     total: float
-    df: int
+    df: float
 
 
 class Residuals(NamedTuple):
@@ -69,9 +69,14 @@ class Residuals(NamedTuple):
             test = Test("none: no replicates show the noise")
         elif not has_replicates and df > 0:
             test = _chi_square("Pearson chi-square", squares, df)
-        if family.counts and not (df > 0 and chdtrc(df, squares) < FIT_ALPHA):
+        if not family.counts:
+            return cls(max(squares / df, ROUNDING**2), df, test)
+        estimates = [Squares(squares, df)] if df > 0 else []
+        if has_replicates and estimates:
+            estimates.append(_where_counts_vary(cells, residual, variance, parameters))
+        if not any(chdtrc(one.df, one.total) < FIT_ALPHA for one in estimates):
             return cls(1.0, np.inf, test)
-        return cls(max(squares / df, ROUNDING**2), df, test)
+        return cls(max(one.total / one.df for one in estimates), estimates[-1].df, test)
 
     def test_of(self, extra: Squares) -> Test:
         """The test that a simpler model, whose deviance is larger by so much, fits as well."""
@@ -88,8 +93,20 @@ def f_test(name: str, extra: Squares, dispersion: float, df: float) -> Test:
     return Test(name, statistic, extra.df, df, pvalue)
 
 
-def _chi_square(name: str, statistic: float, df: int) -> Test:
+def _chi_square(name: str, statistic: float, df: float) -> Test:
     return Test(name, statistic, df, np.inf, float(chdtrc(df, statistic)))
+
+
+def _where_counts_vary(cells: Cells, residual: Array, variance: Array, parameters: int) -> Squares:
+    """Pearson's sum with each row weighted by its variance, on Satterthwaite's degrees of freedom.
+
+    Batches in which nearly none or all respond seldom show how much they differ. So in most studies
+    they pull Pearson's own estimate of the dispersion down.
+    """
+    squares = cells.weight * residual**2 + cells.scatter
+    rows = (variance @ cells.count) ** 2 / (variance**2 @ cells.count)
+    mean_square = (variance @ squares) / (variance @ cells.count)
+    return Squares(float(rows * mean_square), max(float(rows) - parameters, 1.0))
 
 
 def _pure_error(cells: Cells, residual: Array) -> Squares:

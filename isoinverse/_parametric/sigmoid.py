@@ -54,7 +54,8 @@ class Sigmoid(AssumedCurve):
     interval_kind: ClassVar[str] = "profile likelihood"
     fits_controls = True
     shape = Shape()
-    name = "logistic curve"
+    name = "logistic"
+    what_groups_share = "common asymptotes and slope, and a midpoint for each group"
     hypotheses = ("equal shapes", "equal midpoints")
 
     def __init__(self, problem: Problem, start: Array | None = None) -> None:
@@ -88,7 +89,7 @@ class Sigmoid(AssumedCurve):
             fixed = Fixed(*np.where(np.isnan(fixed), textbook, fixed))
         if cells.levels < (count := np.isnan(fixed).sum() + cells.groups):
             raise Unfit(
-                f"the {cls.name.removesuffix(' curve')} has {count} parameters, and there are "
+                f"the {cls.name} has {count} parameters, and there are "
                 f'{cells.levels} distinct x. Add runs at other values, or use fit("spline") or '
                 'fit("linear").'
             )
@@ -99,7 +100,7 @@ class Sigmoid(AssumedCurve):
 
     @property
     def description(self) -> str:
-        return f"a {NUMBERS[self._is_free[:EFFECTS].sum()]}-parameter {self.name}"
+        return f"a {NUMBERS[self._is_free[:EFFECTS].sum()]}-parameter {self.name} curve"
 
     def standard(self, x: Array | float) -> Array:
         """The x of the likelihood, which runs from 0 to 1 over the data."""

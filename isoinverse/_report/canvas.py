@@ -32,8 +32,10 @@ MOST_GROUPS = 64
 MOST_LINES = 30
 MOST_ESTIMATES = 200  # estimates, or panels of diagnostics, in one figure
 CONTROL_OFFSET = 0.18  # of the range: where a zero dose is drawn, beside a log axis
+BREAK_WIDTH = 0.15  # of the distance from the controls to the break: a curve stops this far short
 STROKES = np.array([(-0.8, -1), (0, 1), (0, -1), (0.8, 1)])  # the ends of the two at a break
 TICK_SPACING = 0.5  # inches: the least that the labels of two ticks need
+SMALLEST_AREA = 14  # of a marker, in square points
 MANY_POINTS = 2000  # beyond this, markers are small and stored as an image
 
 
@@ -139,6 +141,14 @@ def break_of(answers: Sequence[Answer], zero: float) -> float:
     return float(np.sqrt(zero * near) if scale.transform.log else (zero + near) / 2)
 
 
+def sides_of_break(answers: Sequence[Answer], zero: float) -> tuple[float, float]:
+    """Where the level of the controls ends, and where the curve begins."""
+    middle, shares = break_of(answers, zero), 1 + BREAK_WIDTH * np.array([-1, 1])
+    if answers[0].curve.scale.transform.log:
+        return tuple(zero * (middle / zero) ** shares)
+    return tuple(zero + (middle - zero) * shares)
+
+
 def _ends(answers: Sequence[Answer]) -> tuple[float, float]:
     ends = np.array([extent(answer) for answer in answers])
     return ends.min(), ends.max()
@@ -170,14 +180,24 @@ def position(answer: Answer, unit: Any, zero: float | None = None) -> Array:
 
 
 def scatter(
-    ax: Any, x: Array, y: Array, style: Sequence[str], label: str | None, areas: Array | None = None
+    ax: Any,
+    x: Array,
+    y: Array,
+    style: Sequence[str],
+    label: str | None,
+    areas: Array | None = None,
+    stage: int = 1,
 ) -> None:
-    """``areas`` are relative to the largest, and show the trials behind each proportion."""
+    """``areas`` are relative to the largest, and show the trials behind each proportion.
+
+    An early stage has few runs, so it is drawn over the later ones.
+    """
     many = len(x) > MANY_POINTS
     look = {"color": style[0], "alpha": 0.3 if many else 0.75, "rasterized": many}
+    look["zorder"] = 2 + 1 / (1 + stage)
     size = 1 if many else 4.5
     if areas is not None and not many and (areas < 1).any():
-        sizes = np.maximum(70 * areas, 4)
+        sizes = np.maximum(70 * areas, SMALLEST_AREA)
         ax.scatter(x, y, sizes, marker=style[1], linewidths=0, label=label, **look)
         return
     ax.plot(x, y, style[1], markeredgewidth=0, markersize=size, label=label, **look)
@@ -212,15 +232,19 @@ def finish_axes(
     ends = _ends(answers)
     if not log and zero is None:
         return
+    if log and min(ax.get_xlim()) <= 0 and not ax.get_autoscalex_on():
+        # The user's axis starts where a log axis cannot.
+        start = min(ends[0], zero or np.inf) / (ends[1] / ends[0]) ** ax.margins()[0]
+        ax.set_xlim([limit if limit > 0 else start for limit in ax.get_xlim()])
     ax.set_xscale("log" if log else "linear")
     limits = ax.get_xlim()
-    lower, upper = limits
+    lower, upper = sorted(limits)
     if zero is not None:
         gap = break_of(answers, zero)
-        lower, upper = scale.ordered((scale.ordered(ends)[0], scale.ordered(limits)[1]))
+        lower, upper = scale.ordered((scale.ordered(ends)[0], scale.ordered((lower, upper))[1]))
         _mark_break(ax, gap)
     if log:
-        inches = ax.get_position().width * ax.figure.get_figwidth()
+        inches = ax.get_window_extent().width / ax.figure.dpi
         fraction = np.log(upper / lower) / abs(np.log(limits[1] / limits[0]))
         ticks = _log_ticks(lower, upper, fraction * inches)
     else:
@@ -238,7 +262,9 @@ def _mark_break(ax: Any, x: float) -> None:
     """Two slanting strokes across a gap in the x axis."""
     look = {"transform": ax.get_xaxis_transform(), "clip_on": False, "scalex": False}
     look |= {"scaley": False, "linestyle": "", "markersize": 8, "zorder": 3}
-    ax.plot(x, 0, marker=STROKES[[0, 1, 3, 2, 0]], color="white", markeredgewidth=0, **look)
+    ax.plot(
+        x, 0, marker=path.Path(STROKES[[0, 1, 3, 2, 0]]), color="white", markeredgewidth=0, **look
+    )
     strokes = path.Path(STROKES, [path.Path.MOVETO, path.Path.LINETO] * 2)
     ax.plot(x, 0, marker=strokes, color="black", markeredgewidth=0.8, **look)
 
@@ -251,9 +277,9 @@ def _log_ticks(lower: float, upper: float, inches: float) -> list[float]:
     if decades < 1:
         locator = ticker.MaxNLocator(min(room, 5), steps=[1, 2, 5, 10])
     elif 3 * decades <= room:
-        locator = ticker.LogLocator(subs=(1, 2, 5))
+        locator = ticker.LogLocator(subs=(1, 2, 5), numticks=room + 3)
     elif 2 * decades <= room or decades < 2:
-        locator = ticker.LogLocator(subs=(1, 3))
+        locator = ticker.LogLocator(subs=(1, 3), numticks=room + 3)
     ticks = locator.tick_values(lower, upper)
     return [tick for tick in ticks if lower * (1 - NEGLIGIBLE) <= tick <= upper * (1 + NEGLIGIBLE)]
 

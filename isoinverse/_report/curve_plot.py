@@ -41,9 +41,8 @@ def draw_data(
     for stage, x, y, weight in observed:
         label = None if style else canvas.stage_label(stage, observed[-1][0])
         areas = None if trials is None else weight / trials
-        canvas.scatter(
-            ax, position(answer, x, zero), to_y(y), style or canvas.stage_style(stage), label, areas
-        )
+        at, of_stage = position(answer, x, zero), style or canvas.stage_style(stage)
+        canvas.scatter(ax, at, to_y(y), of_stage, label, areas, stage)
     if answer.sample.summarised:
         levels = answer.curve.rows.levels
         sd = np.sqrt(
@@ -98,21 +97,26 @@ def draw_curve(
     curve, to_y = answer.curve.smooth, answer.curve.scale.y_to_user
     start = min(map(canvas.least_drawn, answers))
     unit = curve.grid(start)
-    windows = [one.estimate.window(alpha) for one in asked(answers) if alpha and curve.by_spline]
+    windows = [one.estimate.window(alpha) for one in asked(answers) if alpha]
     limits = np.clip(np.ravel(windows), unit[0], unit[-1])
     zero = canvas.zero_of(on_axis)
-    if zero is not None and answer.sample.has_control and curve.fits_controls:
-        gap = curve.scale.to_unit(canvas.break_of(on_axis, zero))
-        unit = np.r_[-np.inf, curve.grid(gap)]  # on to the break, and over it
+    has_controls = zero is not None and answer.sample.has_control and curve.fits_controls
+    if zero is not None and has_controls:
+        before, after = canvas.sides_of_break(on_axis, zero)
+        unit = np.r_[-np.inf, curve.grid(curve.scale.to_unit(after))]
     unit = np.union1d(unit, limits)
     x = position(answer, unit, zero)
     y = np.where(unit == -np.inf, curve.predict(unit), curve(unit))
-    ax.plot(x, to_y(y), **{"label": f"{answer.record.method.name} fit"} | look)
-    if not curve.by_spline and curve.can_be_checked:
-        _draw_checking_spline(ax, answer, start, style)
+    # The band of the curve alone: the error of a relative level is in the interval only.
+    rows = np.array([y] if alpha is None else [y, *curve.band(unit, alpha, limits)])
+    if has_controls:  # their level is drawn up to the break in the axis, and not across it
+        x = np.r_[x[0], before, before, x[1:]]
+        rows = np.c_[rows[:, :1], rows[:, :1], np.nan * rows[:, :1], rows[:, 1:]]
+    ax.plot(x, to_y(rows[0]), **{"label": curve.name} | look)
+    if curve.can_be_checked and not (curve.by_spline or style):  # it would crowd an overlay
+        _draw_checking_spline(ax, answer, start)
     if alpha is not None:
-        # The band of the curve alone: the error of a relative level is in the interval only.
-        _shade(ax, x, [*to_y(curve.band(unit, alpha, limits))], style, alpha)
+        _shade(ax, x, [*to_y(rows[1:])], style, alpha)
 
 
 def _draw_steps(ax: Any, answer: Answer, look: dict[str, Any]) -> None:
@@ -121,16 +125,17 @@ def _draw_steps(ax: Any, answer: Answer, look: dict[str, Any]) -> None:
     fit = answer.curve(x)
     corners = np.union1d(np.flatnonzero(np.diff(fit)) + 1, [0, len(x) - 1])
     y = answer.curve.scale.y_to_user(fit[corners])
-    ax.step(position(answer, x[corners]), y, where="post", **{"label": "isotonic fit"} | look)
+    ax.step(position(answer, x[corners]), y, where="post", **{"label": answer.curve.name} | look)
 
 
-def _draw_checking_spline(ax: Any, answer: Answer, start: float, style: Any) -> None:
+def _draw_checking_spline(ax: Any, answer: Answer, start: float) -> None:
     """Draw the spline faintly, behind the curve that it checks."""
     check = answer.curve.checking_spline
     unit = check.grid(max(start, check.spline.lowest))
-    look = {"color": style[0] if style else canvas.GREEN, "alpha": 0.45, "zorder": 1.8}
+    look = {"color": canvas.GREEN, "alpha": 0.45, "zorder": 1.8}
     y = answer.curve.scale.y_to_user(check(unit))
-    ax.plot(position(answer, unit), y, linewidth=2.4, label=None if style else "spline", **look)
+    label = "spline (nonparametric check)"
+    ax.plot(position(answer, unit), y, linewidth=2.4, label=label, **look)
 
 
 def _shade(ax: Any, x: Array, edges: list[Array], style: Any, alpha: float) -> None:

@@ -63,7 +63,7 @@ def plot(
     for panel in axes:
         canvas.add_unit(panel, unit)
     _add_legend(axes, is_our_figure=ax is None)
-    figure = axes[0].figure
+    figure = axes[0].figure.figure  # the whole, if the Axes lie in a SubFigure
     # The layout settles the room for text. It is slow, and hardly changes one plain panel.
     if ax is None and (len(fitted) > 1 or samples is not None):
         figure.get_layout_engine().execute(figure)

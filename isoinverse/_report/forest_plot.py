@@ -75,4 +75,4 @@ def plot(
     asked = text(f" at {target}") if has_one_target else ""
     ax.set_xlabel(f"{ax.get_xlabel()}{asked}, with {canvas.percent(alpha)} interval")
     ax.grid(axis="x", linewidth=0.4, alpha=0.5)
-    return ax.figure
+    return ax.figure.figure  # the whole, if the Axes lie in a SubFigure

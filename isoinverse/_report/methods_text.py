@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.table import Table
 from .._estimators.declaration import PAPER
-from .._estimators.methods import METHODS
+from .._estimators.estimate import REFERENCE_ALPHA
 from .._inference.answer import Answer, FitRecord, fitted_only
 from .._inference.fitted_study import FittedStudy
 from .._inference.potency import is_dilution
@@ -18,8 +18,8 @@ from .._inference.remarks import cautions
 from .._machine.pickling import release
 from .._spline.observations import ABOVE, BELOW
 from .._text import escaping
-from .._text.digits import plain
-from .._text.prose import in_groups, listed
+from .._text.digits import short
+from .._text.prose import in_groups, listed, p_value
 from ..exceptions import without_numpy
 from . import nonparametric_text, parametric_text
 from .report_table import effects
@@ -28,10 +28,6 @@ REFERENCE = (
     "Tang, R., Banerjee, M. and Michailidis, G. (2011), A two-stage hybrid procedure for "
     "estimating an inverse regression function, Annals of Statistics 39, 956-989"
 )
-OVERRIDES = {
-    "pooled lr": "a line through the isotonic regression of all stages near the target",
-    "first crossing": "a line through the means on each side of their first crossing of the target",
-}
 MISSED = ("extrapolated", "far_extrapolated")  # the findings of a second stage that missed
 MOST_LISTED = 3  # pairs of L and U
 # Names and formulas as prose, with nothing that LaTeX would read as a command.
@@ -41,14 +37,15 @@ PROSE = (
     (r"\s*&\s*", " and "),
     (r"[_ ]+", " "),
 )
-INTERVALS = {
-    "wald": "of Wald type, from Chernoff's distribution",
+LARGEST_SEED = 2**32  # a larger one was drawn at random, and is of no use to a reader
+INTERVALS = {  # these follow "obtained"
+    "wald": "by the Wald method, from Chernoff's distribution",
     "asymptotic": "from the estimator's limit distribution",
-    "bootstrap": "from the basic bootstrap",
-    "likelihood ratio": "from inverting the likelihood-ratio test, which assumes no smoothness",
-    "staged likelihood ratio": "from inverting the likelihood-ratio test on the last stage alone",
+    "bootstrap": "by the basic bootstrap",
+    "likelihood ratio": "by inverting the likelihood-ratio test, which assumes no smoothness",
+    "staged likelihood ratio": "by inverting the likelihood-ratio test on the last stage alone",
     "repeated likelihood ratio": (
-        "from inverting the likelihood-ratio test, with the package's own allowance for a test "
+        "by inverting the likelihood-ratio test, with the package's own allowance for a test "
         "after every stage"
     ),
     "spline": "from model-averaged tail areas",
@@ -98,24 +95,28 @@ def paragraph(
     fitted = fitted_only(answers)
     prose = parametric_text if whole.methods[0].assumes_a_curve else nonparametric_text
     sentences = [
-        _data(fitted, table),
-        _estimand(fitted, table, common, prose),
-        *(_estimators(fitted, alpha) if whole.asked or prose is nonparametric_text else ()),
-        *_stages(fitted),
-        *_noise(fitted, common, prose),
+        *_data(fitted, table),
+        *_second_stage(fitted, table),
+        *prose.model(fitted, table, common),
         *_options(fitted, table),
+        *_noise(fitted, common, prose),
+        *_estimand(whole, prose),
+        *prose.estimators(fitted),
         *_potencies(whole),
-        *_lack_of_fit(whole),
-        *prose.verdict(fitted),
+        *_intervals(whole, alpha),
+        *_stages(fitted),
+        *prose.parallelism(whole),
         *(_comparison(made, whole) for made in comparisons),
         *_unknowns(calibration, table),
+        *_lack_of_fit(whole),
+        *prose.verdict(whole),
         *_exceptions(answers, alpha),
     ]
     if whole.automatic and common is None:
-        sentences.append("The method was chosen by the package's default rule, from the data.")
+        sentences.append("The package chose this method from the data, by its default rule.")
     sentences.append(f"The analysis used the Python package isoinverse {release()}.")
     if any(PAPER in sentence for sentence in sentences):
-        sentences.append(f"The reference is {REFERENCE}.")
+        sentences.append(f"Reference: {REFERENCE}.")
     text = escaping.without_code(without_numpy(" ".join(sentences)))
     for pattern, plain_words in PROSE:
         text = re.sub(pattern, plain_words, text)
@@ -130,93 +131,95 @@ def _listed_effects(effects: Iterable[str]) -> str:
     return listed("".join(part) for part in parts)
 
 
-def _data(fitted: list[Answer], table: Table) -> str:
-    """The sentence on the rows, their stages and their groups."""
-    names = table.names
-    rows = len(table.frame)
-    sample = fitted[0].sample
-    rows_words = f"{rows:,} {sample.family.rows}"
+def _data(fitted: list[Answer], table: Table) -> list[str]:
+    """The sentences on the rows that were fitted, their stages and their groups."""
+    names, sample = table.names, fitted[0].sample
+    omits_controls = not fitted[0].curve.fits_controls and any(a.sample.has_control for a in fitted)
+    is_used = table.columns["x"] != table.untreated_end if omits_controls else slice(None)
+    columns = {role: column[is_used] for role, column in table.columns.items()}
+    rows = len(columns["x"])
+    text = f"The data were {rows:,} {sample.family.rows} of {names.y}"
     if sample.summarised:
-        rows_words = (
-            f"{rows:,} means, with their sds, of {table.columns['replicates'].sum():,} measurements"
+        text = (
+            f"The data were the means and standard deviations of {columns['replicates'].sum():,} "
+            f"measurements of {names.y}"
         )
-    elif "weight" in table.columns and not sample.family.counts:
-        rows_words = f"{rows:,} weighted measurements"
-    text = f"The data were {rows_words} of {names.y}"
-    if "batch" in table.columns:
-        text += f", from {round(table.columns['weight'].sum()):,} trials"
-    elif sample.family.has_trials:
-        weighted = "weight" in table.columns and np.any(table.columns["weight"] != 1)
-        text += f", from {round(table.columns['weight'].sum()) if weighted else rows:,} trials"
-    text += f" at {len(np.unique(table.columns['x'])):,} values of {names.x}"
-    if "exposure" in table.columns:
+    if sample.family.has_trials:
+        trials = round(columns["weight"].sum()) if "weight" in columns else rows
+        text = f"The data were counts of {names.y} in {trials:,} binomial trials"
+    text += f" at {len(np.unique(columns['x'])):,} values of {names.x}"
+    if "exposure" in columns:
         text += ", each with its exposure"
-    sizes = np.unique(table.columns.get("stage", 1), return_counts=True)[1].tolist()
+    sizes = np.unique(columns.get("stage", 1), return_counts=True)[1].tolist()
     if len(sizes) > 1:
-        text += (
-            f", in {len(sizes)} stages of {', '.join(map(str, sizes[:-1]))} and {sizes[-1]} runs"
-        )
+        first = ", ".join(map(str, sizes[:-1]))
+        text += f", in {len(sizes)} stages of {first} and {sizes[-1]} runs"
     if table.groups is not None:
-        columns = listed(map(str, names.listed or [names.group]))
-        text += f", for {len(table.members):,} groups by {columns}"
-    if table.control_group is not None:
+        text += f", in {len(table.members):,} groups defined by "
+        text += listed(map(str, names.listed or [names.group]))
+    if table.control_group is not None and not omits_controls:
         text += f", with {table.control_group} as their shared control"
     if table.dropped_rows == 1:
         text += " (one unusable row was dropped)"
     elif table.dropped_rows:
         text += f" ({table.dropped_rows:,} unusable rows were dropped)"
-    return f"{text}."
+    left_out = "The controls were left out, because they have no place on the fitted axis."
+    return [f"{text}.", *[left_out] * omits_controls]
 
 
-def _estimand(fitted: list[Answer], table: Table, common: str | None, prose: Any) -> str:
-    """The sentences on what was assumed of the curve, and what was estimated."""
-    names, curve = table.names, fitted[0].curve
-    assumed = prose.model(fitted, table, common)
-    if np.isnan(fitted[0].target):
-        what = "the curve and the shifts between groups" if common == "shape" else "that curve"
-        return f"{assumed}. We estimated {what}."
-    if curve.runs.settings.relative is None:
-        levels = listed(plain(answer.target) for answer in fitted)
-        return f"{assumed}. We estimated the {names.x} at which it reaches {levels}."
-    baselines = prose.baseline(fitted, table)
+def _second_stage(fitted: list[Answer], table: Table) -> list[str]:
+    """Where the second stage was run, if it has the paper's two points."""
+    with_a_line = [answer for answer in fitted if answer.estimate.line is not None]
+    if len(with_a_line) > MOST_LISTED:
+        return ["Each second stage was run at two points, one on each side of the first estimate."]
+    pairs = ", and at ".join(" and ".join(a.words(a.second_stage)) for a in with_a_line)
+    return [f"The second stage was run at {table.names.x} = {pairs}."] if pairs else []
+
+
+def _estimand(whole: FittedStudy, prose: Any) -> list[str]:
+    """The sentences on what was estimated for the targets."""
+    fitted, table = fitted_only(whole.asked), whole.study.table
+    if not fitted:
+        return []
+    names = table.names
+    opening = "We estimated" if table.groups is None else "For each group, we estimated"
+    opening += f" the {'value' if len(whole.study.targets) == 1 else 'values'} of {names.x}"
+    if whole.study.relative is None:
+        mean = "proportion" if whole.study.family.has_trials else "mean response"
+        levels = listed(short(answer.target) for answer in fitted)
+        return [f"{opening} at which the {mean} reaches {levels}."]
     asked = _listed_effects(answer.record.effect for answer in fitted)
-    return (
-        f"{assumed}. We estimated the {names.x} for {asked}, "
-        f"measured from {baselines}, allowing for the error of that baseline."
-    )
+    asked = asked.replace("of observed", "of the observed")
+    asked = asked.replace("of span between", "of the span between the")
+    if not re.search("span|risk", asked):
+        asked = f"{'an' if re.match('8|1[18]%|inc', asked) else 'a'} {asked}"
+    verb = "gives" if len(whole.study.targets) == 1 else "give"
+    return [f"{opening} that {verb} {asked}{prose.baseline(fitted, table)}."]
 
 
-def _estimator(record: FitRecord) -> str:
-    return OVERRIDES.get(record.estimator) or METHODS[record.estimator].description
-
-
-def _estimators(fitted: list[Answer], alpha: float) -> list[str]:
-    """The sentences on each estimator that was used, and on its intervals."""
-    sentences, settings = [], fitted[0].curve.runs.settings
-    has_targets = not np.isnan(fitted[0].target)
-    for how in dict.fromkeys(_estimator(answer.record) for answer in fitted):
-        kinds = [a.record.interval_kind for a in fitted if _estimator(a.record) == how]
-        how_many = "" if len(kinds) == len(fitted) else f" for {len(kinds)} of the {len(fitted)}"
-        opening = f"Estimates{how_many} were found by inverting" if has_targets else "The curve was"
-        sentences.append(f"{opening} {how}.")
-        text = f"The {100 * (1 - alpha):g}% confidence intervals were two-sided, "
-        text += ", or else ".join(INTERVALS[kind] for kind in dict.fromkeys(kinds))
-        if "bootstrap" in kinds:
-            text += f", with {settings.n_boot:,} resamples (seed {settings.seed})"
-        sentences.append(text + ".")
-    return sentences
+def _intervals(whole: FittedStudy, alpha: float) -> list[str]:
+    """The sentences on the confidence intervals of the estimates and the potencies."""
+    if not (whole.asked or whole.potencies):
+        return []
+    fitted, settings = fitted_only(whole.answers), whole.settings
+    kinds = dict.fromkeys(answer.record.interval_kind for answer in fitted)
+    level = f"{100 * (1 - alpha):g}%"
+    subject = f"Two-sided {level} confidence intervals were"
+    if len(whole.answers) == 1:
+        subject = f"A two-sided {level} confidence interval was"
+    text = f"{subject} obtained {', or else '.join(INTERVALS[kind] for kind in kinds)}"
+    if "bootstrap" in kinds:
+        text += f", with {settings.n_boot:,} resamples"
+        text += f" (seed {settings.seed})" if settings.seed < LARGEST_SEED else ""
+    if alpha == 2 * REFERENCE_ALPHA:  # as shelf lives and benchmark doses are quoted
+        text += ", so each limit is a one-sided 95% limit"
+    return [f"{text}."]
 
 
 def _stages(fitted: list[Answer]) -> list[str]:
-    """The second stage's two points, and any stages that were left out."""
+    """What went wrong with a second stage, and any stages that were left out."""
     sentences = []
     with_a_line = [answer for answer in fitted if answer.estimate.line is not None]
-    if 0 < len(with_a_line) <= MOST_LISTED:
-        ends = (answer.words(answer.second_stage) for answer in with_a_line)
-        pairs = "; ".join(f"L = {lower} and U = {upper}" for lower, upper in ends)
-        sentences.append(f"The second stage was run at {pairs}.")
-    elif with_a_line:
-        sentences.append("Each second stage was run at two points, L and U, about its target.")
     if missed := [a for a in with_a_line if any(map(a.estimate.has, MISSED))]:
         where = (
             "" if len(missed) == len(fitted) else f" in {len(missed)} of the {len(fitted)} cases"
@@ -225,7 +228,7 @@ def _stages(fitted: list[Answer]) -> list[str]:
             f"The second stage missed the target{where}, so its line was extrapolated."
         )
     if any(answer.estimate.has("far_runs_omitted") for answer in fitted):
-        sentences.append("A few second-stage runs that lay far from L and U were left out.")
+        sentences.append("A few second-stage runs that lay far from its two points were left out.")
     if shifted := [answer for answer in fitted if answer.estimate.has("stage_shift")]:
         remedy = ", so the interval was widened to hold the crossing of each"
         remedy = remedy if shifted[0].estimate.is_widened else ""
@@ -249,14 +252,15 @@ def _potencies(whole: FittedStudy) -> list[str]:
     if (potencies := whole.potencies) is None:
         return []
     table = whole.study.table
+    x, standard = table.names.x, potencies.name
     if not table.transform.log:
-        return [f"Shifts were measured from {potencies.name}."]
-    ratio = f"{potencies.name} to the group"
+        return [f"Each group's shift in {x} was measured from {standard}."]
+    ratio = f"the {x} of {standard} divided by the {x} of the group"
     if is_dilution(table):
-        ratio = f"the group to {potencies.name}"
+        ratio = f"the {x} of the group divided by the {x} of {standard}"
     return [
-        f"Potencies are relative to {potencies.name}: each is the ratio of equally effective "
-        f"{table.names.x}, of {ratio}."
+        f"Potencies are relative to {standard}: a group's potency is {ratio} that gives the same "
+        "response."
     ]
 
 
@@ -265,12 +269,13 @@ def _lack_of_fit(whole: FittedStudy) -> list[str]:
     tests = whole.lack_of_fit
     if not (made := [test for test in tests.values() if not np.isnan(test.pvalue)]):
         return []
-    ends = sorted(test.pvalue for test in made)
-    least, most = (f"{p:.2g}" if p >= 0.001 else "below 0.001" for p in (ends[0], ends[-1]))
-    outcome = f"p was {least}" if least == most else f"p ran from {least} to {most}"
+    least, most = min(test.pvalue for test in made), max(test.pvalue for test in made)
+    outcome = p_value(least)
+    if outcome != p_value(most):
+        outcome = f"p from {outcome[2:].removeprefix('= ')} to {p_value(most).removeprefix('p = ')}"
     where = in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
     names = " or ".join(dict.fromkeys(test.test for test in made))
-    return [f"The fit was checked{where} by a {names} test, and {outcome}."]
+    return [f"Goodness of fit was assessed{where} by a {names} test ({outcome})."]
 
 
 def _comparison(made: Comparison, whole: FittedStudy) -> str:
@@ -295,9 +300,9 @@ def _unknowns(calibration: Calibration | None, table: Table) -> list[str]:
     subject = "one unknown sample" if samples == 1 else f"each of {samples:,} unknown samples"
     source = "its reading" if readings == samples else "the mean of its readings"
     return [
-        f"The {table.names.x} of {subject} was estimated from {source}, by inverse prediction.",
-        f"Each {100 * (1 - alpha):g}% confidence interval for an unknown sample allows for the "
-        "error of both the curve and the readings.",
+        f"For {subject}, {table.names.x} was estimated from {source} by inverse prediction, with a "
+        f"{100 * (1 - alpha):g}% confidence interval that allows for the error of both the curve "
+        "and the readings."
     ]
 
 
@@ -309,6 +314,8 @@ def _noise(fitted: list[Answer], common: str | None, prose: Any) -> list[str]:
         sentences = [
             f"The standard deviation of a run was taken as known, {runs.settings.sigma:g}."
         ]
+    if runs.settings.weighted and not runs.family.counts:
+        sentences.insert(0, "Each measurement had the weight that was supplied with it.")
     inflated = {answer.group: answer.estimate.has("overdispersed") for answer in fitted}
     if any(inflated.values()):
         where = in_groups(inflated)
@@ -322,7 +329,7 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
     if table.covariates is not None:
         names = listed(map(str, table.covariates.data))
         held_at = table.held_at.replace("'", "")
-        sentences.append(f"The fit was adjusted additively for {names}, held at {held_at}.")
+        sentences.append(f"The fit was adjusted for {names}, held at {held_at}.")
     if "cluster" in table.columns:
         count = len(np.unique(table.columns["cluster"]))
         sentences.append(
@@ -347,7 +354,8 @@ def _options(fitted: list[Answer], table: Table) -> list[str]:
 
 def _is_overridden(record: FitRecord) -> bool:
     """Whether one of our rules widened the method's interval, or put another in its place."""
-    return record.is_widened or record.method.interval not in (None, record.interval_kind)
+    is_replaced = record.method.interval not in (None, record.interval_kind)
+    return record.is_widened or (is_replaced and "likelihood ratio" in record.interval_kind)
 
 
 def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
@@ -360,9 +368,17 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         "the interval reached below the lowest dose, where a Hill curve was assumed": [
             a for a in fitted if any(one.code == "below_the_doses" for one in a.findings_at(alpha))
         ],
+        "the interval reached below the lowest dose, where only the assumed curve supports it": [
+            a
+            for a in fitted
+            if any(f.code == "curve_below_the_doses" for f in a.findings_at(alpha))
+        ],
         "the package's own rule for an irregular curve replaced or widened the result": overridden,
         "the target was not reached, so there is no estimate": [
             a for a in fitted if a.record.interval.status in ("above_range", "below_range")
+        ],
+        "the slope was not significant, so only the nearer limit is informative": [
+            a for a in fitted if a.estimate.has("no_slope_but_a_limit")
         ],
         "the response showed no clear trend, so there is no estimate": [
             a for a in fitted if a.record.interval.status == "no_trend"
@@ -382,9 +398,10 @@ def _exceptions(answers: Sequence[Answer], alpha: float) -> list[str]:
         ],
     }
 
-    def where(count: int) -> str:
-        if count < len(answers):
-            return f"In {count:,} of the {len(answers):,} cases"
-        return "In every case" if count > 1 else "In this fit"
+    def sentence(text: str, count: int) -> str:
+        if len(answers) == 1:
+            return f"{text[0].upper()}{text[1:]}."
+        where = f"{count:,} of the {len(answers):,} cases" if count < len(answers) else "every case"
+        return f"In {where}, {text}."
 
-    return [f"{where(len(concerned))}, {text}." for text, concerned in cases.items() if concerned]
+    return [sentence(text, len(concerned)) for text, concerned in cases.items() if concerned]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._text import escaping
+from .._text.prose import label_words
 
 # Widths in LaTeX, in average characters.
 LINE_LENGTH = 70  # of an article in 10 points
@@ -38,14 +40,26 @@ class ReportTable(pd.DataFrame):
         return None
 
     def to_markdown(self, *args: Any, **options: Any) -> Any:
-        """Labels such as 001 and 1.10 stay text."""
-        return pd.DataFrame(self).to_markdown(*args, **{"disable_numparse": True} | options)
+        """The text is escaped, labels such as 001 stay text, and each level has a column."""
+        frame = _with_text(pd.DataFrame(self), escaping.markdown)
+        frame.columns = [*map(label_words, frame.columns)]
+        if frame.index.nlevels > 1 and options.get("index", True):
+            frame, options = frame.reset_index(allow_duplicates=True), options | {"index": False}
+        return frame.to_markdown(*args, **{"disable_numparse": True} | options)
+
+    def to_excel(self, *args: Any, **options: Any) -> None:
+        """Every label stays a cell of text."""
+        frame = pd.DataFrame(self)
+        if (columns := options.pop("columns", None)) is not None:
+            frame = frame[list(columns)]
+        _with_text(frame, escaping.excel).to_excel(*args, **options)
 
     def to_latex(self, *args: Any, **options: Any) -> Any:
         """The text is escaped, and the columns wrap to the width of the page."""
         frame = pd.DataFrame(self)
         if (columns := options.pop("columns", None)) is not None:
             frame = frame[list(columns)]
+        frame = _formatted(frame, options.pop("formatters", None))
         headings = [frame.columns.get_level_values(-1), *frame.to_numpy()]
         if pd.api.types.is_list_like(options.get("header")):
             aliases = list(options["header"])
@@ -57,12 +71,31 @@ class ReportTable(pd.DataFrame):
             texts[:0] = [np.array([level.name or "", *level], dtype=str) for level in labels]
         widths = (rf"p{{\dimexpr{share:.3f}\linewidth-2\tabcolsep}}" for share in _shares(texts))
 
-        escaped = frame.map(_latex_cell, na_action="ignore")
-        escaped = escaped.rename(index=_latex_cell, columns=_latex_cell)
-        for axis in (escaped.index, escaped.columns):
-            axis.names = [None if name is None else _latex_cell(name) for name in axis.names]
+        escaped = _with_text(frame, _latex_cell)
         defaults = {"column_format": "".join(widths), "multirow": False, "multicolumn_format": "l"}
         return escaped.to_latex(*args, **defaults | options | {"escape": False})
+
+
+def _formatted(frame: pd.DataFrame, formatters: Any) -> pd.DataFrame:
+    """Apply pandas' ``formatters``, a list or a dict by column, before the text is escaped."""
+    if formatters is not None and not isinstance(formatters, Mapping):
+        formatters = dict(zip(frame.columns, formatters, strict=True))
+    frame = frame.copy()
+    for column in frame.columns.intersection(list(formatters or ())):
+        frame[column] = frame[column].map(formatters[column])
+    return frame
+
+
+def _with_text(frame: pd.DataFrame, convert: Callable[[str], str]) -> pd.DataFrame:
+    """The frame with its text converted: that of the cells, the labels and their headings."""
+
+    def converted(value: Any) -> Any:
+        return convert(value) if isinstance(value, str) else value
+
+    frame = frame.map(converted).rename(index=converted, columns=converted)
+    for axis in frame.index, frame.columns:
+        axis.names = [*map(converted, axis.names)]
+    return frame
 
 
 def _latex_cell(value: Any) -> str:

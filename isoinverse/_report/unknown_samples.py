@@ -12,6 +12,7 @@ from .._inference.answer import Answer
 from .._inference.fitted_study import FittedStudy
 from .._inference.fitted_values import by_group as first_answers
 from .._text import digits, escaping
+from .._text.prose import label_words
 from ..exceptions import bad_input
 from .report_table import as_given, as_text, checked_names, numbers
 from .text_frame import ReportTable
@@ -105,7 +106,7 @@ def _index(unknowns: pd.DataFrame, groups: list[Any], names: Names) -> pd.Index:
         titles = [*names.parts(names.listed or names.group), *titles]
         parts = np.reshape([names.parts(group) for group in groups], (len(groups), -1))
         levels = [*parts.T, *levels]
-    as_texts = [[as_text(str(label)) for label in level] for level in levels]
+    as_texts = [[as_text(label_words(label)) for label in level] for level in levels]
     index = pd.MultiIndex.from_arrays(as_texts, names=[as_text(str(title)) for title in titles])
     return index if len(levels) > 1 else index.get_level_values(0)
 

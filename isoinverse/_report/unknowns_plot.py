@@ -11,6 +11,7 @@ from matplotlib.patches import ConnectionPatch
 
 from .._inference.answer import Answer
 from .._paper.isotonic import rising_fit
+from .._text.prose import label_words
 from . import canvas
 from .marks import LINE_HEIGHT
 from .unknown_samples import DRAWN
@@ -56,12 +57,13 @@ def draw(
         reaches_the_blank = limits == answer.curve.scale.control_x
         ends[reaches_the_blank], is_open[reaches_the_blank] = zero, False
 
-    look: dict[str, Any] = {"color": colour, "zorder": 5}
-    ax.hlines(y, left, right, linewidth=1.5, **look)
-    ax.plot(estimate, y, "D", markersize=4.5, markerfacecolor="white", label="unknowns", **look)
+    look: dict[str, Any] = {"color": colour, "zorder": 2.2}  # over the curve, under the standards
+    ax.hlines(y, left, right, linewidth=1, **look)
+    look |= {"markeredgewidth": 0.8}
+    ax.plot(estimate, y, "D", markersize=3.5, markerfacecolor="none", label="unknowns", **look)
     for x, at, arrow in zip(ends, is_open, "<>", strict=True):
-        ax.plot(x[at], y[at], arrow, markersize=6, **look)
-    names = (canvas.text(name) for name in unknowns.index)
+        ax.plot(x[at], y[at], arrow, markersize=4.5, **look)
+    names = (canvas.text(label_words(name)) for name in unknowns.index)
     return [Label(*place, colour) for place in zip(names, right, y, strict=True)]
 
 

@@ -13,6 +13,11 @@ def plain(value: float) -> str:
     return f"{value:.{MOST_DIGITS}g}"
 
 
+def short(value: float) -> str:
+    """The same in prose, where a number that was computed is rounded to four digits."""
+    return plain(value if float(f"{value:.6g}") == value else float(f"{value:.4g}"))
+
+
 def percent(share: float) -> str:
     """A fraction as a percentage, such as 12.5%."""
     return f"{100 * share:.12g}%"

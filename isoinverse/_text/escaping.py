@@ -50,6 +50,24 @@ def _greek(char: str) -> str:
     return "$\\" + command.replace("amda", "ambda") + "$"  # Unicode spells it without the b
 
 
+def markdown(text: str) -> str:
+    """A backslash before each mark that would start markup or end a cell.
+
+    An underscore within a word starts none, and nor does the sign of a limit, as in "< 5".
+    """
+    marks = r"[\\`*|~$\[\]]|<(?! )|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])"
+    return re.sub(marks, r"\\\g<0>", " ".join(text.splitlines()))
+
+
+def excel(text: str) -> str:
+    """Text that a workbook can hold, and will not take for an error such as #N/A.
+
+    A control character becomes the Unicode symbol that pictures it.
+    """
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", lambda one: chr(0x2400 + ord(one[0])), text)
+    return " " + text if re.fullmatch(r"#[A-Z/0]+[!?]?", text) else text
+
+
 def spreadsheet(text: str) -> str:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text)

@@ -16,3 +16,13 @@ def in_groups(holds: Mapping[Any, bool]) -> str:
     """In how many groups something holds, unless it does in all or none."""
     count = sum(holds.values())
     return f" in {count:,} of the {len(holds):,} groups" if 0 < count < len(holds) else ""
+
+
+def p_value(pvalue: float) -> str:
+    """A p-value as a journal prints it."""
+    return f"p = {pvalue:#.2g}" if pvalue >= 0.001 else "p < 0.001"
+
+
+def label_words(label: Any) -> str:
+    """A label as text. One of several levels has commas between them, and no brackets."""
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)

@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, model, numbers, quiet
+from helpers import NONPARAMETRIC, model, numbers, quiet
 from numpy.testing import assert_allclose
 
 from isoinverse import ExperimentError, first_stage, run_experiment
@@ -22,7 +22,7 @@ def run(simulator=line, **options):
     return quiet(run_experiment, simulator, **arguments | options)
 
 
-@pytest.mark.parametrize("method", [*METHODS, "auto"])
+@pytest.mark.parametrize("method", [*NONPARAMETRIC, "auto"])
 @pytest.mark.parametrize(("target", "budget"), [(0.5, 61), ([0.3, 0.5, 0.7], 100)])
 def test_spends_the_budget_and_keeps_every_run(method, target, budget):
     calls = []

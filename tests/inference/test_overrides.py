@@ -1,7 +1,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, ONE_STAGE, model, noted, numbers, one_stage, quiet, status, two_stage
+from helpers import (
+    NONPARAMETRIC,
+    ONE_STAGE,
+    model,
+    noted,
+    numbers,
+    one_stage,
+    quiet,
+    status,
+    two_stage,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -9,7 +19,7 @@ from numpy.testing import assert_allclose
 from isoinverse import AssumptionWarning, RangeWarning
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NONPARAMETRIC)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_target_never_reached(method, sign):
     data = two_stage(lambda x: x, (0.9, 1.0)).eval(f"y = {sign} * y")
@@ -21,7 +31,7 @@ def test_target_never_reached(method, sign):
     assert results.next_stage(10)["x"].max() == 1
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NONPARAMETRIC)
 def test_target_already_passed(method):
     with pytest.warns(RangeWarning, match="already past"):
         results = model(two_stage(lambda x: x, (0.0, 0.1)), -0.5).fit(method)
@@ -48,7 +58,7 @@ def test_bounds_cut_limits_and_hide_an_answer_outside_them(method):
     assert status(quiet(model(data, bounds=(0, 0.3)).fit, method)) == "above_range"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NONPARAMETRIC)
 @pytest.mark.parametrize(("curve", "answer"), [(lambda x: x, 0.455), (np.exp, 0.53)])
 def test_noise_free_data(method, curve, answer):
     results = model(two_stage(curve, sd=0), curve(answer)).fit(method)
@@ -146,7 +156,7 @@ def test_a_zero_weight_drops_the_row():
         ]
     ),
     st.sampled_from([0.5, 0.25, 0.99]),
-    st.sampled_from(METHODS),
+    st.sampled_from(NONPARAMETRIC),
     st.sampled_from(["constant", "constant", "local"]),
 )
 def test_any_small_table_gives_an_answer_or_a_reason(rows, options, target, method, variance):

@@ -1,16 +1,17 @@
-"""No numpy warning escapes from any method of the results, whatever the study."""
+"""Every method of the results answers, and no numpy warning escapes, whatever the study."""
 
 import warnings
-from contextlib import suppress
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import PARAMETRIC
 
 from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
 
 
-def random_study(rng):
+def random_study(rng, method):
     """A formula, its data, and the options of the model and of the fit."""
     family = rng.choice(["gaussian", "binomial", "poisson"])
     logged, falls = rng.random(2) < [0.6, 0.4]
@@ -37,50 +38,71 @@ def random_study(rng):
     options |= {"clusters": "plate"} if extra == "clusters" else {}
     options |= {"groups": "g"} if extra in ("groups", "shape") else {}
     fit |= {"common": "shape"} if extra == "shape" else {}
+    if method in PARAMETRIC:  # keep to the options that it has
+        options = {key: one for key, one in options.items() if key not in ("censored", "clusters")}
+        if method == "linear":
+            options |= {"relative": None, "target": [level / 5, level]}
     return "y ~ log(x)" if logged else "y ~ x", data, options, fit
 
 
-def calls(results, data, options, plots):
+def calls(results, data, options, fit, plots):
+    """Each call that applies to this study, by name."""
     readings = {"trials": options["trials"]} if "trials" in options else {}
     readings |= {"groups": "a"} if "groups" in options else {}
-    yield lambda: (str(results.summary(0.1)), results.report_table(), results.methods_text())
-    yield lambda: (results.resid, results.nuisance, results.goodness_of_fit())
-    yield lambda: results.get_prediction(data[:3]).summary_frame()
-    yield lambda: results.calibrate(data["y"][:4], samples=[1, 1, 2, 3], **readings)
-    yield from (results.compare_groups, results.compare_targets, results.parallelism)
-    yield lambda: results.next_stage(6)
-    yield lambda: results.next_stage(6, rule="lr", levels=data["x"])
-    yield lambda: results.next_stage(relative_width=0.1)
-    yield lambda: results.runs_needed(relative_width=0.1)
+    yield "reports", lambda: (str(results.summary(0.1)), results.report_table())
+    yield "paragraph", results.methods_text
+    yield "residuals", lambda: (results.resid, results.nuisance, results.goodness_of_fit())
+    yield "prediction", lambda: results.get_prediction(data[:3]).summary_frame()
+    yield "calibrate", lambda: results.calibrate(data["y"][:4], samples=[1, 1, 2, 3], **readings)
+    if "groups" in options:
+        yield "compare_groups", results.compare_groups
+    if results.method not in PARAMETRIC:
+        yield "compare_targets", results.compare_targets
+    if fit:
+        yield "parallelism", results.parallelism
+    yield "next_stage", lambda: results.next_stage(6)
+    yield "by a rule", lambda: results.next_stage(6, rule="lr", levels=data["x"])
+    yield "to a width", lambda: results.next_stage(relative_width=0.1)
+    yield "runs_needed", lambda: results.runs_needed(relative_width=0.1)
     if plots:
-        yield from (results.plot, results.plot_estimates, results.plot_diagnostics)
+        yield "plots", lambda: (results.plot(), results.plot_estimates())
+        yield "diagnostics", results.plot_diagnostics
 
 
-def answered(seed):
-    """How many calls gave an answer. The others were refused, and none leaked a warning."""
-    formula, data, options, fit = random_study(np.random.default_rng(seed))
-    count = 0
-    with warnings.catch_warnings(), suppress(ValueError):
+def outcomes(seed, method):
+    """The name of each call, and whether it was answered. A refusal must be a sentence of ours."""
+    formula, data, options, fit = random_study(np.random.default_rng(seed), method)
+    name = "fit"
+    with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", AssumptionWarning)
         warnings.simplefilter("ignore", RangeWarning)
-        results = InverseRegression.from_formula(formula, data, **options).fit(**fit)
-        for call in calls(results, data, options, plots=seed % 8 == 0):
-            try:
-                call()
-                count += 1
-            except ValueError as error:
-                assert error.__traceback__ and _is_ours(error), error
-    return count
+        results = attempt(
+            lambda: InverseRegression.from_formula(formula, data, **options).fit(method, **fit)
+        )
+        found = [(name, results is not None)]
+        if results is not None:
+            each = calls(results, data, options, fit, plots=seed % 8 == 0)
+            found += [(name, attempt(call) is not None) for name, call in each]
+    return found
 
 
-def _is_ours(error):
-    """Whether the error is a refusal, which is a sentence, and not one from a library."""
-    return str(error).endswith((".", "?"))
+def attempt(call):
+    try:
+        return call()
+    except ValueError as error:
+        assert str(error).endswith((".", "?")), error  # a library's messages are not sentences
+        return None
 
 
+@pytest.mark.parametrize("method", ["auto", *PARAMETRIC])
 @pytest.mark.parametrize(
     "block", [0, *(pytest.param(i, marks=pytest.mark.slow) for i in (1, 2, 3))]
 )
-def test_no_numpy_warning_escapes(block):
-    assert sum(map(answered, range(8 * block, 8 * block + 8))) >= 30
+def test_most_studies_are_fitted_and_every_fit_reports(block, method):
+    """A few studies have a constant response, or a baseline of zero, and are rightly refused."""
+    seeds = range(8 * block, 8 * block + 8)
+    counts = Counter(outcome for seed in seeds for outcome in outcomes(seed, method))
+    assert counts["fit", True] >= 6
+    refused = {name for name, is_answered in counts if not is_answered}
+    assert refused <= {"fit", "by a rule", "to a width", "compare_groups", "compare_targets"}

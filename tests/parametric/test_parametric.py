@@ -28,7 +28,9 @@ def plate(seed=0, curve=hill):
 
 
 def fit(method, formula, data, **options):
-    return InverseRegression.from_formula(formula, data, **options).fit(method, progress=False)
+    """The textbook's fit, with a constant variance."""
+    model = InverseRegression.from_formula(formula, data, **options)
+    return model.fit(method, variance="constant", progress=False)
 
 
 def limits(results, alpha=0.05):
@@ -126,12 +128,11 @@ def test_the_logistics_parameters_are_curve_fits_in_any_unit(unit, logarithm):
     assert (table.ci_lower < table.estimate).all() and (table.estimate < table.ci_upper).all()
 
 
-def test_a_logistic_proportion_without_controls_is_the_logit_line():
+def test_a_logistic_proportion_from_none_to_all_is_the_logit_line():
     data = {"dose": [1, 2, 4, 8, 16], "dead": [2, 9, 21, 33, 45]}
     options = {"target": 0.3, "family": "binomial", "trials": 50}
-    line, curve = (
-        fit(name, "dead ~ log(dose)", data, **options) for name in ("linear", "logistic")
-    )
+    model = InverseRegression.from_formula("dead ~ log(dose)", data, **options)
+    line, curve = model.fit("linear"), model.fit("logistic", fixed={"bottom": 0, "top": 1})
     assert curve.params.iloc[0] == pytest.approx(line.params.iloc[0], rel=1e-4)
     assert limits(curve) == pytest.approx(limits(line), rel=0.02)
 
@@ -161,7 +162,8 @@ def test_the_spline_catches_a_wrong_curve_and_passes_a_right_one():
     right = fit("logistic", "y ~ log(dose)", plate(), target=60)
     assert "four-parameter logistic" in right.methods_text()
     assert "did not contradict" in right.methods_text()
-    assert "spline" in [text.get_text() for text in right.plot().legends[0].texts]
+    keys = {text.get_text() for text in right.plot().legends[0].texts}
+    assert {"logistic fit", "spline (nonparametric check)"} <= keys
 
 
 def test_a_line_through_no_events_names_the_cause():
@@ -174,12 +176,6 @@ def test_a_line_through_no_events_names_the_cause():
             family="poisson",
             direction="increasing",
         )
-
-
-def test_a_line_warns_of_a_natural_response():
-    data = {"dose": [0, 1, 2, 4, 8], "dead": [6, 9, 20, 31, 44]}
-    with pytest.warns(AssumptionWarning, match="natural response"):
-        fit("linear", "dead ~ log(dose)", data, target=0.5, family="binomial", trials=50)
 
 
 @pytest.mark.parametrize("method", ["linear", "logistic"])

@@ -1,7 +1,9 @@
 """The exports of a report table take pandas' arguments, and keep the user's text."""
 
 import io
+import re
 
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import assay, plate, stacked
@@ -34,3 +36,28 @@ def test_a_file_of_html_needs_no_encoding(table, tmp_path):
 def test_markdown_keeps_labels_that_look_like_numbers(table):
     rows = table.to_markdown().splitlines()[2:]
     assert [row.split("|")[1].strip() for row in rows] == ["001", "1.1", "1.10"]
+
+
+def named(*names):
+    return stacked(plate(seed=i, g=name, site="x") for i, name in enumerate(names))
+
+
+def test_markdown_escapes_names_and_gives_each_level_a_column():
+    data = named("WT|KO", "<b>*x*", "_a_ b_c")
+    lines = assay(data, groups=["site", "g"]).report_table().to_markdown().splitlines()
+    cells = [[cell.strip() for cell in re.split(r"(?<!\\)\|", line)] for line in lines]
+    assert cells[0][1:3] == ["site", "g"]
+    assert {row[2] for row in cells[2:]} == {r"WT\|KO", r"\<b>\*x\*", r"\_a\_ b_c"}
+
+
+def test_excel_keeps_names_as_text(tmp_path):
+    assay(named("#N/A", "a\x01b", "=1+1"), groups="g").report_table().to_excel(tmp_path / "t.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "t.xlsx").active["A"][1:]
+    assert {cell.data_type for cell in cells} == {"s"}
+    assert {cell.value.strip() for cell in cells} == {"#N/A", "a\u2401b", "=1+1"}
+
+
+def test_latex_applies_formatters_before_it_escapes(table):
+    by_name = table.to_latex(formatters={table.columns[0]: lambda cell: f"{cell} & up"})
+    assert by_name.count(r"\& up") == 3
+    assert table.to_latex(formatters=[str.upper, str]).count(" TO ") == 3

@@ -1,6 +1,7 @@
 import io
 from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -188,3 +189,35 @@ def test_the_figures_in_a_panel_cover_no_reading():
     ax.figure.canvas.draw()
     readings = ax.transData.transform(drawn(ax, "data")[0])
     assert [text.get_window_extent().count_contains(readings) for text in ax.texts] == [0, 0, 0]
+
+
+def test_the_drawn_curve_never_falls_and_its_band_is_that_of_get_prediction():
+    data = {"dose": [0, 1, 3, 10, 30, 100, 300], "y": [3, 2, 8, 17, 26, 30, 30]}
+    results = assay(data, 0.5, relative="control", family="binomial", trials=30)
+    ax = results.plot().axes[0]
+    (curve,) = (line for line in ax.lines if line.get_label() == "spline fit")
+    assert np.nanmin(np.diff(curve.get_ydata())) >= -1e-12
+    x, y = ax.collections[0].get_paths()[-1].vertices.T
+    doses = np.unique(x[x >= 1])
+    drawn = [[pick(y[x == dose]) for pick in (np.min, np.max)] for dose in doses]
+    assert abs(results.get_prediction(doses).conf_int() - drawn).max() < 0.005
+
+
+@pytest.mark.parametrize("kind", ["subfigure", "classic", "inverted", "from zero", "wide"])
+@pytest.mark.parametrize("controls", [0, 3])
+def test_a_log_axis_on_the_users_own_axes(kind, controls):
+    data = plate(controls=controls)
+    if kind == "wide":
+        data["dose"] **= 3
+    with plt.style.context("classic" if kind == "classic" else {}):
+        figure = plt.figure(figsize=(30 if kind == "wide" else 8, 4))
+        ax = (figure.subfigures(1, 2)[0] if kind == "subfigure" else figure).subplots()
+        if kind == "inverted":
+            ax.invert_xaxis()
+        if kind == "from zero":
+            ax.set_xlim(0, 100)
+        assert assay(data).plot(ax) is figure
+        figure.savefig(io.BytesIO())
+    lower, upper = sorted(ax.get_xlim())
+    assert lower > 0 and sum(lower <= tick <= upper for tick in ax.get_xticks()) >= 3
+    assert ax.xaxis_inverted() == (kind == "inverted")

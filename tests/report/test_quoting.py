@@ -152,3 +152,11 @@ def test_the_methods_paragraph_is_true_of_the_fit(name):
     assert "90% confidence interval" in text
     assert f"isoinverse {isoinverse.__version__}" in text
     assert ("package's own method" in text) == ("Bayesian" in phrases)
+
+
+def test_the_paragraph_prints_no_raw_number_and_counts_only_what_was_fitted():
+    text = quiet(model(STAGES, 1 / 3).fit, "pbtsp").methods_text()
+    assert "reaches 0.3333." in text and "seed" not in text
+    deaths = {"dose": [0, 1, 2, 4, 8], "y": [0, 3, 9, 22, 36]}
+    line = assay(deaths, 0.5, fit={"method": "linear"}, family="binomial", trials=50)
+    assert "200 binomial trials at 4 values" in line.methods_text()

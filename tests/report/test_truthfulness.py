@@ -38,9 +38,11 @@ NAMED = {
     "pbtsp": "(PBTSP)",
     "lr": "isotonic",
     "spline": "spline",
+    "linear": "straight line",
+    "logistic": "logistic curve",
 }
 STATUSES = {
-    "at_bound": "a limit was cut",
+    "at_bound": "limit was cut",
     "above_range": "not reached",
     "below_range": "not reached",
     "no_trend": "no clear trend",
@@ -282,5 +284,7 @@ def test_the_paragraph_owns_up_to_the_hill_curve_and_quotes_the_test_of_fit():
     results.compare_targets(reference=0.5)
     text, pvalue = results.methods_text(), results.goodness_of_fit()["pvalue"].item()
     assert "In 1 of the 2 cases, the interval reached below the lowest dose" in text
-    assert "10% and 50% of observed span" in text and "compared with 50% of observed span" in text
-    assert f"lack-of-fit F test, and p was {pvalue:.2g}." in text
+    assert (
+        "10% and 50% of the observed span" in text and "compared with 50% of observed span" in text
+    )
+    assert f"lack-of-fit F test (p = {pvalue:#.2g})." in text

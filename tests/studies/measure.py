@@ -26,7 +26,7 @@ import question_study
 import random_study
 import report_study
 import shape_study
-from helpers import METHODS, numbers
+from helpers import NONPARAMETRIC, numbers
 from planning_study import width_reached
 from table_one import CURVES, PAPER, agrees
 
@@ -128,9 +128,11 @@ def which_method():
     rows = []
     for seed, name in enumerate(SHAPES):
         arguments = case(name, 0.12)
-        table = simulate(**arguments, budget=100, method=[*METHODS, "auto"], reps=400, rng=seed)
+        table = simulate(
+            **arguments, budget=100, method=[*NONPARAMETRIC, "auto"], reps=400, rng=seed
+        )
         rows.append([name, *(cell(row, arguments["bounds"]) for row in table.itertuples())])
-    publish("which_method", ["curve", *METHODS, "auto"], rows)
+    publish("which_method", ["curve", *NONPARAMETRIC, "auto"], rows)
 
 
 def assays():
