@@ -11,6 +11,7 @@ from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
 NONPARAMETRIC = ["osp", "tsp", "pbtsp", "lr", "spline"]
 PARAMETRIC = ["linear", "logistic"]
 METHODS = [*NONPARAMETRIC, *PARAMETRIC]
+PRECISION = {"logistic": 2e-5}  # its limits come from an optimiser that stops at a tolerance
 ONE_STAGE = ["osp", "lr", "spline"]
 NUMBERS = ["estimate", "ci_lower", "ci_upper"]
 

@@ -119,8 +119,11 @@ def prediction(curve: SplineCurve, x: Array, covariates: Array | None, alpha: fl
 def band(curve: SplineCurve, x: Array, alpha: float, exact_at: Array) -> Array:
     """The confidence limits on the mean at these rising x, with refits at some further x."""
     lower, upper = _widest(curve, lambda one: _curve_limits(one, x, None, alpha, None, exact_at))
-    dosed = x > -np.inf  # what a rising curve rules out at one dose, it rules out beyond it
-    lower[dosed] = np.maximum.accumulate(lower[dosed])
+    # What a rising curve rules out at one dose, it rules out beyond it. Below the doses its form is
+    # assumed, so a limit there narrows no other.
+    dosed, among_doses = x > -np.inf, x >= curve.spline.lowest
+    lower[among_doses] = np.maximum.accumulate(lower[among_doses])
+    lower[dosed] = np.minimum.accumulate(lower[dosed][::-1])[::-1]
     upper[dosed] = np.minimum.accumulate(upper[dosed][::-1])[::-1]
     return np.array([lower, upper])
 

@@ -23,6 +23,7 @@ STRAIGHT = 0.01  # a parabola serves where the t statistic is this near to a str
 MOST_HALVINGS = 12
 ALIKE = 0.5  # two fits whose parameters differ by no more lie in one valley of the deviance
 PROMISING = 20.0  # a rough start is refined if its deviance is within this many dispersions
+NEGLIGIBLE_T = 0.5  # no usual interval ends here, so a better fit would change nothing
 BETTER = 0.01  # dispersions: a start that gains this much has found another minimum
 
 
@@ -67,6 +68,8 @@ class Profile:
         """The best fit that has this value, from a ``start`` or from the lattice."""
         likelihood, condition = self._likelihood, self._condition(value)
         nearby = fit = likelihood.minimised(self._best.theta if start is None else start, condition)
+        if self._t(nearby) < NEGLIGIBLE_T:
+            return Step(value, self._t(nearby), nearby.theta)
         for other in starting_values.starts(likelihood, nearby.theta, condition):
             if likelihood.deviance(other, condition) < fit.deviance + PROMISING * self._dispersion:
                 fit = min(fit, likelihood.minimised(other, condition), key=lambda one: one.deviance)

@@ -44,7 +44,7 @@ OPEN_ASYMPTOTE = 1e3  # ranges of the response
 OPEN_LOG_STEEPNESS = 14.0
 OPEN_X = 3.0  # ranges of the data
 MOST_EXACT_GROUPS = 6  # with more, a profile takes the groups that it is not about as a quadratic
-BAND_NODES = 30  # the band of counts is profiled at so many x at most, and interpolated between
+BAND_NODES = 20  # the band of counts is profiled at so many x at most, and interpolated between
 NUMBERS = ("one", "two", "three", "four")
 
 

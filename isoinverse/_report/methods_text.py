@@ -283,6 +283,7 @@ def _comparison(made: Comparison, whole: FittedStudy) -> str:
     reference, targets = made.reference, whole.study.targets
     if made.of == "targets" and reference is not None:
         reference = effects(whole.asked, len(targets))[abs(targets - float(reference)).argmin()]
+        reference = reference.replace("of observed", "of the observed")
     against = "in pairs" if reference is None else f"with {reference}"
     text = f"The {made.of} were compared {against}, by the {made.scale} of their estimates"
     if made.adjust is None:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
+from .basis import POINTS_PER_INTERVAL
 from .intervals import coarse_grid
 from .pivot import Pivot
 from .posterior import Posterior
@@ -70,7 +71,9 @@ class RefittedLimits:
         self, fit: Posterior, alpha: float, cluster_df: float | None, further: Array = NO_X
     ) -> None:
         self._fit, self._alpha, self._cluster_df = fit, alpha, cluster_df
-        self._nodes = np.union1d(coarse_grid(fit), further)
+        self._nodes = np.unique(
+            np.r_[coarse_grid(fit), fit.x[:: POINTS_PER_INTERVAL // 2], further]
+        )
         if fit.predictor.control:
             self._nodes = np.append(-np.inf, self._nodes)
         # For each edge and node, its distance from the curve in standard errors.

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, model, noted, numbers, one_stage, quiet, two_stage
+from helpers import METHODS, PRECISION, model, noted, numbers, one_stage, quiet, two_stage
 from numpy.testing import assert_allclose
 
 from isoinverse import AssumptionWarning, InverseRegression, RangeWarning
@@ -20,7 +20,8 @@ def test_each_group_gets_what_it_would_get_alone(method):
     for label, part in PARTS.items():
         alone = quiet(model(part).fit, method, rng=0)
         row = frame[frame["group"] == label]
-        assert_allclose(row[["estimate", "ci_lower", "ci_upper"]].iloc[0], numbers(alone))
+        found = row[["estimate", "ci_lower", "ci_upper"]].iloc[0]
+        assert_allclose(found, numbers(alone), rtol=PRECISION.get(method, 1e-7))
         assert_allclose(design["x"][design["kind"] == label], alone.next_stage(6)["x"])
         assert_allclose(
             results.fittedvalues[DATA["kind"] == label].sort_index(), alone.fittedvalues

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import METHODS, model, numbers, quiet, two_stage
+from helpers import METHODS, PRECISION, model, numbers, quiet, two_stage
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -53,7 +53,9 @@ def test_row_order_and_scale_of_weights(method, experiment, seed, unit, variance
     data, target = experiment
     shuffled = data.sample(frac=1, random_state=seed).eval(f"w = w * {unit}")
     expected = numbers(fit(data, target, method, variance))
-    assert_allclose(numbers(fit(shuffled, target, method, variance)), expected, atol=1e-7)
+    assert_allclose(
+        numbers(fit(shuffled, target, method, variance)), expected, atol=PRECISION.get(method, 1e-7)
+    )
 
 
 @given(experiments(), st.lists(st.floats(0.001, 0.9), min_size=2, max_size=5), variances)

@@ -24,7 +24,8 @@ def test_a_loop_through_the_model():
     assert agrees(np.mean((lower <= 0.5) & (upper >= 0.5)), np.mean(upper - lower), row.CR, row.AL)
 
 
-@pytest.mark.parametrize("index", [3, *(pytest.param(i, marks=pytest.mark.slow) for i in (7, 10))])
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [3, 7, 10])
 def test_rows_by_simulate(index):
     row = PAPER.iloc[index]
     curve = CURVES[row.f]

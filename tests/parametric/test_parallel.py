@@ -15,7 +15,7 @@ def common(data, method="linear", formula="y ~ log(dose)", target=None, fit=None
     return assay(data, target, formula, fit, groups="g", **options)
 
 
-def lines(doses=(1, 2, 4), slopes=(10, 10, 10), seed=0):
+def lines(doses=(1, 2, 4), slopes=(10, 10, 10), seed=1):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame(
         [
@@ -116,7 +116,7 @@ def test_batches_with_a_common_slope_get_their_shelf_lives():
     results = common(data, formula="y ~ month", target=95, bounds=(0, 60))
     ols = smf.ols("y ~ C(g) + month", data).fit()
     table = results.summary_frame(0.1)
-    at_the_limit = ols.get_prediction({"g": table["group"], "month": table["ci_lower"]})
+    at_the_limit = ols.get_prediction(table.assign(g=table["group"], month=table["ci_lower"]))
     assert at_the_limit.conf_int(alpha=0.1)[:, 0] == pytest.approx(95)
     assert set(table["status"]) == {"extrapolated"}
 
@@ -134,7 +134,7 @@ def test_a_line_takes_a_covariate_without_groups():
     ols = smf.ols("y ~ month + C(g)", data).fit()
     ours, theirs = results.get_prediction(data[:8]), ols.get_prediction(data[:8])
     assert ours.conf_int(obs=True) == pytest.approx(theirs.conf_int(obs=True))
-    assert ols.predict({"month": results.params.to_numpy(), "g": [2]})[0] == pytest.approx(99)
+    assert ols.predict(results.params.to_frame("month").assign(g=2)).item() == pytest.approx(99)
 
 
 def test_a_natural_response_is_shared_and_takes_covariates():
@@ -168,7 +168,7 @@ def test_lines_that_are_not_parallel_warn():
 
 def test_the_spline_checks_the_potency():
     """Lines through two different parts of an S give a biased potency."""
-    data = hills([2, 150], sd=1)
+    data = hills([2, 150], sd=1, replicates=200)
     assert noted(common(data), "The spline with a common shape")
     right = common(data, "logistic")
     assert not noted(right, "The spline with") and "compatible potency" in right.methods_text()

@@ -354,29 +354,28 @@ def test_no_advice_names_an_option_that_is_refused(method):
     fits = [assay(data, fit={"method": method}) for data in (wild, turned, tied)]
     assert all(map(noted, fits, ["Far from", "not monotone", "tie at"]))
     assert not re.search(
-        "robust|clusters|censored=", " ".join(sum((one.notes for one in fits), []))
+        "robust|clusters|censored=", " ".join(note for one in fits for note in one.notes)
     )
 
 
-def test_shared_controls_are_allowed_for_in_a_contrast():
+@pytest.mark.parametrize(("method", "first_row"), [("spline", 0), ("logistic", 9)])
+def test_shared_controls_are_allowed_for_in_a_contrast(method, first_row):
     """An error in the controls moves both estimates alike, so it partly cancels in their ratio."""
     controls = plate(controls=2)[:2]
-    dosed = [plate(seed=seed, g=name)[9:] for seed, name in enumerate("ab", 1)]
+    dosed = [plate(seed=seed, g=name)[first_row:] for seed, name in enumerate("ab", 1)]
     options = {"relative": "control", "groups": "g"}
-    for method in "spline", "logistic":
-        fit = {"method": method, "variance": "constant"}
-        shared = assay(
-            stacked([controls.assign(g="c"), *dosed]), 0.3, fit=fit, control_group="c", **options
-        )
-        copied = assay(
-            stacked([*(controls.assign(g=g) for g in "ab"), *dosed]), 0.3, fit=fit, **options
-        )
-        assert shared.params.tolist() == pytest.approx(copied.params.tolist())
-        short, long = (
-            np.ptp(np.log(quiet(one.compare_groups)[NUMBERS].to_numpy()))
-            for one in (shared, copied)
-        )
-        assert short < 0.9 * long
+    fit = {"method": method, "variance": "constant"}
+    shared = assay(
+        stacked([controls.assign(g="c"), *dosed]), 0.3, fit=fit, control_group="c", **options
+    )
+    copied = assay(
+        stacked([*(controls.assign(g=g) for g in "ab"), *dosed]), 0.3, fit=fit, **options
+    )
+    assert shared.params.tolist() == pytest.approx(copied.params.tolist())
+    short, long = (
+        np.ptp(np.log(quiet(one.compare_groups)[NUMBERS].to_numpy())) for one in (shared, copied)
+    )
+    assert short < 0.9 * long
 
 
 @pytest.mark.parametrize("method", PARAMETRIC)

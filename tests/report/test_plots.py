@@ -5,7 +5,18 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import METHODS, assay, hill, model, numbers, plate, quiet, stacked, two_stage
+from helpers import (
+    METHODS,
+    PARAMETRIC,
+    assay,
+    hill,
+    model,
+    numbers,
+    plate,
+    quiet,
+    stacked,
+    two_stage,
+)
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
@@ -25,7 +36,7 @@ def test_plot_shows_the_results_in_the_users_units(method):
     assert_allclose(drawn(ax, "estimate")[0], [[estimate, -0.35]])
     assert_allclose(drawn(ax, "90% interval")[0][:, 0], limits)
     assert_allclose(drawn(ax, "stage 1")[0], data[["x", "y"]][:50])
-    assert len(ax.collections) == (method == "spline")  # the band
+    assert len(ax.collections) == (method in ("spline", *PARAMETRIC))  # the band
     ends = [line[0, 0] for line in drawn(ax, "L and U")]
     assert_allclose(ends, np.exp([2.1, 2.9]) if method.endswith("tsp") else [])
 

@@ -39,7 +39,7 @@ def test_a_relative_target_is_printed_as_its_effect(data, target, options, effec
     results = assay(data, target, "y ~ dose", **options)
     assert results.summary_frame()["effect"].tolist() == [effect]
     assert results.params.index.tolist() == [f"dose[y={label}]"]
-    for text in str(results.summary()), results.methods_text():
+    for text in str(results.summary()), results.methods_text().replace("of the obs", "of obs"):
         assert effect in text
         assert label == effect or label not in text
 

@@ -285,6 +285,7 @@ def test_the_paragraph_owns_up_to_the_hill_curve_and_quotes_the_test_of_fit():
     text, pvalue = results.methods_text(), results.goodness_of_fit()["pvalue"].item()
     assert "In 1 of the 2 cases, the interval reached below the lowest dose" in text
     assert (
-        "10% and 50% of the observed span" in text and "compared with 50% of observed span" in text
+        "10% and 50% of the observed span" in text
+        and "compared with 50% of the observed span" in text
     )
     assert f"lack-of-fit F test (p = {pvalue:#.2g})." in text

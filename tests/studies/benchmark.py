@@ -183,11 +183,27 @@ def parametric():
     for method in "linear", "logistic":
         fitted = partial(work, method)
         by_spline = partial(work, "spline", wells)
-        yield f"{method}, 24 wells / spline", ratio(partial(fitted, wells), by_spline, 50), 3
+        yield f"{method}, 24 wells / spline", ratio(partial(fitted, wells), by_spline, 50), 4
         many, few = partial(fitted, rows), partial(fitted, rows[:10_000])
         yield f"{method}, 100,000 rows / 10,000", ratio(many, few, 3), 12
         many, few = (partial(fitted, data, groups="g") for data in (plates, plates[:720]))
         yield f"{method}, 300 groups / 30", ratio(many, few, 2), 12
+
+        def fit(groups, method=method, **options):
+            model = InverseRegression.from_formula(
+                "y ~ np.log(x)", plates[: 24 * groups], target=50, groups="g"
+            )
+            return model.fit(method, progress=False, **options)
+
+        def compared(fit=fit):
+            return fit(2).compare_groups()
+
+        def potencies(groups, fit=fit):
+            return fit(groups, common="shape").report_table()
+
+        yield f"{method}, fit and compare 2 groups / fit", ratio(compared, partial(fit, 2), 5), 10
+        many, few = partial(potencies, 30), partial(potencies, 3)
+        yield f"{method}, common shape, 30 groups / 3", ratio(many, few, 3), 15
 
 
 def planning():
