@@ -92,8 +92,9 @@ class InverseRegression(OfOneRelease, Model):
     start : {"lowest", "highest"}, optional
         Which end of x is untreated. Pass ``"highest"`` for reciprocal dilutions or negative
         potentials. If it is left out, any controls decide, and otherwise the lowest is taken. A
-        relative target or a potency needs it if no controls decide, and the formula reverses x or
-        the column is named like a dilution or a titre.
+        dilution is never inferred from a name or a formula. If the formula reverses x, or the
+        column is named like a dilution or a titre, and no controls decide, then a relative target
+        or a potency raises an error that asks for ``start``.
     censored : (float or None, float or None), optional
         The limits of measurement, on the scale of ``target``. A response at or beyond one is known
         only to lie there, and the curve is that of the readings before censoring. A cell such as

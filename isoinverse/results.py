@@ -47,8 +47,10 @@ class InverseRegressionResults(OfOneRelease, Results):
         The estimates, in the units of the predictor's column. NaN where the target is not reached.
     bse : Series
         Standard errors. NaN for a likelihood-ratio interval, which has none.
-    tvalues, pvalues : Series
+    tvalues : Series
         NaN, since no hypothesis is tested. statsmodels' ``summary_col`` needs them to exist.
+    pvalues : Series
+        NaN, for the same reason.
     nuisance : DataFrame
         ``sigma2``, ``slope`` and ``bandwidth`` at each estimate, on the scale of the formula.
     covariates : DataFrame
@@ -56,10 +58,12 @@ class InverseRegressionResults(OfOneRelease, Results):
         logit or log scale.
     curve_params : DataFrame
         After ``fit("linear")`` or ``fit("logistic")``, a row for each group and ``parameter``, with
-        its ``estimate``, ``std_err``, and 95% limits ``ci_lower`` and ``ci_upper``. It is empty
-        after other methods.
-    fittedvalues, resid : Series
-        For each row used; proportions for binomial data.
+        its ``estimate``, ``std_err``, and 95% limits ``ci_lower`` and ``ci_upper``. A parameter
+        that is fixed has only an estimate. The frame is empty after other methods.
+    fittedvalues : Series
+        The fitted mean of each row used; proportions for binomial data.
+    resid : Series
+        The response of each row used, less its fitted mean.
     method : str
         The method used; never ``"auto"``. If groups differ it is ``"spline"``, and
         ``summary_frame`` gives each one's.
@@ -326,7 +330,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         Parameters
         ----------
         alpha : float
-            The intervals are at level ``1 - alpha``.
+            The intervals are at level ``1 - alpha``. Give the value that the table was made with.
 
         Returns
         -------
@@ -579,8 +583,9 @@ class InverseRegressionResults(OfOneRelease, Results):
         """Test whether the mean at each distinct x lies as near the curve as the noise allows.
 
         Measurements with replicates get the lack-of-fit F test, and counts Pearson's chi-square,
-        on the fit's effective degrees of freedom. Counts whose replicates are overdispersed get
-        the F test. A small p-value means that some x is out of line with a smooth monotone curve.
+        on the fit's effective degrees of freedom. Counts with replicates get the F test if they are
+        overdispersed, or if the fit is parametric.
+        A small p-value means that some x is out of line with a smooth monotone curve.
 
         Returns
         -------
@@ -618,7 +623,7 @@ class InverseRegressionResults(OfOneRelease, Results):
         DataFrame
             ``group``, ``reference``, ``estimate`` (the ratio of their slopes on the formula's
             scale), ``ci_lower``, ``ci_upper`` and ``pvalue``, of any lack of parallelism: in
-            slope and, with doses enough, in the heights of the two ends.
+            slope and, except for a line, in the heights of the two ends.
 
         Examples
         --------

@@ -79,7 +79,7 @@ def variance(fitted: list[Answer]) -> list[str]:
         return ["The variance was taken to be constant."]
     changes = {answer.group: answer.curve.variance_changes for answer in fitted}
     if not any(changes.values()):
-        return ["The data favoured a constant variance over one that grows with the mean."]
+        return ["The variance was taken to be constant, as the data showed no need for weights."]
     return [
         f"The weights{in_groups(changes)} came from a variance function, a power of the mean plus "
         "a constant, which was estimated by restricted maximum likelihood."

@@ -173,7 +173,8 @@ def test_no_seed_decides_the_method_or_a_warning(seed):
 @pytest.mark.parametrize("name", METHODS)
 def test_the_manuals_table_of_refusals_is_what_each_method_declares(name):
     page = (Path(__file__).parents[2] / "vignettes" / "reference.md").read_text(encoding="utf-8")
-    row = next(line for line in page.splitlines() if "other than the spline" in line)
-    listed = set(row.split("|")[1].replace("`", "").strip().split(", "))
+    table = page.partition("| Method | Options that it supports |")[2].partition("\n\n")[0]
+    row = next(line for line in table.splitlines() if f'`"{name}"`' in line)
+    listed = set(row.split("|")[2].replace("`", "").strip().split(", ")) - {"none of these"}
     arguments = set(DECLARED[name].options) - {STOPPING_RULE, TUNING, UNASSIGNED, 'relative="sd"'}
-    assert arguments == (listed if name == "spline" else set())
+    assert arguments == listed
