@@ -11,15 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.guards import NEGLIGIBLE
+from .._numerics.guards import NEGLIGIBLE, t_quantile
 from .._typing import Array
 from . import starting_values
-from .likelihood import Condition, Likelihood, Optimum
+from .likelihood import LOG_STEEPNESS, Condition, Likelihood, Optimum
+from .residuals import Residuals
 
 FIRST_STEP = 2.5  # standard errors
 LONGEST_FIRST_STEP = 0.2  # where a standard error may be far too large
 STEP_GROWTH = 1.6
 STRAIGHT = 0.01  # a parabola serves where the t statistic is this near to a straight line
+FAR_TAIL = 5e-5  # beyond this a limit serves only tiny p-values, so a straight line is enough
 MOST_HALVINGS = 12
 ALIKE = 0.5  # two fits whose parameters differ by no more lie in one valley of the deviance
 PROMISING = 20.0  # a rough start is refined if its deviance is within this many dispersions
@@ -33,28 +35,28 @@ class Step(NamedTuple):
     value: float
     t: float
     theta: Array
-    has_jumped: bool = False  # to a quite different curve, such as a step
 
 
 class Profile:
     """The profile of one quantity, which ``condition`` holds at any value.
 
-    Each refit starts from the one before it on the way out. A refit can stall, so each step also
-    tries the best curves of the lattice. The points do not depend on the confidence level, so they
-    are kept and serve every level.
+    Each refit starts from the one before it on the way out. A refit can stall, so it also tries the
+    best curves of the lattice, which may be quite different ones, such as a step. The points do not
+    depend on the confidence level, so they are kept and serve every level.
     """
 
     def __init__(
         self,
         likelihood: Likelihood,
         best: Optimum,
-        dispersion: float,
+        residuals: Residuals,
         condition: Callable[[float], Condition],
         estimate: float,
         std_err: float,
         ends: tuple[float, float],
     ) -> None:
-        self._likelihood, self._best, self._dispersion = likelihood, best, dispersion
+        self._likelihood, self._best, self._dispersion = likelihood, best, residuals.dispersion
+        self._far = t_quantile(FAR_TAIL, residuals.df)
         self._condition, self._estimate = condition, estimate
         self._first_step = float(np.clip(FIRST_STEP * std_err, NEGLIGIBLE, LONGEST_FIRST_STEP))
         self._ends = {-1: ends[0], 1: ends[1]}
@@ -64,18 +66,20 @@ class Profile:
     def _t(self, fit: Optimum) -> float:
         return float(np.sqrt(max(fit.deviance - self._best.deviance, 0) / self._dispersion))
 
-    def step(self, value: float, start: Array | None = None) -> Step:
-        """The best fit that has this value, from a ``start`` or from the lattice."""
+    def step(self, value: float, *starts: Array) -> Step:
+        """The best fit that has this value, from the ``starts`` or from the lattice."""
         likelihood, condition = self._likelihood, self._condition(value)
-        nearby = fit = likelihood.minimised(self._best.theta if start is None else start, condition)
+        fits = (likelihood.minimised(start, condition) for start in starts or [self._best.theta])
+        fit = nearby = min(fits, key=lambda one: one.deviance)
         if self._t(nearby) < NEGLIGIBLE_T:
             return Step(value, self._t(nearby), nearby.theta)
         for other in starting_values.starts(likelihood, nearby.theta, condition):
+            if abs(other - nearby.theta)[LOG_STEEPNESS] < ALIKE:
+                continue
             if likelihood.deviance(other, condition) < fit.deviance + PROMISING * self._dispersion:
-                fit = min(fit, likelihood.minimised(other, condition), key=lambda one: one.deviance)
-        has_jumped = fit.deviance < nearby.deviance - BETTER * self._dispersion
-        fit = fit if has_jumped else nearby
-        return Step(value, self._t(fit), fit.theta, has_jumped)
+                found = likelihood.minimised(other, condition)
+                fit = found if found.deviance < fit.deviance - BETTER * self._dispersion else fit
+        return Step(value, self._t(fit), fit.theta)
 
     def limits(self, critical_value: float) -> tuple[float, float]:
         """Where the t statistic first reaches this value on each side; infinite if it does not."""
@@ -95,8 +99,13 @@ class Profile:
     def _between(self, inner: Step, outer: Step, critical_value: float) -> float:
         """Halve this part of the profile until it is nearly straight, and then interpolate."""
         for _ in range(MOST_HALVINGS):
+            if inner.t > self._far:
+                return float(
+                    np.interp(critical_value, (inner.t, outer.t), (inner.value, outer.value))
+                )
             middle = self._middle(inner, outer)
-            if abs(middle.t - (inner.t + outer.t) / 2) < min(STRAIGHT, (outer.t - inner.t) / 8):
+            tolerance = min(STRAIGHT, (outer.t - inner.t) / 8)
+            if abs(middle.t - (inner.t + outer.t) / 2) < tolerance:
                 t, value = np.transpose([(one.t, one.value) for one in (inner, middle, outer)])
                 return float(np.linalg.solve(np.vander(t - critical_value), value)[-1])
             inner, outer = (inner, middle) if middle.t >= critical_value else (middle, outer)
@@ -106,10 +115,7 @@ class Profile:
         """The point halfway between two others. If they are unlike, it is refitted from both."""
         value = (inner.value + outer.value) / 2
         if value not in self._middles:
-            condition = self._condition(value)
-            are_unlike = outer.has_jumped or abs(outer.theta - inner.theta).max() > ALIKE
-            starts = [inner.theta, outer.theta] if are_unlike else [(inner.theta + outer.theta) / 2]
-            fits = (self._likelihood.minimised(start, condition) for start in starts)
-            fit = min(fits, key=lambda one: one.deviance)
-            self._middles[value] = Step(value, self._t(fit), fit.theta, outer.has_jumped)
+            are_alike = abs(outer.theta - inner.theta).max() < ALIKE
+            starts = [(inner.theta + outer.theta) / 2] if are_alike else [inner.theta, outer.theta]
+            self._middles[value] = self.step(value, *starts)
         return self._middles[value]

@@ -180,7 +180,7 @@ class Sigmoid(AssumedCurve):
         return Profile(
             likelihood,
             best,
-            self.residuals.dispersion,
+            self.residuals,
             _Passing(Through(np.nan, sought, group, covariates, weight)),
             float(self.standard(at)),
             std_err / self._range,
@@ -251,8 +251,8 @@ class Sigmoid(AssumedCurve):
             return Condition(Through(float(self.standard(x)), sought, group, covariates))
 
         first_step = max(float(error), float(self.cells.weight.sum()) ** -0.5)
-        at, dispersion = float(family.stabilised(mean)), self.residuals.dispersion
-        profile = Profile(likelihood, best, dispersion, condition, at, first_step, tuple(ends))
+        at = float(family.stabilised(mean))
+        profile = Profile(likelihood, best, self.residuals, condition, at, first_step, tuple(ends))
         limits = np.clip(profile.limits(self.quantile(alpha)), *ends)
         return family.unstabilised(limits)
 
@@ -277,7 +277,7 @@ class Sigmoid(AssumedCurve):
         profile = Profile(
             likelihood,
             best,
-            self.residuals.dispersion,
+            self.residuals,
             lambda value: Condition(held=(held, value)),
             estimate,
             max(error, 1e-3 * (place <= TOP and self.family.counts)),
@@ -316,7 +316,7 @@ class Sigmoid(AssumedCurve):
         profile = Profile(
             likelihood,
             best,
-            self.residuals.dispersion,
+            self.residuals,
             lambda value: Condition(held=(shared + one, value), tied_to=shared + other),
             estimate,
             float(error),

@@ -400,3 +400,10 @@ def test_threads_keep_their_warnings():
         before = list(warnings.filters)
         model.fit("linear", n_jobs=4, progress=False)
         assert caught and warnings.filters == before
+
+
+def test_a_limit_is_not_stopped_by_a_step_between_two_doses():
+    """A step anywhere in the gap from 1,065 to 2,662 fits these counts equally well."""
+    dose = np.r_[0, 426 * 2.5 ** np.arange(8)]
+    data = {"dose": dose, "y": [4, 1, 0, 5, 4, 8, 5, 7, 9]}
+    assert numbers(logistic(data, 0.8, relative="span", family="binomial", trials=9))[1] < 1070
