@@ -194,7 +194,7 @@ def scatter(
     """
     many = len(x) > MANY_POINTS
     look = {"color": style[0], "alpha": 0.3 if many else 0.75, "rasterized": many}
-    look["zorder"] = 2 + 1 / (1 + stage)
+    look["zorder"] = 1.9 + 0.8 / stage**2  # a curve, at 2, lies over the third stage and later ones
     size = 1 if many else 4.5
     if areas is not None and not many and (areas < 1).any():
         sizes = np.maximum(70 * areas, SMALLEST_AREA)

@@ -76,7 +76,9 @@ def _residuals(ax: Any, answer: Answer, alpha: float) -> str:
             if stage <= len(canvas.STAGES)
             else None
         )
-        canvas.scatter(ax, position(answer, x), residual, canvas.stage_style(stage), label)
+        canvas.scatter(
+            ax, position(answer, x), residual, canvas.stage_style(stage), label, None, stage
+        )
     ax.axhline(0, color=GREY, linewidth=0.8)
     if len(observed) > 1:
         ax.legend(frameon=False, fontsize="small")

@@ -60,7 +60,7 @@ def draw(
     look: dict[str, Any] = {"color": colour, "zorder": 2.2}  # over the curve, under the standards
     ax.hlines(y, left, right, linewidth=1, **look)
     look |= {"markeredgewidth": 0.8}
-    ax.plot(estimate, y, "D", markersize=3.5, markerfacecolor="none", label="unknowns", **look)
+    ax.plot(estimate, y, "D", markersize=4.5, markerfacecolor="none", label="unknowns", **look)
     for x, at, arrow in zip(ends, is_open, "<>", strict=True):
         ax.plot(x[at], y[at], arrow, markersize=4.5, **look)
     names = (canvas.text(label_words(name)) for name in unknowns.index)
