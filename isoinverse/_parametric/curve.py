@@ -99,7 +99,8 @@ class AssumedCurve(ABC):
     def slope(self, x: float) -> float:
         """The derivative of the mean in x, by a central difference."""
         step = 1e-6 * np.ptp(self.cells.ends)
-        return float(np.diff(self(np.array([x - step, x + step])))[0] / (2 * step))
+        before, after = self(np.array([x - step, x + step])).tolist()
+        return (after - before) / (2 * float(step))
 
     # Its error.
 

@@ -125,7 +125,7 @@ class StraightLine(AssumedCurve):
             variance = family.variance(family.possible(mean)) * self.relative_variance(mean)
             margin = self.quantile(alpha, mean) ** 2 * self.residuals.dispersion * variance
             distance = np.sqrt((self.band(x, None, alpha) - mean) ** 2 + margin / weight(x))
-        is_usable = np.isfinite(distance).all(axis=0)
+        is_usable, distance = abs(mean) < 1 / TINY, np.fmin(distance, 1 / TINY)
         x, mean, distance = x[is_usable], mean[is_usable], distance[:, is_usable]
         below = np.maximum.accumulate(mean - distance[0])
         above = np.minimum.accumulate((mean + distance[1])[::-1])[::-1]

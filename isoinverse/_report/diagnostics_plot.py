@@ -197,7 +197,7 @@ def _spline_profile(ax: Any, answer: Answer, crossing: Crossing, alpha: float) -
 def _parametric_profile(ax: Any, answer: Answer, interval: CrossingLimits, alpha: float) -> None:
     """Draw the size of the t statistic that an assumed curve's interval inverts."""
     lower, upper = answer.estimate.window(alpha)
-    margin = (upper - lower) / 2
+    margin = (upper - lower) / 2 or np.ptp(interval.curve.cells.ends)
     x = np.linspace(lower - margin, upper + margin, PROFILE_POINTS).clip(*interval.curve.reach)
     t = [interval.score(at) for at in x]
     ax.plot(position(answer, x), t, color="black", linewidth=1.2)

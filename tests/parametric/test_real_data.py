@@ -407,3 +407,9 @@ def test_a_limit_is_not_stopped_by_a_step_between_two_doses():
     dose = np.r_[0, 426 * 2.5 ** np.arange(8)]
     data = {"dose": dose, "y": [4, 1, 0, 5, 4, 8, 5, 7, 9]}
     assert numbers(logistic(data, 0.8, relative="span", family="binomial", trials=9))[1] < 1070
+
+
+def test_a_band_that_overflows_gives_open_limits():
+    data, family = {"x": [1, 2, 3], "y": [1e-9, 2e-9, 3e-9]}, Gaussian(links.Log())
+    unknown = line(data, None, family=family, sd=1, replicates=3).calibrate(2e-9)
+    assert unknown["cut"].item() == "both"
