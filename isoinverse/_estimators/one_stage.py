@@ -63,7 +63,7 @@ def second_stage_size(estimate: Estimate, length: float, alpha: float) -> float:
 OSP = Method(
     name="osp",
     title="isotonic inverse with a Wald interval, which can be too short on a bent curve",
-    description=f"the isotonic regression of stage one, the one-stage procedure of {PAPER}",
+    description=f"the isotonic regression of stage one, as in the one-stage procedure of {PAPER}",
     fit=fit,
     design=second_stage,
     size=second_stage_size,

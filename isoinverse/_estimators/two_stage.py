@@ -265,7 +265,7 @@ BY_A_LINE = "a least-squares line through the second-stage runs"
 TSP = Method(
     name="tsp",
     title="second-stage line with an asymptotic interval, which is too short in small studies",
-    description=f"{BY_A_LINE}, the two-stage procedure (TSP) of {PAPER}",
+    description=f"{BY_A_LINE}, as in the two-stage procedure (TSP) of {PAPER}",
     fit=fit_tsp,
     design=repeat,
     size=repeat_size,
@@ -281,7 +281,9 @@ PBTSP = replace(
         "second-stage line with a bootstrap interval, which takes the curve to be straight from L "
         "to U"
     ),
-    description=f"{BY_A_LINE}, the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}",
+    description=(
+        f"{BY_A_LINE}, as in the practical bootstrapped two-stage procedure (PBTSP) of {PAPER}"
+    ),
     fit=fit_pbtsp,
     interval="bootstrap",
     fewest_runs=2 * FEWEST_RUNS,

@@ -18,7 +18,7 @@ from .._inference.remarks import cautions
 from .._machine.pickling import release
 from .._spline.observations import ABOVE, BELOW
 from .._text import escaping
-from .._text.digits import short
+from .._text.digits import resolving, short
 from .._text.prose import in_groups, listed, p_value
 from ..exceptions import without_numpy
 from . import nonparametric_text, parametric_text
@@ -172,7 +172,8 @@ def _second_stage(fitted: list[Answer], table: Table) -> list[str]:
     with_a_line = [answer for answer in fitted if answer.estimate.line is not None]
     if len(with_a_line) > MOST_LISTED:
         return ["Each second stage was run at two points, one on each side of the first estimate."]
-    pairs = ", and at ".join(" and ".join(a.words(a.second_stage)) for a in with_a_line)
+    ends = (resolving(a.second_stage, np.ptp(a.second_stage), trim=True) for a in with_a_line)
+    pairs = ", and at ".join(map(" and ".join, ends))
     return [f"The second stage was run at {table.names.x} = {pairs}."] if pairs else []
 
 
