@@ -173,8 +173,9 @@ def _second_stage(fitted: list[Answer], table: Table) -> list[str]:
     if len(with_a_line) > MOST_LISTED:
         return ["Each second stage was run at two points, one on each side of the first estimate."]
     ends = (resolving(a.second_stage, np.ptp(a.second_stage), trim=True) for a in with_a_line)
-    pairs = ", and at ".join(map(" and ".join, ends))
-    return [f"The second stage was run at {table.names.x} = {pairs}."] if pairs else []
+    pairs = "; ".join(f"L = {lower} and U = {upper}" for lower, upper in ends)
+    subject = "The second stage" if len(with_a_line) == 1 else "Each second stage"
+    return [f"{subject} was run at two values of {table.names.x} ({pairs})."] if pairs else []
 
 
 def _estimand(whole: FittedStudy, prose: Any) -> list[str]:
@@ -273,7 +274,8 @@ def _lack_of_fit(whole: FittedStudy) -> list[str]:
     least, most = min(test.pvalue for test in made), max(test.pvalue for test in made)
     outcome = p_value(least)
     if outcome != p_value(most):
-        outcome = f"p from {outcome[2:].removeprefix('= ')} to {p_value(most).removeprefix('p = ')}"
+        low, high = (p_value(end).removeprefix("p ").removeprefix("= ") for end in (least, most))
+        outcome = f"p from {low} to {high}"
     where = in_groups({group: not np.isnan(test.pvalue) for group, test in tests.items()})
     names = " or ".join(dict.fromkeys(test.test for test in made))
     return [f"Goodness of fit was assessed{where} by a {names} test ({outcome})."]

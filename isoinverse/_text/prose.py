@@ -20,6 +20,8 @@ def in_groups(holds: Mapping[Any, bool]) -> str:
 
 def p_value(pvalue: float) -> str:
     """A p-value as a journal prints it."""
+    if pvalue > 0.99:
+        return "p > 0.99"
     return f"p = {pvalue:#.2g}" if pvalue >= 0.001 else "p < 0.001"
 
 

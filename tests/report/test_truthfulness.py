@@ -289,3 +289,15 @@ def test_the_paragraph_owns_up_to_the_hill_curve_and_quotes_the_test_of_fit():
         and "compared with 50% of the observed span" in text
     )
     assert f"lack-of-fit F test (p = {pvalue:#.2g})." in text
+
+
+def test_the_paragraph_names_the_two_points_of_the_second_stage():
+    text = model(two_stage(ends=(0.42, 0.58))).fit("pbtsp", rng=0).methods_text()
+    assert "The second stage was run at two values of x (L = 0.42 and U = 0.58)." in text
+
+
+def test_the_paragraph_does_not_round_a_p_value_up_to_one():
+    dose = np.array([1, 2, 4, 8, 16])
+    data = pd.DataFrame({"x": dose, "y": np.round(1000 * dose / (dose + 4))})  # on a logit line
+    results = model(data, 0.5, "y ~ np.log(x)", family="binomial", trials=1000).fit("linear")
+    assert "(p > 0.99)" in results.methods_text()
