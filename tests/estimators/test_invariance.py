@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from helpers import METHODS, PRECISION, model, numbers, quiet, two_stage
+from helpers import METHODS, NONPARAMETRIC, model, numbers, quiet, two_stage
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+# These curves have no asymptotes, so the logistic has tests of its own in tests/parametric.
+methods = pytest.mark.parametrize("method", [*NONPARAMETRIC, "linear"])
 units = st.floats(-9, 9).map(lambda power: 10**power)
 shifts = st.floats(-2000, 2000)
 variances = st.sampled_from(["constant", "local"])
@@ -27,6 +28,7 @@ def fit(data, target, method, variance):
     return quiet(model(data, target, weights="w").fit, method, variance=variance, n_boot=300, rng=0)
 
 
+@methods
 @given(experiments(), units, shifts, variances)
 def test_units_of_x(method, experiment, unit, shift, variance):
     data, target = experiment
@@ -37,6 +39,7 @@ def test_units_of_x(method, experiment, unit, shift, variance):
     assert_allclose(after.nuisance * [1, unit, 1 / unit], before.nuisance, rtol=1e-4, atol=1e-7)
 
 
+@methods
 @given(experiments(), units, shifts, st.sampled_from([1, -1]), variances)
 def test_units_and_sign_of_y(method, experiment, unit, shift, sign, variance):
     (data, target), unit = experiment, sign * unit
@@ -48,16 +51,16 @@ def test_units_and_sign_of_y(method, experiment, unit, shift, sign, variance):
     assert_allclose(after.nuisance / [unit**2, unit, 1], before.nuisance, rtol=1e-4, atol=1e-7)
 
 
+@methods
 @given(experiments(), st.integers(0, 1000), units, variances)
 def test_row_order_and_scale_of_weights(method, experiment, seed, unit, variance):
     data, target = experiment
     shuffled = data.sample(frac=1, random_state=seed).eval(f"w = w * {unit}")
     expected = numbers(fit(data, target, method, variance))
-    assert_allclose(
-        numbers(fit(shuffled, target, method, variance)), expected, atol=PRECISION.get(method, 1e-7)
-    )
+    assert_allclose(numbers(fit(shuffled, target, method, variance)), expected, atol=1e-7)
 
 
+@pytest.mark.parametrize("method", METHODS)
 @given(experiments(), st.lists(st.floats(0.001, 0.9), min_size=2, max_size=5), variances)
 def test_levels_nest(method, experiment, alphas, variance):
     results = fit(*experiment, method, variance)

@@ -55,7 +55,7 @@ def test_a_line_has_fiellers_limits_and_the_parameters_of_ols():
     expected = np.c_[ols.params, ols.bse, ols.conf_int()]
     assert table.iloc[:, 1:].to_numpy() == pytest.approx(expected)
 
-    new = {"month": [4, 10]}
+    new = pd.DataFrame({"month": [4, 10]})
     ours, theirs = results.get_prediction(new), ols.get_prediction(new)
     assert ours.predicted_mean == pytest.approx(theirs.predicted_mean)
     for obs in False, True:
