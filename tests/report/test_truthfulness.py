@@ -75,7 +75,8 @@ def test_the_paragraph_and_the_summary_agree_with_the_frame(seed, method, alpha)
         summary.tables[1].data[1],
     )
     assert (facts[0][3], printed) == (row.method.upper(), row.status)
-    assert (facts[4][3] == "local") == bool(re.search("changed along|smooth function", text))
+    variance_changes = re.search("changed along|smooth function|a power of the mean", text)
+    assert (facts[4][3] == "local") == bool(variance_changes)
     shown = [float(cell.lstrip("<>")) for cell in (estimate, lower, upper)]
     assert shown == pytest.approx(numbers(results, alpha), abs=0.006, nan_ok=True)
     assert not re.search(r"np\.|`|\w_\w|=True", text) and "np.float" not in str(summary)
